@@ -1,0 +1,1 @@
+"""Pure mathematics: units, frames, forces, orbits and gains."""

@@ -1,0 +1,1 @@
+"""Environments: one a module, picked by `environment.kind`."""

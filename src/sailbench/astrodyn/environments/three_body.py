@@ -1,0 +1,47 @@
+"""The Sun and one planet on a circular orbit."""
+
+import numpy as np
+from pydantic import Field
+
+from sailbench.astrodyn.mission import Body, Environment, Mission
+from sailbench.astrodyn.settings import KeyProblem, Km, Ratio, Seconds, typed
+
+
+class Settings(Environment):
+    mass_ratio: Ratio = Field(gt=0, le=0.5)
+    """The smaller body's share of the mass."""
+    length_km: Km = typed("1 au", ge=1, le=1e13)
+    """The distance between the bodies."""
+    time_s: Seconds = typed("58.1324 d", ge=1, le=1e13)
+    """The time in which they turn one radian."""
+    names: tuple[str, str] = ("Sun", "Earth")
+    """The larger body, which shines, and the smaller."""
+    radii_km: tuple[Km, Km] = typed(("695700 km", "6378.137 km"))
+
+    @property
+    def frame(self) -> str:
+        return f"{self.names[0]}-{self.names[1]} barycentric rotating frame"
+
+    @property
+    def bodies(self) -> tuple[Body, ...]:
+        return tuple(map(Body, self.names, self.radii_km))
+
+    def body_positions_km(self, time_s: np.ndarray) -> np.ndarray:
+        positions_km = np.zeros((len(time_s), 2, 3))
+        positions_km[:, :, 0] = np.array([-self.mass_ratio, 1.0 - self.mass_ratio]) * self.length_km
+        return positions_km
+
+    def system(self) -> dict[str, float]:
+        return {"mass_ratio": self.mass_ratio, "length_km": self.length_km, "time_s": self.time_s}
+
+    @property
+    def state_units(self) -> np.ndarray:
+        """What turns a state in the problem's units into km and km/s."""
+        return np.repeat([self.length_km, self.length_km / self.time_s], 3)
+
+
+def three_body_of(mission: Mission, key: str) -> Settings:
+    """The mission's environment, for a part (named by its `key`) that works in no other."""
+    if not isinstance(mission.environment, Settings):
+        raise KeyProblem(key, 'this choice needs environment.kind = "three-body"')
+    return mission.environment

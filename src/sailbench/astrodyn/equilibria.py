@@ -1,0 +1,68 @@
+"""Points where a craft, with or without a sail, stays at rest in the rotating frame."""
+
+import numpy as np
+
+from sailbench.astrodyn.compiled import kernel
+from sailbench.astrodyn.radiation import pointed_normal, sail_push
+from sailbench.astrodyn.three_body import natural_acceleration
+from sailbench.errors import BadInput
+
+POINTS = ("L1", "L2", "L3", "L4", "L5")
+_STAGES = 20
+
+
+@kernel
+def sail_acceleration(mu: float, pointing: int, drive: np.ndarray, position: np.ndarray) -> np.ndarray:
+    """The acceleration of a sail at rest, in the problem's units."""
+    x, y, z = position[0], position[1], position[2]
+    distance = np.sqrt((x + mu) ** 2 + y * y + z * z)
+    sun_hat = (x + mu) / distance, y / distance, z / distance
+    push = sail_push(drive, (1.0 - mu) / distance**2, sun_hat, pointed_normal(pointing, drive, sun_hat))
+    natural = natural_acceleration(mu, x, y, z, 0.0, 0.0)
+    return np.array([natural[0] + push[0], natural[1] + push[1], natural[2] + push[2]])
+
+
+def _natural_guess(mu: float, point: str) -> np.ndarray:
+    hill = (mu / 3.0) ** (1.0 / 3.0)
+    x, y = {
+        "L1": (1.0 - mu - hill * (1.0 - hill / 3.0), 0.0),
+        "L2": (1.0 - mu + hill * (1.0 + hill / 3.0), 0.0),
+        "L3": (-1.0 - 5.0 * mu / 12.0, 0.0),
+        "L4": (0.5 - mu, np.sqrt(0.75)),
+        "L5": (0.5 - mu, -np.sqrt(0.75)),
+    }[point]
+    return np.array([x, y, 0.0])
+
+
+def rest_gradient(mu: float, pointing: int, drive: np.ndarray, position: np.ndarray) -> np.ndarray:
+    """The gradient of `sail_acceleration` by position, from fourth-order differences."""
+    step = 1e-3 * min(float(np.linalg.norm(position - [centre_x, 0, 0])) for centre_x in (-mu, 1.0 - mu))
+
+    def across(offset: np.ndarray) -> np.ndarray:
+        ahead = sail_acceleration(mu, pointing, drive, position + offset)
+        return ahead - sail_acceleration(mu, pointing, drive, position - offset)
+
+    return np.column_stack(
+        [(8.0 * across(axis) - across(2.0 * axis)) / (12.0 * step) for axis in step * np.eye(3)]
+    )
+
+
+def find_equilibrium(mu: float, point: str, pointing: int, drive: np.ndarray) -> np.ndarray:
+    """The position that `point` moves to as the sail's lightness grows from zero to that of `drive`."""
+    position = _natural_guess(mu, point)
+    staged = drive.copy()
+    for share in np.linspace(0.0, 1.0, _STAGES + 1) ** 2:
+        staged[:3] = share * drive[:3]
+        for _ in range(40):
+            residual = sail_acceleration(mu, pointing, staged, position)
+            if np.abs(residual).max() < (2e-15 if share == 1.0 else 1e-11):
+                break
+            change = np.linalg.solve(rest_gradient(mu, pointing, staged, position), -residual)
+            room = 0.25 * np.linalg.norm(position - [1.0 - mu, 0.0, 0.0])
+            position = position + change * min(1.0, room / np.linalg.norm(change))
+        if not np.abs(sail_acceleration(mu, pointing, staged, position)).max() < 1e-11:
+            raise BadInput(
+                f"the equilibria that start at {point} end before lightness {staged[:3].sum():.4g} "
+                "at this sail angle; lower the lightness or the angle"
+            )
+    return position

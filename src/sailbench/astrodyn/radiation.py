@@ -1,0 +1,57 @@
+"""The push of sunlight. Flat rigid film with two like faces, point Sun; no billow and no eclipse."""
+
+import math
+
+import numpy as np
+
+from sailbench.astrodyn.compiled import helper
+from sailbench.astrodyn.drive import (
+    ALONG_SUN,
+    AZIMUTH,
+    DIFFUSE,
+    ELEVATION,
+    POINTING_FRAME,
+    POINTING_SUN,
+    SPECULAR,
+)
+
+Vector = tuple[float, float, float]
+
+
+@helper
+def pointed_normal(pointing: int, drive: np.ndarray, sun_hat: Vector) -> Vector:
+    """The sail normal for the drive's two angles. `sun_hat` points from the Sun to the craft."""
+    cos_az, sin_az = math.cos(drive[AZIMUTH]), math.sin(drive[AZIMUTH])
+    cos_el, sin_el = math.cos(drive[ELEVATION]), math.sin(drive[ELEVATION])
+    if pointing == POINTING_FRAME:
+        return cos_el * cos_az, cos_el * sin_az, sin_el
+    sx, sy, sz = sun_hat
+    level = math.sqrt(sx * sx + sy * sy)
+    ux, uy = sx / level, sy / level
+    if pointing == POINTING_SUN:
+        flat = level * cos_el - sz * sin_el
+        return (
+            flat * (ux * cos_az - uy * sin_az),
+            flat * (uy * cos_az + ux * sin_az),
+            sz * cos_el + level * sin_el,
+        )
+    along, across = cos_el * cos_az, cos_el * sin_az
+    return (
+        along * sx - across * uy - sin_el * sz * ux,
+        along * sy + across * ux - sin_el * sz * uy,
+        along * sz + sin_el * level,
+    )
+
+
+@helper
+def sail_push(drive: np.ndarray, sun_gravity: float, sun_hat: Vector, normal: Vector) -> Vector:
+    """The acceleration, in the unit of `sun_gravity`, which is GM_sun/d² at the craft."""
+    cone = sun_hat[0] * normal[0] + sun_hat[1] * normal[1] + sun_hat[2] * normal[2]
+    lit = abs(cone)
+    along_sun = sun_gravity * lit * drive[ALONG_SUN]
+    along_normal = sun_gravity * cone * (drive[SPECULAR] * lit + drive[DIFFUSE])
+    return (
+        along_sun * sun_hat[0] + along_normal * normal[0],
+        along_sun * sun_hat[1] + along_normal * normal[1],
+        along_sun * sun_hat[2] + along_normal * normal[2],
+    )

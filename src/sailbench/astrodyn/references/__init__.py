@@ -1,0 +1,1 @@
+"""References: one a module, picked by `reference.kind`."""

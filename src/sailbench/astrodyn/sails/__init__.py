@@ -1,0 +1,1 @@
+"""Sails: one a module, picked by `sail.kind`."""

@@ -1,0 +1,146 @@
+"""What every table of a scenario is built from: strict keys, quantities with units, parts found by name."""
+
+import importlib
+import pkgutil
+import re
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, model_validator
+
+from sailbench.astrodyn.units import parse_nanoseconds, parse_quantity
+from sailbench.errors import BadInput, suggest
+
+_UNIT_SUFFIX = re.compile(r"(?:_per)?(?:_(?:km|m|s|ns|rad|kg|n|hz|pa|yr)[2-5]?)+$")
+
+
+class KeyProblem(BadInput):
+    """A mistake in one key, raised by a validator of the table that holds it. `key` may be dotted."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(f"{key}: {problem}")
+        self.key = key
+        self.problem = problem
+
+
+class Table(BaseModel):
+    """A scenario table. A field's key is its name less the unit: `noise_km_s` is typed as `noise`."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        validate_default=True,
+        defer_build=True,
+        use_attribute_docstrings=True,
+        alias_generator=lambda name: _UNIT_SUFFIX.sub("", name),
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        if isinstance(table, dict) and cls.model_config.get("extra") == "forbid":
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in table:
+                if key not in known:
+                    raise KeyProblem(str(key), f"unknown key; {suggest(str(key), known)}")
+        return table
+
+    def as_typed(self) -> dict[str, Any]:
+        """This table as plain data that validates back to an equal table."""
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+
+
+def typed(default: object, **limits: Any) -> Any:
+    """A field whose default is written as a user would type it, such as `typed("1 km", ge=0)`."""
+    return Field(default=default, **limits)
+
+
+class InUnit:
+    """Marks a float that is typed with any fitting unit and held in this one."""
+
+    def __init__(self, unit: str) -> None:
+        self.unit = unit
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        read = BeforeValidator(lambda value: parse_quantity(value, self.unit))
+        write = PlainSerializer(lambda value: f"{value!r} {self.unit}" if self.unit else value)
+        return handler(Annotated[source, read, write])
+
+
+Ratio = Annotated[float, InUnit("")]
+Km = Annotated[float, InUnit("km")]
+KmPerS = Annotated[float, InUnit("km/s")]
+KmPerS2 = Annotated[float, InUnit("km/s2")]
+Metres = Annotated[float, InUnit("m")]
+SquareMetres = Annotated[float, InUnit("m2")]
+Kg = Annotated[float, InUnit("kg")]
+Seconds = Annotated[float, InUnit("s")]
+PerSecond = Annotated[float, InUnit("1/s")]
+Rad = Annotated[float, InUnit("rad")]
+RadPerS = Annotated[float, InUnit("rad/s")]
+NewtonMetres = Annotated[float, InUnit("N m")]
+
+
+def _seconds_text(time_ns: int) -> str:
+    whole, part = divmod(time_ns, 10**9)
+    return f"{whole}.{part:09d}".rstrip("0").removesuffix(".") + " s"
+
+
+def _span_ns(value: object) -> int:
+    time_ns = parse_nanoseconds(value)
+    if time_ns < 0:
+        raise BadInput(f'"{value}" is negative; a time here is zero or more')
+    if time_ns > 250 * 31_557_600 * 10**9:
+        raise BadInput(f'"{value}" is more than 250 yr, the longest time that the clock counts')
+    return time_ns
+
+
+Nanoseconds = Annotated[int, BeforeValidator(_span_ns), PlainSerializer(_seconds_text)]
+
+
+def whole_ticks(time_ns: int, period_ns: int) -> int:
+    """The rule for every time that must fall on a tick: round up."""
+    return -(-time_ns // period_ns)
+
+
+def part_kinds(package: str) -> list[str]:
+    """The parts in a package: one a module, named as the module is, with "-" for "_"."""
+    modules = pkgutil.iter_modules(importlib.import_module(package).__path__)
+    return sorted(module.name.replace("_", "-") for module in modules if not module.name.startswith("_"))
+
+
+def part_module(package: str, kind: object) -> Any:
+    """The module of one part. No other part is imported."""
+    kinds = part_kinds(package)
+    if not isinstance(kind, str) or kind not in kinds:
+        raise BadInput(f'"{kind}" is not known; {suggest(str(kind), kinds)}')
+    return importlib.import_module(f"{package}.{kind.replace('-', '_')}")
+
+
+class Part(Table):
+    """A table whose `kind` picks the module that reads the rest of it."""
+
+    kind: str
+
+
+class FoundIn:
+    """Marks a `Part` field: its table is read by the `Settings` of the module that its `kind` names."""
+
+    def __init__(self, package: str, default_kind: str | None = None) -> None:
+        self.package = package
+        self.default_kind = default_kind
+
+    def _read(self, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        kind = table.get("kind", self.default_kind)
+        if kind is None:
+            raise KeyProblem("kind", f"missing; choose from {', '.join(part_kinds(self.package))}")
+        try:
+            module = part_module(self.package, kind)
+        except BadInput as error:
+            raise KeyProblem("kind", str(error)) from None
+        return module.Settings.model_validate({**table, "kind": kind})
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        return handler(Annotated[source, BeforeValidator(self._read), PlainSerializer(Table.as_typed)])

@@ -1,0 +1,174 @@
+"""Quantities as people type them: "600 s", "2 Days", "0.5°", "86 m²", "1e-7 N m"."""
+
+import math
+import re
+import unicodedata
+from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
+
+from sailbench.errors import BadInput, suggest
+
+AU_KM = 149_597_870.7
+DAY_S = 86_400.0
+YEAR_S = 365.25 * DAY_S
+SOLAR_PRESSURE_PA = 4.563e-6  # on an absorber at 1 au (Niccolai et al.)
+
+
+class Unit(NamedTuple):
+    """A size in SI units, and the powers of length, time, mass and angle."""
+
+    size: Fraction
+    powers: tuple[int, ...]
+
+
+_TABLE: dict[tuple[int, ...], dict[str, str | float | Fraction]] = {
+    (1, 0, 0, 0): {
+        "nm": "1e-9",
+        "um micron": "1e-6",
+        "mm millimetre millimeter": "1e-3",
+        "cm centimetre centimeter": "1e-2",
+        "m metre meter": "1",
+        "km kilometre kilometer": "1e3",
+        "au": "149597870700",
+    },
+    (0, 1, 0, 0): {
+        "ns nanosecond": "1e-9",
+        "us microsecond": "1e-6",
+        "ms msec millisecond": "1e-3",
+        "s sec second": "1",
+        "min minute": "60",
+        "h hr hour": "3600",
+        "d day": "86400",
+        "wk week": "604800",
+        "yr y year": "31557600",
+    },
+    (0, 0, 1, 0): {"mg": "1e-6", "g gram": "1e-3", "kg kilogram": "1"},
+    (0, 0, 0, 1): {
+        "rad radian": "1",
+        "mrad": "1e-3",
+        "urad": "1e-6",
+        "deg degree": Fraction(math.pi) / 180,
+        "arcmin": Fraction(math.pi) / 10_800,
+        "arcsec": Fraction(math.pi) / 648_000,
+    },
+    (0, -1, 0, 0): {"Hz": "1", "kHz": "1e3"},
+    (1, -2, 1, 0): {"N newton": "1", "mN": "1e-3", "uN": "1e-6", "nN": "1e-9"},
+    (1, -1, 1, 0): {"Ns": "1", "mNs": "1e-3", "uNs": "1e-6"},
+    (2, -2, 1, 0): {"Nm": "1", "mNm": "1e-3", "uNm": "1e-6", "nNm": "1e-9"},
+    (-1, -2, 1, 0): {"Pa": "1", "uPa": "1e-6"},
+    (0, 0, 0, 0): {"1 count": "1", "% percent": "1e-2", "ppm": "1e-6"},
+}
+_UNITS = {
+    name: Unit(Fraction(size), powers)
+    for powers, sizes in _TABLE.items()
+    for names, size in sizes.items()
+    for name in names.split()
+}
+# Case tells these from other units: Mm from mm, Nm from nm, MN from mN.
+_CASE_MATTERS = {"mm", "ms", "mg", "mn", "nm", "ns", "nn", "mns", "mnm", "nnm"}
+_FOLDED = {name.lower(): unit for name, unit in _UNITS.items() if name.lower() not in _CASE_MATTERS}
+
+_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3}(?![0-9]))?")
+_FACTOR = re.compile(r"([A-Za-z%]+|1)(?:\^?(-?[0-9]))?")
+_LONGEST_QUANTITY = 100
+
+
+def plain_text(text: str) -> str:
+    """Fold what word processors and keyboards put in: no-break spaces, µ, ², °, a true minus sign."""
+    text = text.replace("°", " deg").replace("º", " deg")
+    text = unicodedata.normalize("NFKC", text)
+    return " ".join(text.translate({0x3BC: "u", 0x2212: "-", 0x2013: "-", 0xB7: " ", 0x22C5: " "}).split())
+
+
+def _named_unit(name: str) -> Unit:
+    folded = name.lower()
+    singular = folded.removesuffix("s") if len(folded) > 3 or folded in ("hrs", "yrs", "kms") else folded
+    unit = _UNITS.get(name) or _FOLDED.get(folded) or _FOLDED.get(singular)
+    if unit is None:
+        raise BadInput(f'"{name}" is not a known unit; {suggest(name, _UNITS)}')
+    return unit
+
+
+@lru_cache(maxsize=256)
+def parse_unit(text: str) -> Unit:
+    """A product of named units; each one after a "/" divides."""
+    size, powers = Fraction(1), (0, 0, 0, 0)
+    for index, group in enumerate((text or "1").split("/")):
+        factors = group.replace("**", "^").replace("*", " ").split()
+        if index and not factors:
+            raise BadInput(f'the unit "{text}" has nothing after a "/"')
+        for factor in factors:
+            match = _FACTOR.fullmatch(factor)
+            if match is None:
+                raise BadInput(f'"{factor}" is not a unit')
+            unit = _named_unit(match[1])
+            power = int(match[2] or 1) * (-1 if index else 1)
+            size *= unit.size**power
+            powers = tuple(mine + power * its for mine, its in zip(powers, unit.powers, strict=True))
+    return Unit(size, powers)
+
+
+def _split(text: str, unit: str) -> tuple[str, str]:
+    """A quantity's number and its unit, as text."""
+    if len(text) > _LONGEST_QUANTITY:
+        raise BadInput(f"a quantity has at most {_LONGEST_QUANTITY} characters")
+    if re.match(r"[+-]?(nan|inf)", text, re.IGNORECASE):
+        raise BadInput(f'"{text}" is not a finite number')
+    if comma := re.match(r"([+-]?[0-9]+),([0-9]+)(.*)", text):
+        whole, part, rest = comma.groups()
+        raise BadInput(
+            f'"{text}" is ambiguous, since a comma marks thousands in some countries and decimals in '
+            f'others; write "{whole}{part}{rest}" or "{whole}.{part}{rest}"'
+        )
+    text = re.sub(r"(?<=[0-9])[ _](?=[0-9]{3}(?![0-9]))", "", text)
+    number = _NUMBER.match(text)
+    if number is None:
+        raise BadInput(f'"{text}" does not start with a number; write it like "{f"1 {unit}".strip()}"')
+    return number[0], text[number.end() :].strip()
+
+
+def parse_exact(value: object, unit: str) -> Fraction:
+    """`value` in `unit`, with no rounding. A bare number is taken only where `unit` has no dimension."""
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise BadInput(f'expected a quantity such as "{f"1 {unit}".strip()}", not {value!r}')
+    text = plain_text(str(value))
+    number, typed = _split(text, unit)
+    wanted = parse_unit(unit)
+    if not typed and any(wanted.powers):
+        raise BadInput(f'{text} has no unit; write "{number} {unit}"')
+    given = parse_unit(typed)
+    if given.powers != wanted.powers:
+        need = f"a unit that converts to {unit}" if any(wanted.powers) else "a plain number or a percentage"
+        raise BadInput(f'"{text}" has the wrong unit; this needs {need}')
+    result = Fraction(number) * given.size / wanted.size
+    if abs(result) > 1e300:
+        raise BadInput(f'"{text}" is too large')
+    return result
+
+
+def parse_quantity(value: object, unit: str) -> float:
+    """`value`, such as "1 cm/s", as a number of `unit`."""
+    return float(parse_exact(value, unit))
+
+
+def parse_nanoseconds(value: object) -> int:
+    """A time as the nearest whole nanosecond, so that "0.1 s" is exact."""
+    return round(parse_exact(value, "s") * 10**9)
+
+
+def convert(value: float, unit: str, to_unit: str) -> float:
+    """`value` of `unit`, in `to_unit`."""
+    return value * float(parse_unit(unit).size / parse_unit(to_unit).size)
+
+
+def time_unit(span_s: float) -> str:
+    """The unit in which people would read times up to `span_s`."""
+    steps = (("yr", 3 * YEAR_S), ("d", 2 * DAY_S), ("h", 7200.0), ("min", 900.0))
+    return next((unit for unit, least_s in steps if span_s >= least_s), "s")
+
+
+def format_time(time_s: float) -> str:
+    """A time for people: "51.5 d", "600 s"."""
+    unit = time_unit(time_s)
+    return f"{convert(time_s, 's', unit):.4g} {unit}"

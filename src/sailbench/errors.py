@@ -1,0 +1,44 @@
+"""The failures that reach a user as a message and an exit status, never as a traceback."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class SailbenchError(Exception):
+    """A failure whose text names its cause and its fix."""
+
+    exit_status = 3
+
+
+class BadInput(SailbenchError, ValueError):
+    """The caller's mistake: a scenario, an option or a file that cannot be used."""
+
+    exit_status = 2
+
+
+class BenchFailure(SailbenchError):
+    """The bench broke: a peer died, a link timed out, the disk filled."""
+
+    exit_status = 3
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or else all of them."""
+    names = sorted(known)
+    nearest = difflib.get_close_matches(word.lower(), names, n=1)
+    if nearest:
+        return f'did you mean "{nearest[0]}"?'
+    return f"choose from {', '.join(names)}" if names else "there are none here"
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import a library that only some users need, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise BadInput(
+            f"{purpose} needs {module.partition('.')[0]}, from the extra sailbench[{extra}]; "
+            f'in the sailbench checkout, run: pip install ".[{extra}]"'
+        ) from error
