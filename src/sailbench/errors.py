@@ -2,6 +2,8 @@
 
 import difflib
 import importlib
+import os
+import traceback
 from collections.abc import Iterable
 from types import ModuleType
 
@@ -10,6 +12,11 @@ class SailbenchError(Exception):
     """A failure whose text names its cause and its fix."""
 
     exit_status = 3
+
+    def __init__(self, text: str, exit_status: int | None = None) -> None:
+        super().__init__(text)
+        if exit_status is not None:
+            self.exit_status = exit_status
 
 
 class BadInput(SailbenchError, ValueError):
@@ -22,6 +29,24 @@ class BenchFailure(SailbenchError):
     """The bench broke: a peer died, a link timed out, the disk filled."""
 
     exit_status = 3
+
+
+class Interrupted(SailbenchError):
+    """Someone asked the bench to stop. Its status is the shell's for Ctrl-C."""
+
+    exit_status = 130
+
+    def __init__(self, reason: str = "interrupted before the end of the flight") -> None:
+        super().__init__(reason)
+
+
+def internal_error(error: BaseException) -> BenchFailure:
+    """Word a bug in sailbench itself. With SAILBENCH_DEBUG set, its traceback is printed too."""
+    if os.environ.get("SAILBENCH_DEBUG"):
+        traceback.print_exception(error)
+    return BenchFailure(
+        f"internal error ({type(error).__name__}: {error}); set SAILBENCH_DEBUG=1 for a traceback to report"
+    )
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -2,53 +2,90 @@
 
 numba notices a change only in the file that defines a cached function, not in the files of the functions
 that it calls. Each module's cache therefore lives in a folder named after its own source and that of every
-sailbench module that it takes kernels or constants from.
+sailbench module that it imports from.
 """
 
-import ast
 import hashlib
+import logging
+import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
-
-import numba
 
 from sailbench.astrodyn.cache import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(r"^from (sailbench\.[\w.]+) import", re.MULTILINE)
 
 
 @cache
 def _source_stamp(path: Path) -> str:
     source = path.read_text(encoding="utf-8")
     digest = hashlib.sha256(source.encode())
-    header = source.partition("\n\n\n")[0]
-    for node in ast.parse(header).body:
-        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("sailbench."):
-            base = _ROOT.joinpath(*str(node.module).split("."))
-            for imported in (base, *(base / alias.name for alias in node.names)):
-                if imported.with_suffix(".py").is_file():
-                    digest.update(_source_stamp(imported.with_suffix(".py")).encode())
+    for module in _IMPORT.findall(source):
+        imported = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
+        if imported.is_file():
+            digest.update(_source_stamp(imported).encode())
     return digest.hexdigest()[:16]
+
+
+@cache
+def _announce() -> None:
+    logging.getLogger("sailbench").info("compiling kernels for this machine; later runs load them from disk")
+
+
+class _OnDemand:
+    """Stands for a numba function until it is used, since importing numba takes most of a second."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        self._function = function
+        self._options = options
+        self.__doc__ = function.__doc__
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        import numba
+
+        names = self._function.__globals__
+        folder = cache_folder("kernels") / _source_stamp(Path(names["__file__"]))
+        if self._options.get("cache") and not any(folder.glob("*/*.nbi")):
+            _announce()
+        elsewhere, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            self.dispatcher = numba.njit(error_model="numpy", **self._options)(self._function)
+        finally:
+            numba.config.CACHE_DIR = elsewhere
+        for name in self._function.__code__.co_names:  # what it calls must be real before it compiles
+            if isinstance(names.get(name), _OnDemand):
+                names[name] = names[name].dispatcher
+        return self.dispatcher
+
+    @property
+    def _numba_type_(self) -> Any:
+        """For a kernel that reaches this one through a module, or from an inner function."""
+        return self.dispatcher._numba_type_
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.dispatcher(*arguments, **keywords)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function on its first call, and keep the result on disk."""
-    elsewhere = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_folder("kernels") / _source_stamp(Path(function.__code__.co_filename)))
-    try:
-        return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
-    finally:
-        numba.config.CACHE_DIR = elsewhere
+    return cast(Function, _OnDemand(function, cache=True, nogil=True))
 
 
 def helper(function: Function) -> Function:
-    """A function that only kernels call. It is cached as part of each of them."""
-    return cast(Function, numba.njit(error_model="numpy")(function))
+    """A function that only kernels call, by its bare name. It is cached as part of each of them."""
+    return cast(Function, _OnDemand(function))
 
 
 def template(function: Function) -> Function:
     """A helper that takes other helpers as arguments. It is inlined, or its callers could not be cached."""
-    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+    return cast(Function, _OnDemand(function, inline="always"))
+
+
+def direct(function: Function) -> Function:
+    """A kernel without its stand-in, for a caller that runs it every tick."""
+    return cast(Function, getattr(function, "dispatcher", function))

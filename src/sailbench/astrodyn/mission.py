@@ -43,11 +43,16 @@ class Environment(Part):
     @property
     @abstractmethod
     def bodies(self) -> tuple[Body, ...]:
-        """The bodies, in the order of `body_positions_km`."""
+        """The bodies, the Sun first, in the order of `body_positions_km`."""
 
     @abstractmethod
     def body_positions_km(self, time_s: np.ndarray) -> np.ndarray:
         """Where the bodies are, indexed by time, body and axis."""
+
+    @property
+    def frame_rate_rad_s(self) -> float:
+        """How fast the frame turns about its z axis."""
+        return 0.0
 
     @property
     def companions(self) -> tuple[str, ...]:
@@ -120,7 +125,7 @@ class ReferenceSettings(Part):
 
 
 class Clock(Table):
-    period_ns: Nanoseconds = Field(ge=1000)
+    period_ns: Nanoseconds = Field(gt=0)
     """The tick: one navigation message and one command."""
 
 
@@ -168,3 +173,10 @@ class Mission(Table):
         """The reference, computed on first use."""
         self.environment.check_span(self.duration_s)
         return self.reference.build(self)
+
+    @property
+    def sun_distance_km(self) -> float:
+        """Of the reference at the start. Light-driven torques are rated at this distance."""
+        start_s = np.zeros(1)
+        sun_km = self.environment.body_positions_km(start_s)[0, 0]
+        return float(np.linalg.norm(self.path.states_km(start_s)[0, :3] - sun_km))

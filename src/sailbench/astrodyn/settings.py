@@ -1,16 +1,34 @@
 """What every table of a scenario is built from: strict keys, quantities with units, parts found by name."""
 
 import importlib
+import math
 import pkgutil
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from sailbench.astrodyn.units import parse_nanoseconds, parse_quantity
 from sailbench.errors import BadInput, suggest
 
 _UNIT_SUFFIX = re.compile(r"(?:_per)?(?:_(?:km|m|s|ns|rad|kg|n|hz|pa|yr)[2-5]?)+$")
+_LIMIT_WORDS = {
+    "greater_than": "more than",
+    "greater_than_equal": "at least",
+    "less_than": "less than",
+    "less_than_equal": "at most",
+}
 
 
 class KeyProblem(BadInput):
@@ -44,6 +62,22 @@ class Table(BaseModel):
                 if key not in known:
                     raise KeyProblem(str(key), f"unknown key; {suggest(str(key), known)}")
         return table
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _word_limits(cls, value: Any, read: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        try:
+            return read(value)
+        except ValidationError as failure:
+            error = failure.errors()[0]
+            if error["type"] not in _LIMIT_WORDS or error["loc"]:
+                raise
+            marks = cls.model_fields[str(info.field_name)].metadata
+            unit = next((mark.unit for mark in marks if isinstance(mark, InUnit)), "")
+            (limit,) = error["ctx"].values()
+            limit, unit = (math.degrees(limit), "deg") if unit == "rad" else (limit, unit)
+            wanted = f"{_LIMIT_WORDS[error['type']]} {limit:g} {unit}".strip()
+            raise BadInput(f"{value} is out of range; it must be {wanted}") from None
 
     def as_typed(self) -> dict[str, Any]:
         """This table as plain data that validates back to an equal table."""
@@ -144,3 +178,39 @@ class FoundIn:
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
         return handler(Annotated[source, BeforeValidator(self._read), PlainSerializer(Table.as_typed)])
+
+
+def explain(failure: ValidationError) -> list[str]:
+    """Each mistake as "dotted.key: what is wrong". Items of a list are numbered from 0."""
+    lines = []
+    for error in failure.errors():
+        path, cause = [str(step) for step in error["loc"]], error.get("ctx", {}).get("error")
+        if isinstance(cause, KeyProblem):
+            path, problem = [*path, cause.key], cause.problem
+        elif cause is not None:
+            problem = str(cause)
+        elif error["type"] == "missing":
+            problem = "missing; this has no default"
+        elif error["type"] == "literal_error":
+            choices = re.findall(r"'([^']*)'", error["ctx"]["expected"]) or [error["ctx"]["expected"]]
+            problem = f'"{error["input"]}" is not known; {suggest(str(error["input"]), choices)}'
+        elif error["type"] in ("model_type", "dict_type"):
+            problem = f"expected a table of keys, not {error['input']!r}"
+        elif error["type"] in ("tuple_type", "list_type"):
+            problem = f"expected a list in square brackets, not {error['input']!r}"
+        else:
+            problem = f"{error['msg'].replace('Input should', 'should').replace('Tuple', 'the list')}"
+            problem += f" (it is {str(error['input'])[:60]})"
+        lines.append(f"{'.'.join(path)}: {problem}" if path else problem)
+    return lines
+
+
+SomeTable = TypeVar("SomeTable", bound=Table)
+
+
+def read_table(model: type[SomeTable], table: object, source: str) -> SomeTable:
+    """Validate `table`, or raise `BadInput` that names `source` and each key at fault."""
+    try:
+        return model.model_validate(table)
+    except ValidationError as failure:
+        raise BadInput("\n".join(f"{source}: {line}" for line in explain(failure))) from None

@@ -93,7 +93,7 @@ def _named_unit(name: str) -> Unit:
 @lru_cache(maxsize=256)
 def parse_unit(text: str) -> Unit:
     """A product of named units; each one after a "/" divides."""
-    size, powers = Fraction(1), (0, 0, 0, 0)
+    size, powers = _UNITS["1"]
     for index, group in enumerate((text or "1").split("/")):
         factors = group.replace("**", "^").replace("*", " ").split()
         if index and not factors:

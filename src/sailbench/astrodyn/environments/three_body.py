@@ -1,10 +1,14 @@
 """The Sun and one planet on a circular orbit."""
 
+from typing import Annotated
+
 import numpy as np
 from pydantic import Field
 
 from sailbench.astrodyn.mission import Body, Environment, Mission
 from sailbench.astrodyn.settings import KeyProblem, Km, Ratio, Seconds, typed
+
+Radius = Annotated[Km, Field(gt=0)]
 
 
 class Settings(Environment):
@@ -16,11 +20,15 @@ class Settings(Environment):
     """The time in which they turn one radian."""
     names: tuple[str, str] = ("Sun", "Earth")
     """The larger body, which shines, and the smaller."""
-    radii_km: tuple[Km, Km] = typed(("695700 km", "6378.137 km"))
+    radii_km: tuple[Radius, Radius] = typed(("695700 km", "6378.137 km"))
 
     @property
     def frame(self) -> str:
         return f"{self.names[0]}-{self.names[1]} barycentric rotating frame"
+
+    @property
+    def frame_rate_rad_s(self) -> float:
+        return 1.0 / self.time_s
 
     @property
     def bodies(self) -> tuple[Body, ...]:

@@ -1,0 +1,1 @@
+"""What flies: estimators, guidance, control laws, allocation and quantisation."""

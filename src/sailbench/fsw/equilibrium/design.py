@@ -1,0 +1,53 @@
+"""The linear model about an equilibrium, and the regulator's gains (Niccolai et al., Eqs. 18-30)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sailbench.astrodyn.drive import AZIMUTH, ELEVATION
+from sailbench.astrodyn.equilibria import rest_gradient, sail_acceleration
+from sailbench.astrodyn.riccati import exponential, lqr_gain
+from sailbench.astrodyn.three_body import state_matrix
+
+
+class LinearModel(NamedTuple):
+    """x' = a·x + b·u, where u is the change of lightness number, azimuth and elevation."""
+
+    a: np.ndarray
+    b: np.ndarray
+
+    def diagonal_gains(
+        self, state_weights: np.ndarray, input_weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The regulator's gains from each axis's position and velocity to that axis's own input."""
+        gain = lqr_gain(self.a, self.b, np.diag(state_weights), np.diag(input_weights))
+        return np.diag(gain[:, :3]).copy(), np.diag(gain[:, 3:]).copy()
+
+    def closed_loop(self, position_gain: np.ndarray, velocity_gain: np.ndarray) -> np.ndarray:
+        return self.a - self.b @ np.hstack([np.diag(position_gain), np.diag(velocity_gain)])
+
+    def sampled_multiplier(self, position_gain: np.ndarray, velocity_gain: np.ndarray, hold: float) -> float:
+        """The largest growth of an error over one zero-order hold. Above 1 the loop is unstable."""
+        feedback = self.closed_loop(position_gain, velocity_gain) - self.a
+        held = exponential(min(hold, 10.0) * np.block([[self.a, feedback], [np.zeros((6, 12))]]))
+        return float(np.abs(np.linalg.eigvals(held[:6, :6] + held[:6, 6:])).max())
+
+
+def linearise(mu: float, pointing: int, drive: np.ndarray, equilibrium: np.ndarray) -> LinearModel:
+    changes = np.zeros((3, len(drive)))
+    changes[0, :3] = drive[:3] / drive[:3].sum()
+    changes[1, AZIMUTH] = changes[2, ELEVATION] = 1.0
+    b, step = np.zeros((6, 3)), 1e-4
+    for column, change in enumerate(step * changes):
+        ahead = sail_acceleration(mu, pointing, drive + change, equilibrium)
+        b[3:, column] = (ahead - sail_acceleration(mu, pointing, drive - change, equilibrium)) / (2.0 * step)
+    return LinearModel(state_matrix(rest_gradient(mu, pointing, drive, equilibrium)), b)
+
+
+def discretise(a: np.ndarray, noise_density: np.ndarray, period: float) -> tuple[np.ndarray, np.ndarray]:
+    """The transition matrix and the process noise over one period (Van Loan, 1978)."""
+    size, scale = len(a), noise_density.max()
+    joint = exponential(period * np.block([[-a, np.diag(noise_density / scale)], [np.zeros_like(a), a.T]]))
+    transition = joint[size:, size:].T
+    noise = scale * transition @ joint[:size, size:]
+    return transition, 0.5 * (noise + noise.T)

@@ -1,0 +1,40 @@
+"""Control laws: one a module, picked by `fsw.law`. Each module has a `Settings`, read from `[fsw.NAME]`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from sailbench.astrodyn.settings import Table
+from sailbench.fsw.craft import Craft
+from sailbench.icd.layout import Column
+from sailbench.icd.notes.event import Severity
+
+
+class Law(ABC):
+    """Navigation in, counts out.
+
+    A law may be called on any rising sequence of ticks, so it takes the time from the navigation row. It
+    must coast on a sensor whose bit in `fresh` is clear.
+    """
+
+    remembers: tuple[str, ...] = ()
+    """Every attribute that `step` changes; see `icd.memory`."""
+    telemetry: tuple[Column, ...] = ()
+    warnings: Sequence[str] = ()
+    """Doubts about its settings, shown by `validate` and logged at the start of a run."""
+    events: Sequence[tuple[Severity, str, str]] = ()
+
+    @abstractmethod
+    def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> None:
+        """Overwrite `counts`, which holds the command in force, and fill `telemetry`, a place a column."""
+
+    def report(self, severity: Severity, code: str, text: str) -> None:
+        """Log an event with this tick."""
+        self.events = [*self.events, (severity, code, text)]
+
+
+class LawSettings(Table):
+    @abstractmethod
+    def build(self, craft: Craft) -> Law:
+        """Design the law for this craft, or raise `BadInput` with the reason why it cannot fly it."""

@@ -1,0 +1,163 @@
+"""Holds an equilibrium point by lightness number and sail angles (Niccolai et al.).
+
+The angles go to a pointing actuator, or to an attitude loop that drives torques. With neither, the law is
+the paper's simplified one: lightness alone.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sailbench.astrodyn.compiled import direct
+from sailbench.astrodyn.drive import POINTING_FRAME, POINTINGS
+from sailbench.astrodyn.environments.three_body import three_body_of
+from sailbench.astrodyn.references.equilibrium import FixedPoint
+from sailbench.astrodyn.settings import KeyProblem, KmPerS, Nanoseconds, Rad, RadPerS, Ratio, typed
+from sailbench.astrodyn.units import DAY_S, format_time
+from sailbench.fsw.craft import Craft
+from sailbench.fsw.equilibrium.design import discretise, linearise
+from sailbench.fsw.equilibrium.loops import TELEMETRY, step
+from sailbench.fsw.equilibrium.records import ABSENT, BIAS, CHANNELS, MEMORY, PARAMETERS, STATES, TORQUES
+from sailbench.fsw.laws import Law, LawSettings
+
+_LONGEST_SUBSTEP = 0.005
+_LEAST_NOISE = np.array([1e-3, 1e-9])  # km and km/s: a perfect sensor would make the covariance singular
+
+
+class Settings(LawSettings):
+    position_weight: Ratio = typed(2.238e10, gt=0)
+    """The weights are in the three-body problem's own units."""
+    velocity_weight: Ratio = typed(0.089e10, ge=0)
+    lightness_weight: Ratio = typed(9.8e7, gt=0)
+    angle_weight: Ratio = typed(130, gt=0)
+    orbit_period_ns: Nanoseconds = typed("0 s")
+    """Of the orbit loop. Zero is every tick."""
+    angle_limit_rad: Rad = typed("15 deg", gt=0, le=math.pi / 3)
+    attitude_period_ns: Nanoseconds = typed("0 s")
+    """Of the attitude loop. Zero is every attitude sample."""
+    attitude_bandwidth_rad_s: RadPerS = typed("3e-4 rad/s", gt=0, le=100)
+    attitude_damping: Ratio = typed(0.9, gt=0, le=100)
+    attitude_integral: Ratio = typed(0.2, ge=0, le=100)
+    """The integral gain, over the cube of the bandwidth."""
+    bias_sigma: Ratio = typed("2 %", ge=0, le=1)
+    """The filter's doubt about the lightness at the start."""
+    bias_walk: Ratio = typed("0.005 %", ge=0, le=1)
+    """How far the filter expects the lightness bias to wander in a day."""
+    velocity_walk_km_s: KmPerS = typed("0.05 mm/s", gt=0, le=1)
+    """How far it expects unmodelled forces to move the velocity in a day."""
+
+    def build(self, craft: Craft) -> "EquilibriumHold":
+        return EquilibriumHold(self, craft)
+
+
+class EquilibriumHold(Law):
+    remembers = ("memory",)
+    telemetry = TELEMETRY
+
+    def __init__(self, settings: Settings, craft: Craft) -> None:
+        self.parameters = np.zeros(1, PARAMETERS)
+        self._memories = np.zeros(1, MEMORY)
+        self.memory = self._memories.view(np.float64)
+        self.warnings: list[str] = []
+        law = self.parameters[0]
+        self._describe_craft(law, craft)
+        self._design_orbit_loop(law, settings, craft)
+        self._design_filter(law, settings, craft)
+        if craft.mission.sail.pointing == "body":
+            self._design_attitude_loop(law, settings, craft)
+        self._step = direct(step)
+        idle = (
+            np.zeros(craft.navigation.width),
+            np.zeros(len(craft.actuators), np.int64),
+            np.zeros(len(TELEMETRY)),
+        )
+        self._step(self.parameters, self._memories.copy(), *idle)  # compile before tick 0
+
+    def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> None:
+        self._step(self.parameters, self._memories, navigation, counts, telemetry)
+
+    def _describe_craft(self, law: Any, craft: Craft) -> None:
+        mission = craft.mission
+        system = three_body_of(mission, "fsw.law")
+        if not isinstance(mission.path, FixedPoint):
+            raise KeyProblem("fsw.law", 'this law needs reference.kind = "equilibrium"')
+        if craft.nominal_drive[:3].sum() == 0:
+            raise KeyProblem("sail.lightness", "is zero, so this law has no push to steer")
+        law["mass_ratio"], law["period_s"] = system.mass_ratio, mission.period_s
+        law["length_km"], law["speed_km_s"] = system.state_units[[0, 3]]
+        law["equilibrium"] = mission.path.state_km[:3] / system.length_km
+        law["pointing"], law["nominal_drive"] = POINTINGS[mission.sail.pointing], craft.nominal_drive[:5]
+        craft.need("lightness")
+        law["place"] = ABSENT
+        for index, name in enumerate(CHANNELS):
+            if (place := craft.find(name)) is not None:
+                channel = craft.actuators[place]
+                law["place"][index], law["step"][index] = place, channel.step
+                law["lowest"][index], law["highest"][index] = channel.min_counts, channel.max_counts
+        pointing = POINTING_FRAME if mission.sail.pointing == "body" else POINTINGS[mission.sail.pointing]
+        self.model = linearise(system.mass_ratio, pointing, craft.nominal_drive, law["equilibrium"].copy())
+        self._time_s = system.time_s
+        self._lightness = craft.nominal_drive[:3].sum()
+
+    def _design_orbit_loop(self, law: Any, settings: Settings, craft: Craft) -> None:
+        self.position_gain, self.velocity_gain = self.model.diagonal_gains(
+            np.repeat([settings.position_weight, settings.velocity_weight], 3),
+            np.array([settings.lightness_weight, settings.angle_weight, settings.angle_weight]),
+        )
+        relative = np.array([1.0 / self._lightness, 1.0, 1.0])
+        law["position_gain"], law["velocity_gain"] = (
+            self.position_gain * relative,
+            self.velocity_gain * relative,
+        )
+        law["orbit_ticks"] = max(1, craft.mission.ticks(settings.orbit_period_ns))
+        law["angle_limit_rad"] = settings.angle_limit_rad
+        hold_s = law["orbit_ticks"] * law["period_s"]
+        if self.model.sampled_multiplier(self.position_gain, self.velocity_gain, hold_s / self._time_s) > 1:
+            self.warnings.append(
+                f"fsw.lqr.orbit_period: with these weights the orbit loop is unstable at a hold of "
+                f"{format_time(hold_s)}; shorten it or clock.period"
+            )
+
+    def _design_filter(self, law: Any, settings: Settings, craft: Craft) -> None:
+        period = law["period_s"] / self._time_s
+        if period > 1:
+            raise KeyProblem(
+                "clock.period", f"this law needs a tick shorter than {format_time(self._time_s)}"
+            )
+        law["substeps"] = math.ceil(period / _LONGEST_SUBSTEP)
+        law["substep"] = period / law["substeps"]
+        a = np.zeros((STATES, STATES))
+        a[:6, :6], a[:6, BIAS] = self.model.a, self.model.b[:, 0] * self._lightness
+        walks = np.repeat(
+            [0.0, settings.velocity_walk_km_s / law["speed_km_s"], settings.bias_walk], [3, 3, 1]
+        )
+        law["transition"], law["process_noise"] = discretise(a, walks**2 * self._time_s / DAY_S, period)
+        sheets = craft.sensors["position"], craft.sensors["velocity"]
+        noise = np.maximum([sheet.noise for sheet in sheets], _LEAST_NOISE)
+        law["measurement_variance"] = (noise / [law["length_km"], law["speed_km_s"]]) ** 2
+        law["latency"] = [sheet.latency_ticks * period for sheet in sheets]
+        law["bias_variance"] = settings.bias_sigma**2
+
+    def _design_attitude_loop(self, law: Any, settings: Settings, craft: Craft) -> None:
+        mission = craft.mission
+        assert mission.body is not None
+        for name in CHANNELS[TORQUES:]:
+            craft.need(name)
+        # The loop runs when both of its sensors have a new sample.
+        samples = math.lcm(craft.sensors["attitude"].period_ticks, craft.sensors["rate"].period_ticks)
+        law["attitude_ticks"] = samples * max(
+            1, math.ceil(mission.ticks(settings.attitude_period_ns) / samples)
+        )
+        law["attitude_latency_s"] = craft.sensors["attitude"].latency_ticks * mission.period_s
+        law["frame_rate_rad_s"] = mission.environment.frame_rate_rad_s
+        inertia_kg_m2, bandwidth = mission.body.inertia_kg_m2(mission.sail), settings.attitude_bandwidth_rad_s
+        law["angle_gain"] = inertia_kg_m2 * bandwidth**2
+        law["rate_gain"] = inertia_kg_m2 * 2.0 * settings.attitude_damping * bandwidth
+        law["integral_gain"] = inertia_kg_m2 * settings.attitude_integral * bandwidth**3
+        hold_s = law["attitude_ticks"] * mission.period_s
+        if bandwidth * hold_s * max(settings.attitude_damping, 0.25 / settings.attitude_damping) > 1:
+            self.warnings.append(
+                f"fsw.lqr.attitude_bandwidth: the attitude loop is unstable at a {format_time(hold_s)} hold; "
+                "lower the bandwidth, or shorten fsw.lqr.attitude_period and clock.period"
+            )

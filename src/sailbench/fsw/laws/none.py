@@ -1,0 +1,16 @@
+"""No control: the nominal command is held."""
+
+import numpy as np
+
+from sailbench.fsw.craft import Craft
+from sailbench.fsw.laws import Law, LawSettings
+
+
+class Nominal(Law):
+    def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> None:
+        counts[:] = 0
+
+
+class Settings(LawSettings):
+    def build(self, craft: Craft) -> Nominal:
+        return Nominal()

@@ -1,0 +1,48 @@
+"""From wanted values to whole counts."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sailbench.astrodyn.compiled import helper, kernel
+from sailbench.icd.vehicle import ActuatorChannel
+
+
+@helper
+def round_counts(wanted: float, lowest: float, highest: float) -> tuple[float, float]:
+    """The nearest count in range, and the remainder. What the range cuts off is dropped, not carried."""
+    within = min(max(wanted, lowest), highest) if math.isfinite(wanted) else 0.0
+    counts = np.floor(within + 0.5)
+    return counts, within - counts
+
+
+@kernel
+def _quantise(
+    values: np.ndarray, table: np.ndarray, carry: bool, remainders: np.ndarray, counts: np.ndarray
+) -> None:
+    for index in range(len(counts)):
+        nominal, step, lowest, highest = table[index]
+        whole, remainder = round_counts((values[index] - nominal) / step + remainders[index], lowest, highest)
+        counts[index] = int(whole)
+        remainders[index] = remainder if carry else 0.0
+
+
+class Quantiser:
+    """Rounds a value for each channel. Carrying each remainder to the next command removes the dead band."""
+
+    remembers = ("remainders",)
+
+    def __init__(self, channels: Sequence[ActuatorChannel], carry: bool = True) -> None:
+        rows = [(each.nominal, each.step, each.min_counts, each.max_counts) for each in channels]
+        self._table = np.array(rows, dtype=np.float64).reshape(-1, 4)
+        self._carry = carry
+        self.nominal = self._table[:, 0].copy()
+        self.remainders = np.zeros(len(channels))
+
+    def write(self, values: np.ndarray, counts: np.ndarray) -> None:
+        """Fill `counts` from `values`, which are in each channel's own unit."""
+        _quantise(values, self._table, self._carry, self.remainders, counts)
+
+    def values(self, counts: np.ndarray) -> np.ndarray:
+        return self.nominal + counts * self._table[:, 1]

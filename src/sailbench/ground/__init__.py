@@ -1,0 +1,1 @@
+"""What people see: the recording, checks, summary, report and exports."""

@@ -1,0 +1,148 @@
+"""A scenario's checks: a statistic of one signal, over a window of time, against a limit."""
+
+import math
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import field_validator, model_validator
+
+from sailbench.astrodyn.settings import KeyProblem, Nanoseconds, Table, typed, whole_ticks
+from sailbench.astrodyn.units import parse_quantity
+from sailbench.errors import BadInput, suggest
+from sailbench.icd.layout import Layout
+from sailbench.icd.samples import TICK
+
+
+def find_signal(signal: str, layouts: dict[str, Layout]) -> tuple[Layout, int]:
+    """The layout of "channel.column", and the column's place. A bare column is in the truth."""
+    channel, _, column = signal.rpartition(".")
+    channel = channel or "truth"
+    if channel not in layouts:
+        raise BadInput(f'there is no channel "{channel}"; {suggest(channel, layouts)}')
+    return layouts[channel], layouts[channel].index(column)
+
+
+class CheckSettings(Table):
+    name: str = ""
+    signal: str = "position_error_km"
+    statistic: Literal["max", "rms", "mean", "sum", "final", "min"] = "max"
+    """Each but "min" is of the signal's size, and may not exceed the limit; "min" may not fall below it."""
+    limit: str
+    after_ns: Nanoseconds = typed("0 s")
+    before_ns: Nanoseconds | None = None
+
+    @field_validator("limit", mode="before")
+    @classmethod
+    def _as_text(cls, limit: Any) -> Any:
+        return str(limit) if isinstance(limit, int | float) else limit
+
+    @model_validator(mode="after")
+    def _check_window(self) -> "CheckSettings":
+        if self.before_ns is not None and self.before_ns <= self.after_ns:
+            raise KeyProblem("before", "must be later than after")
+        return self
+
+
+class Statistics:
+    """Of one signal's size. Sums run in tick order, so they do not depend on how the log was batched."""
+
+    remembers = ("count", "total", "squares", "peak", "least", "final")
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.total = self.squares = 0.0
+        self.peak, self.least, self.final = (-math.inf, 0), (math.inf, 0), (math.nan, 0)  # value, tick
+
+    def add(self, ticks: np.ndarray, values: np.ndarray) -> None:
+        if len(values) == 0:
+            return
+        sizes = np.where(np.isnan(values), np.inf, np.abs(values))  # what is not a number passes no check
+        signed = np.where(np.isnan(values), -np.inf, values)
+        self.count += len(values)
+        with np.errstate(over="ignore"):
+            self.total = float(np.cumsum(np.append(self.total, sizes))[-1])
+            self.squares = float(np.cumsum(np.append(self.squares, sizes * sizes))[-1])
+        highest, lowest = sizes.argmax(), signed.argmin()
+        if sizes[highest] > self.peak[0]:
+            self.peak = float(sizes[highest]), int(ticks[highest])
+        if signed[lowest] < self.least[0]:
+            self.least = float(signed[lowest]), int(ticks[lowest])
+        self.final = float(sizes[-1]), int(ticks[-1])
+
+    def result(self, statistic: str) -> tuple[float, int]:
+        """The statistic and its tick. One that spans the window gets the tick of the peak."""
+        spanning = {
+            "sum": self.total,
+            "mean": self.total / self.count,
+            "rms": math.sqrt(self.squares / self.count),
+        }
+        if statistic in spanning:
+            return spanning[statistic], self.peak[1]
+        return {"max": self.peak, "min": self.least, "final": self.final}[statistic]
+
+
+def finite(value: float) -> float | None:
+    """JSON has no word for NaN or infinity."""
+    return value if math.isfinite(value) else None
+
+
+class Check:
+    remembers = ("statistics",)
+
+    def __init__(self, settings: CheckSettings, layouts: dict[str, Layout], period_ns: int) -> None:
+        self.settings, self._period_ns = settings, period_ns
+        try:
+            self.layout, self._place = find_signal(settings.signal, layouts)
+        except BadInput as error:
+            raise KeyProblem("signal", str(error)) from None
+        self.column = self.layout.column(self.layout.names[self._place])
+        try:
+            self.limit = parse_quantity(settings.limit, self.column.unit)
+        except BadInput as error:
+            raise KeyProblem("limit", str(error)) from None
+        if self.limit < 0 and settings.statistic != "min":
+            raise KeyProblem("limit", f"is negative, and the {settings.statistic} of a size never is")
+        self._first_tick = whole_ticks(settings.after_ns, period_ns)
+        self._end_tick = (
+            math.inf if settings.before_ns is None else whole_ticks(settings.before_ns, period_ns)
+        )
+        self.statistics = Statistics()
+
+    def take(self, rows: dict[str, np.ndarray]) -> None:
+        if (block := rows.get(self.layout.name)) is not None:
+            inside = (block[:, TICK] >= self._first_tick) & (block[:, TICK] < self._end_tick)
+            self.statistics.add(block[inside, TICK], block[inside, self._place])
+
+    def result(self) -> dict[str, Any]:
+        """A check whose window the run never reached neither passes nor fails."""
+        settings, status, worst, time_s = self.settings, "not reached", None, None
+        if self.statistics.count:
+            value, tick = self.statistics.result(settings.statistic)
+            within = value >= self.limit if settings.statistic == "min" else value <= self.limit
+            status, worst, time_s = (
+                "pass" if within else "fail",
+                finite(value),
+                tick * self._period_ns / 10**9,
+            )
+        return {
+            "name": settings.name or f"{settings.statistic} of {settings.signal}",
+            "signal": f"{self.layout.name}.{self.column.name}",
+            "statistic": settings.statistic,
+            "after_s": settings.after_ns / 10**9,
+            "before_s": None if settings.before_ns is None else settings.before_ns / 10**9,
+            "unit": self.column.unit,
+            "limit": self.limit,
+            "worst": worst,
+            "time_s": time_s,
+            "status": status,
+        }
+
+
+def build_checks(tables: list[dict[str, Any]], layouts: dict[str, Layout], period_ns: int) -> list[Check]:
+    checks = []
+    for index, table in enumerate(tables):
+        try:
+            checks.append(Check(CheckSettings.model_validate(table), layouts, period_ns))
+        except KeyProblem as error:
+            raise KeyProblem(f"check.{index}.{error.key}", error.problem) from None
+    return checks

@@ -1,0 +1,77 @@
+"""The ground's core: the log goes in, and the summary comes out. It does no I/O."""
+
+from typing import Any
+
+from sailbench.ground.checks import Statistics, build_checks, finite
+from sailbench.ground.digest import Digest
+from sailbench.ground.timing import TimingTally
+from sailbench.icd.exchange import Batch
+from sailbench.icd.samples import DISTANCE, TICK
+from sailbench.icd.session import End, Header
+
+SUMMARY_FORMAT = 1
+Summary = dict[str, Any]
+
+
+class Ground:
+    remembers = ("cycles", "recorded", "digest", "error", "timing", "checks")
+
+    def __init__(self, header: Header) -> None:
+        self.header = header
+        tables = (
+            header.scenario.get("check", []) if header.layouts else []
+        )  # a run stopped before it was set up
+        self.checks = build_checks(tables, header.layouts, header.period_ns)
+        self.cycles = self.recorded = 0
+        self.digest, self.error, self.timing = Digest(), Statistics(), TimingTally()
+
+    def take(self, batch: Batch) -> None:
+        rows = batch.rows
+        self.recorded += batch.messages
+        if len(rows.get("truth", ())):
+            self.cycles = int(rows["truth"][-1, TICK]) + 1
+            self.error.add(rows["truth"][:, TICK], rows["truth"][:, DISTANCE])
+        if "navigation" in rows and "command" in rows:
+            self.digest.add(rows["navigation"], rows["command"])
+        if "timing" in rows:
+            self.timing.add(rows["timing"])
+        for check in self.checks:
+            check.take(rows)
+
+    def summary(self, end: End) -> Summary:
+        header, checks = self.header, [check.result() for check in self.checks]
+        failed = [check["name"] for check in checks if check["status"] == "fail"]
+        sent = self.recorded if end.sent is None else end.sent
+        if end.outcome == "aborted":
+            verdict, status = "aborted", end.status
+        else:
+            verdict, status = ("fail", 1) if failed or end.outcome == "lost" else ("pass", 0)
+        summary = {
+            "format": SUMMARY_FORMAT,
+            "scenario": header.name,
+            "seed": header.seed,
+            "verdict": verdict,
+            "reason": end.reason or (f"Failed: {'; '.join(failed)}." if failed else ""),
+            "exit_status": status,
+            "cycles": self.cycles,
+            "sim_seconds": self.cycles * header.period_ns / 10**9,
+            "wall_seconds": end.wall_seconds,
+            "digest": self.digest.hexdigest(),
+            "position_error_km": {
+                name: finite(self.error.result(name)[0]) if self.error.count else None
+                for name in ("final", "max", "rms")
+            },
+            "checks": checks,
+            "timing": {"speed": header.speed, "free_run": header.free_run, **self.timing.result()},
+            "messages": {
+                "sent": sent,
+                "recorded": self.recorded,
+                "lost": sent - self.recorded,
+                "rejected": end.rejected,
+            },
+            "frame": header.frame,
+            "length_unit": header.length_unit,
+            "flight_software": header.pilot,
+            "sailbench": header.sailbench,
+        }
+        return summary | ({"system": header.system} if header.system else {})

@@ -1,0 +1,78 @@
+"""A run is a folder: its scenario, recording, summary and report."""
+
+import itertools
+import json
+import re
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from sailbench.errors import BadInput, BenchFailure
+
+SCENARIO, RECORDING, SUMMARY, REPORT = "scenario.toml", "run.mcap", "summary.json", "report.html"
+
+
+def claim_folder(out: Path | None, name: str, parent: Path = Path("runs")) -> Path:
+    """The folder for a new run: `out` if it holds no run, or by default a new one under `parent`."""
+    try:
+        if out is not None:
+            for file in (RECORDING, SUMMARY, SCENARIO, REPORT):
+                if (out / file).exists():
+                    raise BadInput(
+                        f"{out} already holds a run ({file}), and it is kept; choose another --out"
+                    )
+            out.mkdir(parents=True, exist_ok=True)
+            return out
+        parent.mkdir(parents=True, exist_ok=True)
+        stem = f"{re.sub(r'[^A-Za-z0-9_-]+', '-', name).strip('-')[:80]}-{time.strftime('%Y%m%d-%H%M%S')}"
+        for attempt in itertools.count(1):
+            folder = parent / (stem if attempt == 1 else f"{stem}-{attempt}")
+            try:
+                folder.mkdir()
+            except FileExistsError:
+                continue
+            break
+        return folder
+    except OSError as error:
+        raise BadInput(
+            f"cannot make the folder {out or parent}: {error.strerror}; choose another --out"
+        ) from None
+
+
+def recording_path(run: Path) -> Path:
+    """The recording of a run, which may be named by its folder or by the file itself."""
+    path = run / RECORDING if run.is_dir() else run
+    if not path.is_file():
+        raise BadInput(
+            f"{run} is not a run: "
+            + (f"it has no {RECORDING}" if run.is_dir() else "there is no such folder")
+        )
+    return path
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Word a failure to write for people."""
+    try:
+        yield
+    except OSError as error:
+        raise BenchFailure(
+            f"cannot write {path}: {error.strerror}; free some space, or choose a folder that can be written"
+        ) from None
+
+
+def write_whole(path: Path, text: str) -> None:
+    """Write a file so that a reader sees all of it or none."""
+    partial = path.with_name(f".{path.name}.partial")
+    with writing(path):
+        try:
+            partial.write_text(text, encoding="utf-8", newline="\n")
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def json_text(data: Any) -> str:
+    return json.dumps(data, indent=2, allow_nan=False) + "\n"

@@ -1,0 +1,153 @@
+"""Reads a recording from front to back, in level memory, whether it is whole, cut short or damaged."""
+
+import io
+import json
+import struct
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+import msgpack
+import numpy as np
+import zstandard
+from mcap.data_stream import ReadDataStream
+from mcap.exceptions import McapError
+from mcap.opcode import Opcode
+from mcap.records import Channel, Message, Metadata
+
+from sailbench.errors import BadInput
+from sailbench.ground.recording import END_RECORD, HEADER_RECORD, MAGIC
+from sailbench.ground.recording.rows import RowCodec
+from sailbench.icd.exchange import Batch
+from sailbench.icd.notes import Note, note_from_map
+from sailbench.icd.packing import MALFORMED
+from sailbench.icd.session import RECORDING_FORMAT, End, Header
+
+MOST_RECORD_BYTES = 64 * 2**20
+_BATCH_ROWS = 1024
+_RECORD = struct.Struct("<BQ")
+_CHUNK = struct.Struct("<QQQII")  # first and last time, size, CRC, length of the compression's name
+_DAMAGE = (*MALFORMED, McapError, struct.error, zstandard.ZstdError)
+
+
+def _records(file: BinaryIO) -> Iterator[tuple[int, bytes, bool]]:
+    """Each record's opcode and body, and whether the body is whole."""
+    while len(prefix := file.read(_RECORD.size)) == _RECORD.size:
+        opcode, length = _RECORD.unpack(prefix)
+        if length > MOST_RECORD_BYTES or opcode == 0:
+            return
+        body = file.read(length)
+        yield opcode, body, len(body) == length
+
+
+def _chunk_contents(body: bytes, whole: bool) -> bytes:
+    _, _, size, crc, name_length = _CHUNK.unpack_from(body)
+    name, data = body[_CHUNK.size : _CHUNK.size + name_length], body[_CHUNK.size + name_length + 8 :]
+    if size > MOST_RECORD_BYTES or name not in (b"", b"zstd"):
+        raise ValueError("a chunk that cannot be unpacked")
+    if name:
+        data = zstandard.ZstdDecompressor().stream_reader(data).read(size)
+    if whole and crc not in (0, zlib.crc32(data)):
+        raise ValueError("a damaged chunk")
+    return data
+
+
+def _metadata(body: bytes) -> tuple[str, str]:
+    record = Metadata.read(ReadDataStream(io.BytesIO(body)))
+    return record.name, record.metadata.get("json", "")
+
+
+class Recording:
+    """`end` and `damaged` are known once `batches` has been read through."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.end: End | None = None
+        self.damaged = 0
+        """Records that were passed over."""
+        try:
+            self.header = self._read_header()
+        except OSError as error:
+            raise BadInput(f"cannot read {path}: {error.strerror}") from None
+
+    @property
+    def complete(self) -> bool:
+        return self.end is not None and not self.damaged
+
+    def _read_header(self) -> Header:
+        with self.path.open("rb") as file:
+            if not MAGIC.startswith(file.read(len(MAGIC))):
+                raise BadInput(f"{self.path} is not an MCAP file")
+            for opcode, body, whole in _records(file):
+                try:
+                    name, text = _metadata(body) if whole and opcode == Opcode.METADATA else ("", "")
+                    if name != HEADER_RECORD:
+                        continue
+                    fields = json.loads(text)
+                    if fields["format"] <= RECORDING_FORMAT:
+                        return Header.model_validate(fields)
+                except _DAMAGE:
+                    break
+                raise BadInput(
+                    f"{self.path} is in recording format {fields['format']}, and this release reads up to "
+                    f"{RECORDING_FORMAT}; upgrade sailbench"
+                )
+        raise BadInput(
+            f"{self.path} holds no run: it is incomplete before its first tick, or sailbench did not write it"
+        )
+
+    def _contents(
+        self, file: BinaryIO, topics: dict[int, str], codecs: dict[int, RowCodec]
+    ) -> Iterator[tuple[str, np.ndarray | Note]]:
+        """Blocks of rows and single notes, each with its channel's name."""
+        for opcode, body, whole in _records(file):
+            try:
+                if opcode == Opcode.CHUNK:
+                    data = _chunk_contents(body, whole)
+                    codec = codecs.get(int.from_bytes(data[9:11], "little"))
+                    rows = codec.decode(data) if codec else None
+                    if codec and rows is not None:
+                        yield codec.layout.name, rows
+                        data = data[len(rows) * codec.size :]
+                    yield from self._contents(io.BytesIO(data), topics, codecs)
+                elif not whole or opcode == Opcode.DATA_END:
+                    return
+                elif opcode == Opcode.MESSAGE:
+                    message = Message.read(ReadDataStream(io.BytesIO(body)), len(body))
+                    topic, fields = topics[message.channel_id], msgpack.unpackb(message.data)
+                    layout = self.header.layouts.get(topic)
+                    yield (
+                        topic,
+                        layout.from_map(fields)[None] if layout else note_from_map(fields | {"topic": topic}),
+                    )
+                elif opcode == Opcode.CHANNEL:
+                    channel = Channel.read(ReadDataStream(io.BytesIO(body)))
+                    topics[channel.id] = channel.topic
+                    if layout := self.header.layouts.get(channel.topic):
+                        codecs[channel.id] = RowCodec(layout, channel.id, self.header.period_ns)
+                elif opcode == Opcode.METADATA and (record := _metadata(body))[0] == END_RECORD:
+                    self.end = End.model_validate_json(record[1])
+            except _DAMAGE:
+                self.damaged += whole
+
+    def batches(self) -> Iterator[Batch]:
+        """The log, a thousand ticks or so at a time."""
+        self.end, self.damaged = None, 0
+        blocks: defaultdict[str, list[np.ndarray]] = defaultdict(list)
+        notes: list[Note] = []
+        ticks = 0
+        with self.path.open("rb") as file:
+            file.seek(len(MAGIC))
+            for name, item in self._contents(file, {}, {}):
+                if isinstance(item, Note):
+                    notes.append(item)
+                    continue
+                if name == "truth" and ticks >= _BATCH_ROWS:  # the truth opens each stretch
+                    yield Batch({name: np.concatenate(parts) for name, parts in blocks.items()}, notes)
+                    blocks, notes, ticks = defaultdict(list), [], 0
+                blocks[name].append(item)
+                ticks += len(item) if name == "truth" else 0
+        if blocks or notes:
+            yield Batch({name: np.concatenate(parts) for name, parts in blocks.items()}, notes)

@@ -1,0 +1,122 @@
+"""The pieces of a self-contained page: text, tables and plotly figures. All text is escaped here."""
+
+import json
+import math
+from collections.abc import Iterable, Sequence
+from html import escape
+from importlib import resources, util
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+# Told apart with any colour vision (Okabe and Ito, 2008).
+BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#6b7280"
+Trace = dict[str, Any]
+
+
+class Html(str):
+    """Markup that is safe as it is. Any other string is escaped."""
+
+
+def markup(value: object) -> Html:
+    return value if isinstance(value, Html) else Html(escape(str(value)))
+
+
+def tag(name: str, *children: object, css: str = "") -> Html:
+    attribute = f' class="{escape(css)}"' if css else ""
+    return Html(f"<{name}{attribute}>{''.join(map(markup, children))}</{name}>")
+
+
+def badge(status: str) -> Html:
+    """A status in a word, a sign and a colour."""
+    kinds = {"pass": ("good", "✓"), "fail": ("bad", "✗"), "critical": ("bad", "✗"), "warning": ("warn", "▲")}
+    css, sign = kinds.get(status, ("plain", "–"))
+    return tag("span", f"{sign} {status}", css=f"badge {css}")
+
+
+def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> Html:
+    body = [tag("tr", *(tag("td", cell) for cell in row)) for row in rows]
+    heading = tag("thead", tag("tr", *(tag("th", cell) for cell in head)))
+    return tag("div", tag("table", heading, tag("tbody", *body)), css="table")
+
+
+def facts(pairs: Iterable[tuple[str, object]]) -> Html:
+    """A row of headline figures, each under its label."""
+    return tag("dl", *(tag("div", tag("dt", label), tag("dd", value)) for label, value in pairs), css="facts")
+
+
+def section(title: str, lead: str, *children: Html) -> Html:
+    return tag("section", tag("h2", title), *([tag("p", lead, css="lead")] if lead else []), *children)
+
+
+def grid(*figures: Html) -> Html:
+    """Figures side by side, as many as fit."""
+    return tag("div", *figures, css="grid")
+
+
+def line(x: Any, y: Any, name: str, colour: str = BLUE, dash: str = "solid", **more: Any) -> Trace:
+    style = {"color": colour, "width": 1.5, "dash": dash}
+    return {"x": x, "y": y, "name": escape(name, quote=False), "mode": "lines", "line": style, **more}
+
+
+def marker(x: Any, y: Any, name: str, colour: str, symbol: str = "circle", **more: Any) -> Trace:
+    style = {"color": colour, "size": 9, "symbol": symbol}
+    return {"x": x, "y": y, "name": escape(name, quote=False), "mode": "markers", "marker": style, **more}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return float(f"{value:.9g}") if math.isfinite(value) else None
+    return value
+
+
+def figure(
+    title: str, traces: Sequence[Trace], x_label: str, y_label: str, height: int = 300, **layout: Any
+) -> Html:
+    """`layout` is plotly's; its `xaxis` and `yaxis` add to the defaults."""
+    axis = {
+        "gridcolor": "#e5e7eb",
+        "zerolinecolor": "#cbd5e1",
+        "automargin": True,
+        "exponentformat": "power",
+        "minexponent": 5,
+    }
+    full = {
+        "margin": {"l": 10, "r": 14, "t": 28, "b": 10},
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1f2937"},
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+        "showlegend": sum(trace.get("showlegend", True) for trace in traces) > 1,
+        **layout,
+    }
+    for name, label in (("xaxis", x_label), ("yaxis", y_label)):
+        full[name] = {**axis, "title": {"text": escape(label, quote=False)}, **layout.get(name, {})}
+    data = json.dumps(_plain({"data": traces, "layout": full}), separators=(",", ":")).replace("<", "\\u003c")
+    return Html(
+        f'<figure><figcaption>{escape(title)}</figcaption><div class="plot" style="height:{height}px">'
+        f'</div><script type="application/json">{data}</script></figure>'
+    )
+
+
+def plotly_script_path() -> Path:
+    """plotly.js, from the installed package, which need not be imported for it."""
+    spec = util.find_spec("plotly")
+    assert spec is not None and spec.origin is not None
+    return Path(spec.origin).parent / "package_data" / "plotly.min.js"
+
+
+def page(title: str, *body: Html) -> str:
+    own = resources.files(__package__)
+    return (
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
+        f"{tag('title', title)}<style>{own.joinpath('page.css').read_text('utf-8')}</style></head>"
+        f"<body>{tag('main', *body)}<script>{plotly_script_path().read_text('utf-8')}</script>"
+        f"<script>{own.joinpath('page.js').read_text('utf-8')}</script></body></html>\n"
+    )

@@ -1,0 +1,31 @@
+"""The event log."""
+
+from sailbench.astrodyn.units import format_time
+from sailbench.ground.report.html import Html, badge, section, table
+from sailbench.ground.report.view import RunView
+from sailbench.icd.notes.event import Event
+
+ORDER = 80
+
+
+def render(view: RunView) -> Html | None:
+    events = [note for note in view.notes(Event.topic) if isinstance(note, Event)]
+    if not events:
+        return None
+    total = view.note_counts[Event.topic]
+    lead = (
+        f"The first and last {len(events) // 2} of {total:,}; an export has them all."
+        if total > len(events)
+        else ""
+    )
+    rows = [
+        (
+            format_time(event.tick * view.header.period_ns / 1e9),
+            f"{event.tick:,}",
+            badge(event.severity),
+            event.source,
+            event.text,
+        )
+        for event in events
+    ]
+    return section("Events", lead, table(["Time", "Tick", "Severity", "From", "Event"], rows))

@@ -1,0 +1,112 @@
+"""What a report is drawn from: one pass over a recording, thinned."""
+
+from collections import Counter, deque
+from functools import cached_property
+
+import numpy as np
+
+from sailbench.astrodyn.mission import Mission
+from sailbench.astrodyn.settings import read_table
+from sailbench.astrodyn.units import convert, time_unit
+from sailbench.ground.core import Ground
+from sailbench.ground.recording.reader import Recording
+from sailbench.ground.report.thinning import Envelope, Strided
+from sailbench.ground.station import end_of
+from sailbench.icd.exchange import Batch
+from sailbench.icd.layout import Column, Layout, times_s
+from sailbench.icd.notes import Note
+from sailbench.icd.samples import DISTANCE, TICK
+
+_NOTES_AT_EACH_END = 250
+
+
+def _estimate_error_layout(layouts: dict[str, Layout]) -> Layout:
+    """A column for everything that the telemetry estimates: each name that it shares with the truth."""
+    reported = layouts["telemetry"].columns if "telemetry" in layouts else ()
+    shared: list[Column] = [column for column in reported if column.name in layouts["truth"].names]
+    return Layout(name="estimate_error", columns=tuple(shared))
+
+
+class RunView:
+    """Its channels are the recording's, and `estimate_error`: the telemetry less the truth."""
+
+    def __init__(self, recording: Recording, reason_if_cut: str = "") -> None:
+        header = self.header = recording.header
+        self.layouts = header.layouts | {"estimate_error": _estimate_error_layout(header.layouts)}
+        self._envelopes = {name: Envelope(layout.width) for name, layout in self.layouts.items()}
+        self._strided = {name: Strided(layout.width) for name, layout in self.layouts.items()}
+        self._at_peak = {name: np.empty((0, layout.width)) for name, layout in self.layouts.items()}
+        self._peak_km = -1.0
+        self.row_counts: Counter[str] = Counter()
+        self.note_counts: Counter[str] = Counter()
+        self.saturated_ticks: Counter[str] = Counter()
+        self._first_notes: dict[str, list[Note]] = {}
+        self._last_notes: dict[str, deque[Note]] = {}
+        ground = Ground(header)
+        for batch in recording.batches():
+            ground.take(batch)
+            self._take_rows(batch.rows | self._estimate_error(batch))
+            for note in batch.notes:
+                self._take_note(note)
+        self.summary = ground.summary(end_of(recording, reason_if_cut))
+        self.time_unit = time_unit(self.summary["sim_seconds"])
+
+    def _estimate_error(self, batch: Batch) -> dict[str, np.ndarray]:
+        names = self.layouts["estimate_error"].names
+        if len(names) == 1 or not {"truth", "telemetry"} <= batch.rows.keys():
+            return {}
+        truth, told = (
+            batch.rows[name][:, list(map(self.layouts[name].index, names))] for name in ("truth", "telemetry")
+        )
+        ticks, in_truth, in_told = np.intersect1d(truth[:, TICK], told[:, TICK], return_indices=True)
+        error = told[in_told] - truth[in_truth]
+        error[:, TICK] = ticks
+        return {"estimate_error": error}
+
+    def _take_rows(self, blocks: dict[str, np.ndarray]) -> None:
+        for name, rows in blocks.items():
+            self.row_counts[name] += len(rows)
+            self._envelopes[name].add(rows)
+            self._strided[name].add(rows)
+        if (
+            "truth" in blocks
+            and (peak := blocks["truth"][blocks["truth"][:, DISTANCE].argmax()])[DISTANCE] > self._peak_km
+        ):
+            self._peak_km = peak[DISTANCE]
+            self._at_peak |= {name: rows[rows[:, TICK] == peak[TICK]] for name, rows in blocks.items()}
+        for place, channel in enumerate(self.header.actuators if "command" in blocks else (), start=1):
+            self.saturated_ticks[channel.name] += int(channel.saturated(blocks["command"][:, place]).sum())
+
+    def _take_note(self, note: Note) -> None:
+        self.note_counts[note.topic] += 1
+        first = self._first_notes.setdefault(note.topic, [])
+        last = self._last_notes.setdefault(note.topic, deque(maxlen=_NOTES_AT_EACH_END))
+        (first if len(first) < _NOTES_AT_EACH_END else last).append(note)
+
+    @cached_property
+    def mission(self) -> Mission:
+        keys = [field.alias for field in Mission.model_fields.values()]
+        tables = {key: value for key, value in self.header.scenario.items() if key in keys}
+        return read_table(Mission, tables, "the recorded scenario")
+
+    def has(self, channel: str, column: str = "tick") -> bool:
+        return self.row_counts[channel] > 0 and column in self.layouts[channel].names
+
+    def time(self, time_s: np.ndarray | float) -> np.ndarray:
+        """In the unit of the report's time axes."""
+        return np.asarray(time_s) * convert(1.0, "s", self.time_unit)
+
+    def series(self, channel: str, column: str) -> tuple[np.ndarray, np.ndarray]:
+        """Times for the axis, and values, with every peak kept."""
+        ticks, values = self._envelopes[channel].series(self.layouts[channel].index(column))
+        return self.time(times_s(ticks, self.header.period_ns)), values
+
+    def table(self, channel: str) -> dict[str, np.ndarray]:
+        """Evenly spaced whole rows and the row of the largest position error, by column, with `time_s`."""
+        rows = self._strided[channel].rows(self._at_peak[channel])
+        named = dict(zip(self.layouts[channel].names, rows.T, strict=True))
+        return named | {"time_s": times_s(rows[:, TICK], self.header.period_ns)}
+
+    def notes(self, topic: str) -> list[Note]:
+        """All of them, or of very many the first and the last."""
+        return [*self._first_notes.get(topic, ()), *self._last_notes.get(topic, ())]

@@ -1,0 +1,73 @@
+"""The ground station: its core, joined to a run's folder."""
+
+from pathlib import Path
+
+import tomli_w
+
+from sailbench.errors import BadInput, BenchFailure
+from sailbench.ground.core import Ground, Summary
+from sailbench.ground.folder import RECORDING, SCENARIO, SUMMARY, json_text, write_whole, writing
+from sailbench.ground.recording.reader import Recording
+from sailbench.ground.recording.writer import Recorder
+from sailbench.icd.exchange import Batch
+from sailbench.icd.session import End, Header
+
+
+class Station:
+    """With no folder it only evaluates, as a campaign's runs do."""
+
+    def __init__(self, header: Header, folder: Path | None) -> None:
+        self.ground = Ground(header)
+        self.folder = folder
+        self._recorder: Recorder | None = None
+        if folder is None:
+            return
+        self._path = folder / RECORDING
+        with writing(self._path):
+            try:
+                self._recorder = Recorder(self._path, header)
+            except FileExistsError:
+                raise BadInput(f"another run has just started in {folder}; choose another --out") from None
+        write_whole(folder / SCENARIO, tomli_w.dumps(header.scenario))
+
+    def take(self, batch: Batch) -> None:
+        if self._recorder is not None:
+            try:
+                with writing(self._path):
+                    self._recorder.write(batch)
+            except BenchFailure:
+                self._recorder.close()
+                self._recorder = None
+                raise
+        self.ground.take(batch)
+
+    def finish(self, end: End) -> Summary:
+        """Close the recording and write the summary. If the disk refuses, the summary says so."""
+        try:
+            if self._recorder is not None:
+                with writing(self._path):
+                    self._recorder.finish(end)
+            if self.folder is not None:
+                write_whole(self.folder / SUMMARY, json_text(self.ground.summary(end)))
+        except BenchFailure as failure:
+            if end.outcome != "aborted":
+                end = end.model_copy(update={"outcome": "aborted", "reason": str(failure), "status": 3})
+        finally:
+            if self._recorder is not None:
+                self._recorder.close()
+                self._recorder = None
+        return self.ground.summary(end)
+
+
+def end_of(recording: Recording, reason: str = "") -> End:
+    """How a recording that has been read through ended. One that is not whole counts as aborted."""
+    if recording.end is None:
+        return End(
+            outcome="aborted",
+            status=3,
+            reason=reason or "The recording is incomplete: it stops before the run's end.",
+        )
+    if recording.damaged:
+        reason = f"The recording is incomplete: {recording.damaged} damaged records were passed over."
+        return recording.end.model_copy(update={"outcome": "aborted", "status": 3, "reason": reason})
+    return recording.end

@@ -1,0 +1,1 @@
+"""The bench: scenarios, the launcher, the processes and the command line."""

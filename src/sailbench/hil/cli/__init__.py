@@ -1,0 +1,72 @@
+"""The `sailbench` command. Each module here has a `register(app)` that adds its subcommands.
+
+They import numerical libraries only inside a command, so that `--help` and `list` answer at once.
+"""
+
+import importlib
+import io
+import logging
+import os
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+from sailbench import __version__
+from sailbench.errors import Interrupted, SailbenchError, internal_error
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"sailbench {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the release.")
+    ] = False,
+) -> None:
+    """Fly solar-sail flight software against a simulated spacecraft. Try: sailbench run l1-hold
+
+    Exit status: 0 passed, 1 a check failed, 2 bad input, 3 the bench itself failed.
+    """
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    for entry in pkgutil.iter_modules(__path__):
+        if not entry.name.startswith("_"):
+            importlib.import_module(f"{__name__}.{entry.name}").register(app)
+    return app
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny, and its idle threads spin
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    log = logging.getLogger("sailbench")
+    log.addHandler(logging.StreamHandler())
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        build_app()(prog_name="sailbench")
+    except (Exception, KeyboardInterrupt) as error:
+        failure = (
+            error
+            if isinstance(error, SailbenchError)
+            else Interrupted()
+            if isinstance(error, KeyboardInterrupt)
+            else internal_error(error)
+        )
+        print(f"error: {failure}", file=sys.stderr)
+        sys.exit(failure.exit_status)

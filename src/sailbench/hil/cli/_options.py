@@ -1,0 +1,56 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, BadParameter, Option
+
+from sailbench.astrodyn.units import parse_quantity
+from sailbench.errors import BadInput
+
+
+def wall_seconds(text: str | float) -> float:
+    """A wall-clock time: "30 s", "2 min", or a bare number of seconds."""
+    try:
+        seconds = parse_quantity(f"{text} s" if str(text)[-1:].isdigit() else text, "s")
+    except BadInput as error:
+        raise BadParameter(str(error)) from None
+    if seconds < 1:
+        raise BadParameter("it must be 1 s or more")
+    return seconds
+
+
+ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A built-in name or a TOML file.")]
+RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run's folder.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="The run's folder. [default: a new one under runs/]")]
+Seed = Annotated[int | None, Option(metavar="N", help="The seed of every noise source.")]
+Duration = Annotated[str | None, Option(metavar="TIME", help='How long to fly, such as "30 d".')]
+Changes = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help='Change a key, as in "clock.period=60 s".')
+]
+AsJson = Annotated[bool, Option("--json", help="Print JSON alone on standard output.")]
+Speed = Annotated[
+    float | None, Option(metavar="X", help="Pace the run: 1 is real time, 3600 an hour a second.")
+]
+FreeRun = Annotated[bool, Option("--free-run", help="Never wait for a late command. Needs --speed.")]
+Timeout = Annotated[
+    float, Option(parser=wall_seconds, metavar="TIME", help="How long a process may be silent.")
+]
+Wait = Annotated[
+    float, Option(parser=wall_seconds, metavar="TIME", help="How long to wait for the others to start.")
+]
+PlantAddress = Annotated[str, Option("--plant", metavar="HOST:PORT", help="Where the plant listens.")]
+Keys = Annotated[
+    Path | None, Option(metavar="DIR", help="CURVE keys from `sailbench keys`; needed off loopback.")
+]
+Controller = Annotated[
+    str | None, Option(metavar="FILE_OR_MODULE:CLASS", help="Fly your own Python controller.")
+]
+Baud = Annotated[int | None, Option(metavar="RATE", min=1, help="The baud rate of the board's line.")]
+Console = Annotated[bool, Option("--console", help="Serve the live console, and print its address.")]
+Publish = Annotated[
+    str | None, Option(metavar="HOST:PORT", help="Publish a live stream for viewers such as PlotJuggler.")
+]
+Resume = Annotated[Path | None, Option(metavar="CHECKPOINT", help="Go on from a saved checkpoint.")]
+
+DEFAULT_WAIT_S = 3600.0

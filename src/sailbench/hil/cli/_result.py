@@ -1,0 +1,68 @@
+"""What a person at a terminal sees of a run: a progress bar, then a short result."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from sailbench.astrodyn.units import format_time
+from sailbench.ground.folder import REPORT, json_text
+from sailbench.ground.wording import check_rule, number, quantity
+
+
+@contextmanager
+def progress_bar(title: str, total: int, what: str = "ticks") -> Iterator[Callable[[int], None]]:
+    """Yields a function to call with the count so far. Off a terminal it draws nothing."""
+    if not sys.stderr.isatty():
+        yield lambda done: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TextColumn(f"{{task.completed:,}} of {{task.total:,}} {what}"),
+        TimeRemainingColumn(),
+    )
+    bar = Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=4
+    )
+    task = bar.add_task(title, total=total)
+
+    def show(done: int) -> None:
+        bar.update(task, completed=done)
+        bar.start()  # only now, so that it does not draw over what start-up prints
+
+    try:
+        yield show
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+def result_lines(folder: Path, summary: dict[str, Any]) -> list[str]:
+    unit, timing = summary["length_unit"], summary["timing"]
+    flown = f"{format_time(summary['sim_seconds'])} in {summary['cycles']:,} ticks"
+    wall = f"{number(summary['wall_seconds'])} s of wall time"
+    lines = [f"{summary['verdict'].upper()}  {summary['scenario']}: {flown}, {wall}"]
+    if summary["reason"] and summary["verdict"] != "aborted":
+        lines.append(f"  {summary['reason']}")
+    for check in summary["checks"]:
+        measured = (
+            "" if check["status"] == "not reached" else f"{quantity(check['worst'], check['unit'], unit)}, "
+        )
+        lines.append(f"  {check['status']:<4}  {check['name']}: {measured}limit {check_rule(check, unit)}")
+    if timing["speed"]:
+        lateness = quantity(timing["lateness_us"]["p99"], "us")
+        lines.append(f"  {timing['deadline_misses']:,} deadline misses; p99 lateness {lateness}")
+    return [*lines, f"report: {folder / REPORT}" if (folder / REPORT).exists() else f"run: {folder}"]
+
+
+def print_result(folder: Path, summary: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        sys.stdout.write(json_text(summary))
+    print("\n".join(result_lines(folder, summary)), file=sys.stderr if as_json else sys.stdout)
+    if summary["verdict"] == "aborted":
+        print(f"error: {summary['reason']}", file=sys.stderr)

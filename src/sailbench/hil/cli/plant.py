@@ -1,0 +1,51 @@
+"""`plant`."""
+
+from typing import Annotated
+
+import typer
+
+from sailbench.hil.cli import _options as option
+from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S, Process
+from sailbench.icd.address import DEFAULT_PLANT, Address
+
+
+def plant(
+    scenario: option.ScenarioName,
+    listen: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="Where to listen; port 0 is any free one.")
+    ] = DEFAULT_PLANT,
+    seed: option.Seed = None,
+    duration: option.Duration = None,
+    changes: option.Changes = None,
+    speed: option.Speed = None,
+    free_run: option.FreeRun = False,
+    paused: Annotated[bool, typer.Option("--paused", help="Fly no tick until the ground says so.")] = False,
+    keys: option.Keys = None,
+    timeout: option.Timeout = DEFAULT_TIMEOUT_S,
+    wait: option.Wait = option.DEFAULT_WAIT_S,
+) -> None:
+    """Run the plant alone. It holds the scenario, and briefs the other two."""
+    process = Process("plant")
+
+    async def main() -> int:
+        from sailbench.icd.link import Listener
+
+        with Listener(Address.parse(listen), keys) as listener:
+            process.tell(listening=str(listener.address))  # before the slow imports, so the others start too
+            process.say(f"listening on {listener.address}")
+
+            from sailbench.hil.pacing import Pace
+            from sailbench.hil.roles.hub import Hub
+            from sailbench.hil.roles.plant import PlantRole
+            from sailbench.hil.scenario import load_scenario
+
+            loaded = load_scenario(scenario, changes or (), seed, duration)
+            return await PlantRole(
+                process, Hub(listener, timeout), loaded, Pace(speed, free_run), paused
+            ).run(wait)
+
+    process.run(main)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(plant)

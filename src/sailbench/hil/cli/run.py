@@ -1,0 +1,60 @@
+"""`run`."""
+
+from typing import Annotated
+
+import typer
+
+from sailbench.hil.cli import _options as option
+from sailbench.hil.cli._result import print_result, progress_bar
+from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S
+
+
+def run(
+    scenario: option.ScenarioName,
+    out: option.Out = None,
+    seed: option.Seed = None,
+    duration: option.Duration = None,
+    changes: option.Changes = None,
+    as_json: option.AsJson = False,
+    in_process: Annotated[
+        bool, typer.Option("--in-process", help="Fly in this one process, which is faster.")
+    ] = False,
+    speed: option.Speed = None,
+    free_run: option.FreeRun = False,
+    board: Annotated[
+        str | None,
+        typer.Option(metavar="URL|qemu", help="Fly a board on a serial line, or the emulated one."),
+    ] = None,
+    baud: option.Baud = None,
+    controller: option.Controller = None,
+    console: option.Console = False,
+    publish: option.Publish = None,
+    resume: option.Resume = None,
+    timeout: option.Timeout = DEFAULT_TIMEOUT_S,
+) -> None:
+    """Fly a scenario as three processes in lockstep, and write its report."""
+    from sailbench.hil.pacing import Pace
+    from sailbench.hil.running import RunOptions, run_scenario
+    from sailbench.hil.scenario import load_scenario
+
+    options = RunOptions(
+        out=out,
+        in_process=in_process,
+        pace=Pace(speed, free_run),
+        timeout_s=timeout,
+        board=board,
+        baud=baud,
+        controller=controller,
+        console=console,
+        publish=publish,
+        resume=resume,
+    )
+    loaded = load_scenario(scenario, changes or (), seed, duration)
+    with progress_bar(loaded.settings.name, loaded.settings.cycles) as progress:
+        folder, summary = run_scenario(loaded, options, progress)
+    print_result(folder, summary, as_json)
+    raise typer.Exit(summary["exit_status"])
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(run)

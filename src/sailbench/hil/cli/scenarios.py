@@ -1,0 +1,50 @@
+"""`list`, `show` and `validate`."""
+
+import json
+import sys
+
+import typer
+
+from sailbench.astrodyn.units import format_time
+from sailbench.hil.catalogue import describe_built_in, scenario_text
+from sailbench.hil.cli._options import AsJson, Changes, ScenarioName
+
+
+def list_scenarios(as_json: AsJson = False) -> None:
+    """List the built-in scenarios."""
+    scenarios = describe_built_in()
+    width = max(len(scenario["name"]) for scenario in scenarios)
+    lines = [f"{scenario['name']:<{width}}  {scenario['description']}" for scenario in scenarios]
+    print(json.dumps(scenarios, indent=2) if as_json else "\n".join(lines))
+
+
+def show(scenario: ScenarioName) -> None:
+    """Print a scenario's commented TOML, to copy and change."""
+    sys.stdout.buffer.write(scenario_text(scenario).encode())
+
+
+def validate(scenario: ScenarioName, changes: Changes = None) -> None:
+    """Check a scenario, its reference and its law, without flying."""
+    from sailbench.fsw.core import FlightSoftware
+    from sailbench.hil.loop import Loop
+    from sailbench.hil.scenario import load_scenario
+
+    loaded = load_scenario(scenario, changes or ())
+    loop, settings = Loop(loaded), loaded.settings
+    assert isinstance(loop.pilot, FlightSoftware)
+    warnings = list(loop.pilot.law.warnings)
+    for index, check in enumerate(settings.check):
+        if settings.ticks(check.after_ns) >= settings.cycles:
+            warnings.append(f"check.{index}.after: the flight ends before this check begins")
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    print(
+        f"{scenario} is valid: {format_time(settings.duration_s)} in {settings.cycles:,} ticks of "
+        f"{format_time(settings.period_s)}, law {settings.fsw.law}, {len(settings.check)} checks"
+    )
+
+
+def register(app: typer.Typer) -> None:
+    app.command("list")(list_scenarios)
+    app.command()(show)
+    app.command()(validate)

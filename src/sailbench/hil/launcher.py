@@ -1,0 +1,138 @@
+"""Starts the three roles as a user would, watches them, and sees to it that none is left behind."""
+
+import contextlib
+import json
+import os
+import queue
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sailbench.errors import BenchFailure, SailbenchError
+from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S, LAUNCHED
+from sailbench.hil.system import describe_exit, kill_group, own_group
+from sailbench.icd.silence import Silence
+
+_PARTING_S = 2.0  # for the plant and the flight software to leave, once the run has failed
+_STARTING_S = 3.0  # added to the timeout until a process first shows life
+News = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Commands:
+    """Each process's arguments after `sailbench`. The launcher adds the addresses and the timeout."""
+
+    plant: Sequence[str]
+    peers: Sequence[Sequence[str]]
+    listen: str = "127.0.0.1:0"
+    timeout_s: float = DEFAULT_TIMEOUT_S
+
+
+class _Child:
+    def __init__(self, arguments: Sequence[str], inbox: "queue.Queue[tuple[_Child, News | None]]") -> None:
+        self.name = arguments[0]
+        self.silence, self.heard, self.done, self.ended = Silence(), False, False, False
+        self.popen = subprocess.Popen(
+            [sys.executable, "-P", "-m", "sailbench", *arguments],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            bufsize=0,
+            env={"OPENBLAS_NUM_THREADS": "1", **os.environ, LAUNCHED: "1"},
+            **own_group(),
+        )
+        self._reader = threading.Thread(target=self._read, args=(inbox,), daemon=True)
+        self._reader.start()
+
+    def _read(self, inbox: "queue.Queue[tuple[_Child, News | None]]") -> None:
+        assert self.popen.stdout is not None
+        with open(self.popen.stdout.fileno(), "rb", closefd=False) as lines:
+            for line in lines:
+                with contextlib.suppress(ValueError):
+                    inbox.put((self, json.loads(line)))
+        inbox.put((self, None))
+
+    def ask_to_stop(self, cause: SailbenchError) -> None:
+        assert self.popen.stdin is not None
+        with contextlib.suppress(OSError):
+            self.popen.stdin.write(
+                json.dumps({"reason": str(cause)[:3000], "status": cause.exit_status}).encode() + b"\n"
+            )
+
+    def close(self) -> None:
+        kill_group(self.popen.pid)
+        with self.popen:
+            self._reader.join(1.0)
+
+
+class Launcher:
+    def __init__(self, commands: Commands, on_news: Callable[[News], None] = lambda news: None) -> None:
+        self._commands, self._on_news = commands, on_news
+        self._inbox: queue.Queue[tuple[_Child, News | None]] = queue.Queue()
+        self._children: list[_Child] = []
+        self._failed_s = 0.0
+        self.cause: SailbenchError | None = None
+        """The first thing that went wrong."""
+        self.summary: dict[str, Any] | None = None
+        """The ground's, if it lived to give one."""
+
+    def stop(self, cause: SailbenchError) -> None:
+        """End the run. Safe in a signal handler."""
+        if self.cause is None:
+            self.cause, self._failed_s = cause, time.monotonic()
+            for child in self._children:
+                child.ask_to_stop(cause)
+
+    def _start(self, arguments: Sequence[str]) -> None:
+        timeout = (
+            [] if self._commands.timeout_s == DEFAULT_TIMEOUT_S else [f"--timeout={self._commands.timeout_s}"]
+        )
+        self._children.append(_Child([*arguments, *timeout], self._inbox))
+
+    def _hear(self, child: _Child, news: News | None) -> None:
+        if news is None:
+            child.ended = True
+            if not child.done:
+                self.stop(BenchFailure(f"the {child.name} process {describe_exit(child.popen.wait())}"))
+            return
+        child.silence.heard()
+        child.heard, child.done = True, child.done or "done" in news
+        if "failure" in news:
+            self.stop(SailbenchError(news["failure"]["reason"], news["failure"]["status"]))
+        if "listening" in news and self.cause is None:
+            for arguments in self._commands.peers:
+                self._start([*arguments, "--plant", news["listening"]])
+        self.summary = news.get("summary", self.summary)
+        self._on_news(news)
+
+    def _watch(self, child: _Child) -> None:
+        timeout_s = self._commands.timeout_s
+        frozen = child.silence.seconds() > timeout_s + (0 if child.heard else _STARTING_S)
+        if frozen:
+            self.stop(
+                BenchFailure(f"the {child.name} process is frozen: it has shown no life for {timeout_s:g} s")
+            )
+        # The ground may take as long as it needs over the report, so long as it shows life.
+        overdue = (
+            self.cause is not None
+            and child.name != "ground"
+            and time.monotonic() > self._failed_s + _PARTING_S
+        )
+        if frozen or overdue:
+            kill_group(child.popen.pid)
+
+    def run(self) -> None:
+        """Until every process has ended."""
+        try:
+            self._start([*self._commands.plant, "--listen", self._commands.listen])
+            while alive := [child for child in self._children if not child.ended]:
+                with contextlib.suppress(queue.Empty):
+                    self._hear(*self._inbox.get(timeout=0.1))
+                for child in alive if self._inbox.empty() else ():
+                    self._watch(child)
+        finally:
+            for child in self._children:
+                child.close()

@@ -1,0 +1,104 @@
+"""The three cores joined by one plain loop, in one process."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from sailbench.errors import SailbenchError
+from sailbench.fsw.core import FlightSoftware
+from sailbench.ground.core import Summary
+from sailbench.ground.station import Station
+from sailbench.hil.pacing import Pace, Pacer
+from sailbench.hil.scenario import Scenario
+from sailbench.hil.wiring import header_for, welcome_for
+from sailbench.icd.exchange import Batch, Pilot
+from sailbench.icd.session import End, Failure, Ready, Welcome
+from sailbench.plant.core import Plant
+
+FLUSH_S = 0.25
+_UNPACED = Pace()
+
+
+def end_of_flight(
+    plant: Plant | None, failure: Failure | None, wall_seconds: float, rejected: int = 0
+) -> End:
+    lost = plant.lost if plant else None
+    return End(
+        outcome="aborted" if failure else "lost" if lost else "completed",
+        reason=failure.reason if failure else lost or "",
+        status=failure.status if failure else 0,
+        wall_seconds=wall_seconds,
+        sent=plant.log.sent if plant else 0,
+        rejected=rejected,
+    )
+
+
+class Loop:
+    """Building one does all the design-time work, and raises `BadInput` for a scenario that cannot fly."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        folder: Path | None = None,
+        make_pilot: Callable[[Welcome], Pilot] = FlightSoftware,
+        pace: Pace = _UNPACED,
+    ) -> None:
+        self.plant = Plant(scenario.settings)
+        self.welcome = welcome_for(scenario, self.plant, pace)
+        self.pilot = make_pilot(self.welcome)
+        ready = Ready(name=self.pilot.name, telemetry=self.pilot.telemetry)
+        self.header = header_for(scenario, self.plant, ready, pace)
+        self.station = Station(self.header, folder)
+        self.observers: list[Callable[[Batch], None]] = []
+        """Each is shown every batch of the log, at least every `FLUSH_S` of wall time."""
+        self.failure: Failure | None = None
+        """Set it, from an observer or a signal handler, to abort the flight."""
+        self._pacer = Pacer(self.header.period_ns, pace.speed) if pace.speed else None
+        self._wall_seconds = 0.0
+
+    def flush(self) -> None:
+        batch = self.plant.log.drain()
+        self.station.take(batch)
+        for observer in self.observers:
+            observer(batch)
+
+    def advance(self, ticks: int) -> None:
+        """Fly this many ticks, or until the flight ends."""
+        plant, pilot_step, pacer, now = self.plant, self.pilot.step, self._pacer, time.perf_counter
+        end_tick, started_s = plant.tick + ticks, now()
+        flush_s = started_s + FLUSH_S
+        try:
+            while plant.flying and plant.tick < end_tick and self.failure is None:
+                if pacer is not None:
+                    if pacer.seconds_until(plant.tick) > FLUSH_S:
+                        self.flush()
+                        time.sleep(FLUSH_S / 2)
+                        continue
+                    pacer.begin(plant.tick)
+                answer = pilot_step(plant.navigation, plant.delivered)
+                if pacer is not None:
+                    plant.log.loose["timing"].append(pacer.finish(plant.tick))
+                if plant.step(answer) or now() > flush_s:
+                    self.flush()
+                    flush_s = now() + FLUSH_S
+            self.flush()
+        except SailbenchError as error:
+            self.failure = Failure.of(error)
+        self._wall_seconds += now() - started_s
+
+    def finish(self) -> Summary:
+        """Close the run. It writes no report."""
+        try:
+            self.flush()
+        except SailbenchError as error:
+            self.failure = self.failure or Failure.of(error)
+        return self.station.finish(end_of_flight(self.plant, self.failure, self._wall_seconds))
+
+    def fly(self) -> Summary:
+        try:
+            self.advance(self.header.cycles)
+        except BaseException as error:
+            self.failure = Failure.of(error)
+            self.finish()
+            raise
+        return self.finish()

@@ -1,0 +1,41 @@
+"""The flight software's process: one command for each navigation message."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sailbench.hil.roles.peer import PlantLink
+from sailbench.icd.exchange import Pilot
+from sailbench.icd.notes import Note
+from sailbench.icd.packing import MALFORMED, answer_map, notes_of
+from sailbench.icd.samples import TICK
+from sailbench.icd.session import Ready, Welcome
+
+
+async def next_navigation(
+    link: PlantLink, welcome: Welcome, quick: bool = True
+) -> tuple[np.ndarray, list[Note]]:
+    """The next navigation row, with its notes. Free-running, a backlog is skipped to its newest row."""
+    row, notes = None, []
+    while row is None or welcome.free_run:
+        message = await (link.receive(quick=quick) if row is None else link.receive(0.0))
+        if message is None and row is not None:
+            break
+        if message is not None:
+            try:
+                row = welcome.navigation.from_map(message)
+                notes += notes_of(message)
+            except MALFORMED:
+                link.connection.rejected += 1
+    return row, notes
+
+
+async def fly(link: PlantLink, make_pilot: Callable[[Welcome], Pilot], wait_s: float) -> None:
+    """Until `Ended` is raised."""
+    welcome = await link.briefing(Welcome, wait_s)
+    pilot = await link.while_alive(lambda: make_pilot(welcome))
+    link.send(Ready(name=pilot.name, telemetry=pilot.telemetry).to_map())
+    link.process.say(f"flying with {pilot.name}")
+    while True:
+        row, notes = await next_navigation(link, welcome)
+        link.send(answer_map(int(row[TICK]), pilot.step(row, notes)))

@@ -1,0 +1,91 @@
+"""The ground station's process: it records the log, gives a receipt for each batch, and closes the run."""
+
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from sailbench.errors import SailbenchError
+from sailbench.ground.core import Summary
+from sailbench.ground.folder import claim_folder
+from sailbench.ground.station import Station
+from sailbench.hil.roles.peer import Ended, PlantLink
+from sailbench.icd.exchange import Batch
+from sailbench.icd.notes import Note
+from sailbench.icd.packing import MALFORMED, Map, batch_of, with_notes
+from sailbench.icd.session import Control, End, Failure, Header, Ready
+
+_PARTING_S = 1.0
+
+
+class GroundRole:
+    header: Header
+    station: Station
+    folder: Path
+
+    def __init__(self, link: PlantLink) -> None:
+        self.link = link
+        self.observers: list[Callable[[Batch], None]] = []
+        """Each is shown every batch, once it is recorded. None may block."""
+        self._sequence = 0
+
+    async def open(self, out: Path | None, wait_s: float) -> None:
+        """Wait for the plant, and start the run's folder."""
+        self.header = await self.link.briefing(Header, wait_s)
+        self.folder = claim_folder(out, self.header.name)
+        self.station = Station(self.header, self.folder)
+        self.link.process.say(f"recording to {self.folder}")
+
+    def send_notes(self, notes: Sequence[Note]) -> None:
+        """The plant stamps each with the tick at which it arrives, and logs it."""
+        self.link.send(with_notes({"type": "notes"}, notes))
+
+    def control(self, control: Control) -> None:
+        self.link.send(control.to_map())
+
+    def _take(self, message: Map | None) -> None:
+        if message is None:
+            return
+        try:
+            sequence, batch = int(message["sequence"]), batch_of(message, self.header.layouts)
+            if sequence < self._sequence:
+                raise ValueError("a repeated batch")
+        except MALFORMED:
+            self.link.connection.rejected += 1
+            return
+        self.station.take(batch)
+        self._sequence = sequence + 1
+        self.link.send({"type": "receipt", "sequence": sequence})
+        self.link.process.tell(progress=self.station.ground.cycles)
+        for observer in self.observers:
+            observer(batch)
+
+    async def _abort(self, error: Exception) -> End:
+        """Tell the plant, and record what it still sends."""
+        failure = Failure.of(error)
+        self.link.report(error)
+        give_up_s, end = time.monotonic() + _PARTING_S, End(outcome="aborted")
+        try:
+            while time.monotonic() < give_up_s:
+                message = self.link.sift(await self.link.connection.receive(0.1))
+                if error is self.link.process.stop:
+                    self._take(message)
+        except Ended as ended:
+            end = ended.end
+        except SailbenchError:
+            pass
+        return end.model_copy(
+            update={"outcome": "aborted", "reason": failure.reason, "status": failure.status}
+        )
+
+    async def record(self) -> Summary:
+        """Let the flight start, and record it to its end, whatever that is."""
+        self.link.send(Ready().to_map())
+        try:
+            while True:
+                self._take(await self.link.receive())
+        except Ended as ended:
+            end = ended.end
+        except Exception as error:
+            end = await self._abort(error)
+        rejected = end.rejected + self.link.connection.rejected
+        return self.station.finish(end.model_copy(update={"rejected": rejected}))

@@ -1,0 +1,207 @@
+"""The plant's process: it gathers its peers, paces the ticks, and sends the log to the ground."""
+
+import math
+import time
+
+from sailbench.errors import BenchFailure, Interrupted
+from sailbench.hil.loop import FLUSH_S, end_of_flight
+from sailbench.hil.pacing import Pace, Pacer
+from sailbench.hil.roles.hub import NAMES, Hub, Peer
+from sailbench.hil.roles.process import Process, in_background
+from sailbench.hil.scenario import Scenario
+from sailbench.hil.wiring import header_for, welcome_for
+from sailbench.icd.exchange import Answer
+from sailbench.icd.packing import MALFORMED, Map, answer_of, batch_map, navigation_map, notes_of
+from sailbench.icd.session import Control, Failure, Ready
+from sailbench.plant.core import Plant
+
+_CHORES_S = 0.1
+_WINDOW = 32  # batches that the ground may owe a receipt for before the plant waits
+_HANDOVER_S = 0.003  # of a wait, the part that is too fine for the event loop's timers
+
+
+class PlantRole:
+    def __init__(
+        self, process: Process, hub: Hub, scenario: Scenario, pace: Pace, paused: bool = False
+    ) -> None:
+        self._process, self._hub, self._scenario, self._pace = process, hub, scenario, pace
+        self._period_ns = scenario.settings.clock.period_ns
+        self._pacer = Pacer(self._period_ns, pace.speed) if pace.speed else None
+        self._ticks_allowed = 0 if paused else math.inf
+        self._built: Plant | None = None
+        self._started = False
+        self._wall_seconds = 0.0
+        self._chores_s = self._flush_s = 0.0
+        self._batches = self._receipts = self._telemetry_columns = 0
+        self._answer: Answer | None = None
+
+    @property
+    def _plant(self) -> Plant:
+        assert self._built is not None
+        return self._built
+
+    async def run(self, wait_s: float) -> int:
+        failure = None
+        try:
+            await self._gather(wait_s)
+            await self._fly()
+            await self._part()
+        except Exception as error:
+            failure = Failure.of(error)
+            self._flush()
+            raise
+        finally:
+            end = end_of_flight(self._built, failure, self._wall_seconds, self._hub.listener.rejected)
+            for peer in self._hub.peers.values():
+                self._hub.send(peer, end.to_map())
+        self._process.say(end.reason or f"flew {self._plant.tick:,} ticks")
+        return 1 if end.outcome == "lost" else 0
+
+    async def _attend(self, timeout_s: float = _CHORES_S, quick: bool = False) -> None:
+        """Handle at most one message, and whatever chores are due."""
+        if (received := await self._hub.receive(timeout_s, quick)) is not None:
+            try:
+                self._handle(*received)
+            except MALFORMED:
+                self._hub.listener.rejected += 1
+        if (now_s := time.monotonic()) > self._chores_s:
+            self._chores_s = now_s + _CHORES_S
+            if self._process.stop is not None:
+                raise self._process.stop
+            self._hub.watch()
+            if now_s > self._flush_s:
+                self._flush()
+
+    def _handle(self, peer: Peer, message: Map) -> None:
+        match peer.role, message["type"], self._started:
+            case "fsw", "command", True:
+                self._take_command(message)
+            case "ground", "receipt", True:
+                self._receipts = max(self._receipts, int(message["sequence"]) + 1)
+            case "ground", "notes", True:
+                for note in notes_of(message):
+                    self._plant.receive(note)
+            case "ground", "control", _:
+                self._take_control(Control.model_validate(message))
+            case _:
+                raise ValueError("not a message for the plant at this point")
+
+    def _take_command(self, message: Map) -> None:
+        tick, now = message["tick"], self._plant.tick
+        try:
+            if type(tick) is not int or not 0 <= tick <= now:
+                raise ValueError(f"it is marked tick {tick!r:.30}")
+            answer = answer_of(message, len(self._plant.counts), self._telemetry_columns)
+        except MALFORMED as error:
+            if self._pace.free_run:
+                raise
+            cause = f"it has no {error}" if isinstance(error, KeyError) else str(error)
+            raise BenchFailure(
+                f"the flight software's command for tick {now} cannot be used: {cause}"
+            ) from None
+        if tick == now and self._answer is None:
+            self._answer = answer
+        elif self._pace.free_run:
+            self._plant.hear(answer)
+        else:
+            raise ValueError("a repeated command")
+
+    def _take_control(self, control: Control) -> None:
+        if control.action == "stop":
+            raise Interrupted("stopped from the ground")
+        if control.action == "speed":
+            speed = Pace(control.speed, self._pace.free_run).speed
+            self._pacer = Pacer(self._period_ns, speed) if speed else None
+        else:
+            self._ticks_allowed = {"pause": 0, "resume": math.inf, "step": control.ticks}[control.action]
+
+    def _flush(self) -> None:
+        self._flush_s = time.monotonic() + FLUSH_S
+        if self._started and (batch := self._plant.log.drain()).messages:
+            self._hub.send(self._hub.peers["ground"], batch_map(self._batches, batch))
+            self._batches += 1
+
+    async def _set_up(self, role: str, briefing: Map, give_up_s: float) -> Ready:
+        if role not in self._hub.peers:
+            self._process.say(f"waiting for {NAMES[role]}")
+        while role not in self._hub.peers:
+            if time.monotonic() > give_up_s:
+                raise BenchFailure(
+                    f"{NAMES[role]} never connected to {self._hub.listener.address}; start it with --plant "
+                    "at this address and with the same keys, or raise --wait"
+                )
+            await self._attend()
+        peer = self._hub.peers[role]
+        peer.owes = "has not said that it is ready"
+        self._hub.send(peer, briefing)
+        while peer.ready is None:
+            await self._attend()
+        return peer.ready
+
+    async def _gather(self, wait_s: float) -> None:
+        scenario, pace = self._scenario, self._pace
+        self._built = await in_background(lambda: Plant(scenario.settings), lambda: self._attend(0.02))
+        give_up_s = time.monotonic() + wait_s
+        ready = await self._set_up("fsw", welcome_for(scenario, self._plant, pace).to_map(), give_up_s)
+        self._telemetry_columns = len(ready.telemetry)
+        await self._set_up("ground", header_for(scenario, self._plant, ready, pace).to_map(), give_up_s)
+
+    async def _wait_for_turn(self) -> None:
+        """Until the bench is not paused, the ground has kept up, and the tick's deadline is near."""
+        while True:
+            if self._ticks_allowed < 1:
+                self._flush()
+                await self._attend()
+                if self._pacer is not None:
+                    self._pacer.restart()
+            elif self._batches - self._receipts >= _WINDOW:
+                await self._attend()
+            elif (
+                self._pacer is not None
+                and (left_s := self._pacer.seconds_until(self._plant.tick)) > _HANDOVER_S
+            ):
+                await self._attend(min(left_s - _HANDOVER_S + 0.001, _CHORES_S))
+            else:
+                return
+
+    async def _wait_until_deadline(self, pacer: Pacer, tick: int) -> None:
+        """Free-running: take the command if it comes before the next tick is due."""
+        await self._attend(0.0)
+        while self._answer is None and (left_s := pacer.seconds_until(tick + 1)) > 0:
+            if left_s < _HANDOVER_S:
+                time.sleep(0)  # noqa: ASYNC251 - gives up the core for a moment, and no timer is this fine
+            await self._attend(min(left_s - _HANDOVER_S, _CHORES_S), quick=True)
+
+    async def _fly(self) -> None:
+        plant, hub, fsw = self._plant, self._hub, self._hub.peers["fsw"]
+        layout = plant.layouts["navigation"]
+        self._process.say("flying")
+        self._started, started_s = True, time.perf_counter()
+        while plant.flying:
+            await self._wait_for_turn()
+            self._ticks_allowed -= 1
+            tick, pacer = plant.tick, self._pacer
+            message = navigation_map(layout, plant.navigation, self._period_ns, plant.delivered)
+            if pacer is not None:
+                pacer.begin(tick)
+            self._answer, fsw.owes = None, f"has not answered tick {tick}"
+            hub.send(fsw, message)
+            if pacer is not None and self._pace.free_run:
+                await self._wait_until_deadline(pacer, tick)
+            else:
+                while self._answer is None:
+                    await self._attend(quick=True)
+            if self._answer is not None:
+                fsw.owes = ""
+            if pacer is not None:
+                plant.log.loose["timing"].append(pacer.finish(tick, self._answer is not None))
+            if plant.step(self._answer):
+                self._flush()
+            self._wall_seconds = time.perf_counter() - started_s
+
+    async def _part(self) -> None:
+        """Wait for the ground to have all of the log."""
+        self._flush()
+        while self._receipts < self._batches:
+            await self._attend()
+            self._flush()

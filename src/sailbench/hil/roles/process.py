@@ -1,0 +1,103 @@
+"""What every role's process shares: being asked to stop, slow set-up, and its line to a launcher.
+
+A launched process writes JSON lines on standard output, and reads a reason to stop from standard input.
+When that closes, the launcher has died, and the process ends by itself.
+"""
+
+import asyncio
+import concurrent.futures
+import contextlib
+import json
+import logging
+import os
+import sys
+import threading
+import time
+from collections.abc import Awaitable, Callable, Coroutine
+from typing import Any, NoReturn, TypeVar
+
+from sailbench.errors import Interrupted, SailbenchError, internal_error
+from sailbench.hil.system import kill_group, on_stop_signal
+
+Result = TypeVar("Result")
+log = logging.getLogger("sailbench")
+LAUNCHED = "SAILBENCH_LAUNCHED"
+DEFAULT_TIMEOUT_S = 5.0
+_ALIVE_S = 0.25
+_ORPHAN_S = 6.0
+
+
+class Process:
+    def __init__(self, role: str) -> None:
+        self.role = role
+        self.stop: SailbenchError | None = None
+        """Why it has been asked to stop, once it has."""
+        self.launched = os.environ.pop(LAUNCHED, None) is not None
+        if self.launched:
+            self._line = os.dup(1)
+            os.dup2(2, 1)  # a controller's prints must not reach the launcher's line, or --json
+            self._orders = os.fdopen(os.dup(0), "rb")
+            os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+            threading.Thread(target=self._show_life, daemon=True).start()
+            threading.Thread(target=self._take_orders, daemon=True).start()
+
+    def _show_life(self) -> None:
+        while True:
+            self.tell()
+            time.sleep(_ALIVE_S)
+
+    def _take_orders(self) -> None:
+        for line in self._orders:
+            order = json.loads(line)
+            self.ask_to_stop(SailbenchError(order["reason"], order["status"]))
+        self.ask_to_stop(SailbenchError("the launcher died"))
+        time.sleep(_ORPHAN_S)
+        kill_group(os.getpid())
+
+    def ask_to_stop(self, cause: SailbenchError) -> None:
+        self.stop = self.stop or cause
+
+    def tell(self, **news: Any) -> None:
+        """Pass news to the launcher, if there is one."""
+        if self.launched:
+            with contextlib.suppress(OSError):
+                os.write(self._line, json.dumps(news).encode() + b"\n")
+
+    def say(self, text: str) -> None:
+        """Tell whoever started this process by hand."""
+        if not self.launched:
+            log.info("%s: %s", self.role, text)
+
+    def run(self, main: Callable[[], Coroutine[Any, Any, int]]) -> NoReturn:
+        """Run the role, and end the process with its status."""
+        with on_stop_signal(
+            lambda: self.ask_to_stop(Interrupted(f"the {self.role} process was interrupted"))
+        ):
+            try:
+                status = asyncio.run(main())
+            except Exception as error:
+                failure = error if isinstance(error, SailbenchError) else internal_error(error)
+                status = failure.exit_status
+                self.tell(failure={"reason": str(failure), "status": status})
+                if not self.launched:
+                    print(f"error: {failure}", file=sys.stderr)
+            self.tell(done=True)
+            with contextlib.suppress(OSError):
+                sys.stdout.flush()
+            os._exit(status)  # a set-up thread may still be inside the compiler, and cannot be cancelled
+
+
+async def in_background(work: Callable[[], Result], attend: Callable[[], Awaitable[object]]) -> Result:
+    """Do slow set-up on a thread while `attend`, called over and over, keeps the link alive."""
+    future: concurrent.futures.Future[Result] = concurrent.futures.Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    while not future.done():
+        await attend()
+    return future.result()

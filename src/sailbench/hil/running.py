@@ -1,0 +1,131 @@
+"""One whole run, from a scenario to a finished folder, in one process or three."""
+
+import contextlib
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sailbench.errors import BadInput, BenchFailure, Interrupted, SailbenchError
+from sailbench.ground.core import Summary
+from sailbench.ground.folder import RECORDING, SUMMARY, claim_folder
+from sailbench.ground.report import ensure_report, write_report
+from sailbench.ground.station import Station
+from sailbench.hil.launcher import Commands, Launcher
+from sailbench.hil.loop import Loop, end_of_flight
+from sailbench.hil.pacing import Pace
+from sailbench.hil.pilots import pilot_maker
+from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S
+from sailbench.hil.scenario import Scenario
+from sailbench.hil.system import on_stop_signal
+from sailbench.hil.wiring import header_for
+from sailbench.icd.session import Failure, Ready
+
+Progress = Callable[[int], None]
+"""Is told the number of ticks flown so far."""
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    out: Path | None = None
+    in_process: bool = False
+    pace: Pace = field(default_factory=Pace)
+    timeout_s: float = DEFAULT_TIMEOUT_S
+    board: str | None = None
+    baud: int | None = None
+    controller: str | None = None
+    console: bool = False
+    publish: str | None = None
+    resume: Path | None = None
+
+    def __post_init__(self) -> None:
+        needs_processes = {
+            "--free-run": self.pace.free_run,
+            "--board": self.board,
+            "--console": self.console,
+            "--publish": self.publish,
+        }
+        for flag, given in needs_processes.items():
+            if given and self.in_process:
+                raise BadInput(f"{flag} needs separate processes; leave out --in-process")
+        if self.board and self.controller:
+            raise BadInput("--board and --controller each name the flight software; give one of them")
+        if self.baud is not None and not self.board:
+            raise BadInput("--baud is the rate of a board's line; add --board URL")
+
+
+def _flags(**options: object) -> list[str]:
+    flags = {f"--{name.replace('_', '-')}": value for name, value in options.items()}
+    return [
+        flag if value is True else f"{flag}={value}"
+        for flag, value in flags.items()
+        if value is not None and value is not False
+    ]
+
+
+def commands_for(scenario: Scenario, options: RunOptions, folder: Path) -> Commands:
+    pace = _flags(speed=options.pace.speed, free_run=options.pace.free_run, resume=options.resume)
+    plant = ["plant", scenario.source, *(f"--set={change}" for change in scenario.changes), *pace]
+    flies = (
+        ["bridge", options.board, *_flags(baud=options.baud)]
+        if options.board
+        else ["fsw", *_flags(controller=options.controller)]
+    )
+    ground = ["ground", *_flags(out=folder, console=options.console, publish=options.publish)]
+    return Commands(plant, [flies, ground], timeout_s=options.timeout_s)
+
+
+def _leave_unflown(scenario: Scenario, options: RunOptions, folder: Path, cause: BaseException) -> Summary:
+    """A run that is stopped before its first tick still leaves a folder that says so."""
+    station = Station(header_for(scenario, None, Ready(), options.pace), folder)
+    return station.finish(end_of_flight(None, Failure.of(cause), 0.0))
+
+
+def _in_one_process(scenario: Scenario, options: RunOptions, folder: Path, progress: Progress) -> Summary:
+    try:
+        loop = Loop(scenario, folder, pilot_maker(options.controller), options.pace)
+    except KeyboardInterrupt as interrupt:
+        if (folder / RECORDING).exists():
+            raise
+        return _leave_unflown(scenario, options, folder, interrupt)
+    loop.observers.append(lambda batch: progress(loop.plant.tick))
+    with on_stop_signal(lambda: setattr(loop, "failure", Failure.of(Interrupted()))):
+        return loop.fly()
+
+
+def _in_three_processes(scenario: Scenario, options: RunOptions, folder: Path, progress: Progress) -> Summary:
+    commands = commands_for(scenario, options, folder)
+    launcher = Launcher(commands, lambda news: progress(news["progress"]) if "progress" in news else None)
+    with on_stop_signal(lambda: launcher.stop(Interrupted())):
+        launcher.run()
+    cause = launcher.cause or BenchFailure("the ground process left no summary")
+    if launcher.summary is not None:
+        return launcher.summary
+    if (folder / SUMMARY).exists():
+        summary: Summary = json.loads((folder / SUMMARY).read_text("utf-8"))
+        return summary
+    if (folder / RECORDING).exists() and cause.exit_status != BadInput.exit_status:
+        with contextlib.suppress(SailbenchError):
+            return write_report(folder, str(cause))[1]
+    elif isinstance(cause, Interrupted):
+        return _leave_unflown(scenario, options, folder, cause)
+    raise Failure.of(cause).error()
+
+
+def run_scenario(
+    scenario: Scenario, options: RunOptions, progress: Progress = lambda ticks: None
+) -> tuple[Path, Summary]:
+    """Fly, and return the run's folder and summary. Raises only if no run could be left behind."""
+    was_there = options.out is not None and options.out.is_dir()
+    folder = claim_folder(options.out, scenario.settings.name)
+    try:
+        summary = (_in_one_process if options.in_process else _in_three_processes)(
+            scenario, options, folder, progress
+        )
+    except BaseException:
+        if not was_there:
+            with contextlib.suppress(OSError):
+                folder.rmdir()  # only if it is still empty
+        raise
+    ensure_report(folder)
+    return folder, summary

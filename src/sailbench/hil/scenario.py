@@ -1,0 +1,78 @@
+"""A whole scenario: every package's settings put together, from a file and the changes made to it."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from pydantic import Field
+
+from sailbench.astrodyn.settings import read_table
+from sailbench.errors import BadInput
+from sailbench.fsw.settings import FswSettings
+from sailbench.ground.checks import CheckSettings
+from sailbench.hil.catalogue import built_in, locate, scenario_text
+from sailbench.hil.document import Document, anchor_files, overlay, parse_document, set_key, split_setting
+from sailbench.plant.settings import PlantSettings
+
+SCENARIO_FORMAT = 1
+
+
+class ScenarioSettings(PlantSettings):
+    format: int = Field(default=SCENARIO_FORMAT, ge=1, strict=True)
+    name: str = Field(min_length=1, max_length=200)
+    description: str = ""
+    fsw: FswSettings
+    check: tuple[CheckSettings, ...] = ()
+
+
+def read_settings(document: Document, source: str) -> ScenarioSettings:
+    version = document.get("format", SCENARIO_FORMAT)
+    if isinstance(version, int) and version > SCENARIO_FORMAT:
+        raise BadInput(
+            f"{source}: format: this release reads up to format {SCENARIO_FORMAT}; upgrade sailbench"
+        )
+    return read_table(ScenarioSettings, document, source)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    source: str
+    """A built-in name or a path."""
+    changes: tuple[str, ...]
+    """Each as KEY=VALUE. With `source` they rebuild this scenario in another process."""
+    typed: Document
+    settings: ScenarioSettings
+
+    @cached_property
+    def resolved(self) -> Document:
+        """What was typed, with every default written out."""
+        document: Document = overlay(self.settings.as_typed(), self.typed)
+        return document
+
+    @classmethod
+    def from_document(cls, document: Document, source: str, changes: Sequence[str] = ()) -> "Scenario":
+        """From plain data, such as another scenario's `resolved`."""
+        typed = copy.deepcopy(document)
+        for change in changes:
+            key, value = split_setting(change)
+            set_key(typed, key, value, lambda: read_settings(document, source).as_typed())
+        anchor_files(typed, Path.cwd())
+        return cls(source, tuple(changes), typed, read_settings(typed, source))
+
+
+def load_scenario(
+    source: str, changes: Sequence[str] = (), seed: int | None = None, duration: str | None = None
+) -> Scenario:
+    """Read and check a scenario. Nothing is compiled or computed yet."""
+    path = locate(source)
+    document = parse_document(scenario_text(source), source)
+    document.setdefault("name", path.stem)
+    anchor_files(document, path.parent)
+    options = [
+        f"{key}={value}" for key, value in (("seed", seed), ("duration", duration)) if value is not None
+    ]
+    return Scenario.from_document(
+        document, source if source in built_in() else str(path), [*changes, *options]
+    )

@@ -1,0 +1,50 @@
+"""Every call that differs between operating systems."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+STOP_SIGNALS = tuple(
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+)
+
+
+def own_group() -> dict[str, Any]:
+    """Popen arguments that keep a child, and its children, away from the terminal's Ctrl-C."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
+
+
+def kill_group(pid: int) -> None:
+    """End a process that was started with `own_group`, and whatever it started, even if it is frozen."""
+    if sys.platform == "win32":
+        subprocess.run(["taskkill", "/F", "/T", "/PID", str(pid)], capture_output=True, check=False)
+        return
+    with contextlib.suppress(ProcessLookupError, PermissionError):
+        os.killpg(pid, signal.SIGKILL)
+
+
+def describe_exit(returncode: int) -> str:
+    if returncode < 0 and -returncode in set(signal.Signals):
+        return f"was killed by {signal.Signals(-returncode).name}"
+    return f"ended with status {returncode}"
+
+
+@contextlib.contextmanager
+def on_stop_signal(handler: Callable[[], None]) -> Iterator[None]:
+    """Call `handler` for Ctrl-C and its kin, in place of dying. Off the main thread it does nothing."""
+    before = {}
+    with contextlib.suppress(ValueError):
+        for number in STOP_SIGNALS:
+            if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN:  # respect nohup
+                before[number] = signal.signal(number, lambda *_: handler())
+    try:
+        yield
+    finally:
+        for number, previous in before.items():
+            signal.signal(number, previous)

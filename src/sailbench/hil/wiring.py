@@ -1,0 +1,68 @@
+"""What the plant tells each of the other two cores before tick 0."""
+
+from sailbench import __version__
+from sailbench.astrodyn.mission import Mission
+from sailbench.astrodyn.units import parse_unit
+from sailbench.errors import BadInput
+from sailbench.ground.checks import build_checks
+from sailbench.hil.pacing import Pace
+from sailbench.hil.scenario import Scenario
+from sailbench.icd.layout import Layout
+from sailbench.icd.samples import telemetry_layout
+from sailbench.icd.session import Header, Ready, Welcome
+from sailbench.plant.core import Plant
+
+
+def welcome_for(scenario: Scenario, plant: Plant, pace: Pace) -> Welcome:
+    settings, document = scenario.settings, scenario.resolved
+    keys = [field.alias for field in Mission.model_fields.values()]
+    return Welcome(
+        period_ns=settings.clock.period_ns,
+        cycles=settings.cycles,
+        mission={key: value for key, value in document.items() if key in keys},
+        fsw=document["fsw"],
+        actuators=plant.vehicle.channels,
+        sensors=plant.sensors.sheets,
+        navigation=plant.layouts["navigation"],
+        speed=pace.speed,
+        free_run=pace.free_run,
+    )
+
+
+def _telemetry(ready: Ready) -> Layout:
+    layout = telemetry_layout(ready.telemetry)
+    for column in layout.columns:
+        if (*layout.names, "time_ns", "time_s").count(column.name) > 1:
+            raise BadInput(f'the flight software\'s telemetry name "{column.name}" is taken; choose another')
+        try:
+            parse_unit(column.unit)
+        except BadInput as error:
+            raise BadInput(f"the flight software's telemetry {column.name}: {error}") from None
+    return layout
+
+
+def header_for(scenario: Scenario, plant: Plant | None, ready: Ready, pace: Pace) -> Header:
+    """With no plant, the header of a run that was stopped before it was set up."""
+    settings, environment = scenario.settings, scenario.settings.environment
+    layouts = {}
+    if plant is not None:
+        layouts = plant.layouts | {"telemetry": _telemetry(ready)}
+        build_checks(scenario.resolved["check"], layouts, settings.clock.period_ns)
+    return Header(
+        sailbench=__version__,
+        name=settings.name,
+        description=settings.description,
+        seed=settings.seed,
+        scenario=scenario.resolved,
+        period_ns=settings.clock.period_ns,
+        cycles=settings.cycles,
+        frame=environment.frame,
+        length_unit=environment.length_unit,
+        system=environment.system(),
+        spacecraft=plant.spacecraft if plant else {},
+        pilot=ready.name,
+        actuators=plant.vehicle.channels if plant else (),
+        layouts=layouts,
+        speed=pace.speed,
+        free_run=pace.free_run,
+    )

@@ -1,0 +1,1 @@
+"""What crosses a link: messages, their codecs, and the endpoints that carry them."""

@@ -1,0 +1,79 @@
+"""How a sample, the kind of message that is sent every tick, is described.
+
+Inside a process a sample is a row of float64: the tick, then its layout's columns. On a link and in a
+recording it is a flat map: `tick`, `time_ns`, then the columns by name, each with its own type.
+"""
+
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from sailbench.errors import BadInput, suggest
+from sailbench.icd.record import Record
+
+Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,62}$")]
+
+
+class Column(Record):
+    name: Name
+    unit: str = ""
+    doc: str = ""
+    type: Literal["f64", "i32"] = "f64"
+
+
+def columns(names: str, unit: str, doc: str) -> tuple[Column, ...]:
+    """Several float columns, named in one string, that share a unit and a description."""
+    return tuple(Column(name=name, unit=unit, doc=doc) for name in names.split())
+
+
+class Layout(Record):
+    """One channel of samples."""
+
+    name: Name
+    doc: str = ""
+    columns: tuple[Column, ...] = Field(max_length=250)
+
+    @property
+    def width(self) -> int:
+        return 1 + len(self.columns)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The name of each place in a row."""
+        return ("tick", *(column.name for column in self.columns))
+
+    @cached_property
+    def _integers(self) -> tuple[str, ...]:
+        return ("tick", *(column.name for column in self.columns if column.type != "f64"))
+
+    def index(self, name: str) -> int:
+        """A column's place in a row."""
+        if name not in self.names:
+            raise BadInput(f'{self.name} has no signal "{name}"; {suggest(name, self.names[1:])}')
+        return self.names.index(name)
+
+    def column(self, name: str) -> Column:
+        return self.columns[self.index(name) - 1] if name != "tick" else Column(name="tick", type="i32")
+
+    def to_map(self, row: np.ndarray, period_ns: int) -> dict[str, Any]:
+        fields = dict(zip(self.names, row.tolist(), strict=True))
+        for name in self._integers:
+            fields[name] = int(fields[name])
+        fields["time_ns"] = fields["tick"] * period_ns
+        return fields
+
+    def from_map(self, fields: dict[str, Any]) -> np.ndarray:
+        """Raises KeyError, TypeError or ValueError for a map that does not fit."""
+        return np.fromiter(map(fields.__getitem__, self.names), np.float64, len(self.names))
+
+
+def times_s(ticks: np.ndarray, period_ns: int) -> np.ndarray:
+    """The time of each tick: the float nearest to the exact multiple, for any period."""
+    time_ns = ticks.astype(np.int64) * period_ns
+    if period_ns % 10**9 == 0:
+        return (time_ns // 10**9).astype(np.float64)
+    if len(time_ns) and time_ns.max() >= 2**53:
+        return np.array([exact_ns / 10**9 for exact_ns in time_ns.tolist()])
+    return time_ns / 1e9

@@ -1,0 +1,170 @@
+"""The ZeroMQ endpoints: the plant listens (ROUTER), and each peer connects to it (DEALER)."""
+
+import asyncio
+import errno
+import time
+from pathlib import Path
+from typing import Self
+
+import msgpack
+import zmq
+import zmq.asyncio
+
+from sailbench.errors import BadInput, BenchFailure
+from sailbench.icd.address import Address
+from sailbench.icd.keys import own_keys, public_key
+from sailbench.icd.packing import MALFORMED, MOST_MESSAGE_BYTES, Map, unpack
+
+BEAT: Map = {"type": "beat"}
+# An answer is usually a tenth of a millisecond away, and a turn of the event loop costs as much. A quick
+# receive therefore waits in the socket first, and lets other tasks run only once in a while.
+_QUICK_MS = 2
+_TURN_S = 0.02
+_NOBLOCK, _MORE = int(zmq.NOBLOCK), int(zmq.SNDMORE)
+
+
+class _Endpoint:
+    def __init__(self, kind: int, address: Address, keys: Path | None) -> None:
+        if keys is None and not address.is_loopback:
+            raise BadInput(
+                f"{address} is not on loopback, so the link needs CURVE keys; "
+                "make them with `sailbench keys DIR`, and pass --keys DIR"
+            )
+        self.address = address
+        self.rejected = 0
+        """Messages that could not be understood."""
+        self._pack = msgpack.Packer().pack
+        self._turn_s = 0.0
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._socket = self._context.socket(kind)
+        self._awaitable = zmq.asyncio.Socket.from_socket(self._socket)
+        self._socket.linger = 0
+        self._socket.rcvtimeo = _QUICK_MS
+        self._socket.maxmsgsize = MOST_MESSAGE_BYTES
+        self._socket.ipv6 = address.host.startswith("[")
+
+    async def _first_frame(self, timeout_s: float, quick: bool) -> bytes | None:
+        now_s = time.monotonic()
+        if now_s > self._turn_s:
+            self._turn_s = now_s + _TURN_S
+            await asyncio.sleep(0)
+        try:
+            return self._socket.recv(0 if quick and timeout_s > _QUICK_MS / 1000 else _NOBLOCK)
+        except zmq.Again:
+            left_ms = int((now_s + timeout_s - time.monotonic()) * 1000)
+        if left_ms <= 0:
+            return None
+        self._socket.rcvtimeo = -1  # or pyzmq would apply it to the poll
+        try:
+            return self._socket.recv(_NOBLOCK) if await self._awaitable.poll(left_ms) else None
+        finally:
+            self._socket.rcvtimeo = _QUICK_MS
+
+    def _understand(self, frame: zmq.Frame) -> Map | None:
+        try:
+            if not frame.more:
+                return unpack(frame.bytes)
+            self._socket.recv_multipart()
+        except MALFORMED:
+            pass
+        self.rejected += 1
+        return None
+
+    def close(self, linger_ms: int = 1000) -> None:
+        """Close, giving what has been sent this long to leave."""
+        self._awaitable.close(linger_ms)
+        self._context.term()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class Listener(_Endpoint):
+    """The plant's end. Peers are told apart by the identity that ZeroMQ gives each connection."""
+
+    def __init__(self, address: Address, keys: Path | None = None) -> None:
+        secret = own_keys(keys, "plant")[1] if keys else None
+        allowed = {public_key(keys, role): role for role in ("fsw", "ground")} if keys else {}
+        super().__init__(zmq.ROUTER, address, keys)
+        self._gate = None
+        if secret is not None:
+            from sailbench.icd.gate import Gate
+
+            self._gate = Gate(self._context, allowed)
+            self._socket.curve_secretkey = secret
+            self._socket.curve_server = True
+        try:
+            self._socket.bind(f"tcp://{address}")
+        except zmq.ZMQError as error:
+            self.close()
+            if error.errno == errno.EADDRINUSE:
+                raise BenchFailure(
+                    f"port {address.port} on {address.host} is in use; "
+                    "stop what holds it, or choose another with --listen"
+                ) from None
+            raise BadInput(
+                f"cannot listen on {address}: {error.strerror}; use an IP address of this machine"
+            ) from None
+        self.address = Address.parse(self._socket.getsockopt_string(zmq.LAST_ENDPOINT))
+
+    def send(self, peer: bytes, message: Map) -> None:
+        self._socket.send(peer, _MORE)
+        self._socket.send(self._pack(message))
+
+    async def receive(self, timeout_s: float, quick: bool = False) -> tuple[bytes, Map] | None:
+        peer = await self._first_frame(timeout_s, quick)
+        if peer is None:
+            return None
+        frame = self._socket.recv(copy=False)
+        message = self._understand(frame)
+        if message is None:
+            return None
+        if (
+            self._gate is not None
+            and message["type"] == "hello"
+            and message.get("role") != frame.get("User-Id")
+        ):
+            self.rejected += 1  # one role's key opens no other role's door
+            return None
+        return peer, message
+
+    def close(self, linger_ms: int = 1000) -> None:
+        if self._gate is not None:
+            self._gate.stop()
+        super().close(linger_ms)
+
+
+class Connection(_Endpoint):
+    """A peer's end. It connects whenever the plant appears, so either may start first."""
+
+    def __init__(self, address: Address, role: str, keys: Path | None = None) -> None:
+        curve = (*own_keys(keys, role), public_key(keys, "plant")) if keys else None
+        super().__init__(zmq.DEALER, address, keys)
+        if curve is not None:
+            self._socket.curve_publickey, self._socket.curve_secretkey, self._socket.curve_serverkey = curve
+        self._socket.reconnect_ivl = 50
+        try:
+            self._socket.connect(f"tcp://{address}")
+        except zmq.ZMQError as error:
+            self.close()
+            raise BadInput(f"cannot connect to {address}: {error.strerror}") from None
+
+    def send(self, message: Map) -> None:
+        """Never blocks. Only a link that has been dead for a thousand messages refuses one."""
+        try:
+            self._socket.send(self._pack(message), _NOBLOCK)
+        except zmq.Again:
+            raise BenchFailure(f"the plant at {self.address} takes no more messages") from None
+
+    async def receive(self, timeout_s: float, quick: bool = False) -> Map | None:
+        data = await self._first_frame(timeout_s, quick)
+        if data is None:
+            return None
+        try:
+            return unpack(data)
+        except MALFORMED:
+            self.rejected += 1
+            return None

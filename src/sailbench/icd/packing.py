@@ -1,0 +1,74 @@
+"""The msgpack codec of ZeroMQ links. Decoders raise one of `MALFORMED` for what does not fit."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from sailbench.icd.exchange import Answer, Batch
+from sailbench.icd.layout import Layout
+from sailbench.icd.notes import Note, note_from_map
+
+MALFORMED = (KeyError, TypeError, ValueError, OverflowError)
+MOST_MESSAGE_BYTES = 16 * 2**20
+MOST_COUNTS = 2**31 - 1
+
+Map = dict[str, Any]
+
+
+def unpack(data: bytes) -> Map:
+    message = msgpack.unpackb(data)
+    if type(message) is not dict or type(message.get("type")) is not str:
+        raise ValueError("a message is a map with a type")
+    return message
+
+
+def with_notes(message: Map, notes: Sequence[Note]) -> Map:
+    if notes:
+        message["notes"] = [note.to_map() for note in notes]
+    return message
+
+
+def notes_of(message: Map) -> list[Note]:
+    return [note_from_map(fields) for fields in message["notes"]] if "notes" in message else []
+
+
+def navigation_map(layout: Layout, row: np.ndarray, period_ns: int, notes: Sequence[Note]) -> Map:
+    message = layout.to_map(row, period_ns)
+    message["type"] = "navigation"
+    return with_notes(message, notes)
+
+
+def answer_map(tick: int, answer: Answer) -> Map:
+    message: Map = {"type": "command", "tick": tick, "counts": answer.counts.tolist()}
+    if answer.telemetry is not None:
+        message["telemetry"] = answer.telemetry.tolist()[1:]
+    return with_notes(message, answer.notes)
+
+
+def answer_of(message: Map, channels: int, telemetry_columns: int) -> Answer:
+    counts, values = message["counts"], message.get("telemetry")
+    if type(counts) is not list or len(counts) != channels:
+        raise ValueError(f"counts must be a list of {channels} integers, one for each actuator channel")
+    for count in counts:
+        if type(count) is not int or not -MOST_COUNTS <= count <= MOST_COUNTS:
+            raise ValueError(f"counts must be 32-bit integers, and {count!r} is not")
+    if values is not None and (type(values) is not list or len(values) != telemetry_columns):
+        raise ValueError(f"telemetry must be a list of {telemetry_columns} numbers, as declared")
+    telemetry = None if values is None else np.fromiter([message["tick"], *values], np.float64)
+    return Answer(np.array(counts, np.int64), telemetry, notes_of(message))
+
+
+def batch_map(sequence: int, batch: Batch) -> Map:
+    """Rows travel as little-endian float64, a block a channel."""
+    rows = {name: block.astype("<f8", copy=False).tobytes() for name, block in batch.rows.items()}
+    return with_notes({"type": "batch", "sequence": sequence, "rows": rows}, batch.notes)
+
+
+def batch_of(message: Map, layouts: dict[str, Layout]) -> Batch:
+    blocks = dict(message["rows"])
+    rows = {
+        name: np.frombuffer(data, "<f8").reshape(-1, layouts[name].width) for name, data in blocks.items()
+    }
+    return Batch(rows, notes_of(message))

@@ -1,0 +1,111 @@
+"""The samples of a run, each declared once. A vehicle's actuators and companions add columns."""
+
+from collections.abc import Sequence
+
+from sailbench.icd.layout import Column, Layout, columns
+from sailbench.icd.vehicle import ActuatorChannel
+
+# Places that are the same in every run. Slices such as `row[POSITION : POSITION + 3]` give the vectors.
+TICK, POSITION, VELOCITY = 0, 1, 4
+FRESH, ATTITUDE, RATE = 7, 8, 12  # in navigation; attitude and rate only with a rigid body
+PUSH, NORMAL, CONE, LIGHTNESS_BIAS, ERROR, DISTANCE, TRUE_ATTITUDE = 7, 10, 13, 14, 15, 18, 19  # in truth
+
+# The sensors, in the order of their bits in `fresh`.
+SENSORS = ("position", "velocity", "attitude", "rate")
+FRESH_POSITION, FRESH_VELOCITY, FRESH_ATTITUDE, FRESH_RATE = 1, 2, 4, 8
+
+
+def state_columns(prefix: str = "", whose: str = "") -> tuple[Column, ...]:
+    """Position and velocity, in the environment's frame."""
+    position, velocity = f"{whose} position".strip().capitalize(), f"{whose} velocity".strip().capitalize()
+    return (
+        *columns(" ".join(f"{prefix}{axis}_km" for axis in "xyz"), "km", position),
+        *columns(" ".join(f"{prefix}v{axis}_km_s" for axis in "xyz"), "km/s", velocity),
+    )
+
+
+_ATTITUDE = (
+    *columns("q0 q1 q2 q3", "", "Quaternion from body axes to the environment's, scalar first"),
+    *columns("rate_n_rad_s rate_p_rad_s rate_q_rad_s", "rad/s", "Inertial rate, in body axes"),
+)
+
+
+def value_name(channel: ActuatorChannel) -> str:
+    """The truth column that holds what an actuator channel delivers."""
+    return "_".join([channel.name, *channel.unit.lower().replace("/", " ").split()])
+
+
+def navigation_layout(channels: Sequence[ActuatorChannel], body: bool, companions: Sequence[str]) -> Layout:
+    fresh = "Which sensors have a new sample: 1 position, 2 velocity, 4 attitude, 8 rate"
+    return Layout(
+        name="navigation",
+        doc="What the sensors tell the flight software",
+        columns=(
+            *state_columns(whose="measured"),
+            Column(name="fresh", type="i32", doc=fresh),
+            *(_ATTITUDE if body else ()),
+            *(
+                Column(name=f"{channel.name}_readback", unit="count", type="i32", doc="Where the actuator is")
+                for channel in channels
+            ),
+            *(column for name in companions for column in state_columns(f"{name}_", f"{name}'s")),
+        ),
+    )
+
+
+def command_layout(channels: Sequence[ActuatorChannel]) -> Layout:
+    return Layout(
+        name="command",
+        doc="The counts sent to the actuators",
+        columns=tuple(Column(name=each.name, unit="count", type="i32", doc=each.doc) for each in channels),
+    )
+
+
+def truth_layout(channels: Sequence[ActuatorChannel], body: bool, gauges: Sequence[Column]) -> Layout:
+    return Layout(
+        name="truth",
+        doc="What really happens; the flight software never sees it",
+        columns=(
+            *state_columns(),
+            *columns(
+                "push_x_km_s2 push_y_km_s2 push_z_km_s2",
+                "km/s2",
+                "Non-gravitational acceleration just after the tick",
+            ),
+            *columns("normal_x normal_y normal_z", "", "Sail normal"),
+            Column(name="cone_rad", unit="rad", doc="Angle of the normal from the Sun line"),
+            Column(name="lightness_bias", doc="True push over the designed push, less one"),
+            *columns("error_x_km error_y_km error_z_km", "km", "Position less the reference"),
+            Column(name="position_error_km", unit="km", doc="Distance from the reference"),
+            *(_ATTITUDE if body else ()),
+            *(
+                Column(name=value_name(each), unit=each.unit, doc=f"{each.doc}, as delivered")
+                for each in channels
+            ),
+            *gauges,
+        ),
+    )
+
+
+def companion_layout(name: str) -> Layout:
+    return Layout(name=f"truth_{name}", doc=f"Where the {name} really is", columns=state_columns())
+
+
+def telemetry_layout(declared: Sequence[Column]) -> Layout:
+    return Layout(name="telemetry", doc="What the flight software reports", columns=tuple(declared))
+
+
+ESTIMATE = state_columns(whose="estimated")
+"""A law that starts its telemetry with these columns has its estimate compared with the truth."""
+POSITION_SIGMA = columns("sigma_x_km sigma_y_km sigma_z_km", "km", "One standard deviation of the estimate")
+
+TIMING = Layout(
+    name="timing",
+    doc="How a paced run kept to the wall clock",
+    columns=(
+        Column(name="lateness_us", unit="us", doc="From the tick's deadline to its start"),
+        Column(name="round_trip_us", unit="us", doc="From the start to the command, or to giving up on it"),
+        Column(name="missed", type="i32", doc="1 if the command was not in by the next deadline"),
+        Column(name="reanchored", type="i32", doc="1 if the schedule was restarted here, after a stall"),
+    ),
+)

@@ -1,0 +1,134 @@
+"""The messages that open, keep and close a link to the plant. Each is a msgpack map with a `type`.
+
+peer → plant   hello      then   ready | failure      then, from the flight software   command ...
+plant → peer   welcome (flight software), header (ground) or failure;   navigation ... | batch ...;   end
+"""
+
+from typing import Any, ClassVar, Literal
+
+from pydantic import Field
+
+from sailbench.errors import BadInput, BenchFailure, Interrupted, SailbenchError
+from sailbench.icd.layout import Column, Layout
+from sailbench.icd.record import VERSION, Record
+from sailbench.icd.vehicle import ActuatorChannel, SensorSheet
+
+RECORDING_FORMAT = 1
+Role = Literal["fsw", "ground"]
+
+
+class Message(Record):
+    kind: ClassVar[str]
+
+    def to_map(self) -> dict[str, Any]:
+        return {"type": self.kind, **self.model_dump()}
+
+
+class Hello(Message):
+    """A peer's first message."""
+
+    kind: ClassVar[str] = "hello"
+    version: int = VERSION
+    role: Role
+    heartbeat: bool = False
+    """Whether it sends a `beat` when it has been quiet for half a second, so that silence means death."""
+
+
+class Welcome(Message):
+    """All that the flight software may know."""
+
+    kind: ClassVar[str] = "welcome"
+    version: int = VERSION
+    period_ns: int = Field(gt=0)
+    cycles: int
+    mission: dict[str, Any]
+    """The scenario's duration, clock, environment, sail, body and reference."""
+    fsw: dict[str, Any]
+    """The scenario's [fsw] table."""
+    actuators: tuple[ActuatorChannel, ...]
+    sensors: dict[str, SensorSheet]
+    navigation: Layout
+    speed: float | None = None
+    """Simulated seconds per second of the wall clock, if the run is paced."""
+    free_run: bool = False
+
+
+class Ready(Message):
+    """A peer is set up, and tick 0 may come."""
+
+    kind: ClassVar[str] = "ready"
+    name: str = Field(default="", max_length=200)
+    """What is flying, for the record."""
+    telemetry: tuple[Column, ...] = Field(default=(), max_length=250)
+
+
+class Header(Message):
+    """All that the ground needs. It is also the first record of a recording."""
+
+    kind: ClassVar[str] = "header"
+    format: int = RECORDING_FORMAT
+    sailbench: str
+    """The release that flew the run."""
+    name: str
+    description: str
+    seed: int
+    scenario: dict[str, Any]
+    """The resolved scenario."""
+    period_ns: int = Field(gt=0)
+    cycles: int
+    frame: str
+    length_unit: str
+    system: dict[str, float] | None
+    spacecraft: dict[str, str]
+    """Each spacecraft's truth channel, by the spacecraft's name."""
+    pilot: str
+    actuators: tuple[ActuatorChannel, ...]
+    layouts: dict[str, Layout]
+    speed: float | None = None
+    free_run: bool = False
+
+
+class Failure(Message):
+    """The sender cannot go on."""
+
+    kind: ClassVar[str] = "failure"
+    reason: str
+    status: int = Field(default=3, ge=1, le=255)
+    """The exit status that it calls for."""
+
+    @classmethod
+    def of(cls, error: BaseException) -> "Failure":
+        if isinstance(error, KeyboardInterrupt):
+            error = Interrupted()
+        if isinstance(error, SailbenchError):
+            return cls(reason=str(error), status=error.exit_status)
+        return cls(reason=f"internal error: {type(error).__name__}: {error}")
+
+    def error(self) -> SailbenchError:
+        return (BadInput if self.status == BadInput.exit_status else BenchFailure)(self.reason, self.status)
+
+
+class Control(Message):
+    """From the ground: a change to the pacing. It never changes a lockstep result."""
+
+    kind: ClassVar[str] = "control"
+    action: Literal["pause", "resume", "step", "speed", "stop"]
+    ticks: int = Field(default=1, ge=1)
+    """For "step": fly this many ticks, then pause."""
+    speed: float | None = Field(default=None, gt=0)
+    """For "speed"; none is as fast as the bench goes."""
+
+
+class End(Message):
+    """The run is over. It is also the last record of a recording."""
+
+    kind: ClassVar[str] = "end"
+    outcome: Literal["completed", "lost", "aborted"]
+    reason: str = ""
+    status: int = 0
+    """For an aborted run, the exit status that its cause calls for."""
+    wall_seconds: float = 0.0
+    sent: int | None = None
+    """Messages that the plant logged; none if the plant never said."""
+    rejected: int = 0
+    """Malformed messages that reached the plant."""

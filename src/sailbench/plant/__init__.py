@@ -1,0 +1,1 @@
+"""The truth: environment, vehicle, actuators, sensors and the clock."""

@@ -1,0 +1,69 @@
+"""Actuators: one a module, picked by the name of an `[actuators.NAME]` table or by its `kind`."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sailbench.astrodyn.mission import Mission, Sail
+from sailbench.astrodyn.settings import Part, Seconds, typed
+from sailbench.icd.layout import Column
+from sailbench.icd.notes.event import Severity
+from sailbench.icd.vehicle import ActuatorChannel
+
+
+class Mount(NamedTuple):
+    """What the plant gives a mechanism."""
+
+    name: str
+    """The actuator's name in the scenario. Name its noise sources after it."""
+    mission: Mission
+    seed: int
+    servos: np.ndarray
+    """A view of this actuator's rows of the servo table."""
+    report: Callable[[Severity, str, str], None]
+    """Log an event: its severity, code and text."""
+
+
+class Mechanism:
+    """Behaviour beyond range, rate limit and lag: errors, misfires, a tank that empties."""
+
+    remembers: tuple[str, ...] = ()
+    gauges: tuple[Column, ...] = ()
+    """Columns that it adds to the truth."""
+
+    def deliver(self, tick: int) -> None:
+        """Called once a tick, with the command in TARGET. It may change TARGET, GAIN and OFFSET."""
+
+    def readings(self) -> Sequence[float]:
+        """The values of its gauges."""
+        return ()
+
+
+class Actuator(Part):
+    lag_s: Seconds = typed("0 s", ge=0)
+    """The time constant with which it follows a command."""
+
+    @abstractmethod
+    def channels(self, mission: Mission, sail: Sail) -> list[ActuatorChannel]:
+        """Its channels. Called with the designed sail for the flight software, and with the true one."""
+
+    def mechanism(self, mount: Mount) -> Mechanism | None:
+        return None
+
+
+def symmetric_channel(
+    name: str, unit: str, doc: str, limit: float, levels: int, lag_s: float, effects: dict[str, float]
+) -> ActuatorChannel:
+    """A channel with `levels` counts each side of nominal, which reach ±`limit`."""
+    return ActuatorChannel(
+        name=name,
+        unit=unit,
+        doc=doc,
+        step=limit / levels,
+        min_counts=-levels,
+        max_counts=levels,
+        lag_s=lag_s,
+        effects=effects,
+    )

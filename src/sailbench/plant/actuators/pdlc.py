@@ -1,0 +1,25 @@
+"""Polymer-dispersed liquid-crystal panels, which turn light sideways and so roll the sail."""
+
+from pydantic import Field
+
+from sailbench.astrodyn.mission import Mission, Sail
+from sailbench.astrodyn.settings import KeyProblem, NewtonMetres
+from sailbench.icd.vehicle import ActuatorChannel
+from sailbench.plant.actuators import Actuator, symmetric_channel
+
+
+class Settings(Actuator):
+    torque_n_m: NewtonMetres = Field(gt=0)
+    """The largest, facing the Sun."""
+    levels: int = Field(default=127, ge=1, lt=2**31)
+    """Counts each side of zero."""
+
+    def channels(self, mission: Mission, sail: Sail) -> list[ActuatorChannel]:
+        if sail.pointing != "body":
+            raise KeyProblem("torque", 'roll panels need sail.pointing = "body"')
+        doc = "Torque about the sail normal"
+        return [
+            symmetric_channel(
+                "torque_n", "N m", doc, self.torque_n_m, self.levels, self.lag_s, {"torque_n": 1.0}
+            )
+        ]

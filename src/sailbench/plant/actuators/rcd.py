@@ -1,0 +1,55 @@
+"""Electrochromic reflectivity panels. A panel that is switched off absorbs all the light that it catches.
+
+At the nominal command half of every panel is off. The lightness panels lie evenly about the centre, and
+each in-plane torque comes from two strips on opposite edges, switched against each other.
+"""
+
+import math
+
+from pydantic import Field
+
+from sailbench.astrodyn.drive import SLOTS
+from sailbench.astrodyn.mission import Mission, Sail
+from sailbench.astrodyn.sails import optical
+from sailbench.astrodyn.settings import KeyProblem, SquareMetres, typed
+from sailbench.astrodyn.units import AU_KM, SOLAR_PRESSURE_PA
+from sailbench.icd.vehicle import ActuatorChannel
+from sailbench.plant.actuators import Actuator, symmetric_channel
+
+_ABSORBER = 0.5  # the sum of the optical constants of a black film
+
+
+class Settings(Actuator):
+    area_m2: SquareMetres = Field(gt=0)
+    """Of the panels that set the lightness number."""
+    strip_area_m2: SquareMetres = typed("0 m2", ge=0)
+    """Of each of the four edge strips. Zero leaves the torques out."""
+    levels: int = Field(default=127, ge=1, lt=2**31)
+    """Counts each side of nominal."""
+
+    def channels(self, mission: Mission, sail: Sail) -> list[ActuatorChannel]:
+        if not isinstance(sail, optical.Settings):
+            raise KeyProblem("kind", 'reflectivity panels need sail.kind = "optical"')
+        if self.area_m2 + 4 * self.strip_area_m2 > sail.area_m2:
+            raise KeyProblem("area", f"the panels and strips do not fit on a sail of {sail.area_m2:g} m2")
+        bright = sum(sail.optical_constants())
+        if bright <= _ABSORBER:
+            raise KeyProblem("area", "this film pushes no harder than a dark panel; raise sail.reflectivity")
+        dimmed = (1.0 - _ABSORBER / bright) * 0.5 * self.area_m2 / sail.area_m2
+        effects = dict(zip(SLOTS, sail.lightness_parts(), strict=False))
+        doc = "Relative change of the lightness number"
+        found = [
+            symmetric_channel("lightness", "", doc, dimmed / (1.0 - dimmed), self.levels, self.lag_s, effects)
+        ]
+        if self.strip_area_m2 == 0:
+            return found
+        if sail.pointing != "body":
+            raise KeyProblem("strip_area", 'torque strips need sail.pointing = "body"; set this to "0 m2"')
+        pressure_pa = SOLAR_PRESSURE_PA * (AU_KM / mission.sun_distance_km) ** 2
+        limit_n_m = (
+            2.0 * pressure_pa * (bright - _ABSORBER) * self.strip_area_m2 * 0.5 * math.sqrt(sail.area_m2)
+        )
+        for axis in "pq":
+            slot, doc = f"torque_{axis}", f"Torque about the {axis} axis"
+            found.append(symmetric_channel(slot, "N m", doc, limit_n_m, self.levels, self.lag_s, {slot: 1.0}))
+        return found

@@ -1,0 +1,13 @@
+"""Each environment's dynamics, in a module named as in `astrodyn.environments`, with a `build(mission)`."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+
+class Dynamics(NamedTuple):
+    advance: Callable[..., int]
+    """A kernel that calls `motion.integrate`, and takes the arguments that follow its two functions."""
+    world: Any
+    """The environment's constants: an array, or a tuple of arrays."""
+    companions: tuple[float, ...] = ()
+    """Each companion's position (km) and velocity (km/s) at tick 0."""

@@ -1,0 +1,67 @@
+"""Motion in the rotating frame of the Sun and one planet."""
+
+import math
+
+import numpy as np
+
+from sailbench.astrodyn.compiled import helper, kernel
+from sailbench.astrodyn.environments.three_body import three_body_of
+from sailbench.astrodyn.mission import Mission
+from sailbench.astrodyn.three_body import natural_acceleration
+from sailbench.plant.dynamics import Dynamics
+from sailbench.plant.motion import CLEAR, Forces, craft_rates, integrate
+
+_MU, _LENGTH_KM, _TIME_S, _RADII_KM = range(4)
+_STEP_SHARE = 0.002  # of the time in which a circular orbit of the nearer body turns one radian
+
+
+@helper
+def _rates(
+    time_s: float,
+    state: np.ndarray,
+    world: np.ndarray,
+    vehicle: np.ndarray,
+    drive: np.ndarray,
+    out: np.ndarray,
+) -> Forces:
+    mu, length_km = world[_MU], world[_LENGTH_KM]
+    speed_km_s = length_km / world[_TIME_S]
+    unit_km_s2 = speed_km_s / world[_TIME_S]
+    x, y, z = state[0] / length_km, state[1] / length_km, state[2] / length_km
+    ax, ay, az = natural_acceleration(mu, x, y, z, state[3] / speed_km_s, state[4] / speed_km_s)
+    natural_km_s2 = ax * unit_km_s2, ay * unit_km_s2, az * unit_km_s2
+    from_sun_km = state[0] + mu * length_km, state[1], state[2]
+    sun_gm_km3_s2 = (1.0 - mu) * length_km * speed_km_s * speed_km_s
+    return craft_rates(state, natural_km_s2, from_sun_km, sun_gm_km3_s2, vehicle, drive, out)
+
+
+@helper
+def _clearance(time_s: float, state: np.ndarray, world: np.ndarray) -> tuple[float, int]:
+    mu, length_km = world[_MU], world[_LENGTH_KM]
+    shortest = 1.0
+    for body in range(2):
+        distance_km = math.sqrt((state[0] - (body - mu) * length_km) ** 2 + state[1] ** 2 + state[2] ** 2)
+        if distance_km <= world[_RADII_KM + body]:
+            return 0.0, body
+        shortest = min(shortest, (distance_km / length_km) ** 3 / (mu if body else 1.0 - mu))
+    return _STEP_SHARE * math.sqrt(shortest) * world[_TIME_S], CLEAR
+
+
+@kernel
+def _advance(
+    time_s: float,
+    span_s: float,
+    memory: np.ndarray,
+    world: np.ndarray,
+    vehicle: np.ndarray,
+    servos: np.ndarray,
+    truth: np.ndarray,
+) -> int:
+    return integrate(_rates, _clearance, time_s, span_s, memory, world, vehicle, servos, truth)
+
+
+def build(mission: Mission) -> Dynamics:
+    system = three_body_of(mission, "environment.kind")
+    return Dynamics(
+        _advance, np.array([system.mass_ratio, system.length_km, system.time_s, *system.radii_km])
+    )

@@ -1,0 +1,40 @@
+"""The plant's log: the rows and notes that have not yet gone to the ground."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from sailbench.icd.exchange import Batch
+from sailbench.icd.layout import Layout
+from sailbench.icd.notes import Note
+from sailbench.icd.vehicle import ActuatorChannel
+from sailbench.plant.saturation import SaturationWatch
+
+BATCH_TICKS = 1024
+
+
+class Log:
+    """Kernels write each tick's rows straight into `blocks`, at `row`."""
+
+    remembers = ("sent", "saturation")
+
+    def __init__(self, layouts: list[Layout], channels: Sequence[ActuatorChannel]) -> None:
+        self.blocks = {layout.name: np.zeros((BATCH_TICKS, layout.width)) for layout in layouts}
+        self.row = 0
+        self.loose: defaultdict[str, list[np.ndarray | tuple[float, ...]]] = defaultdict(list)
+        """Rows of the channels that may skip ticks."""
+        self.notes: list[Note] = []
+        self.sent = 0
+        self.saturation = SaturationWatch(channels)
+
+    def drain(self) -> Batch:
+        rows = {name: block[: self.row].copy() for name, block in self.blocks.items() if self.row}
+        rows |= {name: np.array(loose, dtype=np.float64) for name, loose in self.loose.items()}
+        if self.row:
+            self.notes += self.saturation.events(rows["command"])
+        batch = Batch(rows, sorted(self.notes, key=lambda note: note.tick))
+        self.row, self.notes = 0, []
+        self.loose.clear()
+        self.sent += batch.messages
+        return batch
