@@ -112,7 +112,7 @@ class Control(Message):
     """From the ground: a change to the pacing. It never changes a lockstep result."""
 
     kind: ClassVar[str] = "control"
-    action: Literal["pause", "resume", "step", "speed", "stop"]
+    action: Literal["pause", "resume", "step", "speed", "checkpoint", "stop"]
     ticks: int = Field(default=1, ge=1)
     """For "step": fly this many ticks, then pause."""
     speed: float | None = Field(default=None, gt=0)

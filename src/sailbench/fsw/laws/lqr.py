@@ -42,7 +42,7 @@ class Settings(LawSettings):
     """The integral gain, over the cube of the bandwidth."""
     bias_sigma: Ratio = typed("2 %", ge=0, le=1)
     """The filter's doubt about the lightness at the start."""
-    bias_walk: Ratio = typed("0.005 %", ge=0, le=1)
+    bias_walk: Ratio = typed("0.04 %", ge=0, le=1)
     """How far the filter expects the lightness bias to wander in a day."""
     velocity_walk_km_s: KmPerS = typed("0.05 mm/s", gt=0, le=1)
     """How far it expects unmodelled forces to move the velocity in a day."""

@@ -11,6 +11,7 @@ from sailbench.hil.roles.process import Process, in_background
 from sailbench.hil.scenario import Scenario
 from sailbench.hil.wiring import header_for, welcome_for
 from sailbench.icd.exchange import Answer
+from sailbench.icd.notes.pacing import Pacing
 from sailbench.icd.packing import MALFORMED, Map, answer_of, batch_map, navigation_map, notes_of
 from sailbench.icd.session import Control, Failure, Ready
 from sailbench.plant.core import Plant
@@ -28,6 +29,8 @@ class PlantRole:
         self._period_ns = scenario.settings.clock.period_ns
         self._pacer = Pacer(self._period_ns, pace.speed) if pace.speed else None
         self._ticks_allowed = 0 if paused else math.inf
+        self._speed = pace.speed
+        self._shown: bool | None = False
         self._built: Plant | None = None
         self._started = False
         self._wall_seconds = 0.0
@@ -112,8 +115,16 @@ class PlantRole:
         if control.action == "speed":
             speed = Pace(control.speed, self._pace.free_run).speed
             self._pacer = Pacer(self._period_ns, speed) if speed else None
+            self._speed, self._shown = speed, None
         else:
             self._ticks_allowed = {"pause": 0, "resume": math.inf, "step": control.ticks}[control.action]
+            self._shown = None
+
+    def _show_pacing(self, paused: bool) -> None:
+        """Log the pacing when it changes, and in answer to each control message."""
+        if paused is not self._shown:
+            self._shown = paused
+            self._plant.log.notes.append(Pacing(tick=self._plant.tick, paused=paused, speed=self._speed))
 
     def _flush(self) -> None:
         self._flush_s = time.monotonic() + FLUSH_S
@@ -149,6 +160,7 @@ class PlantRole:
     async def _wait_for_turn(self) -> None:
         """Until the bench is not paused, the ground has kept up, and the tick's deadline is near."""
         while True:
+            self._show_pacing(self._ticks_allowed < 1)
             if self._ticks_allowed < 1:
                 self._flush()
                 await self._attend()

@@ -1,0 +1,92 @@
+"""What tests share: flying in this process, and running the real command."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from collections import defaultdict
+from contextlib import contextmanager
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import psutil
+
+from sailbench.hil.loop import Loop
+from sailbench.hil.scenario import load_scenario
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "sailbench"]
+
+
+def fly(scenario, *changes, folder=None, **loop_options):
+    """Fly in this process. Each channel of the result is a dict of columns, with `time_s` added."""
+    loop = Loop(load_scenario(str(scenario), changes), folder, **loop_options)
+    blocks, notes = defaultdict(list), []
+
+    def keep(batch):
+        notes.extend(batch.notes)
+        for name, rows in batch.rows.items():
+            blocks[name].append(rows)
+
+    loop.observers.append(keep)
+    flight = SimpleNamespace(summary=loop.fly(), loop=loop, notes=notes)
+    flight.events = [note for note in notes if note.topic == "events"]
+    for name, parts in blocks.items():
+        columns = dict(zip(loop.header.layouts[name].names, np.concatenate(parts).T, strict=True))
+        setattr(flight, name, columns | {"time_s": columns["tick"] * loop.header.period_ns / 1e9})
+    return flight
+
+
+def vectors(channel, pattern="{}_km"):
+    return np.column_stack([channel[pattern.format(axis)] for axis in "xyz"])
+
+
+def sailbench(*arguments, status=0, env=None, timeout=300, **options):
+    """Run the command, and check its exit status and that it printed no traceback."""
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=timeout,
+        env={**os.environ, **(env or {})},
+        **options,
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "internal error" not in done.stderr, done.stderr
+    return done
+
+
+@contextmanager
+def started(*arguments, **options):
+    """The command in the background. It and its children are ended on the way out."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*COMMAND, *map(str, arguments)], **(pipes | options)) as process:
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                for each in [*psutil.Process(process.pid).children(recursive=True), process]:
+                    if each is process or each.is_running():
+                        each.kill()
+
+
+def wait_until(condition, timeout_s=120):
+    """The first true value of `condition()`."""
+    give_up_s = time.monotonic() + timeout_s
+    while not (value := condition()):
+        assert time.monotonic() < give_up_s, "timed out"
+        time.sleep(0.05)
+    return value
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def summary_of(folder):
+    return json.loads((Path(folder) / "summary.json").read_text())

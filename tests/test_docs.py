@@ -1,0 +1,47 @@
+"""Runs the manual: on each page, in one folder, every sh and python block in turn.
+
+A block opened with title="NAME" is written to that file, and one marked `manual` is left out.
+"""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *sorted(ROOT.glob("examples/**/*.md"))]
+BLOCK = re.compile(r"^```(\w+)([^\n]*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+@pytest.mark.parametrize("path", [page for page in PAGES if BLOCK.search(page.read_text())], ids=name_of)
+def test_examples_run(path, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    env = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    runners = {"sh": ["bash", "-e", "-o", "pipefail", "-c"], "python": [sys.executable, "-c"]}
+    for language, flags, text in BLOCK.findall(path.read_text()):
+        if title := re.search(r'title="([^"]+)"', flags):
+            (tmp_path / title[1]).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / title[1]).write_text(text)
+        elif language in runners and "manual" not in flags:
+            done = subprocess.run(
+                [*runners[language], text], cwd=tmp_path, env=env, capture_output=True, text=True
+            )
+            assert done.returncode == 0, f"{text}\n{done.stdout}\n{done.stderr}"
+
+
+@pytest.mark.parametrize("path", PAGES, ids=name_of)
+def test_links_and_named_tests_exist(path):
+    text = path.read_text()
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", BLOCK.sub("", text)):
+        assert (path.parent / target).exists(), target
+    sources = "".join(file.read_text() for file in ROOT.glob("tests/**/*.py")) + text
+    for test in re.findall(r"[`:](test_\w+)`", text):
+        assert f"def {test}(" in sources, test
