@@ -1,0 +1,69 @@
+"""Runs as JUnit XML: a suite for each run, with a case for the flight and one for each check."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from sailbench.astrodyn.units import format_time
+from sailbench.ground.core import Summary
+from sailbench.ground.folder import write_whole, writing
+from sailbench.ground.wording import check_rule, quantity
+
+_NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+_TALLIES = {"tests": "testcase", "failures": "failure", "errors": "error", "skipped": "skipped"}
+
+
+def _add_case(suite: Element, name: str, outcome: str | None, text: str, seconds: float = 0.0) -> None:
+    case = SubElement(suite, "testcase", classname=suite.attrib["name"], name=name, time=f"{seconds:.3f}")
+    if outcome is None:
+        SubElement(case, "system-out").text = text
+    else:
+        SubElement(case, outcome, message=text.partition("\n")[0]).text = text
+
+
+def _add_flight(suite: Element, summary: Summary) -> None:
+    flown = f"{format_time(summary['sim_seconds'])} in {summary['cycles']:,} ticks"
+    # A failed check has a case of its own; any other reason to fail is the loss of the spacecraft.
+    lost = summary["verdict"] == "fail" and not summary["reason"].startswith("Failed: ")
+    outcome = "error" if summary["verdict"] == "aborted" else "failure" if lost else None
+    _add_case(suite, "flight", outcome, summary["reason"] if outcome else flown, summary["wall_seconds"])
+
+
+def _add_check(suite: Element, check: dict[str, Any], length_unit: str) -> None:
+    rule = f"{check['signal']}: limit {check_rule(check, length_unit)}"
+    if check["status"] == "not reached":
+        _add_case(suite, check["name"], "skipped", f"{rule}; the run ended before its window")
+        return
+    worst = quantity(check["worst"], check["unit"], length_unit)
+    text = f"{rule}; it was {worst} at {format_time(check['time_s'])}"
+    _add_case(suite, check["name"], "failure" if check["status"] == "fail" else None, text)
+
+
+def _tally(element: Element, seconds: float) -> None:
+    element.attrib |= {name: str(len(element.findall(f".//{tag}"))) for name, tag in _TALLIES.items()}
+    element.set("time", f"{seconds:.3f}")
+
+
+def write_junit(path: Path, runs: Iterable[tuple[str, Summary]]) -> None:
+    """Write a suite for each pair of a name and a run's summary. Raises `BenchFailure` if it cannot."""
+    root, seconds = Element("testsuites", name="sailbench"), 0.0
+    for name, summary in runs:
+        suite = SubElement(root, "testsuite", name=name)
+        properties = SubElement(suite, "properties")
+        for key in ("scenario", "seed", "flight_software", "digest", "sailbench"):
+            if key in summary:
+                SubElement(properties, "property", name=key, value=str(summary[key]))
+        _add_flight(suite, summary)
+        for check in summary["checks"]:
+            _add_check(suite, check, summary["length_unit"])
+        _tally(suite, summary["wall_seconds"])
+        seconds += summary["wall_seconds"]
+    _tally(root, seconds)
+    del root.attrib["skipped"]  # the schema that CI servers use has it only on a suite
+    indent(root)
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    text = _NOT_XML.sub("\ufffd", tostring(root, encoding="unicode"))
+    write_whole(path, f'<?xml version="1.0" encoding="utf-8"?>\n{text}\n')
