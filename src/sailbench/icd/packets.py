@@ -1,0 +1,147 @@
+"""CCSDS space packets (CCSDS 133.0-B): a six-byte primary header, then big-endian fields.
+
+A packet has no secondary header and is never segmented. Decoders raise ValueError for what does not fit.
+"""
+
+import struct
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from sailbench.icd.layout import Layout
+
+FieldType = Literal["u8", "u16", "u32", "i32", "i64", "f64"]
+_CODES: dict[FieldType, str] = {"u8": "B", "u16": "H", "u32": "I", "i32": "i", "i64": "q", "f64": "d"}
+
+HEADER = struct.Struct(">HHH")
+SEQUENCE_COUNTS = 2**14
+MOST_DATA_BYTES = 2**16
+TO_BOARD_BIT, APID_MASK, UNSEGMENTED = 0x1000, 0x07FF, 0xC000
+
+SAMPLE_APIDS = {"navigation": 16, "command": 17, "telemetry": 18, "truth": 19, "timing": 20}
+_FIRST_SPARE_APID = 32
+
+
+class Field(NamedTuple):
+    name: str
+    type: FieldType
+    unit: str = ""
+    doc: str = ""
+
+    @property
+    def size(self) -> int:
+        return struct.calcsize(">" + _CODES[self.type])
+
+
+class Packet(NamedTuple):
+    apid: int
+    to_board: bool
+    """The header's type bit, which CCSDS calls telecommand."""
+    sequence: int
+    data: bytes
+
+
+@dataclass(frozen=True)
+class PacketType:
+    name: str
+    apid: int
+    to_board: bool
+    doc: str
+    fields: tuple[Field, ...] = ()
+    tail: str = ""
+    """What the bytes after the fields hold, if there are any."""
+
+    @cached_property
+    def _struct(self) -> struct.Struct:
+        return struct.Struct(">" + "".join(_CODES[field.type] for field in self.fields))
+
+    @property
+    def size(self) -> int:
+        """Of the fields, without the header and the tail."""
+        return self._struct.size
+
+    @property
+    def identification(self) -> int:
+        """The header's first word."""
+        return self.apid | (TO_BOARD_BIT if self.to_board else 0)
+
+    def holds(self, packet: Packet) -> bool:
+        return packet.apid == self.apid and packet.to_board == self.to_board
+
+    def pack(self, sequence: int, *values: float, tail: bytes = b"") -> bytes:
+        try:
+            data = self._struct.pack(*values) + tail
+        except struct.error as error:
+            raise ValueError(f"a value does not fit the {self.name} packet: {error}") from None
+        if not 0 < len(data) <= MOST_DATA_BYTES:
+            raise ValueError(f"a {self.name} packet cannot hold {len(data):,} bytes")
+        count = UNSEGMENTED | sequence % SEQUENCE_COUNTS
+        return HEADER.pack(self.identification, count, len(data) - 1) + data
+
+    def unpack(self, data: bytes) -> tuple[Any, ...]:
+        """The fields, and last the tail if this type has one."""
+        if len(data) < self.size or (len(data) > self.size and not self.tail):
+            raise ValueError(f"a {self.name} packet has {self.size} bytes of data, not {len(data)}")
+        values = self._struct.unpack_from(data)
+        return (*values, data[self.size :]) if self.tail else values
+
+
+def split_packets(stream: bytes) -> list[Packet]:
+    """The packets that fill `stream` exactly."""
+    packets, start = [], 0
+    while start < len(stream):
+        if len(stream) - start < HEADER.size:
+            raise ValueError("a packet's header is cut short")
+        identification, count, last = HEADER.unpack_from(stream, start)
+        start += HEADER.size + last + 1
+        if identification & ~(TO_BOARD_BIT | APID_MASK) or count < UNSEGMENTED or start > len(stream):
+            raise ValueError("not a whole, unsegmented space packet")
+        apid, to_board = identification & APID_MASK, bool(identification & TO_BOARD_BIT)
+        packets.append(Packet(apid, to_board, count % SEQUENCE_COUNTS, stream[start - last - 1 : start]))
+    return packets
+
+
+class SampleCodec:
+    """A layout's rows as packets: `tick`, `time_ns`, then the columns. The sequence count is the tick's."""
+
+    def __init__(self, layout: Layout, period_ns: int, apid: int | None = None) -> None:
+        fields = (
+            Field("tick", "i64", "", "The tick that this sample belongs to"),
+            Field("time_ns", "i64", "ns", "Simulated time since tick 0"),
+            *(Field(column.name, column.type, column.unit, column.doc) for column in layout.columns),
+        )
+        apid = SAMPLE_APIDS[layout.name] if apid is None else apid
+        self.type = PacketType(layout.name, apid, layout.name == "navigation", layout.doc, fields)
+        self._period_ns = period_ns
+        self._integers = [index for index, column in enumerate(layout.columns) if column.type != "f64"]
+
+    def pack(self, row: Iterable[float]) -> bytes:
+        """From the tick and then the columns."""
+        tick, *values = row.tolist() if isinstance(row, np.ndarray) else row
+        try:
+            for index in self._integers:
+                values[index] = int(values[index])
+        except (ValueError, OverflowError):
+            name = self.type.fields[2 + index].name
+            raise ValueError(
+                f"{self.type.name}.{name} is an integer, and cannot be {values[index]}"
+            ) from None
+        return self.type.pack(int(tick), int(tick), int(tick) * self._period_ns, *values)
+
+    def unpack(self, data: bytes) -> np.ndarray:
+        tick, _, *values = self.type.unpack(data)
+        return np.array([tick, *values], np.float64)
+
+
+def sample_codecs(layouts: Iterable[Layout], period_ns: int) -> dict[str, SampleCodec]:
+    """A codec for each channel. Those with no fixed APID are numbered in the order of their names."""
+    by_name = {layout.name: layout for layout in layouts}
+    spare = enumerate(sorted(by_name.keys() - SAMPLE_APIDS.keys()), _FIRST_SPARE_APID)
+    apids = SAMPLE_APIDS | {name: apid for apid, name in spare}
+    return {
+        name: SampleCodec(by_name[name], period_ns, apids[name])
+        for name in sorted(by_name, key=apids.__getitem__)
+    }
