@@ -4,6 +4,7 @@ from typing import Any
 
 from sailbench.ground.checks import Statistics, build_checks, finite
 from sailbench.ground.digest import Digest
+from sailbench.ground.operations.picture import Picture
 from sailbench.ground.timing import TimingTally
 from sailbench.icd.exchange import Batch
 from sailbench.icd.samples import DISTANCE, TICK
@@ -14,7 +15,7 @@ Summary = dict[str, Any]
 
 
 class Ground:
-    remembers = ("cycles", "recorded", "digest", "error", "timing", "checks")
+    remembers = ("cycles", "recorded", "digest", "error", "timing", "checks", "picture")
 
     def __init__(self, header: Header) -> None:
         self.header = header
@@ -22,6 +23,7 @@ class Ground:
             header.scenario.get("check", []) if header.layouts else []
         )  # a run stopped before it was set up
         self.checks = build_checks(tables, header.layouts, header.period_ns)
+        self.picture = Picture(header)
         self.cycles = self.recorded = 0
         self.digest, self.error, self.timing = Digest(), Statistics(), TimingTally()
 
@@ -37,6 +39,7 @@ class Ground:
             self.timing.add(rows["timing"])
         for check in self.checks:
             check.take(rows)
+        self.picture.take(batch)
 
     def summary(self, end: End) -> Summary:
         header, checks = self.header, [check.result() for check in self.checks]

@@ -99,6 +99,20 @@ ESTIMATE = state_columns(whose="estimated")
 """A law that starts its telemetry with these columns has its estimate compared with the truth."""
 POSITION_SIGMA = columns("sigma_x_km sigma_y_km sigma_z_km", "km", "One standard deviation of the estimate")
 
+MODES = ("standby", "acquire", "hold", "safe")
+HEALTH = (
+    Column(name="flight_mode", type="i32", doc="0 standby, 1 acquire, 2 hold, 3 safe"),
+    Column(name="off_reference_km", unit="km", doc="From the last good fix to where the craft should be"),
+    Column(
+        name="sensor_gap_s", unit="s", doc="The longest that a sensor in use has gone without a good sample"
+    ),
+    Column(
+        name="rejected_sensors", type="i32", doc="Whose last sample was rejected, with the bits of `fresh`"
+    ),
+    Column(name="stalled_actuators", type="i32", doc="How many channels do not follow their commands"),
+)
+"""The built-in flight software ends its telemetry with these columns, whatever the law."""
+
 TIMING = Layout(
     name="timing",
     doc="How a paced run kept to the wall clock",

@@ -1,0 +1,165 @@
+"""Alarms: limits on what has arrived. One stays raised until it is both acknowledged and within limits."""
+
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from sailbench.astrodyn.settings import KeyProblem, Table
+from sailbench.astrodyn.units import parse_quantity
+from sailbench.errors import BadInput
+from sailbench.ground.checks import find_signal, finite
+from sailbench.ground.operations.receiver import LINK, Arrivals
+from sailbench.icd.layout import Layout
+from sailbench.icd.notes.downlink import DOWNLINKED
+from sailbench.icd.samples import MODES
+
+LEVELS = ("normal", "warning", "critical")
+Change = tuple[int, str, str]
+"""A tick, an alarm's name, and "warning", "critical", "acknowledged" or "cleared"."""
+
+
+class AlarmSettings(Table):
+    name: str = Field(min_length=1, max_length=200)
+    signal: str = ""
+    warning: str | float | None = None
+    critical: str | float | None = None
+    direction: Literal["above", "below"] = "above"
+    """Whether the signal's size may not reach the limits, or the signal may not fall to them."""
+    enabled: bool = True
+
+    @model_validator(mode="after")
+    def _check_complete(self) -> "AlarmSettings":
+        if self.enabled and not self.signal:
+            raise KeyProblem("signal", 'missing; name one such as "telemetry.off_reference_km"')
+        if self.enabled and self.warning is None and self.critical is None:
+            raise KeyProblem("warning", "missing; an alarm needs a warning limit, a critical one, or both")
+        return self
+
+
+def default_alarms(scenario: dict[str, Any], period_ns: int) -> list[AlarmSettings]:
+    """The distance warns at the scenario's own limit for the whole flight, if it has one."""
+    escape_km = parse_quantity(scenario["plant"]["escape_distance"], "km")
+    far_km = 0.25 * escape_km
+    for check in scenario.get("check", ()):
+        on_distance = check["signal"].removeprefix("truth.") == "position_error_km"
+        if on_distance and check["statistic"] == "max" and parse_quantity(check["after"], "s") == 0:
+            far_km = min(far_km, parse_quantity(check["limit"], "km"))
+    tick_s = period_ns / 10**9
+    rows = (
+        ("Safe mode", "telemetry.flight_mode", None, MODES.index("safe")),
+        ("Off reference", "telemetry.off_reference_km", f"{far_km} km", f"{0.5 * escape_km} km"),
+        ("Sensor gap", "telemetry.sensor_gap_s", f"{2.5 * tick_s} s", None),
+        ("Sample rejected", "telemetry.rejected_sensors", 1, None),
+        ("Actuator stalled", "telemetry.stalled_actuators", None, 1),
+        ("Loss of signal", "link.overdue_s", f"{2.5 * tick_s} s", f"{99.5 * tick_s} s"),
+    )
+    keys = ("name", "signal", "warning", "critical")
+    return [AlarmSettings.model_validate(dict(zip(keys, row, strict=True))) for row in rows]
+
+
+class Alarm:
+    remembers = ("level", "latched", "acknowledged", "raised_tick", "value")
+
+    def __init__(self, settings: AlarmSettings, layouts: dict[str, Layout]) -> None:
+        self.name, self._below = settings.name, settings.direction == "below"
+        if settings.signal.rpartition(".")[0] not in layouts:
+            raise KeyProblem("signal", f"an alarm sees only what arrives; start with {'., '.join(layouts)}.")
+        try:
+            self.layout, self._place = find_signal(settings.signal, layouts)
+        except BadInput as error:
+            raise KeyProblem("signal", str(error)) from None
+        self.column = self.layout.column(self.layout.names[self._place])
+        self.limits: dict[str, float] = {}
+        for key in LEVELS[1:]:
+            try:
+                if (limit := getattr(settings, key)) is not None:
+                    self.limits[key] = parse_quantity(limit, self.column.unit)
+            except BadInput as error:
+                raise KeyProblem(key, str(error)) from None
+        if list(self.limits.values()) != sorted(self.limits.values(), reverse=self._below):
+            raise KeyProblem("critical", f"must be {settings.direction} the warning limit")
+        self.level = self.latched = 0
+        """Places in `LEVELS`: now, and the worst since it was raised."""
+        self.acknowledged = False
+        self.raised_tick: int | None = None
+        self.value: float | None = None
+
+    def take(self, arrivals: Arrivals, acknowledgements: list[int]) -> list[Change]:
+        """What arrives at a tick comes before that tick's acknowledgement."""
+        steps: list[tuple[int, int | None]] = []
+        if (rows := arrivals.rows.get(self.layout.name)) is not None:
+            values = rows[:, self._place]
+            self.value = finite(float(values[-1]))
+            levels = self._levels(values)
+            if self.level or levels.any():
+                changed = np.flatnonzero(np.diff(levels, prepend=self.level))
+                ticks = arrivals.ticks[self.layout.name]
+                steps += zip(ticks[changed].tolist(), levels[changed].tolist(), strict=True)
+        steps += [(tick, None) for tick in acknowledgements]
+        return [
+            (tick, self.name, word)
+            for tick, level in sorted(steps, key=lambda step: step[0])
+            for word in self._step(tick, level)
+        ]
+
+    def _levels(self, values: np.ndarray) -> np.ndarray:
+        levels = np.zeros(len(values), np.int64)
+        for key, limit in self.limits.items():
+            levels[values <= limit if self._below else np.abs(values) >= limit] = LEVELS.index(key)
+        levels[~np.isfinite(values)] = LEVELS.index("critical")
+        return levels
+
+    def _step(self, tick: int, level: int | None) -> list[str]:
+        words = []
+        if level is not None:
+            self.level = level
+            if level > self.latched:
+                self.raised_tick = self.raised_tick if self.latched else tick
+                self.latched, self.acknowledged = level, False
+                words.append(LEVELS[level])
+        elif self.latched and not self.acknowledged:
+            self.acknowledged = True
+            words.append("acknowledged")
+        if self.acknowledged and not self.level:
+            self.latched, self.acknowledged, self.raised_tick = 0, False, None
+            words.append("cleared")
+        return words
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "signal": f"{self.layout.name}.{self.column.name}",
+            "unit": self.column.unit,
+            "direction": "below" if self._below else "above",
+            "warning": self.limits.get("warning"),
+            "critical": self.limits.get("critical"),
+            "value": self.value,
+            "level": LEVELS[self.level],
+            "latched": LEVELS[self.latched],
+            "acknowledged": self.acknowledged,
+            "raised_tick": self.raised_tick,
+        }
+
+
+def arriving_layouts(layouts: dict[str, Layout]) -> dict[str, Layout]:
+    return {name: layouts[name] for name in DOWNLINKED if name in layouts} | {LINK.name: LINK}
+
+
+def build_alarms(scenario: dict[str, Any], layouts: dict[str, Layout], period_ns: int) -> list[Alarm]:
+    """The defaults whose signals this pilot sends, and the scenario's, which replace them by name."""
+    layouts, alarms = arriving_layouts(layouts), {}
+    for settings in default_alarms(scenario, period_ns):
+        channel, _, column = settings.signal.partition(".")
+        if channel in layouts and column in layouts[channel].names:
+            alarms[settings.name] = Alarm(settings, layouts)
+    for index, table in enumerate(scenario.get("alarm", ())):
+        settings = AlarmSettings.model_validate(table)
+        try:
+            if settings.enabled:
+                alarms[settings.name] = Alarm(settings, layouts)
+            else:
+                alarms.pop(settings.name, None)
+        except KeyProblem as error:
+            raise KeyProblem(f"alarm.{index}.{error.key}", error.problem) from None
+    return list(alarms.values())
