@@ -31,11 +31,13 @@ def jacobi_constant(mu: float, states: np.ndarray) -> np.ndarray:
 
 def potential_hessian(mu: float, position: np.ndarray, lightness: float = 0.0) -> np.ndarray:
     """The gradient of the natural acceleration by position; a Sun-facing sail weakens the larger body."""
-    hessian = np.diag([1.0, 1.0, 0.0])
+    hessian = np.zeros((*position.shape, 3)) + np.diag([1.0, 1.0, 0.0])
     for mass, centre_x in (((1.0 - mu) * (1.0 - lightness), -mu), (mu, 1.0 - mu)):
         offset = position - np.array([centre_x, 0.0, 0.0])
-        distance = np.linalg.norm(offset)
-        hessian += mass * (3.0 * np.outer(offset, offset) / distance**5 - np.eye(3) / distance**3)
+        distance = np.linalg.norm(offset, axis=-1)[..., None, None]
+        hessian += mass * (
+            3.0 * offset[..., :, None] * offset[..., None, :] / distance**5 - np.eye(3) / distance**3
+        )
     return hessian
 
 

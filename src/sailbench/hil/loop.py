@@ -1,18 +1,27 @@
 """The three cores joined by one plain loop, in one process."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from sailbench.errors import SailbenchError
+from sailbench.errors import BadInput, SailbenchError
 from sailbench.fsw.core import FlightSoftware
+from sailbench.ground.checkpoint import (
+    Checkpoint,
+    checkpoint_name,
+    resume_ground,
+    resumed_header,
+    write_checkpoint,
+)
 from sailbench.ground.core import Summary
 from sailbench.ground.station import Station
 from sailbench.hil.pacing import Pace, Pacer
+from sailbench.hil.resuming import cannot_save, check_pilot, resume_plant, take_snapshot
 from sailbench.hil.scenario import Scenario
 from sailbench.hil.wiring import header_for, welcome_for
-from sailbench.icd.exchange import Batch, Pilot
-from sailbench.icd.session import End, Failure, Ready, Welcome
+from sailbench.icd.exchange import Batch, Pilot, ready_from
+from sailbench.icd.memory import save
+from sailbench.icd.session import End, Failure, Welcome
 from sailbench.plant.core import Plant
 
 FLUSH_S = 0.25
@@ -42,13 +51,21 @@ class Loop:
         folder: Path | None = None,
         make_pilot: Callable[[Welcome], Pilot] = FlightSoftware,
         pace: Pace = _UNPACED,
+        resume: Checkpoint | None = None,
+        save_at: Sequence[int] = (),
     ) -> None:
         self.plant = Plant(scenario.settings)
         self.welcome = welcome_for(scenario, self.plant, pace)
         self.pilot = make_pilot(self.welcome)
-        ready = Ready(name=self.pilot.name, telemetry=self.pilot.telemetry)
+        ready = self._ready = ready_from(self.pilot, resume.snapshot.fsw if resume else None)
+        check_pilot(ready, resume, bool(save_at))
         self.header = header_for(scenario, self.plant, ready, pace)
+        if resume is not None:
+            resume_plant(self.plant, resume)
+            self.header = resumed_header(self.header, resume)
         self.station = Station(self.header, folder)
+        resume_ground(self.station.ground)
+        self._scenario, self._save_at = scenario, save_at
         self.observers: list[Callable[[Batch], None]] = []
         """Each is shown every batch of the log, at least every `FLUSH_S` of wall time."""
         self.failure: Failure | None = None
@@ -86,6 +103,17 @@ class Loop:
             self.failure = Failure.of(error)
         self._wall_seconds += now() - started_s
 
+    def checkpoint(self, path: Path | None = None) -> Path:
+        """Save the bench as it stands, by default in the run's folder."""
+        if not self._ready.saves:
+            raise BadInput(cannot_save(self._ready))
+        self.flush()
+        path = path or (self.station.folder or Path()) / checkpoint_name(self.plant.tick)
+        write_checkpoint(
+            path, take_snapshot(self._scenario, self.plant, save(self.pilot)), self.station.ground
+        )
+        return path
+
     def finish(self) -> Summary:
         """Close the run. It writes no report."""
         try:
@@ -96,6 +124,10 @@ class Loop:
 
     def fly(self) -> Summary:
         try:
+            for tick in self._save_at:
+                self.advance(tick - self.plant.tick)
+                if self.plant.flying and self.plant.tick == tick:
+                    self.checkpoint()
             self.advance(self.header.cycles)
         except BaseException as error:
             self.failure = Failure.of(error)

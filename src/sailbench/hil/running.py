@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from sailbench.errors import BadInput, BenchFailure, Interrupted, SailbenchError
+from sailbench.ground.checkpoint import read_checkpoint
 from sailbench.ground.core import Summary
 from sailbench.ground.folder import RECORDING, SUMMARY, claim_folder
 from sailbench.ground.report import ensure_report, write_report
@@ -15,6 +16,7 @@ from sailbench.hil.launcher import Commands, Launcher
 from sailbench.hil.loop import Loop, end_of_flight
 from sailbench.hil.pacing import Pace
 from sailbench.hil.pilots import pilot_maker
+from sailbench.hil.resuming import save_ticks
 from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S
 from sailbench.hil.scenario import Scenario
 from sailbench.hil.system import on_stop_signal
@@ -37,6 +39,7 @@ class RunOptions:
     console: bool = False
     publish: str | None = None
     resume: Path | None = None
+    save_at: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         needs_processes = {
@@ -65,6 +68,7 @@ def _flags(**options: object) -> list[str]:
 
 def commands_for(scenario: Scenario, options: RunOptions, folder: Path) -> Commands:
     pace = _flags(speed=options.pace.speed, free_run=options.pace.free_run, resume=options.resume)
+    pace += [f"--save-at={time}" for time in options.save_at]
     plant = ["plant", scenario.source, *(f"--set={change}" for change in scenario.changes), *pace]
     flies = (
         ["bridge", options.board, *_flags(baud=options.baud)]
@@ -82,8 +86,12 @@ def _leave_unflown(scenario: Scenario, options: RunOptions, folder: Path, cause:
 
 
 def _in_one_process(scenario: Scenario, options: RunOptions, folder: Path, progress: Progress) -> Summary:
+    resume, save_at = (
+        read_checkpoint(options.resume) if options.resume else None,
+        save_ticks(scenario, options.save_at),
+    )
     try:
-        loop = Loop(scenario, folder, pilot_maker(options.controller), options.pace)
+        loop = Loop(scenario, folder, pilot_maker(options.controller), options.pace, resume, save_at)
     except KeyboardInterrupt as interrupt:
         if (folder / RECORDING).exists():
             raise

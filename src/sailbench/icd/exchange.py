@@ -1,12 +1,16 @@
 """What the three cores hand one another, in one process or across links."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from sailbench.errors import BadInput
 from sailbench.icd.layout import Column
+from sailbench.icd.memory import restore
 from sailbench.icd.notes import Note
+from sailbench.icd.session import Ready
 
 
 class Answer(NamedTuple):
@@ -20,12 +24,28 @@ class Answer(NamedTuple):
 
 
 class Pilot(Protocol):
-    """Whatever flies the craft: the built-in flight software, or a user's controller."""
+    """Whatever flies the craft: the built-in flight software, or a user's controller.
+
+    One that has `remembers` (see `icd.memory`), and perhaps its own `restore`, can be checkpointed.
+    """
 
     name: str
     telemetry: tuple[Column, ...]
 
     def step(self, navigation: np.ndarray, notes: Sequence[Note]) -> Answer: ...
+
+
+def ready_from(pilot: Pilot, memory: dict[str, Any] | None = None) -> Ready:
+    """Give a pilot what it remembered at a checkpoint, if anything, and describe it to the plant."""
+    saves = hasattr(pilot, "remembers")
+    if saves and memory is not None:
+        try:
+            getattr(pilot, "restore", partial(restore, pilot))(memory)
+        except (KeyError, TypeError, ValueError) as error:
+            raise BadInput(
+                f"the checkpoint does not fit {pilot.name} ({error}); resume with what flew it"
+            ) from None
+    return Ready(name=pilot.name, telemetry=pilot.telemetry, saves=saves)
 
 
 class Batch(NamedTuple):

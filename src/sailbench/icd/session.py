@@ -51,6 +51,8 @@ class Welcome(Message):
     speed: float | None = None
     """Simulated seconds per second of the wall clock, if the run is paced."""
     free_run: bool = False
+    memory: dict[str, Any] | None = None
+    """In a resumed run, what the flight software saved at the checkpoint."""
 
 
 class Ready(Message):
@@ -60,6 +62,8 @@ class Ready(Message):
     name: str = Field(default="", max_length=200)
     """What is flying, for the record."""
     telemetry: tuple[Column, ...] = Field(default=(), max_length=250)
+    saves: bool = False
+    """Whether it answers a `save` with a `saved` that holds its `memory`, as checkpoints need."""
 
 
 class Header(Message):
@@ -86,6 +90,20 @@ class Header(Message):
     layouts: dict[str, Layout]
     speed: float | None = None
     free_run: bool = False
+    first_tick: int = 0
+    memories: str = ""
+    """In a resumed run, what the ground and the flight software remembered: msgpack, in base64."""
+
+
+class Snapshot(Message):
+    """To the ground, for a checkpoint: what the other two remember just before `tick`."""
+
+    kind: ClassVar[str] = "snapshot"
+    tick: int = Field(ge=0)
+    changes: tuple[str, ...]
+    """The options that the scenario was flown with, each as KEY=VALUE."""
+    plant: dict[str, Any]
+    fsw: dict[str, Any]
 
 
 class Failure(Message):

@@ -8,6 +8,7 @@ import numpy as np
 from sailbench.astrodyn.mission import Mission
 from sailbench.astrodyn.settings import read_table
 from sailbench.astrodyn.units import convert, time_unit
+from sailbench.ground.checkpoint import resume_ground
 from sailbench.ground.core import Ground
 from sailbench.ground.recording.reader import Recording
 from sailbench.ground.report.thinning import Envelope, Strided
@@ -43,6 +44,7 @@ class RunView:
         self._first_notes: dict[str, list[Note]] = {}
         self._last_notes: dict[str, deque[Note]] = {}
         ground = Ground(header)
+        resume_ground(ground)
         for batch in recording.batches():
             ground.take(batch)
             self._take_rows(batch.rows | self._estimate_error(batch))

@@ -52,5 +52,6 @@ Publish = Annotated[
     str | None, Option(metavar="HOST:PORT", help="Publish a live stream for viewers such as PlotJuggler.")
 ]
 Resume = Annotated[Path | None, Option(metavar="CHECKPOINT", help="Go on from a saved checkpoint.")]
+SaveAt = Annotated[list[str] | None, Option(metavar="TIME", help="Save a checkpoint at this simulated time.")]
 
 DEFAULT_WAIT_S = 3600.0

@@ -20,6 +20,8 @@ def plant(
     speed: option.Speed = None,
     free_run: option.FreeRun = False,
     paused: Annotated[bool, typer.Option("--paused", help="Fly no tick until the ground says so.")] = False,
+    resume: option.Resume = None,
+    save_at: option.SaveAt = None,
     keys: option.Keys = None,
     timeout: option.Timeout = DEFAULT_TIMEOUT_S,
     wait: option.Wait = option.DEFAULT_WAIT_S,
@@ -35,13 +37,14 @@ def plant(
             process.say(f"listening on {listener.address}")
 
             from sailbench.hil.pacing import Pace
+            from sailbench.hil.resuming import load_flight, save_ticks
             from sailbench.hil.roles.hub import Hub
             from sailbench.hil.roles.plant import PlantRole
-            from sailbench.hil.scenario import load_scenario
 
-            loaded = load_scenario(scenario, changes or (), seed, duration)
+            loaded, checkpoint = load_flight(scenario, changes or (), seed, duration, resume)
+            hub, ticks = Hub(listener, timeout), save_ticks(loaded, save_at or ())
             return await PlantRole(
-                process, Hub(listener, timeout), loaded, Pace(speed, free_run), paused
+                process, hub, loaded, Pace(speed, free_run), paused, checkpoint, ticks
             ).run(wait)
 
     process.run(main)

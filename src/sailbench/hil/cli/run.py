@@ -30,12 +30,13 @@ def run(
     console: option.Console = False,
     publish: option.Publish = None,
     resume: option.Resume = None,
+    save_at: option.SaveAt = None,
     timeout: option.Timeout = DEFAULT_TIMEOUT_S,
 ) -> None:
     """Fly a scenario as three processes in lockstep, and write its report."""
     from sailbench.hil.pacing import Pace
+    from sailbench.hil.resuming import load_flight
     from sailbench.hil.running import RunOptions, run_scenario
-    from sailbench.hil.scenario import load_scenario
 
     options = RunOptions(
         out=out,
@@ -48,8 +49,9 @@ def run(
         console=console,
         publish=publish,
         resume=resume,
+        save_at=tuple(save_at or ()),
     )
-    loaded = load_scenario(scenario, changes or (), seed, duration)
+    loaded, _ = load_flight(scenario, changes or (), seed, duration, resume)
     with progress_bar(loaded.settings.name, loaded.settings.cycles) as progress:
         folder, summary = run_scenario(loaded, options, progress)
     print_result(folder, summary, as_json)

@@ -1,19 +1,22 @@
 """The flight software's process: one command for each navigation message."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from sailbench.hil.roles.peer import PlantLink
-from sailbench.icd.exchange import Pilot
+from sailbench.icd.exchange import Pilot, ready_from
+from sailbench.icd.memory import save
 from sailbench.icd.notes import Note
 from sailbench.icd.packing import MALFORMED, answer_map, notes_of
 from sailbench.icd.samples import TICK
-from sailbench.icd.session import Ready, Welcome
+from sailbench.icd.session import Welcome
 
 
 async def next_navigation(
-    link: PlantLink, welcome: Welcome, quick: bool = True
+    link: PlantLink, welcome: Welcome, quick: bool = True, remember: Callable[[], Any] | None = None
 ) -> tuple[np.ndarray, list[Note]]:
     """The next navigation row, with its notes. Free-running, a backlog is skipped to its newest row."""
     row, notes = None, []
@@ -21,7 +24,9 @@ async def next_navigation(
         message = await (link.receive(quick=quick) if row is None else link.receive(0.0))
         if message is None and row is not None:
             break
-        if message is not None:
+        if message is not None and message["type"] == "save" and remember is not None:
+            link.send({"type": "saved", "memory": remember()})
+        elif message is not None:
             try:
                 row = welcome.navigation.from_map(message)
                 notes += notes_of(message)
@@ -34,8 +39,9 @@ async def fly(link: PlantLink, make_pilot: Callable[[Welcome], Pilot], wait_s: f
     """Until `Ended` is raised."""
     welcome = await link.briefing(Welcome, wait_s)
     pilot = await link.while_alive(lambda: make_pilot(welcome))
-    link.send(Ready(name=pilot.name, telemetry=pilot.telemetry).to_map())
+    link.send(ready_from(pilot, welcome.memory).to_map())
+    remember = partial(save, pilot)
     link.process.say(f"flying with {pilot.name}")
     while True:
-        row, notes = await next_navigation(link, welcome)
+        row, notes = await next_navigation(link, welcome, remember=remember)
         link.send(answer_map(int(row[TICK]), pilot.step(row, notes)))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from sailbench.errors import SailbenchError
+from sailbench.ground.checkpoint import checkpoint_name, resume_ground, write_checkpoint
 from sailbench.ground.core import Summary
 from sailbench.ground.folder import claim_folder
 from sailbench.ground.station import Station
@@ -12,7 +13,7 @@ from sailbench.hil.roles.peer import Ended, PlantLink
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes import Note
 from sailbench.icd.packing import MALFORMED, Map, batch_of, with_notes
-from sailbench.icd.session import Control, End, Failure, Header, Ready
+from sailbench.icd.session import Control, End, Failure, Header, Ready, Snapshot
 
 _PARTING_S = 1.0
 
@@ -33,6 +34,7 @@ class GroundRole:
         self.header = await self.link.briefing(Header, wait_s)
         self.folder = claim_folder(out, self.header.name)
         self.station = Station(self.header, self.folder)
+        resume_ground(self.station.ground)
         self.link.process.say(f"recording to {self.folder}")
 
     def send_notes(self, notes: Sequence[Note]) -> None:
@@ -46,6 +48,10 @@ class GroundRole:
         if message is None:
             return
         try:
+            if message["type"] == Snapshot.kind:
+                snapshot = Snapshot.model_validate(message)
+                write_checkpoint(self.folder / checkpoint_name(snapshot.tick), snapshot, self.station.ground)
+                return
             sequence, batch = int(message["sequence"]), batch_of(message, self.header.layouts)
             if sequence < self._sequence:
                 raise ValueError("a repeated batch")

@@ -2,15 +2,19 @@
 
 import math
 import time
+from collections.abc import Sequence
 
 from sailbench.errors import BenchFailure, Interrupted
+from sailbench.ground.checkpoint import Checkpoint, resumed_header
 from sailbench.hil.loop import FLUSH_S, end_of_flight
 from sailbench.hil.pacing import Pace, Pacer
+from sailbench.hil.resuming import cannot_save, check_pilot, resume_plant, take_snapshot
 from sailbench.hil.roles.hub import NAMES, Hub, Peer
 from sailbench.hil.roles.process import Process, in_background
 from sailbench.hil.scenario import Scenario
 from sailbench.hil.wiring import header_for, welcome_for
 from sailbench.icd.exchange import Answer
+from sailbench.icd.notes.event import Event
 from sailbench.icd.notes.pacing import Pacing
 from sailbench.icd.packing import MALFORMED, Map, answer_of, batch_map, navigation_map, notes_of
 from sailbench.icd.session import Control, Failure, Ready
@@ -23,8 +27,18 @@ _HANDOVER_S = 0.003  # of a wait, the part that is too fine for the event loop's
 
 class PlantRole:
     def __init__(
-        self, process: Process, hub: Hub, scenario: Scenario, pace: Pace, paused: bool = False
+        self,
+        process: Process,
+        hub: Hub,
+        scenario: Scenario,
+        pace: Pace,
+        paused: bool = False,
+        resume: Checkpoint | None = None,
+        save_at: Sequence[int] = (),
     ) -> None:
+        self._resume, self._save_at = resume, set(save_at)
+        self._save_asked = False
+        self._fsw_memory: Map | None = None
         self._process, self._hub, self._scenario, self._pace = process, hub, scenario, pace
         self._period_ns = scenario.settings.clock.period_ns
         self._pacer = Pacer(self._period_ns, pace.speed) if pace.speed else None
@@ -79,6 +93,8 @@ class PlantRole:
         match peer.role, message["type"], self._started:
             case "fsw", "command", True:
                 self._take_command(message)
+            case "fsw", "saved", True:
+                self._fsw_memory = dict(message["memory"])
             case "ground", "receipt", True:
                 self._receipts = max(self._receipts, int(message["sequence"]) + 1)
             case "ground", "notes", True:
@@ -112,7 +128,9 @@ class PlantRole:
     def _take_control(self, control: Control) -> None:
         if control.action == "stop":
             raise Interrupted("stopped from the ground")
-        if control.action == "speed":
+        if control.action == "checkpoint":
+            self._save_asked = True
+        elif control.action == "speed":
             speed = Pace(control.speed, self._pace.free_run).speed
             self._pacer = Pacer(self._period_ns, speed) if speed else None
             self._speed, self._shown = speed, None
@@ -150,18 +168,50 @@ class PlantRole:
         return peer.ready
 
     async def _gather(self, wait_s: float) -> None:
-        scenario, pace = self._scenario, self._pace
+        scenario, pace, resume = self._scenario, self._pace, self._resume
         self._built = await in_background(lambda: Plant(scenario.settings), lambda: self._attend(0.02))
         give_up_s = time.monotonic() + wait_s
-        ready = await self._set_up("fsw", welcome_for(scenario, self._plant, pace).to_map(), give_up_s)
+        welcome = welcome_for(scenario, self._plant, pace)
+        if resume is not None:
+            resume_plant(self._plant, resume)
+            welcome = welcome.model_copy(update={"memory": resume.snapshot.fsw})
+        ready = await self._set_up("fsw", welcome.to_map(), give_up_s)
+        check_pilot(ready, resume, bool(self._save_at))
         self._telemetry_columns = len(ready.telemetry)
-        await self._set_up("ground", header_for(scenario, self._plant, ready, pace).to_map(), give_up_s)
+        header = header_for(scenario, self._plant, ready, pace)
+        await self._set_up(
+            "ground", (resumed_header(header, resume) if resume else header).to_map(), give_up_s
+        )
+
+    async def _save(self) -> None:
+        """Between two ticks, send the ground all that it needs for a checkpoint."""
+        plant, fsw = self._plant, self._hub.peers["fsw"]
+        self._save_asked = False
+        self._save_at.discard(plant.tick)
+        assert fsw.ready is not None
+        if not fsw.ready.saves:
+            text = f"No checkpoint: {cannot_save(fsw.ready)}"
+            plant.log.notes.append(
+                Event(tick=plant.tick, source="bench", severity="warning", code="no_checkpoint", text=text)
+            )
+            return
+        self._fsw_memory, fsw.owes = None, "has not saved its state"
+        self._hub.send(fsw, {"type": "save"})
+        while self._fsw_memory is None:
+            await self._attend()
+        fsw.owes = ""
+        self._flush()
+        self._hub.send(
+            self._hub.peers["ground"], take_snapshot(self._scenario, plant, self._fsw_memory).to_map()
+        )
 
     async def _wait_for_turn(self) -> None:
         """Until the bench is not paused, the ground has kept up, and the tick's deadline is near."""
         while True:
             self._show_pacing(self._ticks_allowed < 1)
-            if self._ticks_allowed < 1:
+            if self._save_asked or self._plant.tick in self._save_at:
+                await self._save()
+            elif self._ticks_allowed < 1:
                 self._flush()
                 await self._attend()
                 if self._pacer is not None:

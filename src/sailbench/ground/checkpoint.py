@@ -1,0 +1,102 @@
+"""A checkpoint file: what the three cores remember between two ticks, as plain data in msgpack."""
+
+import base64
+import hashlib
+from pathlib import Path
+from typing import Any
+
+import msgpack
+
+from sailbench.errors import BadInput
+from sailbench.ground.core import Ground
+from sailbench.ground.folder import write_whole, writing
+from sailbench.icd.memory import restore, save
+from sailbench.icd.packing import MALFORMED
+from sailbench.icd.record import Record
+from sailbench.icd.session import Header, Snapshot
+
+CHECKPOINT_FORMAT = 1
+MOST_CHECKPOINT_BYTES = 64 * 2**20
+_KIND = "sailbench checkpoint"
+
+
+class Checkpoint(Record):
+    snapshot: Snapshot
+    ground: dict[str, Any]
+    scenario: dict[str, Any]
+    pilot: str
+    sailbench: str
+
+
+def checkpoint_name(tick: int) -> str:
+    """Within a run's folder."""
+    return f"checkpoints/tick-{tick}.checkpoint"
+
+
+def write_checkpoint(path: Path, snapshot: Snapshot, ground: Ground) -> None:
+    header = ground.header
+    checkpoint = Checkpoint(
+        snapshot=snapshot,
+        ground=save(ground),
+        scenario=header.scenario,
+        pilot=header.pilot,
+        sailbench=header.sailbench,
+    )
+    body = msgpack.packb(checkpoint.model_dump())
+    envelope = {
+        "kind": _KIND,
+        "format": CHECKPOINT_FORMAT,
+        "sha256": hashlib.sha256(body).hexdigest(),
+        "body": body,
+    }
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    write_whole(path, msgpack.packb(envelope))
+
+
+def read_checkpoint(path: Path) -> Checkpoint:
+    if path.is_dir():
+        found = sorted([*path.glob("*.checkpoint"), *path.glob("checkpoints/*.checkpoint")])
+        raise BadInput(
+            f"{path} is a folder; "
+            + (f"name a checkpoint in it, such as {found[-1]}" if found else "it has no checkpoint")
+        )
+    try:
+        with path.open("rb") as file:
+            envelope = msgpack.unpackb(file.read(MOST_CHECKPOINT_BYTES))
+        if envelope["kind"] != _KIND:
+            raise ValueError(_KIND)
+        if envelope["format"] <= CHECKPOINT_FORMAT:
+            if hashlib.sha256(envelope["body"]).hexdigest() != envelope["sha256"]:
+                raise ValueError("sha256")
+            return Checkpoint.model_validate(msgpack.unpackb(envelope["body"], strict_map_key=False))
+    except OSError as error:
+        raise BadInput(f"cannot read {path}: {error.strerror}") from None
+    except MALFORMED:
+        raise BadInput(f"{path} is not a checkpoint, or is damaged; `run --save-at TIME` makes one") from None
+    raise BadInput(
+        f"{path} is in checkpoint format {envelope['format']}, and this release reads up to "
+        f"{CHECKPOINT_FORMAT}; upgrade sailbench"
+    )
+
+
+def resumed_header(header: Header, checkpoint: Checkpoint) -> Header:
+    """A resumed run's recording holds what the ground and the flight software knew at its first tick."""
+    memories = msgpack.packb({"ground": checkpoint.ground, "fsw": checkpoint.snapshot.fsw})
+    update = {"first_tick": checkpoint.snapshot.tick, "memories": base64.b64encode(memories).decode()}
+    return header.model_copy(update=update)
+
+
+def first_memory(header: Header, core: str) -> dict[str, Any] | None:
+    """What "ground" or "fsw" remembered at the start of a resumed run."""
+    if not header.memories:
+        return None
+    memory: dict[str, Any] = msgpack.unpackb(base64.b64decode(header.memories), strict_map_key=False)[core]
+    return memory
+
+
+def resume_ground(ground: Ground) -> None:
+    """Carry the digest and the checks on from the checkpoint, if the run was resumed from one."""
+    if (memory := first_memory(ground.header, "ground")) is not None:
+        restore(ground, memory)
+        ground.recorded = 0

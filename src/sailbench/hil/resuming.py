@@ -1,0 +1,94 @@
+"""Saving the plant and the flight software between two ticks, and going on from there."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from sailbench.astrodyn.units import format_time, parse_nanoseconds
+from sailbench.errors import BadInput
+from sailbench.ground.checkpoint import Checkpoint, checkpoint_name, read_checkpoint
+from sailbench.hil.scenario import Scenario, load_scenario
+from sailbench.icd.memory import restore, save
+from sailbench.icd.notes.event import Event
+from sailbench.icd.packing import MALFORMED
+from sailbench.icd.session import Ready, Snapshot
+from sailbench.plant.core import Plant
+
+_FREE_KEYS = ("format", "name", "description", "duration")
+
+
+def save_ticks(scenario: Scenario, times: Sequence[str]) -> list[int]:
+    """The ticks, in order, at which `--save-at` asks for a checkpoint."""
+    settings, ticks = scenario.settings, set()
+    for text in times:
+        try:
+            tick = settings.ticks(parse_nanoseconds(text))
+        except BadInput as error:
+            raise BadInput(f"--save-at: {error}") from None
+        if not 0 <= tick < settings.cycles:
+            raise BadInput(
+                f"--save-at: {text} is not within the flight of {format_time(settings.duration_s)}"
+            )
+        ticks.add(tick)
+    return sorted(ticks)
+
+
+def cannot_save(ready: Ready) -> str:
+    return f"the flight software ({ready.name or 'unnamed'}) cannot save its state for a checkpoint"
+
+
+def take_snapshot(scenario: Scenario, plant: Plant, fsw_memory: dict[str, Any]) -> Snapshot:
+    """Call it with the log drained."""
+    snapshot = Snapshot(tick=plant.tick, changes=scenario.changes, plant=save(plant), fsw=fsw_memory)
+    text = f"Saved {checkpoint_name(plant.tick)}"
+    plant.log.notes.append(Event(tick=plant.tick, source="bench", code="checkpoint", text=text))
+    return snapshot
+
+
+def _differences(ours: Any, theirs: Any, key: str = "") -> list[str]:
+    if isinstance(ours, dict) and isinstance(theirs, dict):
+        names = [name for name in ours | theirs if key or name not in _FREE_KEYS]
+        return [
+            each for name in names for each in _differences(ours.get(name), theirs.get(name), f"{key}{name}.")
+        ]
+    if isinstance(ours, list) and isinstance(theirs, list) and key.count(".") == 1 and key != "check.":
+        ours = ours[: len(theirs)]  # a run's own scenario.toml gains the actions that were taken live
+    return [] if ours == theirs else [key.rstrip(".")]
+
+
+def load_flight(
+    source: str, changes: Sequence[str], seed: int | None, duration: str | None, resume: Path | None
+) -> tuple[Scenario, Checkpoint | None]:
+    """A scenario and its checkpoint, if any. The options that it was flown with need not be typed again."""
+    if resume is None:
+        return load_scenario(source, changes, seed, duration), None
+    checkpoint = read_checkpoint(resume)
+    scenario = load_scenario(source, [*checkpoint.snapshot.changes, *changes], seed, duration)
+    saved = Scenario.from_document(checkpoint.scenario, "the checkpoint's scenario")
+    if different := _differences(scenario.settings.as_typed(), saved.settings.as_typed()):
+        raise BadInput(
+            f"the checkpoint is of {saved.settings.name}, and this scenario differs from it in "
+            f"{', '.join(different[:6])}; only the duration may change on resuming"
+        )
+    if checkpoint.snapshot.tick >= scenario.settings.cycles:
+        at = format_time(checkpoint.snapshot.tick * scenario.settings.period_s)
+        raise BadInput(f"duration: the checkpoint is at {at}, so the flight must be longer than that")
+    return scenario, checkpoint
+
+
+def resume_plant(plant: Plant, checkpoint: Checkpoint) -> None:
+    try:
+        restore(plant, checkpoint.snapshot.plant)
+    except MALFORMED as error:
+        raise BadInput(f"the checkpoint does not fit this scenario's plant ({error})") from None
+    plant.log.sent, plant.log.notes = 0, []
+    plant.look_ahead()
+
+
+def check_pilot(ready: Ready, checkpoint: Checkpoint | None, will_save: bool) -> None:
+    if (checkpoint or will_save) and not ready.saves:
+        raise BadInput(cannot_save(ready))
+    if checkpoint and ready.name != checkpoint.pilot:
+        raise BadInput(
+            f"the checkpoint was flown by {checkpoint.pilot}, not {ready.name}; resume with the same one"
+        )
