@@ -1,0 +1,1 @@
+"""Periodic orbits of the three-body problem, with or without a sail."""
