@@ -1,0 +1,117 @@
+"""Holds a periodic orbit by sail angles and lightness number, with gains that vary round it.
+
+The frozen gains are those of Ceriotti and McInnes (2012). The periodic ones solve the Riccati equation
+along the orbit, and need far less of the actuators. Attitude-only gains are periodic, with the lightness
+fixed.
+"""
+
+import math
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from sailbench.astrodyn.cache import cached_arrays
+from sailbench.astrodyn.orbits.riccati import (
+    Linearised,
+    Regulator,
+    held_multiplier,
+    jacobians,
+    nominal_controls,
+)
+from sailbench.astrodyn.settings import KeyProblem, Rad, Ratio, Seconds, typed
+from sailbench.astrodyn.units import format_time
+from sailbench.errors import BadInput
+from sailbench.fsw.craft import Craft
+from sailbench.fsw.laws import LawSettings
+from sailbench.fsw.periodic.follower import OrbitFollower
+from sailbench.fsw.periodic.lqr_step import MEMORY, PARAMETERS, TELEMETRY, step
+
+Weight = Annotated[Ratio, Field(ge=1e-12, le=1e12)]
+_INTERVALS = 720
+# Of the velocity, the angles and the lightness, against 1 for the position.
+_DEFAULT_WEIGHTS = {
+    "periodic": (1.0, 1e-3, 1.0),
+    "frozen": (0.1, 1e-5, 1e-3),
+    "attitude-only": (1.0, 1e-3, 1.0),
+}
+
+
+class Settings(LawSettings):
+    gains: Literal["periodic", "frozen", "attitude-only"] = "periodic"
+    velocity_weight: Weight | None = None
+    """Against 1 for the position, in the three-body problem's units. By default 1; 0.1 for frozen gains."""
+    angle_weight: Weight | None = None
+    """Of the normal's y and z parts. By default 1e-3; 1e-5 for frozen gains."""
+    lightness_weight: Weight | None = None
+    """By default 1; 1e-3 for frozen gains."""
+    tilt_limit_rad: Rad = typed("60 deg", gt=0, le=math.radians(89))
+    """Of the normal from the x axis."""
+    trim_time_s: Seconds = typed("10 d", ge=0)
+    """The time constant with which a bias in the lightness is learnt. Zero turns the trim off."""
+    carry_remainder: bool = True
+    """Add what rounding left of each command to the next. Without it, low gains leave a dead band."""
+
+    def weights(self) -> tuple[list[float], list[float]]:
+        """The diagonals of Q and R."""
+        given = self.velocity_weight, self.angle_weight, self.lightness_weight
+        velocity, angle, lightness = (
+            mine or default for mine, default in zip(given, _DEFAULT_WEIGHTS[self.gains], strict=True)
+        )
+        return [1.0] * 3 + [velocity] * 3, [angle, angle, lightness][
+            : 2 if self.gains == "attitude-only" else 3
+        ]
+
+    def build(self, craft: Craft) -> "OrbitRegulator":
+        return OrbitRegulator(self, craft)
+
+
+class OrbitRegulator(OrbitFollower):
+    telemetry = TELEMETRY
+
+    def __init__(self, settings: Settings, craft: Craft) -> None:
+        super().__init__(
+            craft, None if settings.gains == "attitude-only" else "lightness", PARAMETERS, MEMORY
+        )
+        law, orbit = self.parameters[0], self.path.orbit
+        law["controls"], law["carry"] = nominal_controls(orbit.dynamics), settings.carry_remainder
+        law["most_sine"] = math.sin(settings.tilt_limit_rad)
+        if math.hypot(*law["controls"][:2]) >= law["most_sine"]:
+            raise KeyProblem("fsw.orbit-lqr.tilt_limit", "must be more than the sail's nominal tilt")
+        law["trim_rate"] = self.system.time_s / settings.trim_time_s if settings.trim_time_s else 0.0
+
+        design = ["orbit-lqr", self.path.identity, settings.gains, settings.weights()]
+        stored = cached_arrays("gains", design, lambda: self._solve(settings))
+        self._times, self._gains = stored["times"], stored["gains"].reshape(-1, 18)
+        holds = min(round(orbit.period / law["tick"]), _INTERVALS)
+        multiplier = cached_arrays(
+            "gains",
+            [*design, holds],
+            lambda: {"largest": np.array(held_multiplier(orbit.period, holds, self._loop))},
+        )["largest"]
+        if multiplier >= 1.0:
+            self.warnings.append(
+                f"fsw.orbit-lqr.gains: at a hold of {format_time(self.period_s)} these gains let errors grow "
+                f"{multiplier:.3g} times a period; shorten clock.period, or change the weights"
+            )
+        self.load(step, craft)
+
+    def _solve(self, settings: Settings) -> dict[str, np.ndarray]:
+        regulator = Regulator(self.path.orbit.dynamics, self.path.track, *settings.weights())
+        solve = regulator.frozen_gains if settings.gains == "frozen" else regulator.periodic_gains
+        times = self.path.track.spread(_INTERVALS)
+        try:
+            return {"times": times, "gains": solve(times)}
+        except BadInput as error:
+            raise KeyProblem("fsw.law", str(error)) from None
+
+    def gains_at(self, orbit_times: np.ndarray) -> np.ndarray:
+        """K, flattened, a row a time."""
+        return np.column_stack([np.interp(orbit_times, self._times, entry) for entry in self._gains.T])
+
+    def _loop(self, orbit_times: np.ndarray) -> Linearised:
+        a, b = jacobians(self.path.orbit.dynamics, self.path.track.at(orbit_times))
+        return a, b, self.gains_at(orbit_times).reshape(-1, 3, 6)
+
+    def schedule(self, time_s: np.ndarray) -> np.ndarray:
+        return self.gains_at(self.path.orbit_times(time_s))

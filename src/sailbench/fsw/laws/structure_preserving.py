@@ -1,0 +1,119 @@
+"""Holds a periodic orbit by mirror area and sail angles (Soldini, Colombo and Walker, 2017).
+
+The paper's law is continuous and has no damping, and holding it for a tick adds energy. So an observer
+predicts the error for the middle of each hold, and its velocity gives a little damping.
+"""
+
+import math
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from sailbench.astrodyn.cache import cached_arrays
+from sailbench.astrodyn.drive import ALONG_SUN, SPECULAR
+from sailbench.astrodyn.orbits.inversion import Surface
+from sailbench.astrodyn.orbits.structure import MOST_GAIN, STABLE, ClosedLoop
+from sailbench.astrodyn.settings import KeyProblem, Rad, Ratio, typed
+from sailbench.errors import BadInput
+from sailbench.fsw.craft import Craft
+from sailbench.fsw.laws import LawSettings
+from sailbench.fsw.periodic.follower import OrbitFollower
+from sailbench.fsw.periodic.structure_step import MEMORY, PARAMETERS, TELEMETRY, step
+from sailbench.icd.vehicle import ActuatorChannel
+
+AREA_CHANNELS = ("flaps", "cells")
+
+
+class Settings(LawSettings):
+    gain: Ratio = Field(default=10.0, ge=0, le=MOST_GAIN)
+    """G. Some gains resonate with the orbit: see `sailbench orbit sweep`."""
+    damping: Ratio = Field(default=0.5, ge=0, le=100)
+    """The push against the estimated velocity error, in the three-body problem's units."""
+    observer_bandwidth: Ratio = Field(default=20.0, gt=0, le=1e6)
+    """In the problem's units."""
+    sampling: Literal["predicted", "plain"] = "predicted"
+    """With "plain", the paper's push for the measured error is held: no observer and no damping."""
+    cone_limit_rad: Rad = typed("30 deg", gt=0, le=math.radians(45))
+    carry_remainder: bool = False
+    """Add what rounding left of each command to the next."""
+
+    def build(self, craft: Craft) -> "StructurePreserving":
+        return StructurePreserving(self, craft)
+
+
+def adjustable_surface(channel: ActuatorChannel, nominal_drive: np.ndarray, cone_limit_rad: float) -> Surface:
+    """The vehicle, from its flaps' or pixels' data sheet. Its areas are given as lightness numbers."""
+    mirror, absorber = channel.effects["specular"], 2.0 * channel.effects.get("along_sun", 0.0)
+    closing = channel.min_counts * channel.step
+    return Surface(
+        fixed_mirror=max(nominal_drive[SPECULAR] + closing * mirror, 0.0),
+        absorber=2.0 * nominal_drive[ALONG_SUN] + closing * absorber,
+        most_mirror=(channel.max_counts - channel.min_counts) * channel.step * mirror,
+        hides=-absorber / mirror,
+        most_sine=math.sin(cone_limit_rad),
+    )
+
+
+class StructurePreserving(OrbitFollower):
+    telemetry = TELEMETRY
+
+    def __init__(self, settings: Settings, craft: Craft) -> None:
+        channel = next((each for each in craft.actuators if each.name in AREA_CHANNELS), None)
+        if channel is None:
+            raise KeyProblem("fsw.law", "this law needs flaps or pixels among the actuators")
+        super().__init__(craft, channel.name, PARAMETERS, MEMORY)
+        if craft.mission.sail.pointing != "sun" or not self.path.orbit.dynamics.faces_sun:
+            raise KeyProblem(
+                "sail.pointing", 'this law needs "sun", with sail.azimuth and sail.elevation zero'
+            )
+        law, self._is_plain = self.parameters[0], settings.sampling == "plain"
+        law["surface"] = adjustable_surface(channel, craft.nominal_drive, settings.cone_limit_rad)
+        law["damping"], law["bandwidth"] = settings.damping, settings.observer_bandwidth
+        law["is_plain"], law["carry"] = self._is_plain, settings.carry_remainder
+        self._design = cached_arrays(
+            "gains",
+            ["structure-preserving", self.path.identity, settings.gain],
+            lambda: self._tabulate(settings.gain),
+        )
+        self._warn(settings)
+        self.load(step, craft)
+
+    def _tabulate(self, gain: float) -> dict[str, np.ndarray]:
+        loop = ClosedLoop(self.path.orbit.dynamics, self.path.track)
+        try:
+            stability = loop.stability(gain)
+            better = None if stability.is_stable else loop.nearest_stable(gain)
+        except BadInput as error:
+            raise KeyProblem("fsw.structure-preserving.gain", str(error)) from None
+        return {
+            "ends": loop.times[1:-1],
+            "hessians": loop.hessians.reshape(-1, 9),
+            "gains": gain * loop.unit_gains.reshape(-1, 9),
+            "verdict": np.array([stability.largest, stability.vertical or 1.0, better or 0.0]),
+        }
+
+    def _warn(self, settings: Settings) -> None:
+        largest, vertical, better = self._design["verdict"]
+        if largest > STABLE:
+            advice = f"the nearest stable gain is {better:g}" if better else "no gain near it is stable"
+            self.warnings.append(
+                f"fsw.structure-preserving.gain: {settings.gain:g} is in an unstable band of this orbit: "
+                f"without damping, errors grow {largest:.5g} times a period; {advice} "
+                "(see sailbench orbit sweep)"
+            )
+        needed = 2.0 * math.log(vertical) / self.path.orbit.period
+        if vertical > STABLE and (self._is_plain or settings.damping <= needed):
+            self.warnings.append(
+                "fsw.structure-preserving.damping: no gain acts on this planar orbit's vertical mode, "
+                f"which grows {vertical:.3g} times a period; it takes predicted sampling and a damping "
+                f"above {needed:.2g}"
+            )
+
+    def schedule(self, time_s: np.ndarray) -> np.ndarray:
+        half_s = 0.0 if self._is_plain else self.period_s / 2.0
+        behind, ahead = (
+            np.searchsorted(self._design["ends"], self.path.orbit_times(time_s + shift_s))
+            for shift_s in (-half_s, half_s)
+        )
+        return np.hstack([self._design["hessians"][behind], self._design["gains"][ahead]])

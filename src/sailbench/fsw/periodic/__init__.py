@@ -1,0 +1,1 @@
+"""What the laws that follow a periodic orbit share, and their compiled steps."""

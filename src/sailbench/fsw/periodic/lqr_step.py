@@ -1,0 +1,131 @@
+"""One sample of the time-varying LQR: coast, take the fix, trim, steer. In the problem's units."""
+
+import math
+
+import numpy as np
+
+from sailbench.astrodyn.compiled import helper, kernel
+from sailbench.astrodyn.drive import POINTING_FRAME
+from sailbench.astrodyn.orbits.inversion import TOO_SIDEWAYS
+from sailbench.astrodyn.radiation import Vector, pointed_normal, sail_push
+from sailbench.astrodyn.three_body import natural_acceleration
+from sailbench.fsw.periodic.follower import (
+    LIMITS,
+    OWN_SCHEDULE,
+    OWN_TELEMETRY,
+    PUSH_CHANNEL,
+    REFERENCE,
+    SENSED_REFERENCE,
+    SHARED_MEMORY,
+    SHARED_PARAMETERS,
+    SHARED_TELEMETRY,
+    command,
+    delivered_drive,
+)
+from sailbench.icd.layout import Column
+from sailbench.icd.samples import FRESH, FRESH_POSITION, FRESH_VELOCITY, POSITION, TICK
+
+GAIN = OWN_SCHEDULE
+TELEMETRY = (
+    *SHARED_TELEMETRY,
+    Column(name="lightness_bias", doc="Estimated push over the designed push, less one"),
+)
+PARAMETERS = np.dtype([*SHARED_PARAMETERS, ("controls", "f8", 3), ("most_sine", "f8"), ("trim_rate", "f8")])
+MEMORY = np.dtype([*SHARED_MEMORY, ("state", "f8", 6), ("bias", "f8")])
+
+_LONGEST_SUBSTEP = 0.01
+_MOST_BIAS = 0.5
+# An estimate this far out means that the craft is lost. Holding it there keeps every number finite.
+_LOST = 10.0
+
+
+@helper
+def _modelled_push(mass_ratio: float, drive: np.ndarray, state: np.ndarray) -> Vector:
+    x, y, z = state[0] + mass_ratio, state[1], state[2]
+    distance = math.sqrt(x * x + y * y + z * z)
+    sun_hat = x / distance, y / distance, z / distance
+    normal = pointed_normal(POINTING_FRAME, drive, sun_hat)
+    return sail_push(drive, (1.0 - mass_ratio) / (distance * distance), sun_hat, normal)
+
+
+@helper
+def _coast(mass_ratio: float, drive: np.ndarray, bias: float, span: float, state: np.ndarray) -> None:
+    """Carry the state through `span`, by the classical Runge-Kutta rule."""
+    substeps = max(1, math.ceil(span / _LONGEST_SUBSTEP))
+    substep, start, trial = span / substeps, np.empty(6), np.empty(6)
+    for _ in range(substeps):
+        for part in range(6):
+            start[part] = trial[part] = state[part]
+        for weight, reach in ((1 / 6, 0.5), (1 / 3, 0.5), (1 / 3, 1.0), (1 / 6, 0.0)):
+            natural = natural_acceleration(mass_ratio, trial[0], trial[1], trial[2], trial[3], trial[4])
+            push = _modelled_push(mass_ratio, drive, trial)
+            for axis in range(3):
+                speed, acceleration = trial[3 + axis], natural[axis] + (1.0 + bias) * push[axis]
+                state[axis] += weight * substep * speed
+                state[3 + axis] += weight * substep * acceleration
+                trial[axis] = start[axis] + reach * substep * speed
+                trial[3 + axis] = start[3 + axis] + reach * substep * acceleration
+
+
+@helper
+def _take_fix(
+    law: np.void, memory: np.void, row: np.ndarray, navigation: np.ndarray, drive: np.ndarray
+) -> None:
+    """Take each fresh measurement as it is. The velocity's surprise along the push trims the bias."""
+    state, fresh = memory["state"], int(navigation[FRESH])
+    push = _modelled_push(law["mass_ratio"], drive, state)
+    along_push, push_squared = 0.0, 0.0
+    for part in range(5, -1, -1):
+        unit, bit = (law["length_km"], FRESH_POSITION) if part < 3 else (law["speed_km_s"], FRESH_VELOCITY)
+        error = navigation[POSITION + part] / unit - row[SENSED_REFERENCE + part]
+        if not (fresh & bit and abs(error) < _LOST):
+            continue
+        if part < 3:
+            error += law["latency"] * (state[3 + part] - row[REFERENCE + 3 + part])
+        else:
+            along_push += (row[REFERENCE + part] + error - state[part]) * push[part - 3]
+            push_squared += push[part - 3] ** 2
+        state[part] = row[REFERENCE + part] + error
+    if fresh & FRESH_VELOCITY:
+        if memory["started"] and push_squared > 0.0 and memory["since_fix"] > 0.0:
+            change = min(law["trim_rate"], 1.0 / memory["since_fix"]) * along_push / push_squared
+            memory["bias"] = min(max(memory["bias"] + change, -_MOST_BIAS), _MOST_BIAS)
+        memory["started"], memory["since_fix"] = 1.0, 0.0
+
+
+@kernel
+def step(
+    parameters: np.ndarray,
+    memories: np.ndarray,
+    row: np.ndarray,
+    navigation: np.ndarray,
+    counts: np.ndarray,
+    telemetry: np.ndarray,
+) -> int:
+    law, memory = parameters[0], memories[0]
+    state, span = memory["state"], (navigation[TICK] - memory["last_tick"]) * law["tick"]
+    drive = delivered_drive(law, navigation)
+    memory["last_tick"] = navigation[TICK]
+    if memory["started"]:
+        _coast(law["mass_ratio"], drive, memory["bias"], span, state)
+        memory["since_fix"] += span
+    for part in range(6):
+        if not (memory["started"] and abs(state[part] - row[REFERENCE + part]) < _LOST):
+            state[part] = row[REFERENCE + part]
+    _take_fix(law, memory, row, navigation, drive)
+
+    ny, nz, lightness = law["controls"][0], law["controls"][1], law["controls"][2]
+    for part in range(6):
+        error = state[part] - row[REFERENCE + part]
+        ny -= row[GAIN + part] * error
+        nz -= row[GAIN + 6 + part] * error
+        lightness -= row[GAIN + 12 + part] * error
+        telemetry[part] = state[part] * (law["length_km"] if part < 3 else law["speed_km_s"])
+    sine, limits = math.sqrt(ny * ny + nz * nz), 0
+    if sine > law["most_sine"]:
+        ny, nz, limits = ny * law["most_sine"] / sine, nz * law["most_sine"] / sine, TOO_SIDEWAYS
+    azimuth = math.atan2(ny, math.sqrt(max(1.0 - ny * ny - nz * nz, 0.0)))
+    change = lightness / (1.0 + memory["bias"]) / law["controls"][2] - 1.0
+    limits |= command(law, memory, (law["nominal"][PUSH_CHANNEL] + change, azimuth, math.asin(nz)), counts)
+    telemetry[LIMITS], telemetry[OWN_TELEMETRY] = limits, memory["bias"]
+    return limits
