@@ -1,0 +1,217 @@
+"""From options, a scenario or a catalogue's row to a system, a sail and an orbit."""
+
+import math
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sailbench.astrodyn.environments import three_body
+from sailbench.astrodyn.orbits.catalogue import Entry, pick_entry, read_catalogue
+from sailbench.astrodyn.orbits.correction import correct_orbit
+from sailbench.astrodyn.orbits.flow import Dynamics
+from sailbench.astrodyn.orbits.periodic import PeriodicOrbit
+from sailbench.astrodyn.orbits.points import small_orbit
+from sailbench.astrodyn.references import periodic
+from sailbench.astrodyn.settings import read_table
+from sailbench.astrodyn.units import parse_quantity, plain_text
+from sailbench.errors import BadInput, suggest
+from sailbench.hil.cli.orbit._options import Guess, Setting
+from sailbench.hil.scenario import ScenarioSettings, load_scenario
+
+# A mass ratio near one of these takes its units and radii.
+_SYSTEMS: dict[str, dict[str, Any]] = {
+    "sun-earth": {"mass_ratio": 3.040423398e-6},
+    "earth-moon": {
+        "mass_ratio": 1.215058560962404e-2,
+        "length": "389703.264829278 km",  # the units of JPL's catalogue
+        "time": "382981.289129055 s",
+        "names": ("Earth", "Moon"),
+        "radii": ("6378.137 km", "1737.4 km"),
+    },
+}
+_SAME_SYSTEM = 0.02
+_FAR_FROM_GUESS = 0.05
+
+
+@contextmanager
+def reading(option: str) -> Iterator[None]:
+    """Name the option in any complaint about it."""
+    try:
+        yield
+    except BadInput as error:
+        raise BadInput(f"{option}: {error}") from None
+
+
+def quantity(option: str, value: str, unit: str = "") -> float:
+    with reading(option):
+        return parse_quantity(value, unit)
+
+
+def angle_rad(option: str, value: str) -> float:
+    radians = 0.0 if value.strip() == "0" else quantity(option, value, "rad")
+    if abs(radians) > math.pi / 2:
+        raise BadInput(f"{option}: {value} would turn the sail's back to the Sun; it must be within ±90 deg")
+    return radians
+
+
+def _numbers(option: str, value: str) -> list[float]:
+    """A list as people paste one: commas, semicolons or spaces, with or without brackets."""
+    parts = re.split(r"\s*[,;]\s*|\s+", plain_text(value).strip("[]() "))
+    if len(parts) != 6:
+        raise BadInput(
+            f"{option}: has {len(parts)} values; give x,y,z,vx,vy,vz, with points as decimal marks"
+        )
+    return [quantity(option, part) for part in parts]
+
+
+def dynamics_of(entry: Entry, mass_ratio: float) -> Dynamics:
+    angles = (math.radians(angle or 0.0) for angle in (entry.elevation_deg, entry.azimuth_deg))
+    return Dynamics(mass_ratio, entry.lightness or 0.0, next(angles), next(angles), entry.pointing or "sun")
+
+
+class Subject:
+    """What a command works on."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.scenario: ScenarioSettings | None = None
+        self.entry: Entry | None = None
+        if setting.source is not None and Path(setting.source).suffix.lower() in (".csv", ".tsv", ".txt"):
+            self.entry = pick_entry(read_catalogue(Path(setting.source)), setting.row_id, "--id")
+        elif setting.source is not None:
+            self.scenario = load_scenario(setting.source, setting.changes or ()).settings
+        if setting.changes and self.scenario is None:
+            raise BadInput("--set changes a scenario, but none is named")
+        if setting.row_id is not None and self.entry is None:
+            raise BadInput("--id picks a row of a catalogue, but no CSV file is named")
+        self.dynamics = self._with_sail(self._base(setting), setting)
+        self.system = self._system(setting)
+        """None where the units are not known."""
+
+    def _base(self, setting: Setting) -> Dynamics:
+        mass_ratio = None
+        if setting.mu is not None:
+            known = _SYSTEMS.get(setting.mu.lower())
+            if known is None and setting.mu[:1].isalpha():
+                raise BadInput(f'--mu: "{setting.mu}" is not a known system; {suggest(setting.mu, _SYSTEMS)}')
+            mass_ratio = known["mass_ratio"] if known else quantity("--mu", setting.mu)
+        if self.scenario is not None:
+            dynamics = periodic.sail_dynamics(self.scenario, "environment.kind")
+            return dynamics if mass_ratio is None else replace(dynamics, mass_ratio=mass_ratio)
+        if mass_ratio is None and self.entry is not None:
+            mass_ratio = self.entry.mass_ratio
+        if mass_ratio is None:
+            raise BadInput("give the mass ratio with --mu, or name a scenario or a catalogue that has one")
+        return Dynamics(mass_ratio) if self.entry is None else dynamics_of(self.entry, mass_ratio)
+
+    @staticmethod
+    def _with_sail(dynamics: Dynamics, setting: Setting) -> Dynamics:
+        if setting.lightness is not None:
+            dynamics = replace(dynamics, lightness=quantity("--lightness", setting.lightness))
+        if setting.elevation is not None:
+            dynamics = replace(dynamics, elevation_rad=angle_rad("--elevation", setting.elevation))
+        if setting.azimuth is not None:
+            dynamics = replace(dynamics, azimuth_rad=angle_rad("--azimuth", setting.azimuth))
+        if setting.pointing is not None:
+            dynamics = replace(dynamics, pointing=setting.pointing.lower())
+        if not 0.0 <= dynamics.lightness < 1.0:
+            raise BadInput(f"the lightness is {dynamics.lightness:g}; it must be at least 0 and less than 1")
+        return dynamics
+
+    def _system(self, setting: Setting) -> three_body.Settings | None:
+        mass_ratio, known = self.dynamics.mass_ratio, list(_SYSTEMS.values())
+        if self.scenario is not None:
+            known.insert(0, self.scenario.environment.as_typed())
+        table = next(
+            (each for each in known if abs(each["mass_ratio"] / mass_ratio - 1.0) < _SAME_SYSTEM), None
+        )
+        if table is None and (setting.length, setting.time, setting.radius) == (None, None, None):
+            return None
+        if table is None and None in (setting.length, setting.time):
+            raise BadInput(
+                "this mass ratio is of no known system, so its units need both --length and --time"
+            )
+        table = table or {"names": ("the larger body", "the smaller body"), "radii": ("1 mm", "1 mm")}
+        given = {"length": setting.length, "time": setting.time}
+        table = table | {key: value for key, value in given.items() if value is not None}
+        system = read_table(
+            three_body.Settings, table | {"kind": "three-body", "mass_ratio": mass_ratio}, "option"
+        )
+        if setting.radius is None:
+            return system
+        radius_km = quantity("--radius", setting.radius, "km")
+        if not 0.0 < radius_km < system.length_km:
+            raise BadInput("--radius: must be above zero and less than the distance between the bodies")
+        return system.model_copy(update={"radii_km": (system.radii_km[0], radius_km)})
+
+    def units(self, purpose: str) -> three_body.Settings:
+        if self.system is None:
+            raise BadInput(f"{purpose} needs this system's size; give --length, --time and --radius")
+        return self.system
+
+    def scaled(self, option: str, value: str, unit: str) -> float:
+        """A length, a time or a speed in the problem's units, in which a bare number already is."""
+        try:
+            return parse_quantity(value, "")
+        except BadInput:
+            number, system = quantity(option, value, unit), self.units(f"{option} with a unit")
+        return (
+            number
+            / {"km": system.length_km, "s": system.time_s, "km/s": system.length_km / system.time_s}[unit]
+        )
+
+    def orbit(self, guess: Guess) -> PeriodicOrbit:
+        """The orbit that the options name, corrected."""
+        state: Any = None
+        period, hold, symmetric = None, None, None
+        if guess.around is not None:
+            if guess.state is not None:
+                raise BadInput("--around and --state are two ways to give a guess; choose one")
+            small, hold = small_orbit(self.dynamics, guess.around, guess.mode.lower())
+            state, period = small.state, small.period
+        elif self.entry is not None:
+            state, period = self.entry.state, self.entry.period
+        elif self.scenario is not None and isinstance(
+            reference := self.scenario.reference, periodic.Settings
+        ):
+            (state, period), hold = (
+                reference.guess(three_body.three_body_of(self.scenario, "")),
+                reference.hold,
+            )
+        if guess.state is not None:
+            state, hold, symmetric = (
+                _numbers("--state", guess.state),
+                None,
+                None if guess.asymmetric else True,
+            )
+        if guess.period is not None:
+            period = self.scaled("--period", guess.period, "s")
+        if state is None or period is None:
+            raise BadInput(
+                "name an orbit: --state with --period, --around a Lagrange point, a catalogue's CSV, "
+                "or a scenario whose reference is periodic"
+            )
+        orbit = correct_orbit(
+            self.dynamics, state, period, guess.hold.lower() if guess.hold else hold, symmetric
+        )
+        self._warn(orbit, np.array(state), period)
+        return orbit
+
+    def _warn(self, orbit: PeriodicOrbit, state: np.ndarray, period: float) -> None:
+        moved = max(
+            abs(orbit.period / period - 1.0), np.linalg.norm((orbit.state - state)[:3]) / orbit.track.size
+        )
+        if moved > _FAR_FROM_GUESS:
+            print(
+                f"warning: the orbit is {moved:.0%} from its guess; check that it is the right one",
+                file=sys.stderr,
+            )
+        if self.system is not None:
+            for body, distance in zip(self.system.bodies, orbit.closest, strict=True):
+                if distance * self.system.length_km < body.radius_km:
+                    print(f"warning: the orbit passes inside {body.name}", file=sys.stderr)
