@@ -1,0 +1,125 @@
+"""Links between machines: CURVE keys, and the compose file's own commands in network namespaces."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import msgpack
+import pytest
+import yaml
+import zmq
+
+from sailbench.icd.keys import make_keys, own_keys, public_key
+
+from support import COMMAND, ROOT, fly, free_port, sailbench, started, summary_of
+
+
+@pytest.mark.parametrize(
+    "arguments", [("plant", "l1-hold", "--listen", "0.0.0.0:0"), ("plant", "l1-hold", "--listen", "*:0")]
+)
+def test_off_loopback_needs_keys(arguments):
+    assert "sailbench keys" in sailbench(*arguments, status=2).stderr
+
+
+def test_keys_are_private_and_never_replaced(tmp_path):
+    sailbench("keys", tmp_path)
+    before = own_keys(tmp_path, "plant")
+    assert (tmp_path / "plant.key_secret").stat().st_mode & 0o077 == 0
+    assert (make_keys(tmp_path), own_keys(tmp_path, "plant")) == ([], before)
+
+
+def test_a_peer_without_the_right_key_gets_nothing_in_or_out(tmp_path):
+    keys, port = tmp_path / "keys", free_port()
+    make_keys(keys)
+    common = ("--keys", keys, "--timeout=60")
+    strangers = {
+        "no key": None,
+        "its own key": zmq.curve_keypair(),
+        "another role's key": own_keys(keys, "fsw"),
+    }
+    with ExitStack() as stack:
+        plant = stack.enter_context(started("plant", "l1-hold", "--duration=1 d", "--listen", port, *common))
+        context, sockets = stack.enter_context(zmq.Context()), []
+        for pair in strangers.values():
+            sockets.append(stack.enter_context(context.socket(zmq.DEALER)))
+            sockets[-1].linger = 0
+            if pair:
+                sockets[-1].curve_publickey, sockets[-1].curve_secretkey = pair
+                sockets[-1].curve_serverkey = public_key(keys, "plant")
+            sockets[-1].connect(f"tcp://127.0.0.1:{port}")
+            sockets[-1].send(
+                msgpack.packb({"type": "hello", "version": 1, "role": "ground", "heartbeat": True})
+            )
+            sockets[-1].send(msgpack.packb({"type": "failure", "reason": "let in"}))
+        assert any("waiting" in line for line in plant.stderr)
+        stack.enter_context(started("fsw", "--plant", port, *common))
+        sailbench("ground", "--plant", port, "--out", tmp_path / "run", *common)
+        assert [socket.poll(0) for socket in sockets] == [0, 0, 0]
+    assert summary_of(tmp_path / "run")["digest"] == fly("l1-hold", "duration=1 d").summary["digest"]
+
+
+def compose_services(**environment):
+    if shutil.which("docker-compose") is None:
+        pytest.skip("needs docker-compose")
+    env = {"PATH": os.environ["PATH"], **environment}
+    done = subprocess.run(
+        ["docker-compose", "--profile", "board", "config"], cwd=ROOT, env=env, capture_output=True, check=True
+    )
+    return yaml.safe_load(done.stdout)["services"]
+
+
+def test_the_board_profile_names_a_real_command():
+    bridge = compose_services()["bridge"]
+    assert bridge["profiles"] == ["board"]
+    usage = sailbench(bridge["command"][0], "--help").stdout
+    assert all(word in usage for word in bridge["command"] if word.startswith("--"))
+
+
+@pytest.fixture
+def hosts():
+    """Three network namespaces. The first is a switch and is called `plant`, as compose would name it."""
+    if sys.platform != "linux" or os.geteuid() != 0:
+        pytest.skip("making network namespaces needs root")
+    names = {role: f"sail{os.getpid()}{role}" for role in ("plant", "fsw", "ground")}
+
+    def ip(role, words):
+        subprocess.run(["ip", "-n", names[role], *words.split()], check=True)
+
+    with ExitStack() as stack:
+        for name in names.values():
+            subprocess.run(["ip", "netns", "add", name], check=True)
+            stack.callback(subprocess.run, ["ip", "netns", "delete", name])
+            (etc := Path("/etc/netns", name)).mkdir(parents=True)
+            stack.callback(shutil.rmtree, etc)
+            (etc / "hosts").write_text("10.99.0.1 plant\n")
+        ip("plant", "link add eth0 type bridge")
+        for number, role in enumerate(names, start=1):
+            if role != "plant":
+                ip("plant", f"link add {role} master eth0 up type veth peer name eth0 netns {names[role]}")
+            ip(role, f"address add 10.99.0.{number}/24 dev eth0")
+            ip(role, "link set eth0 up")
+        yield names
+
+
+def test_the_compose_services_fly_on_three_hosts(tmp_path, hosts):
+    services = compose_services(SCENARIO="short.toml")
+    (tmp_path / "short.toml").write_text(sailbench("show", "l1-hold").stdout.replace("180 d", "3 d"))
+    digest = fly(tmp_path / "short.toml").summary["digest"]
+    sailbench(*services["keys"]["command"], cwd=tmp_path)
+    with ExitStack() as stack:
+        processes = []
+        for role, name in hosts.items():
+            processes.append(
+                stack.enter_context(
+                    subprocess.Popen(
+                        ["ip", "netns", "exec", name, *COMMAND, *services[role]["command"]], cwd=tmp_path
+                    )
+                )
+            )
+            stack.callback(processes[-1].kill)
+        assert [process.wait(200) for process in processes] == [0, 0, 0]
+    assert json.loads(next(tmp_path.glob("runs/*/summary.json")).read_text())["digest"] == digest
