@@ -1,0 +1,68 @@
+"""Motion about the solar system's barycentre, with the ephemeris evaluated inside the kernel."""
+
+import numpy as np
+
+from sailbench.astrodyn.compiled import helper, kernel
+from sailbench.astrodyn.environments.n_body import n_body_of
+from sailbench.astrodyn.mission import Mission
+from sailbench.astrodyn.solar_system.gravity import (
+    GM_KM3_S2,
+    NO_BODY,
+    SUN,
+    orbit_time_s,
+    place_bodies,
+    pull_km_s2,
+)
+from sailbench.plant.dynamics import Dynamics
+from sailbench.plant.motion import CLEAR, Forces, craft_rates, integrate
+
+_STEP_SHARE = 0.005  # of `orbit_time_s`: a quarter of a day, near the Earth's orbit
+
+World = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""The bodies, their coefficients, and where they were last placed, with that time in an extra row."""
+
+
+@helper
+def _place(time_s: float, world: World) -> None:
+    """A step asks for five placings, at only two new times."""
+    bodies, coefficients_km, places_km = world
+    if places_km[-1, 0] != time_s:
+        place_bodies(time_s, bodies, coefficients_km, places_km)
+        places_km[-1, 0] = time_s
+
+
+@helper
+def _rates(
+    time_s: float, state: np.ndarray, world: World, vehicle: np.ndarray, drive: np.ndarray, out: np.ndarray
+) -> Forces:
+    _place(time_s, world)
+    bodies, _, places_km = world
+    natural_km_s2 = pull_km_s2(bodies, places_km, state[0], state[1], state[2])
+    from_sun_km = state[0] - places_km[SUN, 0], state[1] - places_km[SUN, 1], state[2] - places_km[SUN, 2]
+    return craft_rates(state, natural_km_s2, from_sun_km, bodies[SUN, GM_KM3_S2], vehicle, drive, out)
+
+
+@helper
+def _clearance(time_s: float, state: np.ndarray, world: World) -> tuple[float, int]:
+    _place(time_s, world)
+    bodies, _, places_km = world
+    radian_s, struck = orbit_time_s(bodies, places_km, state[0], state[1], state[2])
+    return _STEP_SHARE * radian_s, CLEAR if struck == NO_BODY else struck
+
+
+@kernel
+def _advance(
+    time_s: float,
+    span_s: float,
+    memory: np.ndarray,
+    world: World,
+    vehicle: np.ndarray,
+    servos: np.ndarray,
+    truth: np.ndarray,
+) -> int:
+    return integrate(_rates, _clearance, time_s, span_s, memory, world, vehicle, servos, truth)
+
+
+def build(mission: Mission) -> Dynamics:
+    bodies, coefficients_km, _ = n_body_of(mission, "environment.kind").ephemeris.gravity
+    return Dynamics(_advance, (bodies, coefficients_km, np.full((len(bodies) + 1, 3), np.nan)))
