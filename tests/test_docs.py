@@ -7,6 +7,8 @@ import os
 import re
 import subprocess
 import sys
+from importlib.metadata import entry_points
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -14,6 +16,7 @@ import pytest
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *sorted(ROOT.glob("examples/**/*.md"))]
+PLUGIN = "sailbench.hil.pytest_plugin"
 BLOCK = re.compile(r"^```(\w+)([^\n]*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -25,6 +28,8 @@ def name_of(page):
 def test_examples_run(path, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     env = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    if not entry_points(group="pytest11", name="sailbench") and find_spec(PLUGIN):  # not installed
+        env["PYTEST_PLUGINS"] = PLUGIN
     runners = {"sh": ["bash", "-e", "-o", "pipefail", "-c"], "python": [sys.executable, "-c"]}
     for language, flags, text in BLOCK.findall(path.read_text()):
         if title := re.search(r'title="([^"]+)"', flags):

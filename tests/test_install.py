@@ -15,7 +15,8 @@ import pytest
 from support import ROOT, fly
 
 # The extras are hidden, so that the run shows what the plain install can do.
-HIDE_EXTRAS = "import sys; sys.modules.update(dict.fromkeys(['aiohttp', 'distributed', 'erfa', 'jplephem', 'pyarrow', 'skyfield_data']))"
+EXTRAS = ["aiohttp", "distributed", "erfa", "jplephem", "pyarrow", "skyfield_data"]
+HIDE_EXTRAS = f"import sys; sys.modules.update(dict.fromkeys({EXTRAS}))"
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])

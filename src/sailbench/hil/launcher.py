@@ -8,8 +8,8 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from sailbench.errors import BenchFailure, SailbenchError
@@ -30,10 +30,17 @@ class Commands:
     peers: Sequence[Sequence[str]]
     listen: str = "127.0.0.1:0"
     timeout_s: float = DEFAULT_TIMEOUT_S
+    env: Mapping[str, str] = field(default_factory=dict)
+    """Added to each process's environment."""
 
 
 class _Child:
-    def __init__(self, arguments: Sequence[str], inbox: "queue.Queue[tuple[_Child, News | None]]") -> None:
+    def __init__(
+        self,
+        arguments: Sequence[str],
+        env: Mapping[str, str],
+        inbox: "queue.Queue[tuple[_Child, News | None]]",
+    ) -> None:
         self.name = arguments[0]
         self.silence, self.heard, self.done, self.ended = Silence(), False, False, False
         self.popen = subprocess.Popen(
@@ -41,7 +48,7 @@ class _Child:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             bufsize=0,
-            env={"OPENBLAS_NUM_THREADS": "1", **os.environ, LAUNCHED: "1"},
+            env={"OPENBLAS_NUM_THREADS": "1", **os.environ, **env, LAUNCHED: "1"},
             **own_group(),
         )
         self._reader = threading.Thread(target=self._read, args=(inbox,), daemon=True)
@@ -90,7 +97,7 @@ class Launcher:
         timeout = (
             [] if self._commands.timeout_s == DEFAULT_TIMEOUT_S else [f"--timeout={self._commands.timeout_s}"]
         )
-        self._children.append(_Child([*arguments, *timeout], self._inbox))
+        self._children.append(_Child([*arguments, *timeout], self._commands.env, self._inbox))
 
     def _hear(self, child: _Child, news: News | None) -> None:
         if news is None:

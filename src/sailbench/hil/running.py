@@ -37,6 +37,8 @@ class RunOptions:
     baud: int | None = None
     controller: str | None = None
     console: bool = False
+    console_address: str | None = None
+    paused: bool = False
     publish: str | None = None
     resume: Path | None = None
     save_at: tuple[str, ...] = ()
@@ -51,10 +53,18 @@ class RunOptions:
         for flag, given in needs_processes.items():
             if given and self.in_process:
                 raise BadInput(f"{flag} needs separate processes; leave out --in-process")
+        if self.paused and not self.console:
+            raise BadInput("--paused needs someone to start the flight; add --console")
         if self.board and self.controller:
             raise BadInput("--board and --controller each name the flight software; give one of them")
         if self.baud is not None and not self.board:
             raise BadInput("--baud is the rate of a board's line; add --board URL")
+
+
+def watching_speed(scenario: Scenario) -> float:
+    """The speed for a console when none is given: a drill's own, or else the whole flight in five minutes."""
+    suggested = scenario.resolved.get("drill", {}).get("speed")
+    return float(suggested or f"{max(scenario.settings.duration_s / 300, 1):.2g}")
 
 
 def _flags(**options: object) -> list[str]:
@@ -67,7 +77,9 @@ def _flags(**options: object) -> list[str]:
 
 
 def commands_for(scenario: Scenario, options: RunOptions, folder: Path) -> Commands:
-    pace = _flags(speed=options.pace.speed, free_run=options.pace.free_run, resume=options.resume)
+    pace = _flags(
+        speed=options.pace.speed, free_run=options.pace.free_run, paused=options.paused, resume=options.resume
+    )
     pace += [f"--save-at={time}" for time in options.save_at]
     plant = ["plant", scenario.source, *(f"--set={change}" for change in scenario.changes), *pace]
     flies = (
@@ -75,7 +87,15 @@ def commands_for(scenario: Scenario, options: RunOptions, folder: Path) -> Comma
         if options.board
         else ["fsw", *_flags(controller=options.controller)]
     )
-    ground = ["ground", *_flags(out=folder, console=options.console, publish=options.publish)]
+    ground = [
+        "ground",
+        *_flags(
+            out=folder,
+            console=options.console,
+            console_address=options.console_address,
+            publish=options.publish,
+        ),
+    ]
     return Commands(plant, [flies, ground], timeout_s=options.timeout_s)
 
 

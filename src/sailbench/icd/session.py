@@ -51,6 +51,8 @@ class Welcome(Message):
     speed: float | None = None
     """Simulated seconds per second of the wall clock, if the run is paced."""
     free_run: bool = False
+    command_latency_ns: int = 0
+    """From a tick to the moment when its command reaches the actuators."""
     memory: dict[str, Any] | None = None
     """In a resumed run, what the flight software saved at the checkpoint."""
 
@@ -127,10 +129,11 @@ class Failure(Message):
 
 
 class Control(Message):
-    """From the ground: a change to the pacing. It never changes a lockstep result."""
+    """From the ground: an order to the bench. None changes a tick's result in lockstep."""
 
     kind: ClassVar[str] = "control"
-    action: Literal["pause", "resume", "step", "speed", "checkpoint", "stop"]
+    action: Literal["pause", "resume", "step", "speed", "checkpoint", "finish", "stop"]
+    """To "finish" ends the flight at this tick as a whole one; to "stop" aborts it."""
     ticks: int = Field(default=1, ge=1)
     """For "step": fly this many ticks, then pause."""
     speed: float | None = Field(default=None, gt=0)

@@ -26,7 +26,7 @@ from sailbench.icd.packing import MALFORMED
 from sailbench.icd.session import RECORDING_FORMAT, End, Header
 
 MOST_RECORD_BYTES = 64 * 2**20
-_BATCH_ROWS = 1024
+_BATCH_ROWS, _BATCH_NOTES = 1024, 20_000
 _RECORD = struct.Struct("<BQ")
 _CHUNK = struct.Struct("<QQQII")  # first and last time, size, CRC, length of the compression's name
 _DAMAGE = (*MALFORMED, McapError, struct.error, zstandard.ZstdError)
@@ -34,11 +34,13 @@ _DAMAGE = (*MALFORMED, McapError, struct.error, zstandard.ZstdError)
 
 def _records(file: BinaryIO) -> Iterator[tuple[int, bytes, bool]]:
     """Each record's opcode and body, and whether the body is whole."""
+    start, size = file.tell(), file.seek(0, io.SEEK_END)
+    file.seek(start)
     while len(prefix := file.read(_RECORD.size)) == _RECORD.size:
         opcode, length = _RECORD.unpack(prefix)
         if length > MOST_RECORD_BYTES or opcode == 0:
             return
-        body = file.read(length)
+        body = file.read(min(length, max(size - file.tell(), 0)))
         yield opcode, body, len(body) == length
 
 
@@ -141,13 +143,14 @@ class Recording:
         with self.path.open("rb") as file:
             file.seek(len(MAGIC))
             for name, item in self._contents(file, {}, {}):
-                if isinstance(item, Note):
-                    notes.append(item)
-                    continue
-                if name == "truth" and ticks >= _BATCH_ROWS:  # the truth opens each stretch
+                opens_a_stretch = name == "truth" or isinstance(item, Note)
+                if opens_a_stretch and (ticks >= _BATCH_ROWS or len(notes) >= _BATCH_NOTES):
                     yield Batch({name: np.concatenate(parts) for name, parts in blocks.items()}, notes)
                     blocks, notes, ticks = defaultdict(list), [], 0
-                blocks[name].append(item)
-                ticks += len(item) if name == "truth" else 0
+                if isinstance(item, Note):
+                    notes.append(item)
+                else:
+                    blocks[name].append(item)
+                    ticks += len(item) if name == "truth" else 0
         if blocks or notes:
             yield Batch({name: np.concatenate(parts) for name, parts in blocks.items()}, notes)

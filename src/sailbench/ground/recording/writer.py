@@ -134,11 +134,12 @@ class Recorder:
         self._add_chunk(number, b"".join(messages), np.array(time_ns), offsets)
 
     def write(self, batch: Batch) -> None:
+        # Notes go first: a cut then never leaves a tick without the telecommand that came with it.
+        for topic in sorted({note.topic for note in batch.notes}):
+            self._add_notes(topic, [note for note in batch.notes if note.topic == topic])
         for name, codec in self._codecs.items():
             if len(rows := batch.rows.get(name, np.empty(0))):
                 self._add_chunk(codec.channel_id, *codec.encode(rows), np.arange(len(rows)) * codec.size)
-        for topic in sorted({note.topic for note in batch.notes}):
-            self._add_notes(topic, [note for note in batch.notes if note.topic == topic])
         self._flush()
 
     def _add_summary(self) -> None:

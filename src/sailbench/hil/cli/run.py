@@ -1,5 +1,6 @@
 """`run`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -28,16 +29,28 @@ def run(
     baud: option.Baud = None,
     controller: option.Controller = None,
     console: option.Console = False,
+    console_address: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Serve the console here, not on a free port.")
+    ] = None,
+    paused: Annotated[bool, typer.Option("--paused", help="Wait to be started from the console.")] = False,
     publish: option.Publish = None,
     resume: option.Resume = None,
     save_at: option.SaveAt = None,
+    junit: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the checks as JUnit XML.")
+    ] = None,
     timeout: option.Timeout = DEFAULT_TIMEOUT_S,
 ) -> None:
     """Fly a scenario as three processes in lockstep, and write its report."""
+    from sailbench.ground.junit import write_junit
     from sailbench.hil.pacing import Pace
     from sailbench.hil.resuming import load_flight
-    from sailbench.hil.running import RunOptions, run_scenario
+    from sailbench.hil.running import RunOptions, run_scenario, watching_speed
 
+    loaded, _ = load_flight(scenario, changes or (), seed, duration, resume)
+    console = console or console_address is not None
+    if console and speed is None:
+        speed = watching_speed(loaded)
     options = RunOptions(
         out=out,
         in_process=in_process,
@@ -47,14 +60,17 @@ def run(
         baud=baud,
         controller=controller,
         console=console,
+        console_address=console_address,
+        paused=paused,
         publish=publish,
         resume=resume,
         save_at=tuple(save_at or ()),
     )
-    loaded, _ = load_flight(scenario, changes or (), seed, duration, resume)
     with progress_bar(loaded.settings.name, loaded.settings.cycles) as progress:
         folder, summary = run_scenario(loaded, options, progress)
     print_result(folder, summary, as_json)
+    if junit is not None:
+        write_junit(junit, [(summary["scenario"], summary)])
     raise typer.Exit(summary["exit_status"])
 
 

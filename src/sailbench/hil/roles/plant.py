@@ -37,7 +37,7 @@ class PlantRole:
         save_at: Sequence[int] = (),
     ) -> None:
         self._resume, self._save_at = resume, set(save_at)
-        self._save_asked = False
+        self._save_asked = self._finish_asked = False
         self._fsw_memory: Map | None = None
         self._process, self._hub, self._scenario, self._pace = process, hub, scenario, pace
         self._period_ns = scenario.settings.clock.period_ns
@@ -128,7 +128,9 @@ class PlantRole:
     def _take_control(self, control: Control) -> None:
         if control.action == "stop":
             raise Interrupted("stopped from the ground")
-        if control.action == "checkpoint":
+        if control.action == "finish":
+            self._finish_asked = True
+        elif control.action == "checkpoint":
             self._save_asked = True
         elif control.action == "speed":
             speed = Pace(control.speed, self._pace.free_run).speed
@@ -211,6 +213,8 @@ class PlantRole:
             self._show_pacing(self._ticks_allowed < 1)
             if self._save_asked or self._plant.tick in self._save_at:
                 await self._save()
+            elif self._finish_asked:
+                return
             elif self._ticks_allowed < 1:
                 self._flush()
                 await self._attend()
@@ -241,6 +245,8 @@ class PlantRole:
         self._started, started_s = True, time.perf_counter()
         while plant.flying:
             await self._wait_for_turn()
+            if self._finish_asked:
+                break
             self._ticks_allowed -= 1
             tick, pacer = plant.tick, self._pacer
             message = navigation_map(layout, plant.navigation, self._period_ns, plant.delivered)
