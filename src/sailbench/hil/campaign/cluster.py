@@ -1,0 +1,201 @@
+"""Flying a campaign's runs on a Dask cluster.
+
+Each thread of a Dask worker keeps a process of its own to fly in, as a local worker does, so a run that
+crashes or hangs does the cluster no harm. Files travel with the tasks, and rows come back as results.
+"""
+
+import contextlib
+import hashlib
+import itertools
+import logging
+import queue
+import threading
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from sailbench import __version__
+from sailbench.astrodyn.cache import cache_folder
+from sailbench.errors import BadInput, BenchFailure, SailbenchError, import_extra
+from sailbench.hil.campaign.files import pack, place_of, unpack
+from sailbench.hil.campaign.plan import Plan
+from sailbench.hil.campaign.row import Row
+from sailbench.hil.campaign.runner import POLL_S, Runner
+
+log = logging.getLogger("sailbench")
+_TASK_S = 1.0  # long enough that scheduling costs little, short enough that an interruption does too
+_MOST_RUNS_A_TASK = 100
+_IDLE_S = 3.0
+_CONNECT_S = 20.0
+_CENSUS_S = 1.0
+_this_thread = threading.local()
+
+
+class _Berth:
+    """A Dask thread's runner, whose process is ended once it has been idle for a while."""
+
+    def __init__(self, job: dict[str, Any]) -> None:
+        self.name = job["name"]
+        plan = Plan.model_validate(job["plan"])
+        stamp = hashlib.sha256(repr(sorted(plan.files.items())).encode()).hexdigest()[:24]
+        root = cache_folder("campaign-files") / stamp
+        folder = root / job["folder"] if job["parcel"] else None
+        if folder is not None:
+            folder.mkdir(parents=True, exist_ok=True)
+        self._moved = unpack(job["parcel"], root)
+        self._runner = Runner(plan.relocated(self._moved), job["timeout_s"], folder)
+        self._idle: threading.Timer | None = None
+
+    def fly(self, runs: list[int], cancelled: Callable[[], bool]) -> list[Row]:
+        if self._idle is not None:
+            self._idle.cancel()
+            self._idle.join()
+        try:
+            return [self._runner.fly(run, cancelled) for run in runs]
+        finally:
+            self._idle = threading.Timer(_IDLE_S, self._runner.close)
+            self._idle.daemon = True
+            self._idle.start()
+
+
+def fly_task(job: dict[str, Any], runs: list[int]) -> tuple[list[dict[str, Any]], float]:
+    """On a Dask worker: the rows as plain data, and the seconds that they took."""
+    from distributed import get_worker
+
+    worker, started_s = get_worker(), time.monotonic()
+    if job["plan"]["sailbench"] != __version__:
+        raise BenchFailure(
+            f"the Dask worker {worker.address} has sailbench {__version__}; "
+            f"install {job['plan']['sailbench']} there, as here"
+        )
+    task = worker.state.tasks[worker.get_current_task()]
+    if getattr(_this_thread, "berth", None) is None or _this_thread.berth.name != job["name"]:
+        _this_thread.berth = _Berth(job)
+    rows = _this_thread.berth.fly(
+        runs, lambda: task.state == "cancelled" or worker.status.name.startswith("clos")
+    )
+    return [row.model_dump() for row in rows], time.monotonic() - started_s
+
+
+class _Dispatcher:
+    """Keeps every thread of the cluster busy, with few tasks in hand however long the campaign is."""
+
+    def __init__(self, client: Any, plan: Plan, runs: Iterator[int], timeout_s: float) -> None:
+        self._client, self._plan, self._runs = client, plan, runs
+        self._name = f"sailbench-{uuid.uuid4().hex}"
+        self._job = {
+            "name": self._name,
+            "plan": plan.model_dump(),
+            "parcel": pack(plan.files),
+            "folder": place_of(Path.cwd()),
+            "timeout_s": timeout_s,
+        }
+        self._sent_job: Any = None
+        self._numbers = itertools.count()
+        self._again: deque[int] = deque()
+        self._runs_a_task = 1
+        self.tasks: dict[Any, list[int]] = {}
+        self.finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def top_up(self, most_tasks: int) -> None:
+        # Inner functions travel by value, so that the scheduler needs no sailbench of its own.
+        def carry(job: dict[str, Any] = self._job) -> dict[str, Any]:
+            return job
+
+        def sailbench_runs(job: dict[str, Any], runs: list[int]) -> Any:
+            from sailbench.hil.campaign import cluster
+
+            return cluster.fly_task(job, runs)
+
+        if self._sent_job is None:  # as a task, so that the scheduler can make it again if a worker dies
+            self._sent_job = self._client.submit(carry, key=f"{self._name}-job")
+        while len(self.tasks) < most_tasks:
+            runs = (
+                [self._again.popleft()] if self._again else [*itertools.islice(self._runs, self._runs_a_task)]
+            )
+            if not runs:
+                return
+            key = (self._name, next(self._numbers))
+            task = self._client.submit(sailbench_runs, self._sent_job, runs, key=key)
+            task.add_done_callback(self.finished.put)
+            self.tasks[task] = runs
+
+    def rows_of(self, task: Any) -> list[Row]:
+        """The runs of a task that was lost with its worker are sent again, one by one."""
+        from distributed import KilledWorker
+
+        try:
+            rows, seconds = task.result(timeout=_CENSUS_S)
+        except TimeoutError:  # its worker died with the result, and the scheduler is having it done again
+            self.finished.put(task)
+            return []
+        except KilledWorker:
+            runs = self.tasks.pop(task)
+            if len(runs) > 1:
+                self._again += runs
+                return []
+            return [
+                Row.unfinished(self._plan, runs[0], "The run crashed: every Dask worker that took it died.")
+            ]
+        except ImportError as error:
+            raise BenchFailure(f"a Dask worker cannot load sailbench ({error}); install it there") from None
+        del self.tasks[task]
+        fitting = int(_TASK_S * len(rows) / max(seconds, 1e-3))
+        self._runs_a_task = max(1, min(fitting, 2 * self._runs_a_task, _MOST_RUNS_A_TASK))
+        return [Row.model_validate(row) for row in rows]
+
+
+def _connect(address: str) -> Any:
+    distributed = import_extra("distributed", "cluster", "--scheduler")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # each failure is worded here, once
+    try:
+        return distributed.Client(address, timeout=_CONNECT_S, set_as_default=False, name="sailbench")
+    except (ValueError, TypeError) as error:
+        raise BadInput(f"--scheduler {address}: {error}; write it like tcp://127.0.0.1:8786") from None
+    except (OSError, RuntimeError) as error:
+        raise BenchFailure(
+            f"no Dask scheduler answers at {address} ({error}); start one with `dask scheduler`"
+        ) from None
+
+
+def fly_on_cluster(
+    plan: Plan,
+    runs: Iterator[int],
+    address: str,
+    timeout_s: float,
+    wait_s: float,
+    keep: Callable[[Row], None],
+    stop: threading.Event,
+) -> None:
+    """As `fly_here`. Workers may come and go; it gives up after `wait_s` with none."""
+    client = _connect(address)
+    try:
+        dispatcher = _Dispatcher(client, plan, runs, timeout_s)
+        threads, counted_s, manned_s = -1, -_CENSUS_S, time.monotonic()
+        while not stop.is_set():
+            if (now_s := time.monotonic()) > counted_s + _CENSUS_S:
+                before, counted_s = threads, now_s
+                threads = sum(client.nthreads(callback_timeout=_CONNECT_S).values())
+                if threads or before > 0:
+                    manned_s = now_s
+                if before and not threads:
+                    log.info("the Dask scheduler has no workers; waiting up to %g s for one", wait_s)
+                if now_s > manned_s + wait_s:
+                    raise BenchFailure(f"the Dask scheduler at {address} has had no workers for {wait_s:g} s")
+            dispatcher.top_up(2 * threads + 1)
+            if not dispatcher.tasks:
+                return
+            with contextlib.suppress(queue.Empty):
+                for row in dispatcher.rows_of(dispatcher.finished.get(timeout=POLL_S)):
+                    keep(row)
+    except SailbenchError:
+        raise
+    except Exception as error:
+        cause = str(error).partition("\n")[0] or type(error).__name__
+        raise BenchFailure(f"the Dask cluster at {address} failed ({cause})") from None
+    finally:
+        with contextlib.suppress(Exception):  # the scheduler may have gone
+            client.close(timeout=2)

@@ -1,0 +1,99 @@
+"""The files that a campaign's runs read, and how they reach workers that share no disk."""
+
+import ast
+import hashlib
+import os
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from sailbench.errors import BadInput
+
+Parcel = dict[str, tuple[str, bytes]]
+"""By each file's path here: where it goes under a worker's folder, and its contents."""
+
+
+def is_file_key(key: str) -> bool:
+    return key.rpartition(".")[2].rpartition("_")[2] == "file"
+
+
+def named_files(table: Any) -> Iterator[str]:
+    """Every path in a scenario."""
+    for key, value in table.items() if isinstance(table, dict) else enumerate(table):
+        if isinstance(value, dict | list):
+            yield from named_files(value)
+        elif isinstance(value, str) and value and is_file_key(str(key)):
+            yield value
+
+
+def content_hash(path: str) -> str:
+    try:
+        with Path(path).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise BadInput(f"cannot read {path}: {error.strerror}") from None
+
+
+def _sources(module: str, folder: Path) -> list[Path]:
+    """The files of the top-level module or package that holds `module`, if that lies in `folder`."""
+    top = folder / module.partition(".")[0]
+    if (top / "__init__.py").is_file() or ("." in module and top.is_dir()):
+        return sorted(top.rglob("*.py"))
+    return [path for path in [top.with_name(f"{top.name}.py")] if path.is_file()]
+
+
+def _imports(path: Path) -> Iterator[str]:
+    try:
+        tree = ast.parse(path.read_bytes())
+    except (OSError, SyntaxError, ValueError):
+        return  # loading the controller says what is wrong with it
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            yield f"{node.module}.{node.names[0].name}"
+
+
+def controller_files(controller: str) -> tuple[str, list[str]]:
+    """The controller's name with any path made absolute; and its source, with what it imports from nearby."""
+    where, _, name = controller.rpartition(":")
+    if not where:
+        raise BadInput(f"--controller {controller}: write FILE_OR_MODULE:CLASS, such as pd.py:Pd")
+    path = Path(where).expanduser().absolute()
+    if path.suffix == ".py" or path.is_file():
+        controller, folder, found = f"{path}:{name}", path.parent, [path]
+    else:
+        folder, found = Path.cwd(), _sources(where, Path.cwd())
+    for source in found:  # the list grows as it is read
+        for module in _imports(source):
+            found += [each for each in _sources(module, folder) if each not in found]
+    return controller, list(map(str, found))
+
+
+def pack(files: dict[str, str]) -> Parcel:
+    """Files keep their places relative to one another and to the working folder, so that imports work."""
+    parcel = {}
+    for path, expected in files.items():
+        if content_hash(path) != expected:
+            raise BadInput(f"{path} changed while the campaign was starting; start it again")
+        parcel[path] = place_of(Path(path)), Path(path).read_bytes()
+    return parcel
+
+
+def place_of(path: Path) -> str:
+    return "/".join(Path(os.path.normpath(path)).parts[1:])
+
+
+def unpack(parcel: Parcel, folder: Path) -> dict[str, str]:
+    """Write the files under `folder`, though others may be doing the same, and return their new paths."""
+    moved = {}
+    for path, (place, contents) in parcel.items():
+        target = folder / place
+        if not target.exists():
+            target.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.NamedTemporaryFile(dir=target.parent, delete=False) as partial:
+                partial.write(contents)
+            Path(partial.name).replace(target)
+        moved[path] = str(target)
+    return moved

@@ -1,0 +1,219 @@
+"""A campaign's plan: everything that decides its results, as plain data that can go to any worker."""
+
+import itertools
+import math
+import shlex
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from sailbench import __version__
+from sailbench.errors import BadInput
+from sailbench.hil.campaign.files import content_hash, controller_files, is_file_key, named_files
+from sailbench.hil.campaign.variations import Axis, Dispersion, Measure, random_bits
+from sailbench.hil.catalogue import built_in
+from sailbench.hil.document import Document, parse_value
+from sailbench.hil.scenario import Scenario
+from sailbench.icd.record import Record
+
+CAMPAIGN_FORMAT = 1
+MOST_RUNS = 10**7
+MOST_POINTS = 10**4
+_SEED_BITS = 48  # a spreadsheet keeps 15 digits
+Values = dict[str, str]
+"""By dotted key, each as it would be typed after --set."""
+
+
+class Plan(Record):
+    format: int = CAMPAIGN_FORMAT
+    sailbench: str = __version__
+    source: str
+    """The scenario's built-in name or path."""
+    changes: tuple[str, ...] = ()
+    """What --set, --seed and --duration changed; `scenario` has them already."""
+    scenario: Document
+    seed: int
+    runs_per_point: int = Field(ge=1)
+    grid: tuple[Axis, ...] = ()
+    vary: tuple[Dispersion, ...] = ()
+    measure: tuple[Measure, ...] = ()
+    controller: str | None = None
+    files: dict[str, str] = Field(default_factory=dict)
+    """The SHA-256 of each file that the runs read, by its path."""
+
+    @property
+    def name(self) -> str:
+        return str(self.scenario["name"])
+
+    @property
+    def points(self) -> int:
+        return math.prod(len(axis.values) for axis in self.grid)
+
+    @property
+    def runs(self) -> int:
+        return self.points * self.runs_per_point
+
+    def seed_of(self, run: int) -> int:
+        return random_bits(_SEED_BITS, self.seed, run)
+
+    def point(self, run: int) -> Values:
+        """Runs take the grid's points in turn, so a campaign that is cut short covers them evenly."""
+        values, rest = {}, run
+        for axis in reversed(self.grid):
+            rest, place = divmod(rest, len(axis.values))
+            values[axis.key] = axis.values[place]
+        return dict(reversed(values.items()))
+
+    def values_of(self, run: int) -> Values:
+        seed = self.seed_of(run)
+        return self.point(run) | {dispersion.key: dispersion.draw(seed) for dispersion in self.vary}
+
+    def scenario_with(self, values: Values) -> Scenario:
+        changes = [f"{key}={value}" for key, value in values.items()]
+        return Scenario.from_document(self.scenario, self.name, changes)
+
+    def command(self, seed: int, values: Values, scenario_copy: Path) -> str:
+        """What flies one run again alone, with a full recording."""
+        words = ["sailbench", "run", str(scenario_copy)]
+        changes = [f"{key}={value}" for key, value in values.items()]
+        if self.source in built_in():
+            words[-1] = self.source
+            changes[:0] = [change for change in self.changes if not change.startswith("seed=")]
+        words += ["--seed", str(seed), *(word for change in changes for word in ("--set", change))]
+        return shlex.join(words + (["--controller", self.controller] if self.controller else []))
+
+    def relocated(self, paths: dict[str, str]) -> "Plan":
+        """With each file's path replaced by another."""
+
+        def moved(value: Any) -> Any:
+            if isinstance(value, dict):
+                return {key: moved(item) for key, item in value.items()}
+            if isinstance(value, list | tuple):
+                return [moved(item) for item in value]
+            return paths.get(value, value) if isinstance(value, str) else value
+
+        fields = moved(self.model_dump())
+        if self.controller:
+            where, _, name = self.controller.rpartition(":")
+            fields["controller"] = f"{moved(where)}:{name}"
+        return Plan.model_validate(fields | {"files": {moved(path): h for path, h in self.files.items()}})
+
+    def differences(self, other: "Plan") -> list[str]:
+        """In words, what `other` would do differently. Where the files lie makes no difference."""
+        mine, theirs = (plan.relocated(plan.files) for plan in (self, other))
+        if mine.files != theirs.files and self.files.keys() == other.files.keys():
+            return [f"{path} has changed" for path in self.files if self.files[path] != other.files[path]]
+        flags = {"sailbench": "the release", "runs_per_point": "--runs"}
+        found = [
+            f"{flags.get(field, f'--{field}')} was {_in_words(getattr(self, field))}"
+            for field in ("sailbench", "seed", "runs_per_point", "grid", "vary", "measure", "controller")
+            if getattr(mine, field) != getattr(theirs, field)
+        ]
+        before, now = dict(_flat(mine.scenario)), dict(_flat(theirs.scenario))
+        found += [
+            f"{key} was {before.get(key, 'not set')}"
+            for key in before | now
+            if before.get(key) != now.get(key) and key != "seed"
+        ]
+        return found or ["the files that it reads have changed"] * (mine.files != theirs.files)
+
+
+def _in_words(setting: Any) -> str:
+    if isinstance(setting, tuple) and setting:
+        return " and ".join(map(_in_words, setting))
+    if isinstance(setting, Axis | Dispersion):
+        return f'"{setting.key}={", ".join(setting.values) if isinstance(setting, Axis) else setting}"'
+    return "not given" if setting in (None, ()) else str(setting)
+
+
+def _flat(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """Each plain value under its dotted key."""
+    if isinstance(value, dict | list) and value:
+        for step, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _flat(item, f"{key}.{step}" if key else str(step))
+    else:
+        yield key, value
+
+
+@contextmanager
+def _blaming(flag: str, text: str) -> Iterator[None]:
+    try:
+        yield
+    except BadInput as error:
+        raise BadInput(f'{flag} "{text}": {error}') from None
+
+
+def _parse_each(flag: str, texts: Sequence[str], parse: Callable[[str], Any]) -> tuple[Any, ...]:
+    parsed = []
+    for text in texts:
+        with _blaming(flag, text):
+            parsed.append(parse(text))
+    return tuple(parsed)
+
+
+def _anchored(key: str, values: tuple[str, ...]) -> tuple[str, ...]:
+    if not is_file_key(key):
+        return values
+    return tuple(str(Path(str(parse_value(value))).expanduser().absolute()) for value in values)
+
+
+def _fitted(dispersion: Dispersion, plan: Plan) -> list[Dispersion]:
+    """Checked against the scenario. A number drawn for a list is drawn for each of its items."""
+    key, point, drawn = dispersion.key, plan.point(0), dispersion.kind != "list"
+    known = dict(_flat(plan.scenario_with(point).settings.as_typed()))
+    items = [item for item in known if item.rpartition(".")[0] == key and item.rpartition(".")[2].isdecimal()]
+    if items and not dispersion.arguments[0].startswith("["):
+        return [each for item in items for each in _fitted(dispersion.model_copy(update={"key": item}), plan)]
+    for example in dispersion.examples:
+        taken = dict(_flat(plan.scenario_with(point | {key: example}).settings.as_typed())).get(key)
+    changed = {"whole": type(taken) is int} if drawn else {"arguments": _anchored(key, dispersion.arguments)}
+    return [dispersion.model_copy(update=changed)]
+
+
+def _refuse_clashes(keys: Sequence[str]) -> None:
+    if "seed" in keys:
+        raise BadInput("seed cannot be varied: each run has its own, from --seed and the run's number")
+    for first, second in itertools.combinations(keys, 2):
+        if f"{first}.".startswith(f"{second}."):
+            raise BadInput(f"{first} is set twice; give each key one --vary or one --grid")
+
+
+def make_plan(
+    scenario: Scenario,
+    runs_per_point: int,
+    vary: Sequence[str] = (),
+    grid: Sequence[str] = (),
+    measure: Sequence[str] = (),
+    controller: str | None = None,
+) -> Plan:
+    """Raises `BadInput` for anything that can be seen to be wrong without flying."""
+    axes = _parse_each("--grid", grid, Axis.parse)
+    controller, sources = controller_files(controller) if controller else (None, [])
+    plan = Plan(
+        source=scenario.source,
+        changes=scenario.changes,
+        scenario=scenario.typed,
+        seed=scenario.settings.seed,
+        runs_per_point=runs_per_point,
+        grid=tuple(Axis(key=axis.key, values=_anchored(axis.key, axis.values)) for axis in axes),
+        measure=tuple(dict.fromkeys(_parse_each("--measure", measure, Measure.parse))),
+        controller=controller,
+    )
+    if plan.points > MOST_POINTS:
+        raise BadInput(f"--grid has {plan.points:,} points, and the limit is {MOST_POINTS:,}; use --vary")
+    if plan.runs > MOST_RUNS:
+        raise BadInput(f"that is {plan.runs:,} runs, and the limit is {MOST_RUNS:,}; lower --runs")
+    files = {*sources, *named_files(plan.scenario)}
+    for axis in plan.grid:
+        for value in axis.values:
+            with _blaming("--grid", f"{axis.key}={value}"):
+                files.update(named_files(plan.scenario_with(plan.point(0) | {axis.key: value}).typed))
+    fitted = _parse_each("--vary", vary, lambda text: _fitted(Dispersion.parse(text), plan))
+    dispersions = tuple(itertools.chain(*fitted))
+    _refuse_clashes([each.key for each in (*plan.grid, *dispersions)])
+    files.update(path for each in dispersions if is_file_key(each.key) for path in each.arguments)
+    hashes = {path: content_hash(path) for path in sorted(files) if Path(path).is_file()}
+    return plan.model_copy(update={"vary": dispersions, "files": hashes})

@@ -1,0 +1,71 @@
+"""What is kept of one run."""
+
+from typing import Any, NamedTuple
+
+from pydantic import Field
+
+from sailbench.hil.campaign.plan import Plan, Values
+from sailbench.hil.campaign.variations import Measure
+from sailbench.icd.record import Record
+
+NO_DIGEST = "0" * 64
+
+
+class Figure(NamedTuple):
+    value: float | None
+    unit: str
+    label: str
+
+
+class Row(Record):
+    run: int = Field(ge=0)
+    values: Values
+    summary: dict[str, Any]
+    """As in a run's summary.json. Of a run that crashed or hung, only the part that is known."""
+    measured: dict[str, Figure] = Field(default_factory=dict)
+    events: dict[str, int] = Field(default_factory=dict)
+    """How often each code was logged."""
+    elapsed_s: float = 0.0
+    """The campaign's wall time, over all its sittings, when this run came in."""
+
+    @classmethod
+    def unfinished(cls, plan: Plan, run: int, reason: str, wall_seconds: float = 0.0) -> "Row":
+        summary = {
+            "scenario": plan.name,
+            "seed": plan.seed_of(run),
+            "verdict": "aborted",
+            "reason": reason,
+            "cycles": 0,
+            "sim_seconds": 0.0,
+            "wall_seconds": wall_seconds,
+            "digest": NO_DIGEST,
+            "checks": [],
+        }
+        return cls(run=run, values=plan.values_of(run), summary=summary)
+
+    @property
+    def reported(self) -> bool:
+        """Whether the run lived to give its own summary."""
+        return self.summary["digest"] != NO_DIGEST
+
+    def checks(self) -> dict[str, dict[str, Any]]:
+        """Each check's result, by the name of its column."""
+        return {
+            f"check_{index}_{Measure(statistic=check['statistic'], signal=check['signal']).name}": check
+            for index, check in enumerate(self.summary["checks"])
+        }
+
+    def figures(self) -> dict[str, Figure]:
+        """Every number that the run gave, by its column's name."""
+        labels = {"max": "Largest", "rms": "Rms", "final": "Final"}
+        error_km = self.summary.get("position_error_km", {})
+        figures = {
+            f"{statistic}_position_error_km": Figure(error_km.get(statistic), "km", f"{word} position error")
+            for statistic, word in labels.items()
+        }
+        for name, check in self.checks().items():
+            figures[name] = Figure(check["worst"], check["unit"], f"Check: {check['name']}")
+        counts = {
+            f"events_{code}": Figure(count, "", f"Events: {code}") for code, count in self.events.items()
+        }
+        return figures | self.measured | counts

@@ -1,0 +1,142 @@
+"""Keeps one worker process. Whatever a run does to that process, the run comes back as a row."""
+
+import contextlib
+import json
+import os
+import queue
+import re
+import subprocess
+import sys
+import sysconfig
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO
+
+from sailbench.errors import BadInput, BenchFailure, Interrupted
+from sailbench.hil.campaign.plan import Plan
+from sailbench.hil.campaign.row import Row
+from sailbench.hil.system import describe_exit, kill_group, own_group
+from sailbench.icd.silence import Silence
+
+SETUP_S = 1800.0
+"""For compiling kernels and computing references, perhaps while waiting for other workers to do so."""
+SETTING_UP = "while it was being set up"
+POLL_S = 0.1
+_GRACE_S = 3.0  # for a worker that has run out of time to say where
+_FROM_OUTSIDE = re.compile(r"SIG(KILL|TERM|INT|HUP)")
+_FRAME = re.compile(r'File "(.*)", line (\d+) in (.*)')
+_NOT_THE_USERS = (str(Path(__file__).parents[2]), sysconfig.get_path("stdlib"), "<")
+
+
+class _Lost(Exception):
+    """The worker crashed or hung; the text says how."""
+
+
+def _place(account: list[str]) -> str:
+    """From Python's account of a crash or a hang: the innermost line of the user's own code, or else any."""
+    frames = [match.groups() for line in account if (match := _FRAME.search(line))]
+    frames = [frame for frame in frames if frame[2] != "_take_orders"]
+    own = [frame for frame in frames if not frame[0].startswith(_NOT_THE_USERS)]
+    return next((f", in {name} ({Path(path).name}, line {line})" for path, line, name in own or frames), "")
+
+
+def _forward(lines: IO[bytes], inbox: "queue.SimpleQueue[bytes]") -> None:
+    with lines:
+        for line in lines:
+            inbox.put(line)
+    inbox.put(b"")
+
+
+class Runner:
+    def __init__(self, plan: Plan, timeout_s: float, folder: Path | None = None) -> None:
+        """`folder` is the worker's working folder."""
+        self._plan, self._timeout_s, self._folder = plan, timeout_s, folder
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def _start(self) -> "subprocess.Popen[bytes]":
+        try:
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-m", f"{__package__}.worker"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                cwd=self._folder,
+                env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
+                **own_group(),
+            )
+        except OSError as error:
+            raise BenchFailure(f"cannot start a worker: {error.strerror}; try fewer --workers") from None
+        self._inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        threading.Thread(target=_forward, args=(process.stdout, self._inbox), daemon=True).start()
+        return process
+
+    def close(self) -> None:
+        """End the process. The next run starts another."""
+        process, self._process = self._process, None
+        if process is not None and process.stdin is not None:
+            kill_group(process.pid)
+            process.wait()
+            with contextlib.suppress(OSError):
+                process.stdin.close()
+
+    def _attempt(self, run: int, cancelled: Callable[[], bool]) -> Row:
+        order: dict[str, object] = {"run": run}
+        if self._process is None:
+            self._process = self._start()
+            order |= {"plan": self._plan.model_dump(), "timeout_s": self._timeout_s}
+        process, silence = self._process, Silence()
+        when, allowed_s = SETTING_UP, SETUP_S
+        account: list[str] = []
+        assert process.stdin is not None
+        with contextlib.suppress(OSError):  # if it has died, the end of its output follows
+            process.stdin.write(json.dumps(order).encode() + b"\n")
+            process.stdin.flush()
+        while not (frozen := silence.seconds() > allowed_s + _GRACE_S):
+            if cancelled():
+                raise Interrupted
+            try:
+                line = self._inbox.get(timeout=POLL_S)
+            except queue.Empty:
+                if process.poll() is not None:
+                    kill_group(process.pid)  # a child of its own may be holding the line open
+                continue
+            if not line:
+                break
+            try:
+                news = dict(json.loads(line))
+            except (ValueError, TypeError):
+                account.append(line.decode(errors="replace"))
+                continue
+            if "row" in news:
+                return Row.model_validate(news["row"])
+            if "refused" in news:
+                raise BadInput(news["refused"])
+            silence.heard()
+            when, allowed_s = news["when"], news["seconds"]
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            process.wait(0 if frozen else _GRACE_S)
+        self.close()
+        if frozen or any(line.startswith("Timeout") for line in account):
+            raise _Lost(f"The run hung {when}{_place(account)}: it made no progress for {allowed_s:g} s.")
+        raise _Lost(
+            f"The run crashed {when}{_place(account)}: its process {describe_exit(process.returncode)}."
+        )
+
+    def fly(self, run: int, cancelled: Callable[[], bool]) -> Row:
+        """Raises `Interrupted` once `cancelled()`, and `BadInput` if no run of the plan could fly.
+
+        A process that is killed from outside says nothing about its run, which gets one more try.
+        """
+        for _ in range(2):
+            started_s = time.monotonic()
+            try:
+                return self._attempt(run, cancelled)
+            except _Lost as lost:
+                reason = str(lost)
+            except BaseException:
+                self.close()
+                raise
+            if not _FROM_OUTSIDE.search(reason):
+                break
+        return Row.unfinished(self._plan, run, reason, time.monotonic() - started_s)

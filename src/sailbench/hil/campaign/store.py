@@ -1,0 +1,128 @@
+"""A campaign's folder: its plan, and a journal that gains a line as each run comes in."""
+
+import contextlib
+import json
+import os
+import time
+from array import array
+from collections.abc import Iterator
+from pathlib import Path
+
+import tomli_w
+from filelock import FileLock, Timeout
+
+from sailbench.errors import BadInput
+from sailbench.ground.folder import SCENARIO, claim_folder, json_text, write_whole, writing
+from sailbench.hil.campaign.plan import CAMPAIGN_FORMAT, Plan
+from sailbench.hil.campaign.row import Row
+
+PLAN, JOURNAL, _LOCK = "campaign.json", "journal.jsonl", ".lock"
+_MISSING = -1
+_SYNC_S = 5.0
+
+
+def read_plan(folder: Path) -> Plan:
+    path = folder / PLAN
+    try:
+        fields = json.loads(path.read_bytes())
+        if fields["format"] <= CAMPAIGN_FORMAT:
+            return Plan.model_validate(fields)
+    except OSError as error:
+        raise BadInput(f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, KeyError, TypeError):
+        raise BadInput(f"{path} is damaged, or sailbench did not write it; choose another --out") from None
+    raise BadInput(
+        f"{path} is in campaign format {fields['format']}, and this release reads up to {CAMPAIGN_FORMAT}; "
+        "upgrade sailbench"
+    )
+
+
+class Store:
+    """Holds eight bytes a run in memory. A line that is cut or damaged counts as a run not yet flown."""
+
+    def __init__(self, folder: Path, plan: Plan) -> None:
+        self.folder, self.plan = folder, plan
+        self.done = 0
+        self.elapsed_s = 0.0
+        self._path = folder / JOURNAL
+        self._offsets = array("q", [_MISSING]) * plan.runs
+        self._size, self._ends_whole, self._synced_s = 0, True, time.monotonic()
+        with contextlib.suppress(FileNotFoundError), self._path.open("rb") as journal:
+            for line in journal:
+                with contextlib.suppress(ValueError, IndexError):
+                    self._index(Row.model_validate_json(line))
+                self._size += len(line)
+                self._ends_whole = line.endswith(b"\n")
+
+    def _index(self, row: Row) -> None:
+        self.done += self._offsets[row.run] == _MISSING
+        self._offsets[row.run] = self._size
+        self.elapsed_s = max(self.elapsed_s, row.elapsed_s)
+
+    def missing(self) -> Iterator[int]:
+        return (run for run, offset in enumerate(self._offsets) if offset == _MISSING)
+
+    def add(self, row: Row) -> None:
+        line = row.model_dump_json().encode() + b"\n"
+        with writing(self._path), self._path.open("ab") as journal:
+            if not self._ends_whole:
+                self._size += journal.write(b"\n")
+                self._ends_whole = True
+            journal.write(line)
+            if time.monotonic() > self._synced_s + _SYNC_S:
+                journal.flush()
+                os.fsync(journal.fileno())
+                self._synced_s = time.monotonic()
+        self._index(row)
+        self._size += len(line)
+
+    def rows(self, runs: list[int] | None = None) -> Iterator[Row]:
+        """These runs, or all that are done, in run order."""
+        if not self.done:
+            return
+        with self._path.open("rb") as journal:
+            for offset in self._offsets if runs is None else [self._offsets[run] for run in runs]:
+                if offset != _MISSING:
+                    journal.seek(offset)
+                    yield Row.model_validate_json(journal.readline())
+
+    def command(self, row: Row) -> str:
+        return self.plan.command(row.summary["seed"], row.values, (self.folder / SCENARIO).absolute())
+
+
+@contextlib.contextmanager
+def open_store(plan: Plan, out: Path | None) -> Iterator[Store]:
+    """Start a campaign's folder, or take up the same campaign where it stopped. One writer at a time."""
+    was_there = out is not None and out.is_dir()
+    is_new = out is None or not (was_there and (out / PLAN).exists())
+    folder = claim_folder(out, f"{plan.name}-campaign") if is_new or out is None else out
+    lock = FileLock(folder / _LOCK, timeout=0)
+    with writing(folder):
+        try:
+            lock.acquire()
+        except Timeout:
+            raise BadInput(f"a campaign is running in {folder} now; wait, or choose another --out") from None
+    try:
+        if not (folder / PLAN).exists():
+            if (folder / JOURNAL).exists():
+                raise BadInput(f"{folder} holds runs but no {PLAN}, and they are kept; choose another --out")
+            write_whole(folder / PLAN, json_text(plan.model_dump()))
+        elif differences := read_plan(folder).differences(plan):
+            raise BadInput(
+                f"{folder} holds a campaign with other settings ({'; '.join(differences[:5])}), and it is "
+                "kept; give the same settings to resume it, or choose another --out"
+            )
+        write_whole(folder / SCENARIO, tomli_w.dumps(plan.scenario))
+        store = Store(folder, plan)
+        try:
+            yield store
+        except BaseException:
+            if is_new and not store.done:  # so that the command can be put right and given again
+                with contextlib.suppress(OSError):
+                    for name in (SCENARIO, JOURNAL, PLAN, _LOCK):
+                        (folder / name).unlink(missing_ok=True)
+                    if not was_there:
+                        folder.rmdir()
+            raise
+    finally:
+        lock.release()

@@ -1,0 +1,164 @@
+"""What differs from run to run, as typed after --vary and --grid, and what --measure asks of each run."""
+
+import hashlib
+import math
+import re
+from statistics import NormalDist
+from typing import Any, Literal, get_args
+
+from sailbench.astrodyn.units import parse_quantity, plain_text
+from sailbench.errors import BadInput, suggest
+from sailbench.icd.record import Record
+
+Statistic = Literal["max", "rms", "mean", "sum", "final", "min"]
+_FORMS = {
+    "normal": "normal(MEAN, SIGMA) or, clipped, normal(MEAN, SIGMA, LOW, HIGH)",
+    "uniform": "uniform(LOW, HIGH)",
+    "list": "list(A, B, ...)",
+}
+_CALL = re.compile(r"\s*(\w+)\s*\((.*)\)\s*", re.DOTALL)
+_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(.*)")
+_TOKEN = re.compile(r""""(?:\\.|[^"\\])*"|'[^']*'|.""", re.DOTALL)
+_DIGITS_OF_SPREAD = 6
+
+
+def random_bits(bits: int, *names: object) -> int:
+    """A number that depends on `names` alone, whatever the release of Python or numpy."""
+    digest = hashlib.sha256(":".join(map(str, names)).encode()).digest()
+    return int.from_bytes(digest, "big") >> (256 - bits)
+
+
+def unit_of(text: str) -> str | None:
+    """The unit in which a quantity was typed, or None if the text is no quantity."""
+    if (match := _QUANTITY.fullmatch(plain_text(text))) is None:
+        return None
+    try:
+        parse_quantity(text, match[2])
+    except BadInput:
+        return None
+    return match[2]
+
+
+def split_values(text: str) -> tuple[str, ...]:
+    """Split at the commas that are outside brackets and quotes."""
+    values, depth = [""], 0
+    for token in _TOKEN.findall(text):
+        depth += (token in "[{(") - (token in "]})")
+        if token == "," and depth == 0:
+            values.append("")
+        else:
+            values[-1] += token
+    stripped = tuple(value.strip() for value in values)
+    if depth or not all(stripped):
+        raise BadInput("a bracket is not closed" if depth else "a value is missing")
+    return stripped
+
+
+def normal_key(key: str) -> str:
+    return re.sub(r"\[(\d+)\]", r".\1", plain_text(key))
+
+
+class Axis(Record):
+    """One key of the grid."""
+
+    key: str
+    values: tuple[str, ...]
+
+    @classmethod
+    def parse(cls, text: str) -> "Axis":
+        key, _, listed = text.partition("=")
+        if not key.strip() or not listed.strip():
+            raise BadInput('write KEY=A, B, ..., such as "sensors.position_noise=1 km, 10 km"')
+        values = split_values(listed)
+        if len(values) == 1 and values[0].startswith("[") and values[0].endswith("]"):
+            values = split_values(values[0][1:-1])
+        if len(set(values)) < len(values):
+            raise BadInput("a value is listed twice")
+        return cls(key=normal_key(key), values=values)
+
+
+class Dispersion(Record):
+    key: str
+    kind: Literal["normal", "uniform", "list"]
+    arguments: tuple[str, ...]
+    whole: bool = False
+    """Whether the key takes only integers."""
+
+    @classmethod
+    def parse(cls, text: str) -> "Dispersion":
+        key, _, form = text.partition("=")
+        if not key.strip() or (call := _CALL.fullmatch(form)) is None:
+            raise BadInput(f"write KEY= and then {'; '.join(_FORMS.values())}")
+        kind: Any = call[1].lower()
+        if kind not in _FORMS:
+            raise BadInput(f'"{call[1]}" is not a dispersion; {suggest(kind, _FORMS)}')
+        arguments = split_values(call[2])
+        if kind == "list":
+            return cls(key=normal_key(key), kind=kind, arguments=arguments)
+        if len(arguments) not in ((2, 4) if kind == "normal" else (2,)):
+            raise BadInput(f"write {_FORMS[kind]}, with decimal points and no other commas")
+        dispersion = cls(key=normal_key(key), kind=kind, arguments=tuple(a.strip("\"'") for a in arguments))
+        numbers = dispersion.numbers()
+        if kind == "normal" and numbers[1] < 0:
+            raise BadInput("SIGMA is negative")
+        if (kind == "uniform" or len(numbers) == 4) and numbers[-2] > numbers[-1]:
+            raise BadInput("LOW is above HIGH")
+        return dispersion
+
+    def __str__(self) -> str:
+        return f"{self.kind}({', '.join(self.arguments)})"
+
+    @property
+    def unit(self) -> str:
+        return next(filter(None, map(unit_of, self.arguments)), "")
+
+    def numbers(self) -> list[float]:
+        unit = self.unit
+        return [parse_quantity(argument, unit) for argument in self.arguments]
+
+    @property
+    def examples(self) -> tuple[str, ...]:
+        """Values that the key must accept."""
+        return self.arguments[:1] + self.arguments[2:] if self.kind == "normal" else self.arguments
+
+    def draw(self, seed: int) -> str:
+        """The value for the run with this seed. No other dispersion has any effect on it."""
+        share = (random_bits(52, seed, self.key) + 0.5) / 2**52
+        if self.kind == "list":
+            return self.arguments[int(share * len(self.arguments))]
+        numbers = self.numbers()
+        if self.kind == "normal":
+            mean, spread, *limits = numbers
+            value = mean + spread * NormalDist().inv_cdf(share)
+        else:
+            low, high = limits = numbers
+            spread = high - low
+            value = low - 0.5 + share * (spread + 1) if self.whole else low + share * spread
+        if spread:  # so that the command that repeats the run is short
+            value = round(value, _DIGITS_OF_SPREAD - math.floor(math.log10(spread)))
+        if limits:
+            value = min(max(value, limits[0]), limits[1])
+        return f"{round(value) if self.whole else value} {self.unit}".strip()
+
+
+class Measure(Record):
+    """A statistic of a signal over a whole run, as a check takes it."""
+
+    statistic: Statistic
+    signal: str
+
+    @classmethod
+    def parse(cls, text: str) -> "Measure":
+        if (call := _CALL.fullmatch(text)) is None:
+            raise BadInput('write STATISTIC(SIGNAL), such as "max(cone_rad)"')
+        statistic: Any = call[1].lower()
+        if statistic not in get_args(Statistic):
+            raise BadInput(f'"{call[1]}" is not a statistic; {suggest(statistic, get_args(Statistic))}')
+        return cls(statistic=statistic, signal=call[2].strip().removeprefix("truth."))
+
+    def __str__(self) -> str:
+        return f"{self.statistic}({self.signal})"
+
+    @property
+    def name(self) -> str:
+        return f"{self.statistic}_{self.signal.removeprefix('truth.').replace('.', '_')}"
