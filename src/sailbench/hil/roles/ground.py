@@ -1,7 +1,7 @@
 """The ground station's process: it records the log, gives a receipt for each batch, and closes the run."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from pathlib import Path
 
 from sailbench.errors import SailbenchError
@@ -83,10 +83,12 @@ class GroundRole:
             update={"outcome": "aborted", "reason": failure.reason, "status": failure.status}
         )
 
-    async def record(self) -> Summary:
-        """Let the flight start, and record it to its end, whatever that is."""
-        self.link.send(Ready().to_map())
+    async def record(self, prepare: Callable[[], Awaitable[None]] | None = None) -> Summary:
+        """Once `prepare` is done let the flight start, and record it to its end, whatever that is."""
         try:
+            if prepare is not None:
+                await prepare()
+            self.link.send(Ready().to_map())
             while True:
                 self._take(await self.link.receive())
         except Ended as ended:

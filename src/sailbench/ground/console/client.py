@@ -1,0 +1,63 @@
+"""A shell's side of the console's HTTP interface. It needs nothing beyond the standard library."""
+
+import http.client
+import json
+from collections.abc import Iterator
+from http import HTTPStatus
+from typing import Any
+from urllib.parse import parse_qs, urlsplit
+
+from sailbench.errors import BadInput, BenchFailure
+
+_PATIENCE_S = 60.0  # the console holds a request for ten seconds at most
+
+
+class Hazardous(BadInput):
+    """The command is sound, but must be confirmed. The text is the command."""
+
+
+class Client:
+    def __init__(self, address: str) -> None:
+        try:
+            parts = urlsplit(address.strip())
+            self._token = parse_qs(parts.query)["token"][0]
+            if parts.scheme != "http" or not (parts.hostname and parts.port and self._token.isalnum()):
+                raise ValueError(address)
+            self._token.encode("ascii")
+        except (KeyError, ValueError):
+            raise BadInput(
+                "that is not a console's address; give the whole of one that the bench printed, in quotes, "
+                'such as "http://127.0.0.1:7246/?token=..."'
+            ) from None
+        self._host, self._port = parts.hostname, parts.port
+
+    def ask(self, path: str, body: dict[str, Any] | None = None) -> dict[str, Any]:
+        """GET, or with a body POST. It goes straight to the bench, and never by way of a proxy."""
+        headers = {"Authorization": f"Bearer {self._token}", "Content-Type": "application/json"}
+        method, data = ("GET", None) if body is None else ("POST", json.dumps(body))
+        try:
+            connection = http.client.HTTPConnection(self._host, self._port, timeout=_PATIENCE_S)
+            try:
+                connection.request(method, f"/api/{path}", data, headers)
+                response = connection.getresponse()
+                status, text = response.status, response.read().decode(errors="replace")
+            finally:
+                connection.close()
+            if status == HTTPStatus.OK:
+                return dict(json.loads(text))
+        except (OSError, ValueError, TypeError, http.client.HTTPException):
+            raise BenchFailure(
+                f"no console answers at {self._host}:{self._port}; check that its bench is still running"
+            ) from None
+        if status == HTTPStatus.PRECONDITION_REQUIRED:
+            raise Hazardous(text)
+        raise (BadInput if status in (HTTPStatus.BAD_REQUEST, HTTPStatus.FORBIDDEN) else BenchFailure)(
+            text[:500]
+        )
+
+    def follow(self, id: int) -> Iterator[dict[str, Any]]:
+        """News of one command, at least every ten seconds, until the flight ends."""
+        news: dict[str, Any] = {"revision": -1, "ended": False}
+        while not news["ended"]:
+            news = self.ask(f"command?id={id}&after={news['revision']}")
+            yield news

@@ -1,0 +1,27 @@
+"""The end of a flight as the console shows it: the verdict, and the debrief's tables."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from sailbench.ground.wording import check_rule, quantity
+
+
+def ending_of(summary: Mapping[str, Any], report: Path) -> dict[str, Any]:
+    unit = summary["length_unit"]
+    checks = [
+        {
+            "status": check["status"],
+            "name": check["name"],
+            "worst": quantity(check["worst"], check["unit"], unit),
+            "limit": check_rule(check, unit),
+        }
+        for check in summary["checks"]
+    ]
+    return {
+        "verdict": summary["verdict"],
+        "reason": summary["reason"],
+        "checks": checks,
+        "drill": summary.get("drill"),
+        "report": str(report),
+    }

@@ -1,0 +1,70 @@
+"""The command and fault forms, made from their declarations."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from sailbench.ground.operations.picture import Picture
+from sailbench.icd.notes.fault import FAULT_KINDS, FaultKind
+from sailbench.icd.notes.telecommand import Argument
+from sailbench.icd.session import Header
+
+_WIDEST_RANGE = 1e8  # a range beyond this only keeps a number finite, and is not worth showing
+_FAULT_HINTS = {
+    "size": "such as 500 km, or 20 %",
+    "chance": "such as 30 %",
+    "counts": "where it is",
+    "shift": "of the centre of pressure, such as 2 mm",
+}
+
+
+def _field(
+    name: str, doc: str, placeholder: str, required: bool, choices: Sequence[str] = ()
+) -> dict[str, Any]:
+    return {
+        "name": name,
+        "doc": doc,
+        "placeholder": placeholder,
+        "required": required,
+        "choices": list(choices),
+    }
+
+
+def _argument_field(argument: Argument) -> dict[str, Any]:
+    doc = argument.doc
+    if argument.type in ("float", "int") and argument.most < _WIDEST_RANGE:
+        doc += f", from {argument.least:,.0f} to {argument.most:,.0f} {argument.unit}".rstrip()
+    hint = doc if argument.default is None else f"{argument.default} ({doc[0].lower()}{doc[1:]})"
+    return _field(argument.name, doc, hint, argument.default is None, argument.choices)
+
+
+def command_forms(picture: Picture) -> list[dict[str, Any]]:
+    return [
+        {
+            "name": name,
+            "doc": command.doc,
+            "hazardous": command.hazardous,
+            "fields": [_argument_field(argument) for argument in command.arguments],
+        }
+        for name, command in picture.dictionary.commands.items()
+    ]
+
+
+def _fault_fields(kind: FaultKind, targets: Mapping[str, Sequence[str]]) -> Iterator[dict[str, Any]]:
+    if kind.target:
+        yield _field("target", f"Which {kind.target}", "", True, targets[kind.target])
+    for key in (*kind.needs, *kind.takes):
+        hint = _FAULT_HINTS.get(key, "" if key in kind.needs else "optional")
+        yield _field(key, hint, hint, key in kind.needs)
+
+
+def fault_forms(picture: Picture, header: Header) -> list[dict[str, Any]]:
+    targets = {"sensor": picture.sensors, "actuator": [channel.name for channel in header.actuators]}
+    return [
+        {"name": name, "doc": kind.doc.replace("`", ""), "fields": list(_fault_fields(kind, targets))}
+        for name, kind in FAULT_KINDS.items()
+        if targets.get(kind.target, True)
+    ]
+
+
+def command_text(name: str, arguments: Mapping[str, str]) -> str:
+    return " ".join([name, *(f"{key}={value}" for key, value in arguments.items())])

@@ -1,0 +1,222 @@
+"""One view's plots and values. It can draw only the channels that it is given."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sailbench.astrodyn.units import convert
+from sailbench.ground.console.history import History, Trail
+from sailbench.ground.console.signals import MOST_LINES, Chart, Signal, charts_of, signals_of
+from sailbench.ground.console.tracks import OFFSET, RANGE, Plan
+from sailbench.icd.layout import Layout, times_s
+from sailbench.icd.samples import TICK
+from sailbench.icd.session import Header
+
+NOT_FINITE = "not finite"
+_SECTIONS = {"true": "Position", "estimated": "Position", "measured": "Position", "command": "Actuators"}
+_PLANES = {"xy": "from the north", "xz": "from the side", "yz": "along x"}
+_LIMIT_IN_SIGHT = 4  # a limit further than this many times the data would flatten the plot
+
+
+class Channel:
+    """What the console keeps of one channel. A track also keeps its path."""
+
+    def __init__(self, layout: Layout, header: Header, is_track: bool = False) -> None:
+        self.signals = signals_of(layout, header)
+        self.history = History(layout.width)
+        self.trail = Trail(layout.width, RANGE) if is_track else None
+
+    def add(self, rows: np.ndarray) -> None:
+        self.history.add(rows)
+        if self.trail is not None:
+            self.trail.add(rows)
+
+
+class Map(NamedTuple):
+    """A path in one plane, about the reference or about the plan's centre."""
+
+    id: str
+    title: str
+    plane: str
+    whole_orbit: bool
+    section: str = "Orbit"
+
+
+def plain(values: np.ndarray) -> list[float | None]:
+    """For JSON, which has no word for NaN or infinity."""
+    return [value if math.isfinite(value) else None for value in values.tolist()]
+
+
+def scaled(value: float, signal: Signal) -> float | str:
+    return shown if math.isfinite(shown := float(value) * signal.scale) else NOT_FINITE
+
+
+class Plots:
+    def __init__(
+        self,
+        header: Header,
+        channels: Mapping[str, Channel],
+        plan: Plan | None,
+        alarms: Sequence[Mapping[str, Any]],
+    ) -> None:
+        self._header, self._channels, self._plan, self._alarms = header, channels, plan, alarms
+        self.signals = {signal.id: signal for channel in channels.values() for signal in channel.signals}
+        self._tracks = {name: each.trail for name, each in channels.items() if each.trail is not None}
+        plots: list[Chart | Map] = [*self._maps(), *self._charts()]
+        self._plots = {plot.id: plot for plot in plots}
+
+    def _maps(self) -> Iterator[Map]:
+        for plane, seen in _PLANES.items() if self._tracks else ():
+            yield Map(f"error-{plane}", f"Path about the reference, {seen}", plane, False)
+        for plane, seen in _PLANES.items() if self._plan else ():
+            yield Map(f"orbit-{plane}", f"Orbit, {seen}", plane, True)
+
+    def _charts(self) -> Iterator[Chart]:
+        if self._tracks:
+            distances = {name: self.signals[f"{name}.distance_km"] for name in self._tracks}
+            yield Chart("distance", "Distance from the reference", "Position", distances)
+        for name, channel in self._channels.items():
+            section, signals = _SECTIONS.get(name, name.replace("_", " ").capitalize()), channel.signals
+            if name == "command":
+                yield from self._actuator_charts(signals)
+            elif name in self._tracks:
+                yield from charts_of(section, signals[: RANGE - 1])
+            else:
+                yield from charts_of(section, [each for each in signals if not self._is_readback(each)])
+
+    @staticmethod
+    def _is_readback(signal: Signal) -> bool:
+        return signal.channel == "navigation" and signal.column.name.endswith("_readback")
+
+    def _actuator_charts(self, commands: Sequence[Signal]) -> Iterator[Chart]:
+        for start in range(0, len(commands), MOST_LINES):
+            lines = {signal.label: signal for signal in commands[start : start + MOST_LINES]}
+            part = f" {start + 1} to {start + len(lines)}" if len(commands) > MOST_LINES else ""
+            yield Chart(f"commands-{start}", f"Actuator commands{part}", "Actuators", lines)
+        for signal in commands:
+            lines = {"command": signal, "readback": self.signals[f"navigation.{signal.column.name}_readback"]}
+            yield Chart(signal.id, f"{signal.label.capitalize()}: command and readback", "Actuators", lines)
+
+    def chart_of(self, signal_id: str) -> str:
+        """The chart that shows a signal with the fewest others."""
+        holding = [
+            (len(chart.lines), chart.id != signal_id, chart.id)
+            for chart in self._plots.values()
+            if isinstance(chart, Chart) and any(line.id == signal_id for line in chart.lines.values())
+        ]
+        return min(holding)[-1]
+
+    def menu(self) -> dict[str, Any]:
+        best = next(iter(self._tracks), "")
+        wanted = [
+            "orbit-xy" if self._plan and self._plan.moves else "error-xy",
+            "distance" if "true" in self._tracks else "telemetry.off_reference_km",
+            "distance" if "telemetry.off_reference_km" not in self._plots else "",
+            f"{best}.x_km",
+            "commands-0",
+        ]
+        first = dict.fromkeys(name for name in (*wanted, *self._plots) if name in self._plots)
+        return {
+            "plots": [
+                {"id": each.id, "title": each.title, "section": each.section} for each in self._plots.values()
+            ],
+            "first_plots": list(first)[:4],
+            "signals": [self._describe(signal) for signal in self.signals.values()],
+        }
+
+    def _describe(self, signal: Signal) -> dict[str, str]:
+        is_track = signal.channel in self._tracks
+        label = (
+            f"{signal.channel} {signal.label}{' error' * (signal.place < RANGE)}"
+            if is_track
+            else signal.label
+        )
+        return {
+            "id": signal.id,
+            "section": _SECTIONS.get(signal.channel, signal.channel.replace("_", " ").capitalize()),
+            "label": label,
+            "unit": signal.unit,
+            "doc": signal.column.doc,
+            "plot": self.chart_of(signal.id),
+        }
+
+    def values(self) -> dict[str, float | str]:
+        """The newest value of each signal that has one."""
+        return {
+            signal.id: scaled(channel.history.latest[signal.place], signal)
+            for channel in self._channels.values()
+            if channel.history.latest is not None
+            for signal in channel.signals
+        }
+
+    def draw(self, ids: Sequence[str] | None, first_tick: int, now_tick: int) -> dict[str, Any]:
+        """These plots, or all of them. An unknown one is left out."""
+        plots = (
+            self._plots.values()
+            if ids is None
+            else [self._plots[name] for name in ids if name in self._plots]
+        )
+        with np.errstate(over="ignore"):
+            return {
+                plot.id: self._chart(plot, first_tick, now_tick)
+                if isinstance(plot, Chart)
+                else self._map(plot, first_tick)
+                for plot in plots
+            }
+
+    def _chart(self, chart: Chart, first_tick: int, now_tick: int) -> dict[str, Any]:
+        period_ns, traces, flagged, reach = self._header.period_ns, [], 0, (0.0, 0.0)
+        for name, signal in chart.lines.items():
+            history = self._channels[signal.channel].history
+            ticks, values = history.series(signal.place, first_tick)
+            kind = "steps" if signal.column.type == "i32" else "line"
+            x, y = plain(times_s(ticks, period_ns)), plain(values * signal.scale)
+            traces.append({"name": name, "kind": kind, "x": x, "y": y})
+            flagged += int(history.not_finite[signal.place])
+            reach = np.fmin.reduce(values, initial=reach[0]), np.fmax.reduce(values, initial=reach[1])
+        return {
+            "traces": traces,
+            "span_s": [tick * period_ns / 10**9 for tick in (first_tick, max(now_tick, first_tick + 1))],
+            "y_label": signal.unit,
+            "limits": list(self._limits(chart, *reach)),
+            "flag": f"{flagged:,} {NOT_FINITE}" if flagged else "",
+        }
+
+    def _limits(self, chart: Chart, lowest: float, highest: float) -> Iterator[dict[str, Any]]:
+        signals = {signal.id: signal for signal in chart.lines.values()}
+        for alarm in self._alarms:
+            for level in ("warning", "critical"):
+                if alarm["signal"] not in signals or (limit := alarm[level]) is None:
+                    continue
+                sides = (limit,) if alarm["direction"] == "below" else (limit, -limit)
+                for side in sides:
+                    if alarm["direction"] == "below" or lowest <= side / _LIMIT_IN_SIGHT <= highest:
+                        yield {"level": level, "value": scaled(side, signals[alarm["signal"]])}
+
+    def _map(self, plot: Map, first_tick: int) -> dict[str, Any]:
+        plan, axes = self._plan, ["xyz".index(axis) for axis in plot.plane]
+        unit = "km" if plot.whole_orbit and plan and not plan.is_near else self._header.length_unit
+
+        def trace(name: str, kind: str, points_km: np.ndarray) -> dict[str, Any]:
+            x, y = (points_km[:, axes] * convert(1.0, "km", unit)).T
+            return {"name": name, "kind": kind, "x": plain(x), "y": plain(y)}
+
+        name, trail = next(iter(self._tracks.items()))
+        rows = trail.rows[trail.rows[:, TICK] >= first_tick]
+        path_km = plan.orbit_km(rows) if plan and plot.whole_orbit else rows[:, OFFSET]
+        traces = [trace("latest", "now", path_km[-1:]), trace(name, "line", path_km)]
+        if plan is None or not plot.whole_orbit:
+            traces.append(trace("reference", "target", np.zeros((1, 3))))
+        elif plan.moves:
+            traces.append(trace("reference", "reference", plan.reference_km))
+        else:
+            traces.append(trace("reference", "target", plan.reference_km[:1]))
+        origin = ""
+        if plan and plot.whole_orbit:
+            origin = f" from the {plan.centre}"
+            if not plan.moves or plan.circles_centre:
+                traces.append(trace(plan.centre, "body", np.zeros((1, 3))))
+        labels = {"x_label": f"{plot.plane[0]}{origin} ({unit})", "y_label": f"{plot.plane[1]} ({unit})"}
+        return {"traces": traces, "limits": [], "flag": "", **labels}

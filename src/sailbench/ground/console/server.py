@@ -1,0 +1,263 @@
+"""The console's web server. It runs in the ground's event loop, and the ground never waits for it.
+
+A page asks for news when it is ready for more, and is answered with the state as it then is. Nothing is
+queued for a page, so one that is slow, frozen or closed costs nothing.
+"""
+
+import asyncio
+import base64
+import contextlib
+import errno
+import hashlib
+import json
+import logging
+import re
+import socket
+import time
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+from typing import Any
+
+from aiohttp import web
+
+from sailbench.errors import BadInput, BenchFailure, SailbenchError, internal_error
+from sailbench.ground.console.actions import ACTIONS, Unconfirmed, message_for
+from sailbench.ground.console.desk import Desk
+from sailbench.ground.console.guard import Guard, View
+from sailbench.ground.report.html import page, plotly_script_path
+from sailbench.icd.address import Address
+from sailbench.icd.notes import Note
+from sailbench.icd.notes.telecommand import Telecommand
+from sailbench.icd.session import Control
+
+_STATIC = Path(__file__).with_name("static")
+_TYPES = {".js": "text/javascript", ".css": "text/css", ".html": "text/html"}  # a system's own may be wrong
+_LONGEST_WAIT_S = 10.0
+_STATE_GAP_S, _PLOTS_GAP_S = 0.1, 0.4
+_REST_PER_WORK = 4  # so that any number of pages take at most a fifth of the ground's time
+_STILL_OPEN_S = 5.0
+_PARTING_S = 3.0
+_MOST_REQUEST_BYTES = 64 * 1024
+_MOST_WATCHERS = 256
+Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+
+
+def _security_headers() -> dict[str, str]:
+    """The report is opened from the page, and so under its policy, which allows its scripts by hash."""
+    scripts = re.findall(r"<script>(.*?)</script>", page(""), re.DOTALL)
+    hashes = [base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts]
+    allowed = " ".join(f"'sha256-{each}'" for each in hashes)
+    return {
+        "Content-Security-Policy": f"default-src 'self'; script-src 'self' {allowed}; "
+        "style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
+        "base-uri 'none'; frame-ancestors 'none'",
+        "Referrer-Policy": "same-origin",
+        "X-Content-Type-Options": "nosniff",
+        "Cache-Control": "no-store",
+    }
+
+
+def listen(address: Address) -> socket.socket:
+    """Claim the console's port, before anything is flown."""
+    family = socket.AF_INET6 if address.host.startswith("[") else socket.AF_INET
+    try:
+        return socket.create_server((address.host.strip("[]"), address.port), family=family)
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise BenchFailure(
+                f"port {address.port} on {address.host} is in use; "
+                "stop what holds it, or choose another with --console-address"
+            ) from None
+        raise BadInput(
+            f"cannot serve the console on {address}; give --console-address an address of this machine, "
+            "and a port above 1023"
+        ) from None
+
+
+def _json(data: Any) -> web.Response:
+    return web.json_response(text=json.dumps(data, allow_nan=False, separators=(",", ":")))
+
+
+def _file(path: Path) -> web.FileResponse:
+    return web.FileResponse(path, headers={"Content-Type": f"{_TYPES[path.suffix]}; charset=utf-8"})
+
+
+def _whole_number(request: web.Request, name: str, default: int) -> int:
+    text = request.query.get(name, str(default))
+    if not re.fullmatch(r"-?[0-9]{1,18}", text):
+        raise BadInput(f"{name} must be a whole number")
+    return int(text)
+
+
+class Server:
+    def __init__(
+        self, desk: Desk, address: Address, listener: socket.socket, send: Callable[[Note | Control], None]
+    ) -> None:
+        self._send = send
+        self._desk, self._listener, self._guard = desk, listener, Guard(address)
+        everywhere = address.host in ("0.0.0.0", "[::]")
+        self._root = (
+            f"http://{socket.gethostname() if everywhere else address.host}:{listener.getsockname()[1]}"
+        )
+        self._headers = _security_headers()
+        self._files = {path.name: path for path in (*_STATIC.iterdir(), plotly_script_path())}
+        self._revision, self._changed = 0, asyncio.Event()
+        self._turn, self._rested_s = asyncio.Lock(), 0.0
+        self._watchers: dict[str, float] = {}
+        """When each page or shell that has not yet said goodbye was last answered."""
+        self._report: asyncio.Future[Path] = asyncio.get_running_loop().create_future()
+        app = web.Application(middlewares=[self._guarded], client_max_size=_MOST_REQUEST_BYTES)
+        app.add_routes(
+            [
+                web.get("/", self._page),
+                web.get("/static/{name}", self._static),
+                web.get("/api/setup", self._setup),
+                web.get("/api/state", self._state),
+                web.get("/api/plots", self._plots),
+                web.get("/api/command", self._command),
+                web.get("/api/report", self._full_report),
+                web.post("/api/goodbye", self._goodbye),
+                web.post("/api/{action}", self._act),
+            ]
+        )
+        quiet = logging.Logger(
+            "sailbench.console", logging.CRITICAL
+        )  # a broken request is its sender's affair
+        self._runner = web.AppRunner(
+            app, access_log=None, logger=quiet, handler_cancellation=True, shutdown_timeout=0.1
+        )
+
+    def address_of(self, view: View) -> str:
+        return f"{self._root}/?token={self._guard.tokens[view]}"
+
+    async def start(self) -> None:
+        await self._runner.setup()
+        await web.SockSite(self._runner, self._listener).start()
+
+    def announce(self) -> None:
+        """The desk has news."""
+        self._revision += 1
+        self._changed.set()
+        self._changed = asyncio.Event()
+
+    async def close(self, report: Path) -> None:
+        """Give open pages a moment to fetch the verdict and the report, and stop whether or not they have."""
+        self._report.set_result(report)
+        self._forget_closed_pages()
+        give_up_s = time.monotonic() + _PARTING_S
+        await asyncio.sleep(_STATE_GAP_S)  # for requests that are being answered
+        while self._watchers and time.monotonic() < give_up_s:  # noqa: ASYNC110 - bounded, and once a run
+            await asyncio.sleep(0.02)
+        await self._runner.cleanup()
+
+    def _forget_closed_pages(self) -> None:
+        since_s = time.monotonic() - _STILL_OPEN_S
+        self._watchers = {name: seen_s for name, seen_s in self._watchers.items() if seen_s > since_s}
+
+    def _admit(self, request: web.Request) -> None:
+        host = request.headers.get("Host", "")
+        if not self._guard.knows_host(host):
+            raise web.HTTPForbidden(text="The console does not answer to this name; use the printed address.")
+        if not self._guard.is_own_origin(request.headers.get("Origin"), host):
+            raise web.HTTPForbidden(text="Another site's page may not use the console.")
+        if not request.path.startswith("/static/"):
+            self._view(request)
+
+    def _view(self, request: web.Request) -> View:
+        bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
+        view = self._guard.view_of(bearer or request.query.get("token", ""))
+        if view is None:
+            raise web.HTTPForbidden(
+                text="The token is missing or is another run's; use the whole address that the bench printed."
+            )
+        return view
+
+    @web.middleware
+    async def _guarded(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        response: web.StreamResponse
+        try:
+            self._admit(request)
+            response = await handler(request)
+        except web.HTTPException as refusal:
+            response = web.Response(status=refusal.status, text=refusal.text)
+        except SailbenchError as error:
+            response = web.Response(status=400 if isinstance(error, BadInput) else 409, text=str(error))
+        except Exception as error:
+            response = web.Response(status=500, text=str(internal_error(error)))
+        response.headers.update(self._headers)
+        return response
+
+    async def _page(self, request: web.Request) -> web.StreamResponse:
+        return _file(self._files["index.html"])
+
+    async def _static(self, request: web.Request) -> web.StreamResponse:
+        path = self._files.get(request.match_info["name"])
+        if path is None or path.suffix not in (".js", ".css"):
+            raise web.HTTPNotFound
+        return _file(path)
+
+    async def _in_turn(self, work: Callable[[], dict[str, Any]]) -> web.Response:
+        async with self._turn:
+            await asyncio.sleep(self._rested_s - time.monotonic())
+            started_s = time.thread_time()
+            response = _json(work() | {"revision": self._revision, "ended": self._desk.ended})
+            self._rested_s = time.monotonic() + _REST_PER_WORK * (time.thread_time() - started_s)
+        return response
+
+    async def _news(self, request: web.Request, gap_s: float) -> None:
+        """Until there is a revision after the one that the asker has, and no sooner than `gap_s`."""
+        after = _whole_number(request, "after", -1)
+        if after >= 0:
+            await asyncio.sleep(gap_s)
+        if after == self._revision and not self._desk.ended:
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._changed.wait(), _LONGEST_WAIT_S)
+
+    async def _setup(self, request: web.Request) -> web.Response:
+        return await self._in_turn(lambda: self._desk.setup(self._view(request)))
+
+    async def _state(self, request: web.Request) -> web.Response:
+        known_events, watcher = _whole_number(request, "events", 0), request.query.get("watcher")
+        if watcher and len(self._watchers) < _MOST_WATCHERS:
+            self._watchers[watcher] = time.monotonic() + _LONGEST_WAIT_S
+        try:
+            await self._news(request, _STATE_GAP_S)
+            return await self._in_turn(lambda: self._desk.state(self._view(request), known_events))
+        finally:
+            if watcher in self._watchers:
+                self._watchers[watcher] = time.monotonic()
+            self._forget_closed_pages()
+
+    async def _plots(self, request: web.Request) -> web.Response:
+        shown, ticks = request.query.get("show", "").split(","), _whole_number(request, "ticks", 0)
+        await self._news(request, _PLOTS_GAP_S)
+        return await self._in_turn(lambda: self._desk.plots(self._view(request), shown, ticks))
+
+    async def _command(self, request: web.Request) -> web.Response:
+        number = _whole_number(request, "id", 0)
+        await self._news(request, 0.0)
+        return await self._in_turn(lambda: self._desk.command(number))
+
+    async def _full_report(self, request: web.Request) -> web.StreamResponse:
+        if not self._desk.ended:
+            raise BenchFailure("the report is written when the flight ends")
+        return _file(await asyncio.shield(self._report))
+
+    async def _goodbye(self, request: web.Request) -> web.Response:
+        self._watchers.pop(request.query.get("watcher", ""), None)
+        return _json({})
+
+    async def _act(self, request: web.Request) -> web.Response:
+        name, view = request.match_info["action"], self._view(request)
+        if name not in ACTIONS:
+            raise web.HTTPNotFound
+        if view not in ACTIONS[name].views:
+            raise web.HTTPForbidden(text="Only the instructor's view may do that.")
+        if request.content_type != "application/json":
+            raise web.HTTPUnsupportedMediaType(text="Send application/json.")
+        try:
+            message = message_for(self._desk, ACTIONS[name], await request.read())
+        except Unconfirmed as hazard:
+            raise web.HTTPPreconditionRequired(text=str(hazard)) from None
+        self._send(message)
+        return _json({"id": message.id} if isinstance(message, Telecommand) else {})

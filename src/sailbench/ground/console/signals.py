@@ -1,0 +1,81 @@
+"""A run's columns as people read them: named, in handy units, and gathered into charts."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from sailbench.astrodyn.units import convert, time_unit
+from sailbench.ground.wording import display_unit, pretty_unit
+from sailbench.icd.layout import Column, Layout
+from sailbench.icd.session import Header
+
+MOST_LINES = 6
+_LONGEST_TITLE = 34
+_AXES = set("xyznpq")
+
+
+class Signal(NamedTuple):
+    channel: str
+    column: Column
+    place: int
+    label: str
+    unit: str
+    scale: float
+    """From the recorded unit to `unit`."""
+
+    @property
+    def id(self) -> str:
+        return f"{self.channel}.{self.column.name}"
+
+
+class Chart(NamedTuple):
+    """Signals of one unit against time, by the name of each one's line."""
+
+    id: str
+    title: str
+    section: str
+    lines: dict[str, Signal]
+
+
+def _words(column: Column) -> list[str]:
+    suffix = "_".join(["", *column.unit.lower().replace("/", " ").split()])
+    return (column.name.removesuffix(suffix) or column.name).split("_")
+
+
+def signals_of(layout: Layout, header: Header) -> list[Signal]:
+    signals = []
+    for place, column in enumerate(layout.columns, start=1):
+        if column.unit == "s":
+            unit = time_unit(100 * header.period_ns / 10**9)
+        elif column.unit == "km" and column.doc.lower().endswith("position"):
+            unit = "km"  # a place in the solar system, even where errors are read in metres
+        else:
+            unit = display_unit(column.unit, header.length_unit)
+        label, scale = " ".join(_words(column)), convert(1.0, column.unit, unit)
+        signals.append(Signal(layout.name, column, place, label, pretty_unit(unit), scale))
+    return signals
+
+
+def _family(signal: Signal) -> tuple[str, str]:
+    """Columns that share a description belong together; with none, those that differ only by an axis."""
+    name = " ".join("*" if word in _AXES else word for word in _words(signal.column))
+    return signal.unit, signal.column.doc or name
+
+
+def _chart(section: str, family: Sequence[Signal]) -> Chart:
+    first, words = family[0], [signal.label.split() for signal in family]
+    shared = [word for word in words[0] if all(word in each and len(each) > 1 for each in words)]
+    names = [" ".join(word for word in each if word not in shared) for each in words]
+    if len(family) == 1 or len(set(names)) < len(names) or not all(names):
+        shared, names = [], [signal.label if len(family) == 1 else signal.column.name for signal in family]
+    title = " ".join([*shared, ", ".join(names)])
+    if len(family) > 1 and 0 < len(first.column.doc) <= _LONGEST_TITLE:
+        title = first.column.doc
+    return Chart(first.id, title[0].upper() + title[1:], section, dict(zip(names, family, strict=True)))
+
+
+def charts_of(section: str, signals: Sequence[Signal]) -> Iterator[Chart]:
+    for _, grouped in itertools.groupby(signals, _family):
+        family = list(grouped)
+        for start in range(0, len(family), MOST_LINES):
+            yield _chart(section, family[start : start + MOST_LINES])

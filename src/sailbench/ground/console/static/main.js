@@ -1,0 +1,109 @@
+// Puts the page together, and follows the flight to its end.
+
+import { follow, get, post, request } from "./api.js";
+import { answering, byId, confirmed, setText, wireTabs } from "./dom.js";
+import { fillDebrief, showBriefing } from "./drill.js";
+import { capital, clockFor } from "./format.js";
+import { buildForm } from "./forms.js";
+import { startInstructor } from "./instructor.js";
+import { startKeys } from "./keys.js";
+import { addEvents, showAlarms, showCommands, startValues } from "./lists.js";
+import { startPlots } from "./plots.js";
+import { showBanner, showLost, showTiles } from "./tiles.js";
+
+const NEEDS_CONFIRMING = 428;
+const TIME_TAG = {
+  name: "at", doc: "Time tag: a mission time, or with a plus sign a time from now",
+  placeholder: "on arrival, or 12 d, or +2 h", choices: [],
+};
+
+// The ground waits a moment at the end for each page that it knows of.
+const watcher = Math.random().toString(36).slice(2);
+const sayGoodbye = () => request(`goodbye?watcher=${watcher}`, { method: "POST", keepalive: true }).catch(() => {});
+
+async function sendCommand({ name, doc }, values, { at }) {
+  const command = { name, arguments: values, at };
+  try {
+    return `Queued as #${(await post("command", command)).id}.`;
+  } catch (error) {
+    if (error.status !== NEEDS_CONFIRMING) throw error;
+    if (!(await confirmed("Hazardous command", error.message, `${doc}.`, "Send it"))) return "Not sent.";
+    return `Queued as #${(await post("command", { ...command, confirmed: true })).id}.`;
+  }
+}
+
+function arrange(setup) {
+  document.body.classList.add(setup.view);
+  setText(byId("view"), setup.view.toUpperCase());
+  setText(byId("name"), setup.name);
+  byId("name").title = setup.description;
+  for (const part of document.querySelectorAll("[data-instructor]")) {
+    if (setup.view === "instructor") part.hidden = false;
+    else part.remove();
+  }
+  if (setup.briefing || setup.procedure.length) showBriefing(setup);
+  else for (const id of ["drill-tab", "drill"]) byId(id).remove();
+  document.querySelectorAll("[role=tablist]").forEach(wireTabs);
+  buildForm(byId("command-form"), { label: "Command", verb: "Send", declared: setup.commands, shared: [TIME_TAG], send: sendCommand });
+  byId("problems-only").addEventListener("change", ({ target }) => byId("events").classList.toggle("problems", target.checked));
+  byId("start").addEventListener("click", () => answering(byId("alarm-answer"), async () => void (await post("start", {}))));
+  byId("show-debrief").addEventListener("click", () => byId("debrief").showModal());
+  startKeys();
+}
+
+/** For a screen reader, and in the title for a tab that is out of sight. */
+function announce({ alarms, ending }, setup) {
+  const unseen = alarms.filter(({ acknowledged }) => !acknowledged);
+  setText(byId("announcement"), unseen.map(({ latched, name }) => `${capital(latched)} alarm: ${name}.`).join(" "));
+  const news = ending ? `${ending.verdict.toUpperCase()} ` : unseen.length ? `▲ ${unseen.length} ` : "";
+  document.title = `${news}${setup.name}: ${setup.view}`;
+}
+
+function showEnding(ending, clock) {
+  for (const control of document.querySelectorAll(":is(#controls, .order) :is(button, input, select)")) control.disabled = true;
+  fillDebrief(ending, clock);
+  if (!ending.drill) return;
+  document.querySelector("dialog[open]")?.close();
+  byId("debrief").showModal();
+}
+
+/** The bench is about to go, so the page keeps its own copy. */
+async function keepReport() {
+  try {
+    byId("report").href = URL.createObjectURL(await (await request("report")).blob());
+    byId("report").hidden = false;
+  } catch {
+    // The debrief says where the report is on disk.
+  }
+}
+
+async function main() {
+  const setup = await get("setup");
+  const clock = clockFor(setup);
+  arrange(setup);
+  const plots = startPlots(setup);
+  const showValues = startValues(setup, plots);
+  const showInstructor = setup.view === "instructor" ? startInstructor(setup, clock) : () => {};
+  let events = 0;
+  const show = (state) => {
+    events = state.events.at(-1)?.number ?? events;
+    showTiles(state, setup, clock);
+    showBanner(state, setup);
+    showAlarms(state, clock, plots);
+    showCommands(state, clock);
+    addEvents(state.events, clock);
+    showValues(state.values);
+    showInstructor(state);
+    announce(state, setup);
+    if (state.ending) showEnding(state.ending, clock);
+  };
+  addEventListener("pagehide", sayGoodbye);
+  await follow("state", () => ({ events, watcher }), show, showLost).done;
+  await Promise.all([keepReport(), plots.done]);
+  sayGoodbye();
+}
+
+main().catch((error) => {
+  showLost(error);
+  if (!("status" in error)) throw error;
+});

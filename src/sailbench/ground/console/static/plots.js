@@ -1,0 +1,161 @@
+// Four plots, each of whatever its menu names. The ground sends them thinned, with every peak kept.
+
+import { follow } from "./api.js";
+import { byId, el, groupBy, setText, signed, syncList } from "./dom.js";
+import { duration, timeUnit } from "./format.js";
+
+// Told apart with any colour vision (Okabe and Ito, 2008), and by their markers without it.
+const COLOURS = ["#56B4E9", "#E69F00", "#2fc79b", "#CC79A7", "#F0E442", "#e8eef7"];
+const MARKERS = [["circle", "●"], ["square", "■"], ["triangle-up", "▲"], ["diamond", "◆"], ["x", "✖"], ["star", "★"]];
+const LIMITS = { warning: ["#fbbf24", "dot"], critical: ["#f87171", "dash"] };
+const [INK, MUTED, GRID] = ["#e8eef7", "#9fb0c7", "#243247"];
+const SPANS_S = [10, 60, 600, 3600, 21600, 86400, 604800, 2592000, 31557600];
+const CONFIG = { displayModeBar: false, showTips: false };
+// What a map shows besides the path: each one's sign in the legend, its colour, and its style.
+const LANDMARKS = {
+  reference: ["╌╌", MUTED, { mode: "lines", line: { color: MUTED, width: 1, dash: "dash" } }],
+  target: ["+", INK, { mode: "markers", marker: { color: INK, size: 9, symbol: "cross-thin-open" } }],
+  body: ["⊙", MUTED, { mode: "markers", marker: { color: MUTED, size: 10, symbol: "circle-open-dot" } }],
+  now: ["◆", INK, { mode: "markers", marker: { color: INK, size: 8, symbol: "diamond" } }],
+};
+
+// plotly reads a little markup in its labels.
+const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
+const titled = (text) => ({ text: plain(text), standoff: 4, font: { color: MUTED, size: 11 } });
+
+function axis(more) {
+  const ticks = { exponentformat: "power", minexponent: 5, nticks: 6, ticklabelstandoff: 3, tickfont: { color: MUTED } };
+  return { gridcolor: GRID, zerolinecolor: "#3a4c68", automargin: true, ...ticks, ...more };
+}
+
+/** Gives each trace its sign, colour and style. */
+function dress(traces) {
+  const lines = traces.filter(({ kind }) => !LANDMARKS[kind]);
+  return traces.map((trace) => {
+    const place = lines.indexOf(trace);
+    if (place < 0) return { ...trace, sign: LANDMARKS[trace.kind][0], colour: LANDMARKS[trace.kind][1], style: LANDMARKS[trace.kind][2] };
+    const [colour, [symbol, sign], marked] = [COLOURS[place], MARKERS[place], lines.length > 1 || trace.x.length === 1];
+    const style = {
+      mode: marked ? "lines+markers" : "lines",
+      line: { color: colour, width: trace.x.length > 200 ? 1.2 : 1.6, shape: trace.kind === "steps" ? "hv" : "linear" },
+      marker: { color: colour, symbol, size: 8, maxdisplayed: 4, line: { color: "#131d2e", width: 1 } },
+    };
+    return { ...trace, sign: marked ? sign : "━", colour, style };
+  });
+}
+
+function limitOf({ level, value }) {
+  const [color, dash] = LIMITS[level];
+  const label = { text: level, font: { color, size: 10 }, textposition: level === "warning" ? "start" : "middle", yanchor: "top", padding: 2 };
+  return { type: "line", xref: "paper", x0: 0, x1: 1, y0: value, y1: value, line: { color, dash, width: 1 }, label };
+}
+
+function draw(area, plot, traces, revision) {
+  const [unit, size] = plot.span_s ? timeUnit(plot.span_s[1]) : ["", 1];
+  const layout = {
+    width: area.clientWidth, height: area.clientHeight, uirevision: revision, showlegend: false,
+    margin: { l: 54, r: 12, t: 6, b: 20 }, paper_bgcolor: "rgba(0,0,0,0)", plot_bgcolor: "rgba(0,0,0,0)",
+    font: { family: getComputedStyle(area).fontFamily, size: 11, color: INK },
+    shapes: plot.limits.map(limitOf),
+    yaxis: axis({ title: titled(plot.y_label) }),
+  };
+  if (plot.span_s) {
+    layout.xaxis = axis({ ticksuffix: ` ${unit}`, tickangle: 0, nticks: 5, range: plot.span_s.map((time) => time / size) });
+    layout.hovermode = "x";
+  } else {
+    layout.xaxis = axis({ title: titled(plot.x_label), tickangle: 0, nticks: 5 });
+    layout.yaxis.scaleanchor = "x";
+  }
+  const data = traces.map(({ name, x, y, style }) => ({ name: plain(name), x: x.map((each) => each / size), y, ...style }));
+  return Plotly.react(area, data.reverse(), layout, CONFIG); // the first lies on top
+}
+
+class Slot {
+  hidden = new Set();
+
+  constructor(place, setup, onChoice) {
+    const option = ({ id, title }) => el("option", { value: id }, title);
+    this.menu = el(
+      "select", { "aria-label": `Plot ${place + 1}`, change: onChoice },
+      [...groupBy(setup.plots, (plot) => plot.section)].map(([label, plots]) => el("optgroup", { label }, plots.map(option))),
+    );
+    this.legend = el("div", { class: "legend" });
+    this.area = el("div", { class: "area", role: "img" });
+    this.note = el("p", { class: "note" });
+    this.figure = el("figure", {}, this.menu, this.legend, el("div", { class: "frame" }, this.area, this.note));
+    new ResizeObserver(() => this.draw()).observe(this.area);
+  }
+
+  keyOf = ({ name }) => `${this.menu.value} ${name}`;
+
+  showLegend(traces) {
+    const toggle = (key) => {
+      if (!this.hidden.delete(key)) this.hidden.add(key);
+      this.draw();
+    };
+    const build = (trace) =>
+      el(
+        "button", { type: "button", class: "link", title: "Show or hide it", click: () => toggle(this.keyOf(trace)) },
+        el("span", { style: `color: ${trace.colour}`, "aria-hidden": "true" }, trace.sign), ` ${trace.name}`,
+      );
+    const refresh = (button, trace) => button.setAttribute("aria-pressed", !this.hidden.has(this.keyOf(trace)));
+    syncList(this.legend, traces, this.keyOf, build, { stable: ({ sign }) => sign, refresh });
+  }
+
+  draw(plot = this.plot) {
+    if (!plot) return undefined;
+    this.plot = plot;
+    const traces = dress(plot.traces);
+    const empty = traces.every(({ x, kind }) => LANDMARKS[kind] || x.length === 0);
+    this.figure.classList.toggle("empty", empty);
+    this.showLegend(traces);
+    setText(this.note, plot.flag ? signed("warn", plot.flag) : empty ? "Nothing has arrived for this span." : "");
+    this.area.setAttribute("aria-label", `${this.menu.selectedOptions[0].text}. The Values tab has the figures.`);
+    const shown = traces.filter((trace) => !this.hidden.has(this.keyOf(trace)));
+    return draw(this.area, plot, shown, `${this.menu.value} ${byId("span").value}`);
+  }
+}
+
+export function startPlots(setup) {
+  const span = byId("span");
+  const spans = SPANS_S.filter((seconds) => seconds >= 20 * setup.period_s && seconds < setup.duration_s);
+  span.append(
+    el("option", { value: 0 }, "the whole flight"),
+    ...spans.map((seconds) => el("option", { value: Math.round(seconds / setup.period_s) }, `the last ${duration(seconds)}`)),
+  );
+  const ids = setup.plots.map(({ id }) => id);
+  const stored = (sessionStorage.getItem(`plots ${setup.view}`) ?? "").split(",");
+  let last = null; // once the flight has ended, every plot: there is then nobody left to ask
+  const chosen = () => slots.map(({ menu }) => menu.value).join(",");
+  const drawAll = async (plots) => {
+    for (const slot of slots) await slot.draw(plots[slot.menu.value]);
+    document.body.dataset.drawn = "yes";
+  };
+  const onChoice = () => {
+    sessionStorage.setItem(`plots ${setup.view}`, chosen());
+    if (last) drawAll(last);
+    else feed.again();
+  };
+  const slots = setup.first_plots.map((id, place) => {
+    const slot = new Slot(place, setup, onChoice);
+    slot.menu.value = ids.includes(stored[place]) ? stored[place] : id;
+    return slot;
+  });
+  byId("plots").append(...slots.map(({ figure }) => figure));
+  span.addEventListener("change", onChoice);
+  const feed = follow("plots", () => ({ show: chosen(), ticks: span.value }), (news) => {
+    if (news.ended) [last, span.value, span.disabled] = [news.plots, 0, true];
+    const drawn = drawAll(news.plots);
+    return news.ended ? undefined : drawn;
+  });
+  return {
+    done: feed.done,
+    /** Puts a plot in the last place, unless it is already to be seen. */
+    show(id) {
+      const slot = slots.find(({ menu }) => menu.value === id) ?? slots.at(-1);
+      slot.menu.value = id;
+      slot.figure.animate({ outlineColor: [COLOURS[0], "transparent"] }, 1500);
+      onChoice();
+    },
+  };
+}
