@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from sailbench.astrodyn.drive import AZIMUTH, ELEVATION, SLOTS
+from sailbench.astrodyn.placement import Placement
 from sailbench.astrodyn.settings import (
     FoundIn,
     KeyProblem,
@@ -60,12 +61,25 @@ class Environment(Part):
         return ()
 
     @property
+    def companion_states_km(self) -> np.ndarray:
+        """Each companion's position (km) and velocity (km/s) at tick 0, a row each."""
+        return np.zeros((0, 6))
+
+    @property
     def length_unit(self) -> str:
         """The unit in which people read position errors here."""
         return "km"
 
+    def sail_defaults(self) -> dict[str, Any]:
+        """Keys of the [sail] table whose defaults differ here, as a user would type them."""
+        return {}
+
     def system(self) -> dict[str, float] | None:
         """`mass_ratio`, `length_km` and `time_s`, if the frame is that of a three-body system."""
+        return None
+
+    def placement(self) -> Placement | None:
+        """Where the frame lies in the real sky, for the OEM export."""
         return None
 
     def check_span(self, duration_s: float) -> None:
@@ -138,6 +152,12 @@ class Mission(Table):
     body: RigidBody | None = None
     reference: Annotated[ReferenceSettings, FoundIn("sailbench.astrodyn.references")]
 
+    @field_validator("sail", mode="before")
+    @classmethod
+    def _fill_sail(cls, table: Any, info: ValidationInfo) -> Any:
+        environment = info.data.get("environment")
+        return environment.sail_defaults() | table if environment and isinstance(table, dict) else table
+
     @model_validator(mode="after")
     def _check_vehicle(self) -> "Mission":
         if self.sail.pointing == "body" and self.body is None:
@@ -179,4 +199,5 @@ class Mission(Table):
         """Of the reference at the start. Light-driven torques are rated at this distance."""
         start_s = np.zeros(1)
         sun_km = self.environment.body_positions_km(start_s)[0, 0]
-        return float(np.linalg.norm(self.path.states_km(start_s)[0, :3] - sun_km))
+        origin_km = self.environment.companion_states_km[:1, :3].sum(axis=0)
+        return float(np.linalg.norm(origin_km + self.path.states_km(start_s)[0, :3] - sun_km))

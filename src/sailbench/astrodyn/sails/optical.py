@@ -6,9 +6,9 @@ from sailbench.astrodyn.mission import Sail
 from sailbench.astrodyn.settings import KeyProblem, Ratio
 
 
-class Settings(Sail):
-    lightness: Ratio = Field(ge=0, lt=1)
-    """The push when facing the Sun, over the Sun's gravity."""
+class Film(Sail):
+    """The optics alone; a kind of sail adds how large the push is."""
+
     reflectivity: Ratio = Field(default=1.0, ge=0, le=1)
     specular_fraction: Ratio = Field(default=1.0, ge=0, le=1)
     """Of the reflected light."""
@@ -18,7 +18,7 @@ class Settings(Sail):
     back_emissivity: Ratio = Field(default=0.5, gt=0, le=1)
 
     @model_validator(mode="after")
-    def _check_push(self) -> "Settings":
+    def _check_push(self) -> "Film":
         if sum(self.optical_constants()) <= 0:
             raise KeyProblem("reflectivity", "with these optics the film emits away all of its push")
         return self
@@ -32,6 +32,11 @@ class Settings(Sail):
             - self.back_emissivity * self.back_non_lambertian
         ) / (self.front_emissivity + self.back_emissivity)
         return (1.0 - specular) / 2.0, specular, (scattered + (1.0 - self.reflectivity) * emitted) / 2.0
+
+
+class Settings(Film):
+    lightness: Ratio = Field(ge=0, lt=1)
+    """The push when facing the Sun, over the Sun's gravity."""
 
     def lightness_parts(self) -> tuple[float, float, float]:
         b1, b2, b3 = self.optical_constants()

@@ -1,0 +1,1 @@
+"""The formation law: an observer, a sliding-mode command with a fuzzy term, and its allocation."""

@@ -1,0 +1,182 @@
+"""Holds a place in a formation by a sliding-mode law with an adaptive fuzzy term (Li et al.)."""
+
+import math
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from sailbench.astrodyn.compiled import direct
+from sailbench.astrodyn.drive import ELEVATION, POINTINGS
+from sailbench.astrodyn.environments.earth_moon import earth_moon_of
+from sailbench.astrodyn.references.formation import Formation
+from sailbench.astrodyn.settings import InUnit, KeyProblem, Km, KmPerS2, PerSecond, Rad, Ratio, typed
+from sailbench.astrodyn.units import format_time
+from sailbench.fsw.craft import Craft
+from sailbench.fsw.equilibrium.records import ABSENT
+from sailbench.fsw.formation.control import ALLOCATION, TELEMETRY, step
+from sailbench.fsw.formation.records import (
+    ALLOCATIONS,
+    CHANNELS,
+    HYBRID,
+    MEMORY,
+    PARAMETERS,
+    PITCH,
+    THRUST,
+    THRUSTERS,
+    UNKNOWNS,
+)
+from sailbench.fsw.laws import Law, LawSettings
+from sailbench.icd.samples import TICK
+
+_LEAST_NOISE_KM = 1e-5  # a perfect sensor would leave the observer no smoothing at all
+_LONGEST_STEP_S = 1200.0
+_LONGEST_TICK_S = 86_400.0
+_HOLD_MARGIN = 2.0  # flown from far out of place, the loop diverges at two thirds of the linear limit
+_QUIET_TICKS = 100  # between events about the elevation limit
+
+
+class Settings(LawSettings):
+    allocation: Literal["thrusters", "hybrid", "sail"] = "thrusters"
+    """Three thrusters; the x thruster and two sail angles; or the sail's area and two angles."""
+    surface_rate_per_s: PerSecond = typed("5e-5 /s", ge=1e-12, le=1e3)
+    """λ: on the surface, the error dies away at this rate."""
+    reaching_rate_per_s: PerSecond = typed("1e-4 /s", gt=0, le=1e3)
+    """η: the sliding variable dies away at this rate."""
+    adaptation_per_s2: Annotated[float, InUnit("1/s2")] = typed("1e-7 /s2", ge=0, le=1e6)
+    """β, the fuzzy term's gain. Zero leaves the term out."""
+    fuzzy_width_km_s2: KmPerS2 = typed("2e-7 m/s2", ge=1e-20)
+    """σ0: the spacing and the width of the fuzzy rules."""
+    error_limit_km: Km = typed("1 km", gt=0)
+    """A longer position error is taken as this long, which caps the speed of approach."""
+    handover: Ratio = typed(0.3, ge=0, le=1)
+    """The hybrid hands over to thrusters while the direction that it cannot tilt to has less x than this."""
+    largest_elevation_rad: Rad = typed("70 deg", gt=0, le=math.pi / 2)
+    fix_noise_km: Km | None = typed(None, ge=1e-9, le=1e10)
+    """What the observer expects of a fix. The default is the position sensor's data sheet."""
+    bias_walk_km2_s5: Annotated[float, InUnit("km2/s5")] = typed("1e-23 m2/s5", ge=1e-50, le=1e-10)
+    """The density of the random walk that the observer expects of the acceleration bias."""
+
+    def build(self, craft: Craft) -> "FormationHold":
+        return FormationHold(self, craft)
+
+    def is_stable(self, hold_s: float) -> bool:
+        """Of one axis with a perfect observer, where a single fuzzy rule does all the learning."""
+        hold = hold_s * self.surface_rate_per_s
+        reaching = self.reaching_rate_per_s / self.surface_rate_per_s
+        # Each row is a change in one hold, over its length, from (error, rate, wanted, weight), with λ = 1.
+        surface = np.array([1.0, 2.0, 1.0, 0.0])
+        weight = self.adaptation_per_s2 / self.surface_rate_per_s**2 * surface
+        wanted = -(reaching * surface + [0.0, 1.0, 2.0, 1.0] + hold * weight)
+        rate = [0.0, 0.0, 1.0, 0.0] + hold * wanted
+        poles = np.linalg.eigvals([[0.0, 1.0, 0.0, 0.0] + 0.5 * hold * rate, rate, wanted, weight])
+        return bool(np.all(2.0 * poles.real + hold * np.abs(poles) ** 2 < 1e-9))
+
+
+class FormationHold(Law):
+    remembers = ("memory", "limited_tick")
+    telemetry = TELEMETRY
+
+    def __init__(self, settings: Settings, craft: Craft) -> None:
+        self.parameters = np.zeros(1, PARAMETERS)
+        self._memories = np.zeros(1, MEMORY)
+        self.memory = self._memories.view(np.float64)
+        self.warnings: list[str] = []
+        self.limited_tick = -1 - _QUIET_TICKS
+        self._own_limits: dict[int, int] = {}
+        """The elevation counts at which the law stops short of the actuator's range, each with its place."""
+        law = self.parameters[0]
+        self._describe_mission(law, craft)
+        self._design_observer(law, settings, craft)
+        self._design_command(law, settings, craft.mission.period_s)
+        self._design_allocation(law, settings, craft)
+        self._in_use = self._memories["allocation"]
+        self._in_use[0] = law["allocation"]
+        self._step = direct(step)
+        idle = np.zeros(craft.navigation.width), np.zeros(len(craft.actuators), np.int64)
+        self._step(self.parameters, self._memories.copy(), *idle, np.zeros(len(TELEMETRY)))  # compile now
+
+    def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> None:
+        before = self._in_use[0]
+        self._step(self.parameters, self._memories, navigation, counts, telemetry)
+        if telemetry[ALLOCATION] != before:
+            text = (
+                "The hybrid allocation is nearly singular; three thrusters take over"
+                if telemetry[ALLOCATION] == THRUSTERS
+                else "The sail angles take over again from the y and z thrusters"
+            )
+            self.report("info", "handover", text)
+        for limit, place in self._own_limits.items():
+            if counts[place] == limit:
+                if navigation[TICK] - self.limited_tick > _QUIET_TICKS:
+                    text = "elevation is saturated at fsw.sliding-mode.largest_elevation"
+                    self.report("warning", "saturated", text)
+                self.limited_tick = int(navigation[TICK])
+
+    def _describe_mission(self, law: Any, craft: Craft) -> None:
+        mission = craft.mission
+        law["world"] = earth_moon_of(mission, "fsw.law").world
+        if not isinstance(mission.path, Formation):
+            raise KeyProblem("fsw.law", 'this law needs reference.kind = "formation"')
+        if mission.period_s > _LONGEST_TICK_S:
+            raise KeyProblem(
+                "clock.period", f"this law needs a tick of {format_time(_LONGEST_TICK_S)} at most"
+            )
+        law["shape"], law["leader_place"] = mission.path.shape, craft.navigation.index("leader_x_km")
+        law["period_s"], law["longest_step_s"] = mission.period_s, max(mission.period_s, _LONGEST_STEP_S)
+        law["pointing"], law["nominal_drive"] = POINTINGS[mission.sail.pointing], craft.nominal_drive[:5]
+
+    def _design_observer(self, law: Any, settings: Settings, craft: Craft) -> None:
+        sheet, period_s = craft.sensors["position"], craft.mission.period_s
+        variance_km2 = (settings.fix_noise_km or max(sheet.noise, _LEAST_NOISE_KM)) ** 2
+        law["fix_variance_km2"], law["bias_walk_km2_s5"] = variance_km2, settings.bias_walk_km2_s5
+        law["latency_s"] = sheet.latency_ticks * period_s
+        # Velocity and bias start with the doubt that a steady filter in continuous time would have.
+        density_km2_s = variance_km2 * sheet.period_ticks * period_s
+        bandwidth = (settings.bias_walk_km2_s5 / density_km2_s) ** (1 / 6)
+        law["first_variance"] = (
+            variance_km2,
+            3 * density_km2_s * bandwidth**3,
+            2 * density_km2_s * bandwidth**5,
+        )
+
+    def _design_command(self, law: Any, settings: Settings, period_s: float) -> None:
+        law["surface_rate_per_s"] = settings.surface_rate_per_s
+        law["reaching_rate_per_s"] = settings.reaching_rate_per_s
+        law["adaptation_per_s2"] = settings.adaptation_per_s2
+        law["fuzzy_width_km_s2"], law["error_limit_km"] = settings.fuzzy_width_km_s2, settings.error_limit_km
+        if not settings.is_stable(_HOLD_MARGIN * period_s):
+            self.warnings.append(
+                f"clock.period: with these gains the formation loop is unstable, or nearly so, at a hold of "
+                f"{format_time(period_s)}; shorten it, or lower the gains in [fsw.sliding-mode]"
+            )
+
+    def _design_allocation(self, law: Any, settings: Settings, craft: Craft) -> None:
+        allocation = law["allocation"] = ALLOCATIONS.index(settings.allocation)
+        law["handover"], needed = settings.handover, set(UNKNOWNS[allocation])
+        if allocation == HYBRID and settings.handover:
+            needed.update(UNKNOWNS[THRUSTERS])
+        if missing := sorted({CHANNELS[index] for index in needed if craft.find(CHANNELS[index]) is None}):
+            raise KeyProblem(
+                "fsw.sliding-mode.allocation",
+                f'"{settings.allocation}" needs channels that this craft lacks ({", ".join(missing)}); '
+                "they come from [actuators.ppt], [actuators.pointing] and [actuators.area]",
+            )
+        law["place"], law["step"] = ABSENT, 1.0
+        for index, name in enumerate(CHANNELS):
+            if (place := craft.find(name)) is not None:
+                channel = craft.actuators[place]
+                law["place"][index] = place
+                law["step"][index] = channel.step * (channel.effects[name] if index >= THRUST else 1.0)
+                law["lowest"][index], law["highest"][index] = channel.min_counts, channel.max_counts
+        if allocation == THRUSTERS:
+            return
+        if craft.nominal_drive[:3].sum() == 0:
+            raise KeyProblem("fsw.sliding-mode.allocation", 'this sail has no push to steer; use "thrusters"')
+        largest_rad, nominal_rad = settings.largest_elevation_rad, craft.nominal_drive[ELEVATION]
+        if abs(nominal_rad) >= largest_rad:
+            raise KeyProblem("fsw.sliding-mode.largest_elevation", "must be more than sail.elevation")
+        room_rad = np.array([largest_rad + nominal_rad, largest_rad - nominal_rad])
+        down, up = np.floor(room_rad / law["step"][PITCH] + 1e-9)
+        for end, limit in (("lowest", -int(down)), ("highest", int(up))):
+            if abs(limit) < abs(law[end][PITCH]):
+                law[end][PITCH], self._own_limits[limit] = limit, craft.need("elevation")

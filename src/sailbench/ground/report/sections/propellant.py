@@ -1,0 +1,51 @@
+"""The impulse that thrusters spent, and the propellant that is left."""
+
+import numpy as np
+
+from sailbench.astrodyn.units import DAY_S, YEAR_S
+from sailbench.ground.report.html import Html, facts, figure, grid, line, section
+from sailbench.ground.report.view import RunView
+from sailbench.ground.wording import number
+
+ORDER = 35
+_LEAST_SPAN_S = 10 * DAY_S  # a shorter one says nothing about a year
+
+
+def _store(view: RunView, own: str) -> list[Html]:
+    """One store of propellant. `own` is the part of its gauges' names that tells it from others."""
+    truth, whose = view.table("truth"), f" along {own[1:]}" if own else ""
+    time_s, spent_n_s = truth["time_s"], truth[f"impulse{own}_n_s"]
+    figures = [
+        (f"Impulse spent{whose}", f"{number(spent_n_s[-1])} N s"),
+        ("Propellant left", f"{number(truth[f'propellant{own}_g'][-1])} g"),
+        ("Pulses", f"{truth[f'pulses{own}'][-1]:,.0f}"),
+        ("Misfires", f"{truth[f'misfires{own}'][-1]:,.0f}"),
+    ]
+    half_s = time_s[-1] / 2
+    if half_s >= _LEAST_SPAN_S:
+        yearly_n_s = (spent_n_s[-1] - np.interp(half_s, time_s, spent_n_s)) * YEAR_S / half_s
+        figures.insert(1, ("Rate in the second half", f"{number(yearly_n_s)} N s a year"))
+    plots = [
+        figure(
+            title + whose,
+            [line(*view.series("truth", column), title)],
+            f"time ({view.time_unit})",
+            label,
+            240,
+            yaxis={"rangemode": "tozero"},
+        )
+        for title, column, label in (
+            ("Impulse spent", f"impulse{own}_n_s", "impulse (N s)"),
+            ("Propellant left", f"propellant{own}_g", "propellant (g)"),
+        )
+    ]
+    return [facts(figures), grid(*plots)]
+
+
+def render(view: RunView) -> Html | None:
+    names = view.layouts["truth"].names if view.has("truth") else ()
+    stores = [name.removeprefix("pulses") for name in names if name.startswith("pulses")]
+    if not stores:
+        return None
+    parts = [part for own in stores for part in _store(view, own)]
+    return section("Impulse", "Summed over all the thrusters, as they really fired.", *parts)

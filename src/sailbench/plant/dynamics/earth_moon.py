@@ -1,0 +1,92 @@
+"""A leader and its follower in the Earth-Moon rotating frame.
+
+Both are lit along the leader's Sun line. The leader holds the true sail at its nominal command. Whatever
+holds a pinned leader at L4 acts on the follower too, so their relative motion is that of a free pair.
+"""
+
+import math
+
+import numpy as np
+
+from sailbench.astrodyn.compiled import helper, kernel
+from sailbench.astrodyn.earth_moon import (
+    LENGTH_KM,
+    LIGHT_KM3_S2,
+    MU,
+    RATE_RAD_S,
+    WORLD_SIZE,
+    coasting_km_s2,
+    sun_position_km,
+    sunlight,
+)
+from sailbench.astrodyn.environments.earth_moon import earth_moon_of
+from sailbench.astrodyn.mission import Mission
+from sailbench.astrodyn.radiation import pointed_normal, sail_push
+from sailbench.astrodyn.settings import KeyProblem
+from sailbench.plant.dynamics import Dynamics
+from sailbench.plant.motion import CLEAR, COMPANIONS, DRIVE, POINTING, Forces, craft_rates, integrate
+
+_PINNED, _RADII_KM = WORLD_SIZE, WORLD_SIZE + 1  # after the shared constants
+_EARTH = 1  # among the bodies; the Moon is next
+_STEP_SHARE = 0.002  # of the time in which a circular orbit of the nearer body turns one radian
+
+
+@helper
+def _rates(
+    time_s: float,
+    state: np.ndarray,
+    world: np.ndarray,
+    vehicle: np.ndarray,
+    drive: np.ndarray,
+    out: np.ndarray,
+) -> Forces:
+    leader, nominal = state[COMPANIONS:], vehicle[DRIVE:]
+    sun_km = sun_position_km(world, time_s)
+    light_km_s2, sun_hat = sunlight(world, sun_km, leader)
+    push = sail_push(nominal, light_km_s2, sun_hat, pointed_normal(int(vehicle[POINTING]), nominal, sun_hat))
+    pull = coasting_km_s2(world, sun_km, leader)
+    free = pull[0] + push[0], pull[1] + push[1], pull[2] + push[2]
+    held = free if world[_PINNED] else (0.0, 0.0, 0.0)
+    for axis in range(3):
+        out[COMPANIONS + axis] = leader[3 + axis]
+        out[COMPANIONS + 3 + axis] = free[axis] - held[axis]
+    pull = coasting_km_s2(world, sun_km, state)
+    natural_km_s2 = pull[0] - held[0], pull[1] - held[1], pull[2] - held[2]
+    from_sun_km = leader[0] - sun_km[0], leader[1] - sun_km[1], leader[2] - sun_km[2]
+    return craft_rates(state, natural_km_s2, from_sun_km, world[LIGHT_KM3_S2], vehicle, drive, out)
+
+
+@helper
+def _clearance(time_s: float, state: np.ndarray, world: np.ndarray) -> tuple[float, int]:
+    mu, length_km = world[MU], world[LENGTH_KM]
+    shortest = 1.0
+    for first in (0, COMPANIONS):
+        off_axis_km2 = state[first + 1] ** 2 + state[first + 2] ** 2
+        for moon in range(2):
+            distance_km = math.sqrt((state[first] - (moon - mu) * length_km) ** 2 + off_axis_km2)
+            if distance_km <= world[_RADII_KM + _EARTH + moon]:
+                return 0.0, _EARTH + moon
+            shortest = min(shortest, (distance_km / length_km) ** 3 / (mu if moon else 1.0 - mu))
+    return _STEP_SHARE * math.sqrt(shortest) / world[RATE_RAD_S], CLEAR
+
+
+@kernel
+def _advance(
+    time_s: float,
+    span_s: float,
+    memory: np.ndarray,
+    world: np.ndarray,
+    vehicle: np.ndarray,
+    servos: np.ndarray,
+    truth: np.ndarray,
+) -> int:
+    return integrate(_rates, _clearance, time_s, span_s, memory, world, vehicle, servos, truth)
+
+
+def build(mission: Mission) -> Dynamics:
+    system = earth_moon_of(mission, "environment.kind")
+    if mission.sail.pointing == "body":
+        raise KeyProblem("sail.pointing", 'the leader has no attitude dynamics; use "sun-local"')
+    radii_km = [body.radius_km for body in system.bodies]
+    world = np.array([*system.world, system.leader == "pinned", *radii_km])
+    return Dynamics(_advance, world, tuple(system.companion_states_km.ravel()))
