@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from sailbench.astrodyn.mission import Body, Environment, Mission
+from sailbench.astrodyn.placement import EARTH_LONGITUDE_RAD, Placement
 from sailbench.astrodyn.settings import KeyProblem, Km, Ratio, Seconds, typed
 
 Radius = Annotated[Km, Field(gt=0)]
@@ -41,6 +42,19 @@ class Settings(Environment):
 
     def system(self) -> dict[str, float]:
         return {"mass_ratio": self.mass_ratio, "length_km": self.length_km, "time_s": self.time_s}
+
+    def placement(self) -> Placement:
+        """Centred on the smaller body: a craft near it is then near it in any other tool's solar system."""
+        larger, smaller = self.names
+        is_earth = (larger.lower(), smaller.lower()) == ("sun", "earth")
+        where = "at its real mean longitude then" if is_earth else "at ecliptic longitude 0"
+        return Placement(
+            smaller.upper(),
+            centre_km=((1.0 - self.mass_ratio) * self.length_km, 0.0, 0.0),
+            longitude_rad=EARTH_LONGITUDE_RAD if is_earth else 0.0,
+            assumed=f"The circular three-body model has no date and no plane. Tick 0 is taken as J2000, and "
+            f"the plane as the J2000 ecliptic, with the {smaller} {where}, seen from the {larger}.",
+        )
 
     @property
     def state_units(self) -> np.ndarray:

@@ -121,7 +121,7 @@ def _worst(results: Results, summary: Summary) -> Html:
         (
             run["run"],
             badge(run["verdict"]),
-            quantity(run[LARGEST_ERROR], "km", results.length_unit),
+            quantity(run[LARGEST_ERROR], "km", results.length_unit).replace(" ", "\N{NO-BREAK SPACE}"),
             tag(
                 "div",
                 tag("p", run["reason"], css="reason") if run["reason"] else "",

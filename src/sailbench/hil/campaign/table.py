@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sailbench.errors import import_extra
-from sailbench.ground.exports._files import replacing, safe_cell
+from sailbench.ground.exports import staged
+from sailbench.ground.spreadsheet import safe_cell
 from sailbench.hil.campaign.plan import CAMPAIGN_FORMAT
 from sailbench.hil.campaign.results import Results
 
@@ -82,6 +83,6 @@ WRITERS = {"csv": _write_csv, "parquet": _write_parquet}
 
 def write_table(results: Results, kind: str) -> Path:
     path, columns = results.store.folder / f"runs.{kind}", _columns(results)
-    with replacing(path) as partial:
-        WRITERS[kind](partial, columns, _rows(results, columns))
+    with staged(path.parent) as stage:
+        WRITERS[kind](stage / path.name, columns, _rows(results, columns))
     return path
