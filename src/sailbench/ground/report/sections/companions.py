@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sailbench.ground.report.html import GREEN, GREY, ORANGE, Html, figure, grid, line, marker, section
+from sailbench.ground.report.html import GREEN, GREY, ORANGE, Html, Trace, figure, grid, line, marker, section
 from sailbench.ground.report.sections.trajectory import vectors
 from sailbench.ground.report.view import RunView
 
@@ -20,7 +20,7 @@ def _path_figures(view: RunView, name: str, table: dict[str, np.ndarray]) -> lis
     ]
     for body, body_km in zip(environment.bodies, bodies_km.swapaxes(0, 1), strict=True):
         if not np.ptp(body_km, axis=0).any():
-            label = {"mode": "markers+text", "text": [body.name], "textposition": "top center"}
+            label: Trace = {"mode": "markers+text", "text": [body.name], "textposition": "top center"}
             traces.append(marker(body_km[:1, 0], body_km[:1, 1], body.name, GREY, showlegend=False, **label))
     height = [line(*view.series(view.header.spacecraft[name], "z_km"), name)]
     return [
