@@ -2,15 +2,47 @@
 
 import contextlib
 import os
+import select
 import signal
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 STOP_SIGNALS = tuple(
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 )
+
+LINE_ERRORS: tuple[type[Exception], ...] = (OSError,)
+"""What a serial port raises when it vanishes. pyserial's own exception is an OSError."""
+if sys.platform != "win32":
+    import termios
+
+    LINE_ERRORS = (OSError, termios.error)
+
+_PR_SET_PDEATHSIG = 1
+_TIE_AND_RUN = f"""
+import ctypes, os, sys
+ctypes.CDLL(None).prctl({_PR_SET_PDEATHSIG}, 9)
+if os.getppid() == int(sys.argv[1]):
+    os.execv(sys.argv[2], sys.argv[2:])
+"""
+
+
+def tied_to_caller(command: Sequence[str]) -> list[str]:
+    """The command, so wrapped that Linux kills it when the thread that starts it ends, however that is."""
+    if sys.platform != "linux":
+        return list(command)
+    return [sys.executable, "-I", "-S", "-c", _TIE_AND_RUN, str(os.getpid()), *command]
+
+
+def wait_readable(descriptor: int, timeout_s: float) -> bool:
+    """For a socket; off Windows also for a pipe or a device."""
+    if sys.platform != "linux":
+        return bool(select.select([descriptor], [], [], timeout_s)[0])
+    poller = select.poll()  # select refuses the high descriptors of a long test session
+    poller.register(descriptor, select.POLLIN)
+    return bool(poller.poll(timeout_s * 1000))
 
 
 def own_group() -> dict[str, Any]:

@@ -1,7 +1,10 @@
 """`fsw`."""
 
+from typing import Annotated
+
 import typer
 
+from sailbench.errors import BadInput
 from sailbench.hil.cli import _options as option
 from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S, Process
 from sailbench.icd.address import DEFAULT_PLANT, Address
@@ -10,11 +13,19 @@ from sailbench.icd.address import DEFAULT_PLANT, Address
 def fsw(
     plant: option.PlantAddress = DEFAULT_PLANT,
     controller: option.Controller = None,
+    serial: Annotated[
+        str | None, typer.Option(metavar="PORT", help="Answer a bridge on this serial port, as a board does.")
+    ] = None,
+    baud: option.Baud = None,
     keys: option.Keys = None,
     timeout: option.Timeout = DEFAULT_TIMEOUT_S,
     wait: option.Wait = option.DEFAULT_WAIT_S,
 ) -> None:
     """Run the flight software alone. The plant tells it the law and its settings."""
+    if serial is None and baud is not None:
+        raise BadInput("--baud is the rate of a serial line; add --serial PORT")
+    if serial is not None and (plant != DEFAULT_PLANT or keys is not None):
+        raise BadInput("with --serial the bridge talks to the plant; give --plant and --keys to the bridge")
     process = Process("fsw")
 
     async def main() -> int:
@@ -24,6 +35,12 @@ def fsw(
         from sailbench.icd.link import Connection
 
         make_pilot = pilot_maker(controller)
+        if serial is not None:
+            from sailbench.hil.board.far import serve
+            from sailbench.hil.board.ports import SerialPort
+            from sailbench.icd.line.messages import DEFAULT_BAUD
+
+            serve(process, SerialPort(serial, baud or DEFAULT_BAUD), serial, make_pilot)
         with PlantLink(process, Connection(Address.parse(plant), "fsw", keys), "fsw", timeout) as link:
             await fly(link, make_pilot, wait)
         return 0

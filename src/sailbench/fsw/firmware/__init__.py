@@ -1,0 +1,1 @@
+"""The flight software in C, for boards: its sources in `c/`, and what builds them and feeds them."""

@@ -1,0 +1,25 @@
+/* Frames: a payload and its big-endian CRC-32, COBS-encoded, between two zero bytes. No I/O. */
+#ifndef SB_FRAME_H
+#define SB_FRAME_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#define SB_CRC_BYTES 4u
+/* The longest that the frame of such a payload can be. */
+#define SB_FRAME_BYTES(payload) ((payload) + SB_CRC_BYTES + ((payload) + SB_CRC_BYTES) / 254u + 3u)
+
+typedef struct {
+    uint8_t *bytes; /* room for SB_FRAME_BYTES(most_payload) */
+    size_t most_payload;
+    size_t held;
+    uint32_t rejected; /* runs of bytes that were no frame; an empty run is not one */
+} sb_deframer;
+
+/* Takes one byte. If it ends a sound frame, returns the size of the payload, now at `bytes`; else zero. */
+size_t sb_deframe(sb_deframer *deframer, uint8_t byte);
+
+/* Writes a frame into room for SB_FRAME_BYTES(size), and returns its size. */
+size_t sb_frame(uint8_t *frame, const uint8_t *payload, size_t size);
+
+#endif

@@ -1,0 +1,278 @@
+#include "session.h"
+
+#include <math.h>
+#include <stdbool.h>
+
+#include "controller.h"
+#include "frame.h"
+
+#ifdef SB_BUILT_IN_LAWS
+#define UPLOAD_BYTES (sizeof(sb_craft) + sizeof(sb_law))
+#else
+#define UPLOAD_BYTES sizeof(sb_craft)
+#endif
+#define STAMP_BYTES 16u /* tick and time_ns */
+#define MOST_REQUEST (SB_HEADER_BYTES + SB_UPLOAD_BYTES + SB_CHUNK_BYTES + SB_NAVIGATION_BYTES)
+#define MOST_SAMPLES (2 * SB_HEADER_BYTES + STAMP_BYTES + 8u * SB_MOST_TELEMETRY + SB_COMMAND_BYTES)
+#define MOST_TEXT 4096u
+#define MOST_REPLY (MOST_TEXT + MOST_SAMPLES)
+
+static uint8_t request[SB_FRAME_BYTES(MOST_REQUEST)];
+static sb_deframer deframer = {.bytes = request, .most_payload = MOST_REQUEST};
+
+static struct {
+    bool open, flying;
+    uint8_t upload[UPLOAD_BYTES];
+    size_t stored;
+    sb_craft craft;
+    sb_about about;
+    sb_command command;
+    double telemetry[SB_MOST_TELEMETRY];
+    uint16_t notes_sent;
+    uint8_t answer[SB_FRAME_BYTES(MOST_REPLY)]; /* the last tick's, kept for a repeat */
+    size_t answer_size;
+} session;
+
+/* ---- Writing a reply ---- */
+
+static struct {
+    uint8_t bytes[MOST_REPLY];
+    size_t size;
+    bool text_overflowed;
+} reply;
+
+static void put_header(size_t at, unsigned id, uint64_t count) {
+    sb_put(reply.bytes + at, 2, id);
+    sb_put(reply.bytes + at + 2, 2, SB_UNSEGMENTED | (count & ~SB_UNSEGMENTED));
+    sb_put(reply.bytes + at + 4, 2, reply.size - at - SB_HEADER_BYTES - 1);
+}
+
+/* Adds a packet, and returns where its fields go. */
+static uint8_t *add_packet(unsigned id, uint64_t count, size_t size) {
+    size_t at = reply.size;
+    reply.size += SB_HEADER_BYTES + size;
+    put_header(at, id, count);
+    return reply.bytes + at + SB_HEADER_BYTES;
+}
+
+static void add_char(char character) {
+    if (reply.size < MOST_TEXT) {
+        reply.bytes[reply.size++] = (uint8_t)character;
+    } else {
+        reply.text_overflowed = true;
+    }
+}
+
+static void add_text(const char *text) {
+    while (*text) add_char(*text++);
+}
+
+/* Adds `before`, and then `text` as a JSON string. */
+static void add_string(const char *before, const char *text) {
+    add_text(before);
+    add_char('"');
+    for (; text && *text; text++) {
+        if (*text == '"' || *text == '\\') add_char('\\');
+        add_char((uint8_t)*text < ' ' ? ' ' : *text);
+    }
+    add_char('"');
+}
+
+static void add_number(uint64_t number) {
+    if (number >= 10) add_number(number / 10);
+    add_char((char)('0' + number % 10));
+}
+
+/* Starts a packet of JSON, and returns its place for `end_text`. */
+static size_t begin_text(void) {
+    reply.text_overflowed = false;
+    reply.size += SB_HEADER_BYTES;
+    return reply.size - SB_HEADER_BYTES;
+}
+
+/* Keeps the packet only if all of it fitted. */
+static bool end_text(size_t at, unsigned id, uint64_t count) {
+    if (reply.text_overflowed) {
+        reply.size = at;
+        return false;
+    }
+    put_header(at, id, count);
+    return true;
+}
+
+static void send_reply(sb_writer *write) {
+    static uint8_t frame[SB_FRAME_BYTES(MOST_REPLY)];
+    write(frame, sb_frame(frame, reply.bytes, reply.size));
+}
+
+static void send_status(uint8_t cause, sb_writer *write) {
+    reply.size = 0;
+    sb_pack_status(add_packet(SB_STATUS_ID, 0, SB_STATUS_BYTES), &(sb_status){cause, deframer.rejected});
+    send_reply(write);
+}
+
+static void add_failure(const char *reason) {
+    size_t at = begin_text();
+    add_string("{\"reason\":", reason);
+    add_char('}');
+    end_text(at, SB_FAILURE_ID, 0);
+}
+
+static bool add_ready(const sb_about *about) {
+    if (about->telemetry_columns > SB_MOST_TELEMETRY) return false;
+    size_t at = begin_text();
+    add_string("{\"name\":", about->name);
+    add_text(",\"telemetry\":[");
+    for (size_t index = 0; index < about->telemetry_columns; index++) {
+        add_string(index ? ",{\"name\":" : "{\"name\":", about->telemetry[index].name);
+        add_string(",\"unit\":", about->telemetry[index].unit);
+        add_string(",\"doc\":", about->telemetry[index].doc);
+        add_char('}');
+    }
+    add_text("]}");
+    return end_text(at, SB_READY_ID, 0);
+}
+
+/* ---- What a controller may call ---- */
+
+void sb_report(const char *severity, const char *code, const char *text) {
+    if (!session.flying) return;
+    size_t at = begin_text();
+    add_text("{\"topic\":\"events\",\"source\":\"fsw\",\"tick\":");
+    add_number((uint64_t)session.command.tick);
+    add_string(",\"severity\":", severity);
+    add_string(",\"code\":", code);
+    add_string(",\"text\":", text);
+    add_char('}');
+    if (end_text(at, SB_NOTE_DOWN_ID, session.notes_sent)) session.notes_sent++;
+}
+
+int32_t sb_counts(int channel, double value) {
+#if SB_CHANNELS > 0
+    const sb_craft *craft = &session.craft;
+    if (channel < 0 || channel >= SB_CHANNELS || isnan(value)) return 0;
+    double counts = floor((value - craft->nominal[channel]) / craft->step[channel] + 0.5);
+    return (int32_t)fmin(fmax(counts, craft->min_counts[channel]), craft->max_counts[channel]);
+#else
+    (void)channel, (void)value;
+    return 0;
+#endif
+}
+
+/* ---- Answering each request ---- */
+
+static void on_hello(const uint8_t *data, uint64_t count) {
+    sb_hello hello;
+    sb_unpack_hello(&hello, data);
+    memset(&session, 0, sizeof session);
+    session.open = true;
+    deframer.rejected = 0;
+    sb_identity identity = {.version = SB_VERSION, .session = hello.session, .layout_check = SB_LAYOUT_CHECK};
+#ifdef SB_BUILT_IN_LAWS
+    identity.wants = SB_WANTS_LAW;
+    identity.law_check = SB_LAW_CHECK;
+#else
+    identity.wants = SB_WANTS_CRAFT;
+#endif
+    sb_pack_identity(add_packet(SB_IDENTITY_ID, count, SB_IDENTITY_BYTES), &identity);
+}
+
+static void on_upload(const uint8_t *data, size_t size, uint64_t count) {
+    sb_upload upload;
+    sb_unpack_upload(&upload, data);
+    size_t part = size - SB_UPLOAD_BYTES;
+    if (upload.offset == session.stored) {
+        if (part > UPLOAD_BYTES - session.stored) {
+            add_failure("the upload is longer than this firmware expects");
+            return;
+        }
+        memcpy(session.upload + session.stored, data + SB_UPLOAD_BYTES, part);
+        session.stored += part;
+    }
+    sb_pack_stored(add_packet(SB_STORED_ID, count, SB_STORED_BYTES), &(sb_stored){(uint32_t)session.stored});
+}
+
+static void on_start(void) {
+    if (session.stored != UPLOAD_BYTES) {
+        add_failure("the upload is shorter than this firmware expects");
+        return;
+    }
+    if (!session.flying) {
+        sb_get_record(&session.craft, sizeof session.craft, session.upload);
+#ifdef SB_BUILT_IN_LAWS
+        static sb_law law;
+        sb_get_record(&law, sizeof law, session.upload + sizeof session.craft);
+        session.about = sb_controller_start(&session.craft, &law);
+#else
+        session.about = sb_controller_start(&session.craft, NULL);
+#endif
+    }
+    session.flying = add_ready(&session.about);
+    if (!session.flying) add_failure("the controller declares more telemetry than the firmware has room for");
+}
+
+static void run_tick(const sb_navigation *navigation) {
+    sb_command *command = &session.command;
+    command->tick = navigation->tick;
+    sb_controller_step(navigation, command, session.telemetry);
+    command->tick = navigation->tick; /* again, for a controller that assigns the whole struct */
+    command->time_ns = navigation->time_ns;
+
+    uint64_t tick = (uint64_t)command->tick;
+    size_t columns = session.about.telemetry_columns;
+    if (columns > 0) {
+        uint8_t *data = add_packet(SB_TELEMETRY_ID, tick, STAMP_BYTES + 8 * columns);
+        sb_put(data, 8, tick);
+        sb_put(data + 8, 8, (uint64_t)command->time_ns);
+        for (size_t index = 0; index < columns; index++) {
+            sb_put_f64(data + STAMP_BYTES + 8 * index, session.telemetry[index]);
+        }
+    }
+    sb_pack_command(add_packet(SB_COMMAND_ID, tick, SB_COMMAND_BYTES), command);
+    session.answer_size = sb_frame(session.answer, reply.bytes, reply.size);
+}
+
+static void on_navigation(const uint8_t *data, sb_writer *write) {
+    sb_navigation navigation;
+    sb_unpack_navigation(&navigation, data);
+    bool repeated = session.answer_size > 0 && navigation.tick <= session.command.tick;
+    if (!repeated) run_tick(&navigation);
+    write(session.answer, session.answer_size);
+}
+
+/* This end takes no notes, so a request is exactly one packet. */
+static void on_request(size_t size, sb_writer *write) {
+    if (size <= SB_HEADER_BYTES || sb_get(request + 4, 2) != size - SB_HEADER_BYTES - 1) return;
+    uint64_t id = sb_get(request, 2), count = sb_get(request + 2, 2);
+    const uint8_t *data = request + SB_HEADER_BYTES;
+    size -= SB_HEADER_BYTES;
+    reply.size = 0;
+
+    if (id == SB_HELLO_ID && size >= SB_HELLO_BYTES) {
+        on_hello(data, count);
+    } else if (id == SB_UPLOAD_ID && size > SB_UPLOAD_BYTES && session.open) {
+        on_upload(data, size, count);
+    } else if (id == SB_START_ID && session.open) {
+        on_start();
+    } else if (id == SB_NAVIGATION_ID && size == SB_NAVIGATION_BYTES && session.flying) {
+        on_navigation(data, write);
+        return;
+    } else {
+        bool known = id == SB_UPLOAD_ID || id == SB_START_ID || id == SB_NAVIGATION_ID;
+        if (known && !session.flying) send_status(SB_CAUSE_NO_SESSION, write);
+        return;
+    }
+    send_reply(write);
+}
+
+void sb_session_feed(const uint8_t *bytes, size_t size, sb_writer *write) {
+    for (size_t index = 0; index < size; index++) {
+        uint32_t rejected = deframer.rejected;
+        size_t payload = sb_deframe(&deframer, bytes[index]);
+        if (payload > 0) {
+            on_request(payload, write);
+        } else if (deframer.rejected != rejected && session.open) {
+            send_status(SB_CAUSE_REJECTED, write);
+        }
+    }
+}

@@ -1,0 +1,115 @@
+"""Serial ports that may come and go."""
+
+import contextlib
+import errno
+import socket
+import time
+from typing import Protocol
+
+import serial
+
+from sailbench.errors import BadInput
+from sailbench.hil.system import LINE_ERRORS, wait_readable
+from sailbench.icd.line.framing import BITS_PER_BYTE
+
+_RETRY_S = 0.05
+_POLL_S = 0.005  # for a port that has no descriptor to wait on
+_READ_BYTES, _WRITE_BYTES = 4096, 1024
+_DRIVER_BYTES = 8192  # that a driver may hold, and have to send before it takes more
+_HINTS = {
+    errno.ENOENT: "there is no such device; `python -m serial.tools.list_ports` lists those that are there",
+    errno.EACCES: "permission is denied; on Linux, join the dialout group",
+    errno.EAGAIN: "another program is using it",
+}
+
+
+class Port(Protocol):
+    absence: str
+    """Why the device cannot be reached just now; empty while it can."""
+    openings: int
+    """How often it has been reached."""
+
+    def read(self, timeout_s: float) -> bytes:
+        """What has come, as soon as anything has."""
+
+    def write(self, data: bytes) -> None:
+        """What the line will not take is lost, as on a wire."""
+
+    def close(self) -> None: ...
+
+
+class SerialPort:
+    """A device or any pyserial URL. Each read tries to open it, for as long as it is not there."""
+
+    def __init__(self, url: str, baud: int) -> None:
+        self.absence, self.openings = "it has not been opened", 0
+        self._url, self._baud = url, baud
+        self._port: serial.SerialBase | None = None
+        self._descriptor: int | None = None
+        self._retry_s = 0.0
+        self._open()
+
+    def _open(self) -> None:
+        self._retry_s = time.monotonic() + _RETRY_S
+        # rfc2217:// refuses a write timeout.
+        write_timeout_s = (
+            None
+            if self._url.lower().startswith("rfc2217:")
+            else 1 + _DRIVER_BYTES * BITS_PER_BYTE / self._baud
+        )
+        try:
+            self._port = port = serial.serial_for_url(
+                self._url, self._baud, timeout=_POLL_S, write_timeout=write_timeout_s, exclusive=True
+            )
+            self._descriptor = None
+            with contextlib.suppress(OSError):
+                self._descriptor = port.fileno()
+            if self._descriptor is not None:
+                port.timeout = 0
+            if isinstance(stream := getattr(port, "_socket", None), socket.socket):
+                stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        except LINE_ERRORS as error:
+            self._lose(_HINTS.get(getattr(error, "errno", 0), str(error)))
+        except (ValueError, OverflowError, NotImplementedError) as error:
+            raise BadInput(
+                f"{self._url} cannot be opened at {self._baud} baud: {error}; "
+                "give a device, or a pyserial URL such as socket://HOST:PORT"
+            ) from None
+        else:
+            self.absence, self.openings = "", self.openings + 1
+
+    def _lose(self, why: str) -> None:
+        self.absence = why
+        self.close()
+
+    def read(self, timeout_s: float) -> bytes:
+        if self._port is None:
+            time.sleep(max(min(self._retry_s - time.monotonic(), timeout_s), 0.0))
+            if time.monotonic() >= self._retry_s:
+                self._open()
+            return b""
+        try:
+            if self._descriptor is None:
+                return self._port.read(max(getattr(self._port, "in_waiting", 1), 1)) or b""
+            return (
+                (self._port.read(_READ_BYTES) or b"") if wait_readable(self._descriptor, timeout_s) else b""
+            )
+        except LINE_ERRORS:
+            self._lose("it was disconnected")
+            return b""
+
+    def write(self, data: bytes) -> None:
+        try:
+            for start in range(0, len(data), _WRITE_BYTES):
+                if self._port is not None:
+                    self._port.write(data[start : start + _WRITE_BYTES])
+        except serial.SerialTimeoutException:
+            pass
+        except LINE_ERRORS:
+            self._lose("it was disconnected")
+
+    def close(self) -> None:
+        port, self._port = self._port, None
+        if port is not None:
+            with contextlib.suppress(*LINE_ERRORS):
+                port.close()

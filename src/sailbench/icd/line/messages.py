@@ -1,0 +1,149 @@
+"""The packets that open and keep a session on the line. Navigation, command and telemetry are samples."""
+
+import json
+import zlib
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from sailbench.icd.layout import Layout
+from sailbench.icd.notes import Note, note_from_map
+from sailbench.icd.packets import Field, PacketType
+from sailbench.icd.samples import command_layout
+from sailbench.icd.session import Welcome
+
+DEFAULT_BAUD = 115_200
+CHUNK_BYTES = 512
+"""The most that one `upload` carries."""
+
+
+class Wants(IntEnum):
+    """What a board asks to have uploaded."""
+
+    CRAFT = 0
+    LAW = 1
+    WELCOME = 2
+
+
+_VERSION = Field("version", "u16", doc="Of the interface")
+_SESSION = Field("session", "u32", doc="Chosen by the bridge; the identity repeats it")
+
+HELLO = PacketType("hello", 1, True, "Ends any session, and opens a new one", (_VERSION, _SESSION))
+IDENTITY = PacketType(
+    "identity",
+    2,
+    False,
+    "Answers a hello. Its first two fields are the same in every version",
+    (
+        _VERSION,
+        _SESSION,
+        Field("layout_check", "u32", doc="Of the layouts that the board was built for; 0 if it takes any"),
+        Field("law_check", "u32", doc="Of the law's record that it was built for; 0 if it wants none"),
+        Field("wants", "u8", doc="The upload: 0 the craft, 1 the craft and the law, 2 the welcome as JSON"),
+        Field("takes_notes", "u8", doc="1 if it may be sent notes, such as telecommands"),
+    ),
+)
+UPLOAD = PacketType(
+    "upload",
+    3,
+    True,
+    "The next part of what the board wants",
+    (Field("offset", "u32", "byte", "Where this part belongs"),),
+    tail=f"Up to {CHUNK_BYTES} bytes",
+)
+STORED = PacketType(
+    "stored", 4, False, "Answers an upload", (Field("length", "u32", "byte", "How much the board now holds"),)
+)
+START = PacketType(
+    "start", 5, True, "The upload is whole", (Field("length", "u32", "byte", "Of the whole upload"),)
+)
+READY = PacketType(
+    "ready", 6, False, "Answers a start: tick 0 may come", tail="JSON: the `ready` message's keys"
+)
+STATUS = PacketType(
+    "status",
+    7,
+    False,
+    "Stands in for an answer that the board cannot give",
+    (
+        Field("cause", "u8", doc="0 a frame was rejected, 1 there is no session, 2 it is still starting"),
+        Field("rejected", "u32", doc="Frames that the board has rejected since the hello"),
+    ),
+)
+FAILURE = PacketType("failure", 8, False, "The board cannot go on", tail="JSON: the `failure` message's keys")
+NOTE_UP = PacketType("note_up", 9, True, "A note for the flight software", tail="JSON: one note")
+NOTE_DOWN = PacketType("note_down", 10, False, "A note from the flight software", tail="JSON: one note")
+
+SESSION_PACKETS = (HELLO, IDENTITY, UPLOAD, STORED, START, READY, STATUS, FAILURE, NOTE_UP, NOTE_DOWN)
+
+
+class Cause(IntEnum):
+    """Of a `status`."""
+
+    REJECTED = 0
+    NO_SESSION = 1
+    STARTING = 2
+
+
+def to_json(fields: dict[str, Any]) -> bytes:
+    return json.dumps(fields, separators=(",", ":")).encode()
+
+
+def from_json(text: bytes) -> dict[str, Any]:
+    """Raises ValueError for anything but a JSON object."""
+    try:
+        fields = json.loads(text)
+    except RecursionError:
+        fields = None
+    if not isinstance(fields, dict):
+        raise ValueError("not a JSON object")
+    return fields
+
+
+def pack_notes(kind: PacketType, first_sequence: int, notes: Sequence[Note]) -> bytes:
+    numbered = enumerate(notes, first_sequence)
+    return b"".join(kind.pack(sequence, tail=to_json(note.to_map())) for sequence, note in numbered)
+
+
+def unpack_note(data: bytes) -> Note:
+    return note_from_map(from_json(data))
+
+
+def _check(words: Sequence[str]) -> int:
+    return zlib.crc32(" ".join(words).encode()) or 1
+
+
+def exchanged_layouts(welcome: Welcome) -> tuple[Layout, Layout]:
+    """Navigation and command."""
+    return welcome.navigation, command_layout(welcome.actuators)
+
+
+def layout_check(welcome: Welcome) -> int:
+    """Differs between vehicles whose navigation or command differ in a column's name or type."""
+    layouts = exchanged_layouts(welcome)
+    return _check([f"{each.name}.{column.name}:{column.type}" for each in layouts for column in each.columns])
+
+
+def record_check(record: np.dtype) -> int:
+    return _check([f"{name}{list(record[name].shape)}" for name in record.names or ()])
+
+
+def craft_record(channels: int) -> np.dtype:
+    """What every C board is sent. A channel's value is `nominal + counts * step`."""
+    each = [(name, np.float64, (channels,)) for name in ("step", "nominal", "min_counts", "max_counts")]
+    return np.dtype([("period_s", np.float64), *each])
+
+
+def record_bytes(record: np.ndarray) -> bytes:
+    """A record of float64 alone, as it is uploaded."""
+    return record.view(np.float64).astype(">f8").tobytes()
+
+
+def craft_upload(welcome: Welcome) -> bytes:
+    craft = np.zeros(1, craft_record(len(welcome.actuators)))
+    craft["period_s"] = welcome.period_ns / 1e9
+    for name in ("step", "nominal", "min_counts", "max_counts"):
+        craft[name] = [getattr(channel, name) for channel in welcome.actuators]
+    return record_bytes(craft)
