@@ -175,6 +175,7 @@ def test_killing_the_launcher_leaves_no_process(tmp_path):
     with started("run", "l1-hold", PATIENT, "--speed=60000", "--out", tmp_path) as run:
         roles = flying(run, tmp_path)
         run.kill()
+        run.wait()
     wait_until(lambda: not alive(roles.values()), 30)
     assert "launcher died" in summary_of(tmp_path)["reason"]
 

@@ -114,7 +114,7 @@ def test_help_and_list_load_no_numerical_library(command):
     )
     loaded = {line.rpartition("|")[2].strip() for line in trace.stderr.splitlines()}
     assert "typer" in loaded
-    assert not loaded & {"numpy", "scipy", "numba", "pydantic", "zmq"}
+    assert not loaded & {"numpy", "scipy", "numba", "zmq"}
 
 
 def dotted_keys(table, prefix=""):

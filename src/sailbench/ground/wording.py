@@ -1,5 +1,6 @@
 """A summary's figures in words, shared by the terminal and the report."""
 
+import re
 from typing import Any
 
 from sailbench.astrodyn.units import convert, format_time
@@ -8,7 +9,7 @@ from sailbench.astrodyn.units import convert, format_time
 def number(value: float | None) -> str:
     if value is None:
         return "–"
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.3g}"
+    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e12 else f"{value:.3g}"
 
 
 def display_unit(unit: str, length_unit: str = "km") -> str:
@@ -17,7 +18,7 @@ def display_unit(unit: str, length_unit: str = "km") -> str:
 
 
 def pretty_unit(unit: str) -> str:
-    return {"us": "µs", "count": "counts"}.get(unit, unit.replace("2", "²"))
+    return "counts" if unit == "count" else re.sub(r"\bu", "µ", unit).replace("2", "²")
 
 
 def quantity(value: float | None, unit: str, length_unit: str = "km") -> str:

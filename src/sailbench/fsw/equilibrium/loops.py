@@ -10,8 +10,9 @@ from sailbench.astrodyn.drive import AZIMUTH, ELEVATION, POINTING_BODY
 from sailbench.astrodyn.quaternion import conjugate, first_axis, from_pointing, multiply, to_body
 from sailbench.astrodyn.radiation import Vector
 from sailbench.fsw.equilibrium.filter import acceleration, correct, predict, start
-from sailbench.fsw.equilibrium.records import ABSENT, ANGLES, BIAS, LIGHTNESS, TORQUES
+from sailbench.fsw.equilibrium.records import ANGLES, BIAS, LIGHTNESS, TORQUES
 from sailbench.fsw.quantise import round_counts
+from sailbench.fsw.records import ABSENT
 from sailbench.icd.layout import Column, columns
 from sailbench.icd.samples import (
     ATTITUDE,

@@ -3,21 +3,16 @@
 Orbit quantities are in the three-body problem's own units; attitude quantities are in SI units.
 """
 
-import numpy as np
+from sailbench.fsw.records import record
 
 # The channels that the law can drive, in the order of the per-channel fields below.
 CHANNELS = ("lightness", "azimuth", "elevation", "torque_n", "torque_p", "torque_q")
 LIGHTNESS, ANGLES, TORQUES = 0, 1, 3
-ABSENT = -1
 # The filter's states: position from the equilibrium, velocity, and the relative lightness bias.
 STATES, BIAS = 7, 6
 
 
-def _record(**shapes: tuple[int, ...]) -> np.dtype:
-    return np.dtype([(name, np.float64, shape) for name, shape in shapes.items()])
-
-
-PARAMETERS = _record(
+PARAMETERS = record(
     mass_ratio=(),
     length_km=(),
     speed_km_s=(),
@@ -52,7 +47,7 @@ PARAMETERS = _record(
     highest=(6,),
 )
 
-MEMORY = _record(
+MEMORY = record(
     started=(),
     last_tick=(),
     next_orbit_tick=(),

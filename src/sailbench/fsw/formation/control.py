@@ -7,12 +7,12 @@ import numpy as np
 
 from sailbench.astrodyn.compiled import helper, kernel
 from sailbench.astrodyn.references.formation import place_on_axis
-from sailbench.fsw.equilibrium.records import ABSENT
 from sailbench.fsw.formation.allocation import allocate
 from sailbench.fsw.formation.model import control_km_s2, surroundings
 from sailbench.fsw.formation.observer import correct, predict
 from sailbench.fsw.formation.records import BIAS, CHANNEL_COUNT, POSITION, RULES, VELOCITY
 from sailbench.fsw.quantise import round_counts
+from sailbench.fsw.records import ABSENT
 from sailbench.icd.layout import Column, columns
 from sailbench.icd.samples import ESTIMATE, FRESH, FRESH_POSITION, POSITION_SIGMA, TICK
 from sailbench.icd.samples import POSITION as FIX

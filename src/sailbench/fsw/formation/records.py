@@ -1,7 +1,7 @@
 """The formation law's constants and its memory, in km and s. Vectors are relative to the leader."""
 
 from sailbench.astrodyn.earth_moon import WORLD_SIZE
-from sailbench.fsw.equilibrium.records import _record
+from sailbench.fsw.records import record
 
 # The channels that the law can drive, in the order of the per-channel fields below. A channel's value is
 # its distance from nominal: a share of the area, an angle in rad, or an acceleration in km/s².
@@ -14,7 +14,7 @@ THRUSTERS, HYBRID, SAIL = range(3)
 UNKNOWNS = ((THRUST, THRUST + 1, THRUST + 2), (THRUST, YAW, PITCH), (AREA, YAW, PITCH))
 RULES = 27
 
-PARAMETERS = _record(
+PARAMETERS = record(
     world=(WORLD_SIZE,),
     shape=(3, 4),  # of the reference formation
     period_s=(),
@@ -43,7 +43,7 @@ PARAMETERS = _record(
     highest=(CHANNEL_COUNT,),
 )
 
-MEMORY = _record(
+MEMORY = record(
     started=(),
     last_tick=(),
     leader=(6,),  # its absolute state at the last tick

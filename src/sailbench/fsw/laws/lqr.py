@@ -18,8 +18,9 @@ from sailbench.astrodyn.units import DAY_S, format_time
 from sailbench.fsw.craft import Craft
 from sailbench.fsw.equilibrium.design import discretise, linearise
 from sailbench.fsw.equilibrium.loops import TELEMETRY, step
-from sailbench.fsw.equilibrium.records import ABSENT, BIAS, CHANNELS, MEMORY, PARAMETERS, STATES, TORQUES
+from sailbench.fsw.equilibrium.records import BIAS, CHANNELS, MEMORY, PARAMETERS, STATES, TORQUES
 from sailbench.fsw.laws import Law, LawSettings
+from sailbench.fsw.records import ABSENT
 
 _LONGEST_SUBSTEP = 0.005
 _LEAST_NOISE = np.array([1e-3, 1e-9])  # km and km/s: a perfect sensor would make the covariance singular

@@ -12,7 +12,6 @@ from sailbench.astrodyn.references.formation import Formation
 from sailbench.astrodyn.settings import InUnit, KeyProblem, Km, KmPerS2, PerSecond, Rad, Ratio, typed
 from sailbench.astrodyn.units import format_time
 from sailbench.fsw.craft import Craft
-from sailbench.fsw.equilibrium.records import ABSENT
 from sailbench.fsw.formation.control import ALLOCATION, TELEMETRY, step
 from sailbench.fsw.formation.records import (
     ALLOCATIONS,
@@ -26,6 +25,7 @@ from sailbench.fsw.formation.records import (
     UNKNOWNS,
 )
 from sailbench.fsw.laws import Law, LawSettings
+from sailbench.fsw.records import ABSENT
 from sailbench.icd.samples import TICK
 
 _LEAST_NOISE_KM = 1e-5  # a perfect sensor would leave the observer no smoothing at all

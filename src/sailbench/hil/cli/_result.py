@@ -54,6 +54,12 @@ def result_lines(folder: Path, summary: dict[str, Any]) -> list[str]:
             "" if check["status"] == "not reached" else f"{quantity(check['worst'], check['unit'], unit)}, "
         )
         lines.append(f"  {check['status']:<4}  {check['name']}: {measured}limit {check_rule(check, unit)}")
+    for warning in summary.get("warnings", ()):
+        if warning["text"] != summary["reason"]:
+            more = f" (and {warning['count'] - 1:,} more)" if warning["count"] > 1 else ""
+            lines.append(
+                f"  {warning['severity']} at {format_time(warning['time_s'])}: {warning['text']}{more}"
+            )
     if timing["speed"]:
         lateness = quantity(timing["lateness_us"]["p99"], "us")
         lines.append(f"  {timing['deadline_misses']:,} deadline misses; p99 lateness {lateness}")

@@ -26,7 +26,9 @@ def _origin(view: RunView, truth: dict[str, np.ndarray], reference_km: np.ndarra
         return "the reference point", reference_km
     environment = view.mission.environment
     bodies_km = environment.body_positions_km(truth["time_s"])
-    nearest = int(np.linalg.norm(bodies_km[0] - reference_km[0], axis=1).argmin())
+    distance_km = np.linalg.norm(bodies_km[0] - reference_km[0], axis=1)
+    near = np.flatnonzero(distance_km <= 1.5 * distance_km.min())  # of a planet and its moon, the planet
+    nearest = max(near, key=lambda index: environment.bodies[index].radius_km)
     return f"the {environment.bodies[nearest].name}", bodies_km[:, nearest]
 
 

@@ -1,0 +1,10 @@
+"""Records of float64 alone: kernels read them by field name, and a board can be sent one as it is."""
+
+import numpy as np
+
+ABSENT = -1
+"""In place of a channel that the craft does not have."""
+
+
+def record(**shapes: tuple[int, ...]) -> np.dtype:
+    return np.dtype([(name, np.float64, shape) for name, shape in shapes.items()])
