@@ -66,7 +66,7 @@ class Start(Action):
 
 
 class Pace(Action):
-    action: Literal["pause", "resume", "step", "speed", "checkpoint", "stop"]
+    action: Literal["pause", "resume", "step", "speed", "checkpoint", "finish"]
     ticks: int = Field(default=1, ge=1, le=10**10)
     speed: float | None = Field(default=None, ge=1e-9)
 

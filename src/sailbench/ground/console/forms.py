@@ -15,6 +15,7 @@ _FAULT_HINTS = {
     "counts": "where it is",
     "shift": "of the centre of pressure, such as 2 mm",
 }
+_FAULT_CHOICES = {"axis": ("x", "y", "z"), "ends_on": ("power_cycle",)}
 
 
 def _field(
@@ -54,7 +55,7 @@ def _fault_fields(kind: FaultKind, targets: Mapping[str, Sequence[str]]) -> Iter
         yield _field("target", f"Which {kind.target}", "", True, targets[kind.target])
     for key in (*kind.needs, *kind.takes):
         hint = _FAULT_HINTS.get(key, "" if key in kind.needs else "optional")
-        yield _field(key, hint, hint, key in kind.needs)
+        yield _field(key, hint, hint, key in kind.needs, _FAULT_CHOICES.get(key, ()))
 
 
 def fault_forms(picture: Picture, header: Header) -> list[dict[str, Any]]:

@@ -196,27 +196,32 @@ class Plots:
                         yield {"level": level, "value": scaled(side, signals[alarm["signal"]])}
 
     def _map(self, plot: Map, first_tick: int) -> dict[str, Any]:
-        plan, axes = self._plan, ["xyz".index(axis) for axis in plot.plane]
-        unit = "km" if plot.whole_orbit and plan and not plan.is_near else self._header.length_unit
-
-        def trace(name: str, kind: str, points_km: np.ndarray) -> dict[str, Any]:
-            x, y = (points_km[:, axes] * convert(1.0, "km", unit)).T
-            return {"name": name, "kind": kind, "x": plain(x), "y": plain(y)}
-
+        plan, centre_km = self._plan if plot.whole_orbit else None, np.zeros((1, 3))
         name, trail = next(iter(self._tracks.items()))
         rows = trail.rows[trail.rows[:, TICK] >= first_tick]
-        path_km = plan.orbit_km(rows) if plan and plot.whole_orbit else rows[:, OFFSET]
-        traces = [trace("latest", "now", path_km[-1:]), trace(name, "line", path_km)]
-        if plan is None or not plot.whole_orbit:
-            traces.append(trace("reference", "target", np.zeros((1, 3))))
-        elif plan.moves:
-            traces.append(trace("reference", "reference", plan.reference_km))
+        path_km = plan.orbit_km(rows) if plan else rows[:, OFFSET]
+        parts = [("latest", "now", path_km[-1:]), (name, "line", path_km)]
+        if plan and plan.moves:
+            parts.append(("reference", "reference", plan.reference_km))
         else:
-            traces.append(trace("reference", "target", plan.reference_km[:1]))
-        origin = ""
-        if plan and plot.whole_orbit:
-            origin = f" from the {plan.centre}"
-            if not plan.moves or plan.circles_centre:
-                traces.append(trace(plan.centre, "body", np.zeros((1, 3))))
-        labels = {"x_label": f"{plot.plane[0]}{origin} ({unit})", "y_label": f"{plot.plane[1]} ({unit})"}
-        return {"traces": traces, "limits": [], "flag": "", **labels}
+            parts.append(("reference", "target", plan.reference_km[:1] if plan else centre_km))
+        if plan and (plan.circles_centre or not plan.moves):
+            parts.append((plan.centre, "body", centre_km))
+        unit, scale = self._map_unit(max(np.abs(points_km).max(initial=0) for *_, points_km in parts))
+        across, up = ("xyz".index(axis) for axis in plot.plane)
+        return {
+            "traces": [
+                {"name": name, "kind": kind, "x": plain(km[:, across] * scale), "y": plain(km[:, up] * scale)}
+                for name, kind, km in parts
+            ],
+            "x_label": f"{plot.plane[0]}{f' from the {plan.centre}' if plan else ''} ({unit})",
+            "y_label": f"{plot.plane[1]} ({unit})",
+            "limits": [],
+            "flag": "",
+        }
+
+    def _map_unit(self, reach_km: float) -> tuple[str, float]:
+        """A unit that keeps the axes' figures short, and how many of it make a kilometre."""
+        usual = self._header.length_unit
+        steps = ((5e5, "million km", 1e-6), (2e4, "1000 km", 1e-3), (20, "km", 1.0))
+        return next((step[1:] for step in steps if reach_km > step[0]), (usual, convert(1.0, "km", usual)))

@@ -55,7 +55,6 @@ class Plan:
         size_km = np.ptp(self.reference_km, axis=0).max()
         self.circles_centre = bool(np.linalg.norm(self.reference_km, axis=1).min() < 2 * size_km)
         """Whether the centre can be drawn without dwarfing the orbit."""
-        self.is_near = self._body is None
         estimates = header.layouts["telemetry"].columns[:3] == ESTIMATE[:3] and self._companion is None
         self.tracks = ("estimated", "measured") if estimates else ("measured",)
         """Those that an operator can have, the best first."""

@@ -7,6 +7,7 @@ import { showFaults } from "./lists.js";
 
 const WHEN = [
   { name: "at", doc: "The mission time at which it starts", placeholder: "now, or such as 12 d", choices: [] },
+  { name: "when", doc: "A condition on the truth that it waits for", placeholder: "such as position_error_km < 50 km", choices: [] },
   { name: "duration", doc: "How long it lasts", placeholder: "until cleared", choices: [] },
 ];
 
@@ -28,8 +29,8 @@ export function startInstructor(setup, clock) {
   onSubmit("speed-form", () => pace("speed", { speed: byId("speed").value ? byId("speed").valueAsNumber : null }));
   byId("checkpoint").addEventListener("click", () => pace("checkpoint"));
   byId("stop").addEventListener("click", async () => {
-    const text = "The run ends now, as aborted. What has been flown is kept.";
-    if (await confirmed("End the run", "", text, "End it")) pace("stop");
+    const text = "The flight ends at this tick, and is judged as far as it was flown.";
+    if (await confirmed("End the run", "", text, "End it")) pace("finish");
   });
   const form = buildForm(byId("fault-form"), {
     label: "Fault", verb: "Inject", declared: setup.faults, shared: WHEN,
