@@ -102,13 +102,15 @@ def _path(spk: Any, member: Member, epoch_tdb_s: float) -> tuple[Path, float]:
         alike = record_d * DAY_S == record_s and abs(skipped - round(skipped)) < 1e-9
         if blocks and not (alike and series_km.shape[2] == blocks[0].shape[1]):
             break
+        if round(skipped) < 0:
+            raise ValueError(f"the path of {member.name} starts later than its heading says")
         wanted = slice(round(skipped), max(0, math.ceil((_LONGEST_S - first_s) / record_s)))
         x, y, z = np.array(series_km[:3, wanted], np.float64)
         blocks.append(np.stack([x, y * _COS + z * _SIN, z * _COS - y * _SIN], axis=-1))
-        end_s = min(segment.end_second - epoch_tdb_s, _LONGEST_S)
+        end_s = min(segment.end_second - epoch_tdb_s, first_s + series_km.shape[1] * record_s, _LONGEST_S)
     coefficients_km = np.concatenate(blocks)
     if not (coefficients_km.size and np.isfinite(coefficients_km).all()):
-        raise ValueError(f"the path of {member.name} is not made of numbers")
+        raise ValueError(f"the path of {member.name} has no numbers for the epoch")
     return Path(start_s, record_s, coefficients_km, EARTH_MOON if member.centre else NO_BODY), end_s
 
 

@@ -66,6 +66,8 @@ def _from_iso(text: str, fields: tuple[str | None, ...]) -> float:
             moment -= int(f"{zone[0]}1") * timedelta(hours=int(digits[:2]), minutes=int(digits[2:] or 0))
     except (ValueError, OverflowError) as error:
         raise BadInput(f'"{text}" is not a date: {error}') from None
+    if moment.date() == date.max:  # in TDB it could be in the year 10000
+        raise BadInput(f'"{text}" is not within the years 1 to 9999')
     if scale == "UTC":
         erfa = import_extra("erfa", "ephemeris", "an epoch in UTC")
         day_jd, fraction = erfa.dtf2d("UTC", *moment.timetuple()[:5], second)

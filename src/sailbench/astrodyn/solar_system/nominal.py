@@ -112,7 +112,8 @@ def nominal_orbit(sailing: Sailing, from_sun: np.ndarray, years: int) -> np.ndar
             found.append(rows_km)
             if farthest_km(rows_km) < _WIDEST_SWING_KM:
                 break
-    if not found:
+    from_earth_km = np.linalg.norm(from_sun - [1.0, 0.0, 0.0]) * DE405_AU_KM
+    if not any(farthest_km(rows_km) < 0.25 * from_earth_km for rows_km in found):
         raise BadInput(
             "multiple shooting found no orbit near this equilibrium in the solar system; "
             "check reference.mass_ratio, or change the sail's lightness or angles"
