@@ -9,6 +9,7 @@ from sailbench.errors import BadInput
 from sailbench.fsw.core import FlightSoftware
 from sailbench.fsw.equilibrium import loops, records
 from sailbench.fsw.laws.lqr import EquilibriumHold
+from sailbench.fsw.records import ABSENT
 from sailbench.icd.documents.c_header import c_header, defines, record_struct
 from sailbench.icd.line.messages import record_bytes, record_check
 from sailbench.icd.session import Welcome
@@ -48,7 +49,7 @@ def firmware_header(welcome: Welcome) -> str:
             for name in ("STATES", "BIAS", "LIGHTNESS", "ANGLES", "TORQUES")
         },
         "lqr_channels": len(records.CHANNELS),
-        "lqr_absent": f"({records.ABSENT})",
+        "lqr_absent": f"({ABSENT})",
         **{f"lqr_at_{column.name}": place for place, column in enumerate(loops.TELEMETRY)},
         "lqr_telemetry": ",".join(f" \\\n    {{{column}}}" for column in columns).lstrip(),
     }
