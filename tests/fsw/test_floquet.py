@@ -10,7 +10,7 @@ from sailbench.errors import BadInput
 from sailbench.ground.report import write_report
 from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import load_scenario
-from sailbench.icd.samples import FRESH, POSITION
+from sailbench.icd.samples import FRESH, POSITION, TICK
 
 from support import fly, sailbench, summary_of, vectors
 
@@ -152,6 +152,16 @@ def test_without_navigation_it_reckons_ends_the_manoeuvre_and_plans_nothing(loss
         plant.step(answer)
     assert codes == [(end, "coast")]
     assert [note.code for note in loop.pilot.step(plant.navigation, ()).notes] == ["manoeuvre"]
+
+
+def test_started_late_without_navigation_it_guesses_the_reference():
+    loop = Loop(load_scenario("sunjammer"))
+    navigation = np.zeros_like(loop.plant.navigation)
+    navigation[TICK] = 3000
+    answer = loop.pilot.step(navigation, ())
+    reference_km = loop.plant.settings.path.states_km(np.array([3000 * 86400.0]))[0]
+    assert answer.telemetry[POSITION : POSITION + 6] == pytest.approx(reference_km)
+    assert not answer.counts.any()
 
 
 @pytest.mark.parametrize(

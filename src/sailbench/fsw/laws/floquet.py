@@ -67,7 +67,10 @@ class Settings(LawSettings):
 
 
 class FloquetKeeping(Law):
-    remembers = ("estimate_km", "tick", "news", "check_tick", "turn", "start_tick", "end_tick", "planned_s1")
+    remembers = (
+        *("awake", "estimate_km", "tick", "news", "check_tick"),
+        *("turn", "start_tick", "end_tick", "planned_s1"),
+    )
     telemetry = TELEMETRY
 
     def __init__(self, settings: Settings, craft: Craft) -> None:
@@ -89,6 +92,7 @@ class FloquetKeeping(Law):
         self._quantiser = Quantiser(craft.actuators, carry=False)
         self._usable, self._observe = direct(usable), direct(observe)
 
+        self.awake = False
         self.estimate_km = self._guide.rows_km[0].copy()
         self.tick = 0
         """Of the estimate."""
@@ -105,6 +109,7 @@ class FloquetKeeping(Law):
         idle = np.zeros(craft.navigation.width)  # compile before tick 0
         self._look(0, self._usable(idle), idle, np.zeros(len(TELEMETRY)))
         self._plan(self.turn.copy())
+        mission.path.states_km(np.zeros(1))
 
     def _choose_lengths(self, settings: Settings, craft: Craft) -> None:
         """Manoeuvres last a whole number of intervals: days, as nearly as the tick allows."""
@@ -127,7 +132,9 @@ class FloquetKeeping(Law):
 
     def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> None:
         tick, fresh = int(navigation[TICK]), self._usable(navigation)
-        if fresh != _BOTH:
+        if not self.awake:
+            self._wake(tick)
+        elif fresh != _BOTH:
             self._reckon(tick, counts)
         s1 = self._look(tick, fresh, navigation, telemetry)
         self.tick = tick
@@ -150,6 +157,11 @@ class FloquetKeeping(Law):
             telemetry[_LEFT], telemetry[_COASTED] = 0.0, (tick - self.start_tick) * self._period_s
         else:
             telemetry[_LEFT], telemetry[_COASTED] = (self.end_tick - tick) * self._period_s, 0.0
+
+    def _wake(self, tick: int) -> None:
+        """At the start or after a reset, the first guess is the reference."""
+        self.estimate_km[:] = self._craft.mission.path.states_km(np.array([tick * self._period_s]))[0]
+        self.awake, self.start_tick = True, tick
 
     def _is_going_wrong(self, s1: float) -> bool:
         has_had_time = self.tick - self.start_tick >= self._fewest * self._interval_ticks
