@@ -1,0 +1,1 @@
+"""Speed, memory and long flights. Run one with `python -m benchmarks.NAME`, or all with `make bench`."""
