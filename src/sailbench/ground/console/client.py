@@ -9,7 +9,7 @@ from urllib.parse import parse_qs, urlsplit
 
 from sailbench.errors import BadInput, BenchFailure
 
-_PATIENCE_S = 60.0  # the console holds a request for ten seconds at most
+_PATIENCE_S = 60.0
 
 
 class Hazardous(BadInput):
@@ -56,7 +56,7 @@ class Client:
         )
 
     def follow(self, id: int) -> Iterator[dict[str, Any]]:
-        """News of one command, at least every ten seconds, until the flight ends."""
+        """News of one command, until the flight ends."""
         news: dict[str, Any] = {"revision": -1, "ended": False}
         while not news["ended"]:
             news = self.ask(f"command?id={id}&after={news['revision']}")

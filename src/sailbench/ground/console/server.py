@@ -32,11 +32,11 @@ from sailbench.icd.session import Control
 
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".js": "text/javascript", ".css": "text/css", ".html": "text/html"}  # a system's own may be wrong
-_LONGEST_WAIT_S = 10.0
+_LONGEST_WAIT_S = 2.0
 _STATE_GAP_S, _PLOTS_GAP_S = 0.1, 0.4
 _REST_PER_WORK = 4  # so that any number of pages take at most a fifth of the ground's time
 _STILL_OPEN_S = 5.0
-_PARTING_S = 3.0
+_PARTING_S, _FETCHING_S = 3.0, 10.0  # for an open page to see the end; for one that has, to fetch the rest
 _MOST_REQUEST_BYTES = 64 * 1024
 _MOST_WATCHERS = 256
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
@@ -102,6 +102,7 @@ class Server:
         self._headers = _security_headers()
         self._files = {path.name: path for path in (*_STATIC.iterdir(), plotly_script_path())}
         self._revision, self._changed = 0, asyncio.Event()
+        self._patience_s = _PARTING_S
         self._turn, self._rested_s = asyncio.Lock(), 0.0
         self._watchers: dict[str, float] = {}
         """When each page or shell that has not yet said goodbye was last answered."""
@@ -144,9 +145,9 @@ class Server:
         """Give open pages a moment to fetch the verdict and the report, and stop whether or not they have."""
         self._report.set_result(report)
         self._forget_closed_pages()
-        give_up_s = time.monotonic() + _PARTING_S
+        started_s = time.monotonic()
         await asyncio.sleep(_STATE_GAP_S)  # for requests that are being answered
-        while self._watchers and time.monotonic() < give_up_s:  # noqa: ASYNC110 - bounded, and once a run
+        while self._watchers and time.monotonic() < started_s + self._patience_s:  # noqa: ASYNC110 - bounded
             await asyncio.sleep(0.02)
         await self._runner.cleanup()
 
@@ -198,7 +199,7 @@ class Server:
 
     async def _in_turn(self, work: Callable[[], dict[str, Any]]) -> web.Response:
         async with self._turn:
-            await asyncio.sleep(self._rested_s - time.monotonic())
+            await asyncio.sleep(0 if self._desk.ended else self._rested_s - time.monotonic())
             started_s = time.thread_time()
             response = _json(work() | {"revision": self._revision, "ended": self._desk.ended})
             self._rested_s = time.monotonic() + _REST_PER_WORK * (time.thread_time() - started_s)
@@ -241,6 +242,7 @@ class Server:
     async def _full_report(self, request: web.Request) -> web.StreamResponse:
         if not self._desk.ended:
             raise BenchFailure("the report is written when the flight ends")
+        self._patience_s = _FETCHING_S
         return _file(await asyncio.shield(self._report))
 
     async def _goodbye(self, request: web.Request) -> web.Response:

@@ -17,38 +17,24 @@ export async function request(path, options = {}) {
   return response;
 }
 
-export async function get(path, query = {}, signal = undefined) {
-  return (await request(`${path}?${new URLSearchParams(query)}`, { signal })).json();
-}
-
-export async function post(path, body) {
-  return (await request(path, { method: "POST", body: JSON.stringify(body) })).json();
-}
+export const get = async (path, query = {}) => (await request(`${path}?${new URLSearchParams(query)}`)).json();
+export const post = async (path, body) => (await request(path, { method: "POST", body: JSON.stringify(body) })).json();
 
 /**
- * Shows each new revision of `path` until the flight has ended. The ground holds a request until it has news,
- * so no timer is involved, and a tab in the background keeps up. `again()` asks at once, with a new query.
+ * Shows each new state until the flight has ended. The ground holds a request until it has news, so no timer
+ * is involved, and a tab in the background keeps up. A browser opens only six connections to one server, so
+ * this is the one request that a page leaves waiting.
  */
-export function follow(path, query, show, lost = () => {}) {
-  let [after, waiting] = [-1, new AbortController()];
-  const done = (async () => {
-    for (;;) {
-      let news;
-      waiting = new AbortController();
-      try {
-        news = await get(path, { ...query(), after }, waiting.signal);
-      } catch (error) {
-        after = -1;
-        if (waiting.signal.aborted) continue;
-        lost(error);
-        await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
-        continue;
-      }
-      after = news.revision;
-      await show(news);
-      if (news.ended) return;
-      if (waiting.signal.aborted) after = -1;
+export async function followState(query, show, lost) {
+  for (let state = { revision: -1 }; !state.ended; ) {
+    try {
+      state = await get("state", { ...query(), after: state.revision });
+    } catch (error) {
+      state = { revision: -1 };
+      lost(error);
+      await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+      continue;
     }
-  })();
-  return { done, again: () => waiting.abort() };
+    show(state);
+  }
 }

@@ -1,6 +1,6 @@
 // Puts the page together, and follows the flight to its end.
 
-import { follow, get, post, request } from "./api.js";
+import { followState, get, post, request } from "./api.js";
 import { answering, byId, confirmed, setText, wireTabs } from "./dom.js";
 import { fillDebrief, showBriefing } from "./drill.js";
 import { capital, clockFor } from "./format.js";
@@ -8,7 +8,7 @@ import { buildForm } from "./forms.js";
 import { startInstructor } from "./instructor.js";
 import { startKeys } from "./keys.js";
 import { addEvents, showAlarms, showCommands, startValues } from "./lists.js";
-import { startPlots } from "./plots.js";
+import { Plots } from "./plots.js";
 import { showBanner, showLost, showTiles } from "./tiles.js";
 
 const NEEDS_CONFIRMING = 428;
@@ -81,7 +81,7 @@ async function main() {
   const setup = await get("setup");
   const clock = clockFor(setup);
   arrange(setup);
-  const plots = startPlots(setup);
+  const plots = new Plots(setup);
   const showValues = startValues(setup, plots);
   const showInstructor = setup.view === "instructor" ? startInstructor(setup, clock) : () => {};
   let events = 0;
@@ -96,10 +96,11 @@ async function main() {
     showInstructor(state);
     announce(state, setup);
     if (state.ending) showEnding(state.ending, clock);
+    else plots.catchUp(state.revision);
   };
   addEventListener("pagehide", sayGoodbye);
-  await follow("state", () => ({ events, watcher }), show, showLost).done;
-  await Promise.all([keepReport(), plots.done]);
+  await followState(() => ({ events, watcher }), show, showLost);
+  await Promise.all([keepReport(), plots.keepAll()]);
   sayGoodbye();
 }
 

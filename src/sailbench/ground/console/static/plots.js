@@ -1,6 +1,6 @@
 // Four plots, each of whatever its menu names. The ground sends them thinned, with every peak kept.
 
-import { follow } from "./api.js";
+import { get } from "./api.js";
 import { byId, el, groupBy, setText, signed, syncList } from "./dom.js";
 import { duration, timeUnit } from "./format.js";
 
@@ -10,7 +10,7 @@ const MARKERS = [["circle", "●"], ["square", "■"], ["triangle-up", "▲"], [
 const LIMITS = { warning: ["#fbbf24", "dot"], critical: ["#f87171", "dash"] };
 const [INK, MUTED, GRID] = ["#e8eef7", "#9fb0c7", "#243247"];
 const SPANS_S = [10, 60, 600, 3600, 21600, 86400, 604800, 2592000, 31557600];
-const CONFIG = { displayModeBar: false, showTips: false };
+const CONFIG = { displayModeBar: false, showTips: false, doubleClick: false, showAxisDragHandles: false };
 // What a map shows besides the path: each one's sign in the legend, its colour, and its style.
 const LANDMARKS = {
   reference: ["╌╌", MUTED, { mode: "lines", line: { color: MUTED, width: 1, dash: "dash" } }],
@@ -50,10 +50,10 @@ function limitOf({ level, value }) {
   return { type: "line", xref: "paper", x0: 0, x1: 1, y0: value, y1: value, line: { color, dash, width: 1 }, label };
 }
 
-function draw(area, plot, traces, revision) {
+function draw(area, plot, traces) {
   const [unit, size] = plot.span_s ? timeUnit(plot.span_s[1]) : ["", 1];
   const layout = {
-    width: area.clientWidth, height: area.clientHeight, uirevision: revision, showlegend: false,
+    width: area.clientWidth, height: area.clientHeight, showlegend: false,
     margin: { l: 54, r: 12, t: 6, b: 20 }, paper_bgcolor: "rgba(0,0,0,0)", plot_bgcolor: "rgba(0,0,0,0)",
     font: { family: getComputedStyle(area).fontFamily, size: 11, color: INK },
     shapes: plot.limits.map(limitOf),
@@ -72,6 +72,8 @@ function draw(area, plot, traces, revision) {
 
 class Slot {
   hidden = new Set();
+  held = false; // while it is zoomed, so that it can be read
+  dragging = false;
 
   constructor(place, setup, onChoice) {
     const option = ({ id, title }) => el("option", { value: id }, title);
@@ -82,8 +84,28 @@ class Slot {
     this.legend = el("div", { class: "legend" });
     this.area = el("div", { class: "area", role: "img" });
     this.note = el("p", { class: "note" });
-    this.figure = el("figure", {}, this.menu, this.legend, el("div", { class: "frame" }, this.area, this.note));
+    this.release = el("button", { type: "button", class: "release", hidden: true, click: this.goLive }, "Held while zoomed: reset");
+    this.figure = el("figure", {}, this.menu, this.legend, el("div", { class: "frame" }, this.area, this.note, this.release));
     new ResizeObserver(() => this.draw()).observe(this.area);
+    this.area.addEventListener("pointerdown", () => (this.dragging = true));
+    for (const name of ["pointerup", "pointercancel"]) addEventListener(name, () => (this.dragging = false));
+  }
+
+  hold(held) {
+    this.held = held;
+    this.release.hidden = !held;
+  }
+
+  goLive = () => {
+    this.hold(false);
+    this.draw();
+  };
+
+  watchZoom() {
+    if (this.watching) return;
+    this.watching = true;
+    this.area.on("plotly_relayout", () => this.hold(true));
+    this.area.on("plotly_doubleclick", this.goLive);
   }
 
   keyOf = ({ name }) => `${this.menu.value} ${name}`;
@@ -91,7 +113,7 @@ class Slot {
   showLegend(traces) {
     const toggle = (key) => {
       if (!this.hidden.delete(key)) this.hidden.add(key);
-      this.draw();
+      this.goLive();
     };
     const build = (trace) =>
       el(
@@ -105,6 +127,7 @@ class Slot {
   draw(plot = this.plot) {
     if (!plot) return undefined;
     this.plot = plot;
+    if (this.held || this.dragging) return undefined;
     const traces = dress(plot.traces);
     const empty = traces.every(({ x, kind }) => LANDMARKS[kind] || x.length === 0);
     this.figure.classList.toggle("empty", empty);
@@ -112,50 +135,76 @@ class Slot {
     setText(this.note, plot.flag ? signed("warn", plot.flag) : empty ? "Nothing has arrived for this span." : "");
     this.area.setAttribute("aria-label", `${this.menu.selectedOptions[0].text}. The Values tab has the figures.`);
     const shown = traces.filter((trace) => !this.hidden.has(this.keyOf(trace)));
-    return draw(this.area, plot, shown, `${this.menu.value} ${byId("span").value}`);
+    return draw(this.area, plot, shown).then(() => this.watchZoom());
   }
 }
 
-export function startPlots(setup) {
-  const span = byId("span");
-  const spans = SPANS_S.filter((seconds) => seconds >= 20 * setup.period_s && seconds < setup.duration_s);
-  span.append(
-    el("option", { value: 0 }, "the whole flight"),
-    ...spans.map((seconds) => el("option", { value: Math.round(seconds / setup.period_s) }, `the last ${duration(seconds)}`)),
-  );
-  const ids = setup.plots.map(({ id }) => id);
-  const stored = (sessionStorage.getItem(`plots ${setup.view}`) ?? "").split(",");
-  let last = null; // once the flight has ended, every plot: there is then nobody left to ask
-  const chosen = () => slots.map(({ menu }) => menu.value).join(",");
-  const drawAll = async (plots) => {
-    for (const slot of slots) await slot.draw(plots[slot.menu.value]);
+/** Fetches and draws one answer at a time, so a slow browser only sees fewer of them. */
+export class Plots {
+  drawn = -1; // the revision on the screen
+  newest = -1;
+  busy = false;
+  all = null; // once the flight has ended, every plot: there is then nobody left to ask
+
+  constructor(setup) {
+    const spans = SPANS_S.filter((seconds) => seconds >= 20 * setup.period_s && seconds < setup.duration_s);
+    const option = (seconds) => el("option", { value: Math.round(seconds / setup.period_s) }, `the last ${duration(seconds)}`);
+    byId("span").append(el("option", { value: 0 }, "the whole flight"), ...spans.map(option));
+    byId("span").addEventListener("change", () => this.choose(this.slots));
+    this.key = `plots ${location.search}`;
+    const stored = (sessionStorage.getItem(this.key) ?? "").split(",");
+    this.slots = setup.first_plots.map((id, place) => {
+      const slot = new Slot(place, setup, () => this.choose([slot]));
+      slot.menu.value = stored[place] || id;
+      return slot;
+    });
+    byId("plots").append(...this.slots.map(({ figure }) => figure));
+    document.addEventListener("visibilitychange", () => this.catchUp());
+  }
+
+  query = () => ({ show: this.slots.map(({ menu }) => menu.value).join(","), ticks: byId("span").value });
+
+  choose(slots) {
+    sessionStorage.setItem(this.key, this.query().show);
+    for (const slot of slots) slot.hold(false);
+    this.drawn = -1;
+    if (this.all) this.draw(this.all);
+    else this.catchUp();
+  }
+
+  /** Puts a plot in the last place, unless it is already to be seen. */
+  show(id) {
+    const slot = this.slots.find(({ menu }) => menu.value === id) ?? this.slots.at(-1);
+    slot.menu.value = id;
+    slot.figure.animate({ outlineColor: [COLOURS[0], "transparent"] }, 1500);
+    this.choose([slot]);
+  }
+
+  async draw(plots) {
+    for (const slot of this.slots) await slot.draw(plots[slot.menu.value]);
     document.body.dataset.drawn = "yes";
-  };
-  const onChoice = () => {
-    sessionStorage.setItem(`plots ${setup.view}`, chosen());
-    if (last) drawAll(last);
-    else feed.again();
-  };
-  const slots = setup.first_plots.map((id, place) => {
-    const slot = new Slot(place, setup, onChoice);
-    slot.menu.value = ids.includes(stored[place]) ? stored[place] : id;
-    return slot;
-  });
-  byId("plots").append(...slots.map(({ figure }) => figure));
-  span.addEventListener("change", onChoice);
-  const feed = follow("plots", () => ({ show: chosen(), ticks: span.value }), (news) => {
-    if (news.ended) [last, span.value, span.disabled] = [news.plots, 0, true];
-    const drawn = drawAll(news.plots);
-    return news.ended ? undefined : drawn;
-  });
-  return {
-    done: feed.done,
-    /** Puts a plot in the last place, unless it is already to be seen. */
-    show(id) {
-      const slot = slots.find(({ menu }) => menu.value === id) ?? slots.at(-1);
-      slot.menu.value = id;
-      slot.figure.animate({ outlineColor: [COLOURS[0], "transparent"] }, 1500);
-      onChoice();
-    },
-  };
+  }
+
+  async catchUp(revision = this.newest) {
+    this.newest = revision;
+    if (this.busy) return;
+    this.busy = true;
+    while (this.drawn < this.newest && !document.hidden && !this.all) {
+      const asked = this.query();
+      const news = await get("plots", { ...asked, after: this.drawn }).catch(() => null);
+      if (!news || this.all) break;
+      if (JSON.stringify(asked) !== JSON.stringify(this.query())) continue;
+      this.drawn = news.revision;
+      await this.draw(news.plots);
+    }
+    this.busy = false;
+  }
+
+  async keepAll() {
+    const news = await get("plots").catch(() => null);
+    if (!news) return;
+    this.all = news.plots;
+    Object.assign(byId("span"), { value: 0, disabled: true });
+    setTimeout(() => this.draw(this.all)); // the bench need not wait for the drawing
+  }
 }
