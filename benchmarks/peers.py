@@ -1,6 +1,6 @@
 """What sailbench is measured against. Each prints its cycles a second.
 
-    python -m benchmarks.peers basilisk-python|basilisk-c|bare-zeromq CYCLES
+python -m benchmarks.peers basilisk-python|basilisk-c|bare-zeromq CYCLES
 """
 
 import sys
@@ -24,17 +24,29 @@ def basilisk(cycles: int, law_in_python: bool) -> float:
 
         def UpdateState(self, time_ns: int) -> None:
             error, command = self.guidInMsg(), messaging.CmdTorqueBodyMsgPayload()
-            command.torqueRequestBody = (-0.02 * np.array(error.sigma_BR) - np.array(error.omega_BR_B)).tolist()
+            command.torqueRequestBody = (
+                -0.02 * np.array(error.sigma_BR) - np.array(error.omega_BR_B)
+            ).tolist()
             self.cmdTorqueOutMsg.write(command, time_ns, self.moduleID)
 
     inertia = np.diag([51.64, 25.89, 25.91])
-    craft, pressure, torque = spacecraft.Spacecraft(), radiationPressure.RadiationPressure(), extForceTorque.ExtForceTorque()
+    craft, pressure, torque = (
+        spacecraft.Spacecraft(),
+        radiationPressure.RadiationPressure(),
+        extForceTorque.ExtForceTorque(),
+    )
     craft.hub.mHub, craft.hub.IHubPntBc_B = 14.0, inertia.tolist()
-    craft.hub.r_CN_NInit, craft.hub.v_CN_NInit, craft.hub.sigma_BNInit = [1.5e9, 0, 0], [0, 515.0, 0], [0.05, 0.02, 0]
+    craft.hub.r_CN_NInit, craft.hub.v_CN_NInit, craft.hub.sigma_BNInit = (
+        [1.5e9, 0, 0],
+        [0, 515.0, 0],
+        [0.05, 0.02, 0],
+    )
     gravity = simIncludeGravBody.gravBodyFactory()
     gravity.createEarth().isCentralBody = True
     gravity.addBodiesTo(craft)
-    sun = messaging.SpicePlanetStateMsg().write(messaging.SpicePlanetStateMsgPayload(PositionVector=[1.496e11, 0, 0]))
+    sun = messaging.SpicePlanetStateMsg().write(
+        messaging.SpicePlanetStateMsgPayload(PositionVector=[1.496e11, 0, 0])
+    )
     pressure.area, pressure.coefficientReflection = 86.0, 1.84
     pressure.sunEphmInMsg.subscribeTo(sun)
     craft.addDynamicEffector(pressure)
@@ -52,12 +64,16 @@ def basilisk(cycles: int, law_in_python: bool) -> float:
     else:
         law = mrpFeedback.mrpFeedback()
         law.K, law.P, law.Ki = 0.02, 1.0, -1.0
-        vehicle = messaging.VehicleConfigMsg().write(messaging.VehicleConfigMsgPayload(ISCPntB_B=inertia.ravel().tolist()))
+        vehicle = messaging.VehicleConfigMsg().write(
+            messaging.VehicleConfigMsgPayload(ISCPntB_B=inertia.ravel().tolist())
+        )
         law.vehConfigInMsg.subscribeTo(vehicle)
     law.guidInMsg.subscribeTo(error.attGuidOutMsg)
     torque.cmdTorqueInMsg.subscribeTo(law.cmdTorqueOutMsg)
 
-    recorders = [message.recorder() for message in (craft.scStateOutMsg, navigation.transOutMsg, law.cmdTorqueOutMsg)]
+    recorders = [
+        message.recorder() for message in (craft.scStateOutMsg, navigation.transOutMsg, law.cmdTorqueOutMsg)
+    ]
     simulation = SimulationBaseClass.SimBaseClass()
     simulation.CreateNewProcess("process").addTask(simulation.CreateNewTask("task", TICK_NS))
     for model in (craft, pressure, torque, navigation, wanted, error, law, *recorders):

@@ -12,14 +12,23 @@ def costs(ticks: int) -> dict[str, Cost]:
     with tempfile.TemporaryDirectory() as name:
         run = Path(name, "run")
         commands = {
-            "run, with its report": ("run", "l1-hold", "--in-process", f"--duration={ticks * 600} s", "--out", run),
+            "run, with its report": (
+                "run",
+                "l1-hold",
+                "--in-process",
+                f"--duration={ticks * 600} s",
+                "--out",
+                run,
+            ),
             "export csv": ("export", run, "--format=csv"),
             "export parquet": ("export", run, "--format=parquet"),
             "replay": ("replay", run),
             "diff": ("diff", run, run),
         }
         found = {label: measure([*SAILBENCH, *arguments]) for label, arguments in commands.items()}
-        sizes = (f"{file} {(run / file).stat().st_size / 2**20:.1f} MiB" for file in ("run.mcap", "report.html"))
+        sizes = (
+            f"{file} {(run / file).stat().st_size / 2**20:.1f} MiB" for file in ("run.mcap", "report.html")
+        )
         verdict(f"{ticks:,} ticks", ", ".join(sizes))
         return found
 

@@ -28,7 +28,9 @@ def our_start_s(*options: str) -> float:
     """The run's scenario.toml is the last thing written before tick 0."""
     with tempfile.TemporaryDirectory() as folder:
         started_s = time.perf_counter()
-        with Popen([*SAILBENCH, "run", "l1-hold", "--duration=1 d", "--out", folder, *options], stdout=DEVNULL) as run:
+        with Popen(
+            [*SAILBENCH, "run", "l1-hold", "--duration=1 d", "--out", folder, *options], stdout=DEVNULL
+        ) as run:
             while not Path(folder, "scenario.toml").exists() and run.poll() is None:
                 time.sleep(0.005)
             return time.perf_counter() - started_s
@@ -63,7 +65,10 @@ def main() -> None:
     for name, values in results.items():
         form, unit = (".2f", "s") if name.startswith("start") else (",.0f", "cycles/s")
         verdict(name, f"{figure[name]:{form}} {unit}  ({min(values):{form}} to {max(values):{form}})")
-    for ours, peer, target in (("one process", "Basilisk, Python law", 1.5), ("three processes", "bare ZeroMQ", 0.7)):
+    for ours, peer, target in (
+        ("one process", "Basilisk, Python law", 1.5),
+        ("three processes", "bare ZeroMQ", 0.7),
+    ):
         ratio = figure[ours] / figure[peer]
         verdict(f"{ours} over {peer} (at least {target})", f"{ratio:.2f}", ratio >= target)
     verdict("one process over Basilisk, C law", f"{figure['one process'] / figure['Basilisk, C law']:.2f}")
