@@ -1,14 +1,42 @@
 """The scenario's [fsw] table."""
 
-from typing import Any, cast
+from typing import Any, Literal, cast
 
-from pydantic import ConfigDict, ValidationError, model_serializer, model_validator
+from pydantic import ConfigDict, Field, ValidationError, model_serializer, model_validator
 
-from sailbench.astrodyn.settings import KeyProblem, Table, explain, part_kinds, part_module
+from sailbench.astrodyn.settings import (
+    KeyProblem,
+    Km,
+    Nanoseconds,
+    Ratio,
+    Table,
+    explain,
+    part_kinds,
+    part_module,
+    typed,
+)
 from sailbench.errors import BadInput, suggest
 from sailbench.fsw.laws import LawSettings
 
 LAWS = "sailbench.fsw.laws"
+
+
+class Protection(Table):
+    enabled: bool | None = None
+    """By default it is on for the built-in laws, and off for a controller of your own."""
+    outlier_gate: Ratio = typed(7, ge=1)
+    """The standard deviations by which a sample may miss what was expected."""
+    outlier_limit: int = Field(default=5, ge=1)
+    """After this many rejected samples in a row, the sensor is switched off."""
+    coast_limit_ns: Nanoseconds | None = None
+    """The longest gap in a sensor's samples; by default a hundred of them."""
+    stall_ticks: int = Field(default=10, ge=1, lt=2**31)
+    stall_tolerance: Ratio = typed("2 %", ge=0)
+    """Of a channel's reach: how far it should have moved before it counts as stalled."""
+    acquire_samples: int = Field(default=10, ge=1)
+    capture_km: Km | None = typed(None, gt=0)
+    """Acquire lasts until the craft is this near to its reference."""
+    after_reset: Literal["safe", "acquire", "standby"] = "safe"
 
 
 class FswSettings(Table):
@@ -17,6 +45,7 @@ class FswSettings(Table):
     model_config = ConfigDict(extra="allow")
 
     law: str
+    protection: Protection = typed({})
 
     @model_validator(mode="before")
     @classmethod
@@ -49,3 +78,21 @@ class FswSettings(Table):
     @property
     def law_settings(self) -> LawSettings:
         return cast(LawSettings, (self.model_extra or {})[self.law])
+
+    def changed(self, parameters: dict[str, str]) -> "FswSettings":
+        """With new values for keys of the law's table, or for "protection.KEY". Raises `BadInput`."""
+        if not parameters:
+            return self
+        tables = self.as_typed()
+        for name, text in parameters.items():
+            table, _, key = name.rpartition(".")
+            if table not in ("", self.law, "protection") or key.rpartition("_")[2] == "file":
+                raise BadInput(
+                    f'"{name}" cannot be changed; name a key of [fsw.{self.law}], or protection.KEY'
+                )
+            items = [item.strip(" \"'") for item in text.strip("[]").split(",")]
+            tables.setdefault(table or self.law, {})[key] = items if text.startswith("[") else text
+        try:
+            return self.model_validate(tables)
+        except ValidationError as failure:
+            raise BadInput(explain(failure)[0]) from None

@@ -4,9 +4,13 @@ from typing import Any
 
 from sailbench.ground.checks import Statistics, build_checks, finite
 from sailbench.ground.digest import Digest
+from sailbench.ground.operations.drill import Drill
 from sailbench.ground.operations.picture import Picture
+from sailbench.ground.operations.script import Script
+from sailbench.ground.operations.timeline import Timeline
 from sailbench.ground.timing import TimingTally
 from sailbench.icd.exchange import Batch
+from sailbench.icd.notes import Note
 from sailbench.icd.samples import DISTANCE, TICK
 from sailbench.icd.session import End, Header
 
@@ -15,7 +19,18 @@ Summary = dict[str, Any]
 
 
 class Ground:
-    remembers = ("cycles", "recorded", "digest", "error", "timing", "checks", "picture")
+    remembers = (
+        "cycles",
+        "recorded",
+        "digest",
+        "error",
+        "timing",
+        "checks",
+        "picture",
+        "script",
+        "timeline",
+        "drills",
+    )
 
     def __init__(self, header: Header) -> None:
         self.header = header
@@ -24,6 +39,13 @@ class Ground:
         )  # a run stopped before it was set up
         self.checks = build_checks(tables, header.layouts, header.period_ns)
         self.picture = Picture(header)
+        self.script, self.timeline = Script(self.picture), Timeline(self.picture)
+        self.drills: list[Drill] = []
+        """The scenario's drill, if it has one."""
+        if header.layouts and "drill" in header.scenario:
+            names = [check.result()["name"] for check in self.checks]
+            self.drills.append(Drill(header.scenario["drill"], self.picture, names))
+        self._early: list[Note] = []
         self.cycles = self.recorded = 0
         self.digest, self.error, self.timing = Digest(), Statistics(), TimingTally()
 
@@ -39,11 +61,24 @@ class Ground:
             self.timing.add(rows["timing"])
         for check in self.checks:
             check.take(rows)
+        # A recording may be read with some notes a batch ahead of their rows.
+        notes = [*self._early, *batch.notes]
+        self._early = [note for note in notes if note.tick > self.cycles]
+        batch = Batch(rows, [note for note in notes if note.tick <= self.cycles])
         self.picture.take(batch)
+        self.script.take(batch)
+        self.timeline.take(batch)
+        for drill in self.drills:
+            drill.take(batch)
 
     def summary(self, end: End) -> Summary:
         header, checks = self.header, [check.result() for check in self.checks]
         failed = [check["name"] for check in checks if check["status"] == "fail"]
+        debrief = self.drills[0].result(checks) if self.drills else None
+        if debrief and debrief["score"] < debrief["pass_mark"]:
+            failed.append(
+                f"the drill scored {debrief['score']:.0%}, and the pass mark is {debrief['pass_mark']:.0%}"
+            )
         sent = self.recorded if end.sent is None else end.sent
         if end.outcome == "aborted":
             verdict, status = "aborted", end.status
@@ -77,4 +112,8 @@ class Ground:
             "flight_software": header.pilot,
             "sailbench": header.sailbench,
         }
+        if debrief:
+            summary["drill"] = debrief | {"passed": verdict == "pass", "timeline": self.timeline.result()}
+        elif self.timeline.count:
+            summary["timeline"] = self.timeline.result()
         return summary | ({"system": header.system} if header.system else {})

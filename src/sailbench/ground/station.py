@@ -20,6 +20,8 @@ class Station:
         self.ground = Ground(header)
         self.folder = folder
         self._recorder: Recorder | None = None
+        self._inherited: int | None = None
+        """How many live actions came with a checkpoint."""
         if folder is None:
             return
         self._path = folder / RECORDING
@@ -39,7 +41,14 @@ class Station:
                 self._recorder.close()
                 self._recorder = None
                 raise
+        script = self.ground.script
+        known = len(script.live)
+        if self._inherited is None:
+            self._inherited, known = known, 0
         self.ground.take(batch)
+        if self.folder is not None and len(script.live) > known:
+            whole = script.added_to(self.ground.header.scenario, self._inherited)
+            write_whole(self.folder / SCENARIO, tomli_w.dumps(whole))
 
     def finish(self, end: End) -> Summary:
         """Close the recording and write the summary. If the disk refuses, the summary says so."""

@@ -12,6 +12,8 @@ from sailbench.astrodyn.settings import read_table
 from sailbench.errors import BadInput
 from sailbench.fsw.settings import FswSettings
 from sailbench.ground.checks import CheckSettings
+from sailbench.ground.operations.alarms import AlarmSettings
+from sailbench.ground.operations.drill import DrillSettings
 from sailbench.hil.catalogue import built_in, locate, scenario_text
 from sailbench.hil.document import Document, anchor_files, overlay, parse_document, set_key, split_setting
 from sailbench.plant.settings import PlantSettings
@@ -25,6 +27,8 @@ class ScenarioSettings(PlantSettings):
     description: str = ""
     fsw: FswSettings
     check: tuple[CheckSettings, ...] = ()
+    alarm: tuple[AlarmSettings, ...] = ()
+    drill: DrillSettings | None = None
 
 
 def read_settings(document: Document, source: str) -> ScenarioSettings:

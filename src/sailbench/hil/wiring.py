@@ -4,7 +4,7 @@ from sailbench import __version__
 from sailbench.astrodyn.mission import Mission
 from sailbench.astrodyn.units import parse_unit
 from sailbench.errors import BadInput
-from sailbench.ground.checks import build_checks
+from sailbench.ground.core import Ground
 from sailbench.hil.pacing import Pace
 from sailbench.hil.scenario import Scenario
 from sailbench.icd.layout import Layout
@@ -24,6 +24,7 @@ def welcome_for(scenario: Scenario, plant: Plant, pace: Pace) -> Welcome:
         actuators=plant.vehicle.channels,
         sensors=plant.sensors.sheets,
         navigation=plant.layouts["navigation"],
+        command_latency_ns=settings.plant.command_latency_ns,
         speed=pace.speed,
         free_run=pace.free_run,
     )
@@ -47,8 +48,7 @@ def header_for(scenario: Scenario, plant: Plant | None, ready: Ready, pace: Pace
     layouts = {}
     if plant is not None:
         layouts = plant.layouts | {"telemetry": _telemetry(ready)}
-        build_checks(scenario.resolved["check"], layouts, settings.clock.period_ns)
-    return Header(
+    header = Header(
         sailbench=__version__,
         name=settings.name,
         description=settings.description,
@@ -66,3 +66,5 @@ def header_for(scenario: Scenario, plant: Plant | None, ready: Ready, pace: Pace
         speed=pace.speed,
         free_run=pace.free_run,
     )
+    Ground(header)  # refuses checks, alarms and objectives that do not fit, before there is a folder
+    return header

@@ -5,6 +5,7 @@ At tick k, `navigation` holds the sensors' sample. `step` takes command k and fl
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,9 @@ from sailbench.astrodyn.compiled import direct, kernel
 from sailbench.astrodyn.units import convert, format_time
 from sailbench.icd.exchange import Answer
 from sailbench.icd.layout import times_s
-from sailbench.icd.notes import Note
+from sailbench.icd.notes import Note, note_from_map
 from sailbench.icd.notes.event import Event, Severity
+from sailbench.icd.notes.telecommand import Verification
 from sailbench.icd.samples import (
     DISTANCE,
     ERROR,
@@ -28,6 +30,7 @@ from sailbench.icd.samples import (
 from sailbench.plant.log import BATCH_TICKS, Log
 from sailbench.plant.motion import CLEAR, COMPANIONS, QUATERNION
 from sailbench.plant.noise import BLOCK_TICKS
+from sailbench.plant.operations.desk import Desk
 from sailbench.plant.sensors import SensorSuite
 from sailbench.plant.settings import PlantSettings
 from sailbench.plant.vehicle import Vehicle
@@ -59,7 +62,7 @@ def _open_rows(
 
 
 class Plant:
-    remembers = ("tick", "counts", "navigation", "vehicle", "sensors", "log")
+    remembers = ("tick", "counts", "navigation", "vehicle", "sensors", "log", "desk", "undelivered")
 
     def __init__(self, settings: PlantSettings) -> None:
         self.settings = settings
@@ -89,12 +92,31 @@ class Plant:
         self.navigation = np.zeros(navigation.width)
         self._cycles, self._escape_km = settings.cycles, settings.plant.escape_distance_km
         self._open_rows = direct(_open_rows)
-        self.look_ahead()
+        watched = {layout.name: layout for layout in every_tick}
+        self.desk = Desk(
+            settings, self.vehicle, self.sensors, watched, lambda note: self.log.notes.append(note)
+        )
+        self._fetch_block()
         self.vehicle.warm()
         self._log_state(self._truths[0], self._commands[0])
-        self.sensors.sample(0, self.vehicle.state, self.vehicle.servos, self.navigation)
+        self.delivered = self.desk.enter(0, {}, self.navigation)
+
+    @property
+    def undelivered(self) -> list[dict[str, Any]]:
+        """`delivered`, as plain data."""
+        return [note.to_map() for note in self.delivered]
+
+    @undelivered.setter
+    def undelivered(self, maps: list[dict[str, Any]]) -> None:
+        self.delivered = [note_from_map(fields) for fields in maps]
 
     def look_ahead(self) -> None:
+        """Get ready to go on from a restored state."""
+        self._fetch_block()
+        self.log.notes += self.delivered
+        self.desk.follow_script(self.tick)
+
+    def _fetch_block(self) -> None:
         """Fetch the noise and the reference for the block of ticks that holds the present one."""
         index = self.tick // BLOCK_TICKS
         ticks = np.arange(index * BLOCK_TICKS, min((index + 1) * BLOCK_TICKS, self._cycles))
@@ -112,15 +134,17 @@ class Plant:
         self.log.notes.append(Event(tick=self.tick, source="plant", severity=severity, code=code, text=text))
 
     def receive(self, note: Note) -> None:
-        """Take a note from the ground: it is logged with the present tick."""
-        self.log.notes.append(note.model_copy(update={"tick": self.tick}))
+        """Take a note from the ground: it is logged with the present tick, and acts from the next."""
+        self.desk.receive(note.model_copy(update={"tick": self.tick}), self.flying)
 
     def hear(self, answer: Answer) -> None:
         """Log what the flight software reported. A late answer is heard, but never obeyed."""
         if answer.telemetry is not None:
             self.log.loose["telemetry"].append(answer.telemetry.copy())
-        if answer.notes:
-            self.log.notes += answer.notes
+        for note in answer.notes:
+            self.log.notes.append(note)
+            if isinstance(note, Verification):
+                self.desk.hear(self.tick, note)
 
     def step(self, answer: Answer | None) -> bool:
         """Fly one tick; with no answer the last command holds. Returns whether the log must be drained."""
@@ -140,12 +164,17 @@ class Plant:
 
         self.tick += 1
         self.log.row = row + 1
-        if self.tick == self._cycles:
-            self.flying = False
-        elif self.flying:
+        if self.tick == self._cycles or not self.flying:
+            self.flying, self.delivered = False, ()
+            self.desk.radio.close(self.tick)
+        else:
             if self.tick % BLOCK_TICKS == 0:
-                self.look_ahead()
-            self.sensors.sample(self.tick, vehicle.state, vehicle.servos, self.navigation)
+                self._fetch_block()
+            if self.tick < self.desk.due_tick:
+                self.sensors.sample(self.tick, vehicle.state, vehicle.servos, self.navigation)
+            else:
+                last_rows = {name: block[row] for name, block in self.log.blocks.items()}
+                self.delivered = self.desk.enter(self.tick, last_rows, self.navigation)
         return row + 1 == BATCH_TICKS
 
     def _lose(self, struck: int) -> None:

@@ -1,5 +1,7 @@
 """Sensors for position, velocity, attitude and rate, with noise, bias, sample period and latency."""
 
+import math
+
 import numpy as np
 
 from sailbench.astrodyn.compiled import direct, helper, kernel
@@ -33,8 +35,10 @@ def _measure(sensor: int, sheet: np.ndarray, state: np.ndarray, draws: np.ndarra
         for index in range(4):
             held[place + index] = measured[index]
     else:
+        relative = first < QUATERNION and len(state) > COMPANIONS
         for axis in range(3):
-            held[place + axis] = state[first + axis] + error[axis]
+            origin = state[COMPANIONS + first + axis] if relative else 0.0
+            held[place + axis] = state[first + axis] - origin + error[axis]
 
 
 @kernel
@@ -64,10 +68,16 @@ def _sense(
         held[len(held) - companions + index] = state[COMPANIONS + index]
     for index in range(len(held)):
         navigation[index] = held[index]
+    for index in range(6 if companions else 0):
+        navigation[POSITION + index] += state[COMPANIONS + index]
 
 
 class SensorSuite:
-    """Between samples a sensor holds its last one. Companions' states are known exactly."""
+    """Between samples a sensor holds its last one.
+
+    Companions' states are known exactly. With one, position and velocity are measured and held relative to
+    it, and its present state is added, so that the navigation less the companion is always the relative fix.
+    """
 
     remembers = ("history", "held")
 
@@ -91,7 +101,9 @@ class SensorSuite:
         # Samples from before tick 0 come from a straight coast up to the starting state.
         depth = 1 + max(sheet.latency_ticks for sheet in self.sheets.values())
         self.history = np.tile(state, (depth, 1))
-        self.history[:, :3] -= np.outer(np.arange(depth, 0, -1) * settings.period_s, state[3:6])
+        ago_s = np.arange(depth, 0, -1) * settings.period_s
+        for first in (0, *range(COMPANIONS, len(state), 6)):
+            self.history[:, first : first + 3] -= np.outer(ago_s, state[first + 3 : first + 6])
         self._sense = direct(_sense)
 
     def draw_block(self, index: int) -> None:
@@ -100,3 +112,28 @@ class SensorSuite:
 
     def sample(self, tick: int, state: np.ndarray, servos: np.ndarray, navigation: np.ndarray) -> None:
         self._sense(tick, state, servos, self._table, self._draws, self.history, self.held, navigation)
+
+    def is_fresh(self, sensor: int) -> bool:
+        return bool(int(self.held[FRESH]) >> sensor & 1)
+
+    def shift(self, sensor: int, axis: int, size: float) -> None:
+        """Add an error to a held sample; to an attitude, a turn about a body axis."""
+        place = _IN_NAVIGATION[sensor]
+        if place != ATTITUDE:
+            self.held[place + axis] += size
+            return
+        q, turn = self.held[place : place + 4], np.eye(3)[axis] * math.sin(size / 2)
+        q[:] = math.cos(size / 2) * q + np.append(-q[1:] @ turn, q[0] * turn + np.cross(q[1:], turn))
+
+    def repeat(self, sensor: int, before: np.ndarray, as_new: bool) -> None:
+        """Put back the sample that a sensor held before this tick's."""
+        place = _IN_NAVIGATION[sensor]
+        values = slice(place, place + (4 if place == ATTITUDE else 3))
+        self.held[values] = before[values]
+        self.held[FRESH] -= 0 if as_new else 1 << sensor
+
+    def publish(self, state: np.ndarray, navigation: np.ndarray) -> None:
+        """Write the navigation again, after `shift` or `repeat`."""
+        navigation[:] = self.held
+        if len(state) > COMPANIONS:
+            navigation[POSITION : POSITION + 6] += state[COMPANIONS : COMPANIONS + 6]

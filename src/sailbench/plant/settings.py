@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from sailbench.astrodyn.mission import Mission, Sail
 from sailbench.astrodyn.settings import (
@@ -20,6 +20,13 @@ from sailbench.astrodyn.settings import (
     typed,
 )
 from sailbench.plant.actuators import Actuator
+from sailbench.plant.operations.settings import (
+    FaultSettings,
+    LinkSettings,
+    ScriptedAcknowledgement,
+    ScriptedClear,
+    ScriptedTelecommand,
+)
 
 Distance = Annotated[Km, Field(ge=-1e10, le=1e10)]
 Speed = Annotated[KmPerS, Field(ge=-1e4, le=1e4)]
@@ -89,6 +96,19 @@ class PlantSettings(Mission):
     truth: Truth = typed({})
     start: Start = typed({})
     plant: Flight = typed({})
+    link: LinkSettings = typed({})
+    fault: tuple[FaultSettings, ...] = ()
+    clear: tuple[ScriptedClear, ...] = ()
+    telecommand: tuple[ScriptedTelecommand, ...] = ()
+    acknowledge: tuple[ScriptedAcknowledgement, ...] = ()
+
+    @field_validator("truth", mode="before")
+    @classmethod
+    def _fill_true_sail(cls, table: Any, info: ValidationInfo) -> Any:
+        environment = info.data.get("environment")
+        if environment and isinstance(table, dict) and isinstance(table.get("sail"), dict):
+            return table | {"sail": environment.sail_defaults() | table["sail"]}
+        return table
 
     @field_validator("actuators", mode="before")
     @classmethod

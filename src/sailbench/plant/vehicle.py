@@ -85,7 +85,7 @@ def _channels_by_actuator(settings: PlantSettings, sail: Sail) -> dict[str, list
 
 
 class Vehicle:
-    remembers = ("memory", "constants", "servos", "in_transit", "mechanisms")
+    remembers = ("memory", "constants", "servos", "in_transit", "mechanisms", "jammed")
 
     def __init__(self, settings: PlantSettings, report: Callable[[Severity, str, str], None]) -> None:
         dynamics = part_module("sailbench.plant.dynamics", settings.environment.kind).build(settings)
@@ -100,6 +100,9 @@ class Vehicle:
             )
         designed = _channels_by_actuator(settings, settings.sail)
         self.channels = tuple(channel for group in designed.values() for channel in group)
+        self.groups = {name: [channel.name for channel in group] for name, group in designed.items()}
+        self.jammed: list[tuple[int, int]] = []
+        """The place of each channel that a fault holds, and the counts that it is held at."""
         true = _channels_by_actuator(settings, true_sail)
         self.servos = servo_table([channel for group in true.values() for channel in group])
         self.mechanisms: list[Mechanism] = []
@@ -137,6 +140,10 @@ class Vehicle:
         if len(self.in_transit):
             slot = self.in_transit[tick % len(self.in_transit)]
             counts, slot[:] = slot.copy(), counts
+        if self.jammed:
+            counts = counts.copy()
+            for place, held in self.jammed:
+                counts[place] = held
         time_ns, late_ns, log = tick * self._period_ns, self._late_ns, truth
         if late_ns:
             self._fly(time_ns, late_ns, truth)

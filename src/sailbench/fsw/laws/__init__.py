@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sailbench.astrodyn.settings import Table
+from sailbench.errors import BadInput
 from sailbench.fsw.craft import Craft
 from sailbench.icd.layout import Column
 from sailbench.icd.notes.event import Severity
@@ -28,6 +29,10 @@ class Law(ABC):
     @abstractmethod
     def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> None:
         """Overwrite `counts`, which holds the command in force, and fill `telemetry`, a place a column."""
+
+    def set_parameter(self, name: str, value: str) -> None:
+        """For a law that has no `Settings`; one that has is designed anew, and keeps what it remembers."""
+        raise BadInput("this controller takes no parameters")
 
     def report(self, severity: Severity, code: str, text: str) -> None:
         """Log an event with this tick."""

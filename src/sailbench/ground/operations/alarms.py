@@ -15,6 +15,14 @@ from sailbench.icd.notes.downlink import DOWNLINKED
 from sailbench.icd.samples import MODES
 
 LEVELS = ("normal", "warning", "critical")
+DEFAULT_NAMES = (
+    "Safe mode",
+    "Off reference",
+    "Sensor gap",
+    "Sample rejected",
+    "Actuator stalled",
+    "Loss of signal",
+)
 Change = tuple[int, str, str]
 """A tick, an alarm's name, and "warning", "critical", "acknowledged" or "cleared"."""
 
@@ -47,15 +55,18 @@ def default_alarms(scenario: dict[str, Any], period_ns: int) -> list[AlarmSettin
             far_km = min(far_km, parse_quantity(check["limit"], "km"))
     tick_s = period_ns / 10**9
     rows = (
-        ("Safe mode", "telemetry.flight_mode", None, MODES.index("safe")),
-        ("Off reference", "telemetry.off_reference_km", f"{far_km} km", f"{0.5 * escape_km} km"),
-        ("Sensor gap", "telemetry.sensor_gap_s", f"{2.5 * tick_s} s", None),
-        ("Sample rejected", "telemetry.rejected_sensors", 1, None),
-        ("Actuator stalled", "telemetry.stalled_actuators", None, 1),
-        ("Loss of signal", "link.overdue_s", f"{2.5 * tick_s} s", f"{99.5 * tick_s} s"),
+        ("telemetry.flight_mode", None, MODES.index("safe")),
+        ("telemetry.off_reference_km", f"{far_km} km", f"{0.5 * escape_km} km"),
+        ("telemetry.sensor_gap_s", f"{2.5 * tick_s} s", None),
+        ("telemetry.rejected_sensors", 1, None),
+        ("telemetry.stalled_actuators", None, 1),
+        ("link.overdue_s", f"{2.5 * tick_s} s", f"{99.5 * tick_s} s"),
     )
     keys = ("name", "signal", "warning", "critical")
-    return [AlarmSettings.model_validate(dict(zip(keys, row, strict=True))) for row in rows]
+    return [
+        AlarmSettings.model_validate(dict(zip(keys, (name, *row), strict=True)))
+        for name, row in zip(DEFAULT_NAMES, rows, strict=True)
+    ]
 
 
 class Alarm:

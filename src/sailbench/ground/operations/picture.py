@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sailbench.astrodyn.settings import whole_ticks
+from sailbench.astrodyn.settings import KeyProblem, whole_ticks
 from sailbench.astrodyn.units import parse_nanoseconds, parse_quantity
 from sailbench.errors import BadInput, suggest
 from sailbench.ground.checks import finite
-from sailbench.ground.operations.alarms import LEVELS, Change, arriving_layouts, build_alarms
+from sailbench.ground.operations.alarms import DEFAULT_NAMES, LEVELS, Change, arriving_layouts, build_alarms
 from sailbench.ground.operations.receiver import Arrivals, Receiver
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes.alarm import EVERY_ALARM, Acknowledge
@@ -44,7 +44,14 @@ class Picture:
         self.events: list[dict[str, Any]] = []
         self.logged = 0
         scripted = header.scenario.get("telecommand", ())
-        self.last_id: int = max([len(scripted), *(table.get("id", 0) for table in scripted)])
+        self._last_scripted_id: int = max([len(scripted), *(table.get("id", 0) for table in scripted)])
+        self.last_id = 0
+        names = [EVERY_ALARM, *(alarm.name for alarm in self.alarms), *DEFAULT_NAMES]
+        for index, table in enumerate(header.scenario.get("acknowledge", ()) if header.layouts else ()):
+            if table["alarm"] not in names:
+                raise KeyProblem(
+                    f"acknowledge.{index}.alarm", f"is not known; {suggest(table['alarm'], names)}"
+                )
         self.safe_reason = ""
         self.arrived: dict[str, Any] = {}
         """The rows that the last batch brought, by channel."""
@@ -81,7 +88,7 @@ class Picture:
             execute_tick = from_now * self.tick + whole_ticks(parse_nanoseconds(execute_at), self.period_ns)
             if not self.tick < execute_tick < self._cycles:
                 raise BadInput(f'the time tag "{execute_at}" must be after the present and before the end')
-        self.last_id += 1
+        self.last_id = max(self.last_id, self._last_scripted_id) + 1
         return Telecommand(
             tick=0,
             id=self.last_id,
@@ -99,6 +106,9 @@ class Picture:
         return Acknowledge(tick=0, alarm=alarm)
 
     def take(self, batch: Batch) -> None:
+        ended = [entry for entry in self.commands if entry["stage"] in FINAL_STAGES]
+        for entry in ended[:-MOST_KEPT]:
+            self.commands.remove(entry)
         contact = self.receiver.link["contact"]
         arrivals = self.receiver.take(batch)
         self.arrived = arrivals.rows
@@ -106,8 +116,10 @@ class Picture:
             self.latest[name] = dict(
                 zip(self.layouts[name].names, map(finite, rows[-1].tolist()), strict=True)
             )
-        news, acknowledgements = [], []
-        for note in batch.notes:
+        news, acknowledgements, self.alarm_changes = [], [], []
+        for note in sorted(
+            batch.notes, key=lambda note: isinstance(note, Stage)
+        ):  # a recording has them by topic
             if isinstance(note, Telecommand):
                 self._add_command(note)
             elif isinstance(note, Stage):
@@ -117,7 +129,8 @@ class Picture:
             elif isinstance(note, Downlink) and note.contact != contact:
                 contact = note.contact
                 news.append((note.tick, _contact_event(note)))
-        self._log([*news, *arrivals.events, *self._watch(arrivals, acknowledgements)])
+        if news or arrivals.rows or acknowledgements:
+            self._log([*news, *arrivals.events, *self._watch(arrivals, acknowledgements)])
 
     def _watch(self, arrivals: Arrivals, acknowledgements: list[Acknowledge]) -> list[tuple[int, Event]]:
         changes = []
@@ -138,9 +151,6 @@ class Picture:
     def _add_command(self, note: Telecommand) -> None:
         self.last_id = max(self.last_id, note.id)
         self.commands.append(note.model_dump() | {"stage": "queued", "reason": "", "stages": []})
-        if len(self.commands) > MOST_KEPT:
-            ended = (entry for entry in self.commands if entry["stage"] in FINAL_STAGES)
-            self.commands.remove(next(ended, self.commands[0]))
 
     def _move_command(self, note: Stage) -> None:
         if (entry := self.command(note.id)) is not None and entry["stage"] not in FINAL_STAGES:

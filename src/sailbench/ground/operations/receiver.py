@@ -60,13 +60,13 @@ class Receiver:
         self._store(batch)
         flown = batch.rows.get("command", np.empty(0))
         ticks = np.arange(self.tick + 1, int(flown[-1, TICK]) + 2 if len(flown) else 0)
-        horizons, heard = self._follow_link(
+        horizons, excused = self._follow_link(
             ticks, [each for each in batch.notes if isinstance(each, Downlink)]
         )
         arrivals = Arrivals({}, {}, [])
         if len(ticks) == 0:
             return arrivals
-        self.tick, self.horizon, self.heard_tick = int(ticks[-1]), int(horizons[-1]), int(heard[-1])
+        self.tick, self.horizon = int(ticks[-1]), int(horizons[-1])
         store_ticks = self.link["store_ticks"]
         for name, rows in self._rows.items():
             count = np.searchsorted(rows[:, TICK], self.horizon, "right")
@@ -76,7 +76,7 @@ class Receiver:
                 down, when = down[kept], when[kept]
             if len(down):
                 arrivals.rows[name], arrivals.ticks[name] = down, when
-            self._rows[name] = left[left[:, TICK] >= self.tick - store_ticks]
+            self._rows[name] = left[np.searchsorted(left[:, TICK], self.tick - store_ticks) :]
         for event in self._events:
             if event.tick <= self.horizon:
                 arrivals.events.append((int(ticks[np.searchsorted(horizons, event.tick)]), event))
@@ -86,7 +86,9 @@ class Receiver:
         if "command" in arrivals.rows:
             made = np.append(self.newest_tick, arrivals.rows["command"][:, TICK])
             newest = made[np.searchsorted(arrivals.ticks["command"], ticks, "right")]
-        self.newest_tick = int(newest[-1])
+        as_planned = excused | (np.diff(newest, prepend=self.newest_tick) > 0)
+        heard = np.maximum.accumulate(np.where(as_planned, ticks, self.heard_tick))
+        self.newest_tick, self.heard_tick = int(newest[-1]), int(heard[-1])
         spans_s = (ticks - np.maximum(newest, 0)) * self._period_s, (ticks - heard) * self._period_s
         arrivals.rows[LINK.name], arrivals.ticks[LINK.name] = np.column_stack([ticks, *spans_s]), ticks
         return arrivals
@@ -101,13 +103,10 @@ class Receiver:
         self._events += [note for note in batch.notes if isinstance(note, Event) and note.source == "fsw"]
 
     def _follow_link(self, ticks: np.ndarray, changes: list[Downlink]) -> tuple[np.ndarray, np.ndarray]:
-        """At each tick: up to which tick all is down, and when the link was last as planned."""
-        horizons, heard = np.empty_like(ticks), np.empty_like(ticks)
+        """At each tick: up to which tick all is down, and whether silence is expected."""
+        horizons, excused = np.empty_like(ticks), np.empty(len(ticks), bool)
         for link in (self.link, *(change.model_dump() for change in changes)):
             first, self.link = np.searchsorted(ticks, link["tick"]), link
             horizons[first:] = ticks[first:] - link["delay_ticks"] if link["contact"] else -1
-            heard[first:] = ticks[first:] if link["contact"] or not link["scheduled"] else 0
-        return (
-            np.maximum.accumulate(np.maximum(horizons, self.horizon)),
-            np.maximum.accumulate(np.maximum(heard, self.heard_tick)),
-        )
+            excused[first:] = ticks[first:] < link["delay_ticks"] if link["scheduled"] else True
+        return np.maximum.accumulate(np.maximum(horizons, self.horizon)), excused

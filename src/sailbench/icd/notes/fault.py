@@ -58,6 +58,8 @@ class Clear(Note):
 
     topic: ClassVar[str] = "clear"
     number: Id
+    scripted: bool = False
+    """Whether it came from the scenario."""
 
 
 class FaultChange(Note):

@@ -167,21 +167,29 @@ class Dictionary:
         """Every argument of a command, in its declared unit. Raises `BadInput`."""
         if name not in self.commands:
             raise BadInput(f'there is no command "{name}"; {suggest(name, self.commands)}')
+        values = self.read_some(
+            name, {each.name: each.default for each in self.commands[name].arguments} | {**given}
+        )
+        if self.commands[name].hazardous and not confirmed:
+            raise BadInput(f"{name} is hazardous, and was not confirmed")
+        return values
+
+    def read_some(self, name: str, given: Mapping[str, object]) -> dict[str, Value]:
+        """The given arguments of a known command. Raises `BadInput`."""
         declared = {each.name: each for each in self.commands[name].arguments}
         for key in given:
             if key not in declared:
                 raise BadInput(f'{name} has no argument "{key}"; {suggest(key, declared)}')
         values: dict[str, Value] = {}
-        for key, argument in declared.items():
-            if key == "counts":
+        for key, typed in given.items():
+            argument = declared[key]
+            if key == "counts" and "channel" in values:
                 channel = self._channels[str(values["channel"])]
                 argument = argument._replace(least=channel.min_counts, most=channel.max_counts)
             try:
-                values[key] = self._value(argument, given.get(key, argument.default))
+                values[key] = self._value(argument, typed)
             except BadInput as error:
                 raise BadInput(f"{name} {key}: {error}") from None
-        if self.commands[name].hazardous and not confirmed:
-            raise BadInput(f"{name} is hazardous, and was not confirmed")
         return values
 
     def _value(self, argument: Argument, given: object) -> Value:

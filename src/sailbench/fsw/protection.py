@@ -1,0 +1,95 @@
+"""Fault protection: what the flight software makes of the monitor's findings."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sailbench.astrodyn.units import format_time
+from sailbench.fsw.craft import Craft
+from sailbench.fsw.monitor import (
+    ACQUIRED,
+    FROZEN,
+    MISSED,
+    OFF,
+    PERIOD_S,
+    READBACK,
+    REJECTED,
+    STALLED,
+    Monitor,
+)
+from sailbench.fsw.settings import Protection
+from sailbench.icd.notes.event import Severity
+
+_COAST_SAMPLES = 100
+
+
+class FaultProtection:
+    """Reports each change in the health of a sensor or a channel once, and says when to go to safe mode."""
+
+    remembers = ("monitor", "findings")
+
+    def __init__(self, craft: Craft, monitor: Monitor, report: Callable[[Severity, str, str], None]) -> None:
+        self._craft, self._report = craft, report
+        self.monitor = monitor
+        self.findings: dict[str, str] = {}
+        """What is wrong with each part that is not well."""
+
+    def configure(self, settings: Protection, enabled: bool) -> None:
+        self._settings, self._enabled = settings, enabled
+        self.monitor.configure(settings, enabled)
+
+    def forget(self) -> None:
+        for name in self.monitor.names:
+            self.monitor.use_sensor(name, True)
+        for place in range(len(self._craft.actuators)):
+            self.monitor.trust_channel(place)
+        self.findings = {}
+
+    def is_off(self, sensor: str) -> bool:
+        return bool(self.monitor.sensors[self.monitor.names.index(sensor), OFF])
+
+    def has_acquired(self) -> bool:
+        sensors = self.monitor.sensors
+        return bool(((sensors[:, ACQUIRED] >= self._settings.acquire_samples) | (sensors[:, OFF] > 0)).all())
+
+    def review(self, counts: np.ndarray) -> list[str]:
+        """The new reasons for safe mode, if there are any."""
+        reasons, before, self.findings = [], self.findings, {}
+        for name, row in zip(self.monitor.names, self.monitor.sensors, strict=True):
+            part = f"the {name} sensor"
+            if reason := self._review_sensor(name, row, part, before.get(part)):
+                reasons.append(reason)
+        for channel, row, count in zip(self._craft.actuators, self.monitor.channels, counts, strict=True):
+            if row[STALLED]:
+                self.findings[channel.name] = "stalled"
+                if channel.name not in before:
+                    reasons.append(f"{channel.name} does not respond")
+                    text = f"{channel.name} stays at {row[READBACK]:.0f} counts, and is commanded to {count}"
+                    self._report("critical", "actuator_stalled", text)
+        for part in before:
+            if part not in self.findings:
+                self._report("info", "recovered", f"In use again: {part}")
+        return reasons
+
+    def _review_sensor(self, name: str, row: np.ndarray, part: str, before: str | None) -> str:
+        trouble = "is frozen" if row[FROZEN] else "jumped"
+        limit_ns, gap_s = self._settings.coast_limit_ns, row[MISSED] * row[PERIOD_S]
+        too_long = row[MISSED] > _COAST_SAMPLES if limit_ns is None else gap_s > limit_ns / 10**9
+        if row[REJECTED] >= self._settings.outlier_limit:
+            self.monitor.use_sensor(name, False)
+            self.findings[part] = "off"
+            return f"{part} {trouble}; it is switched off after {self._settings.outlier_limit} bad samples"
+        if row[OFF]:
+            self.findings[part] = "off"
+        elif too_long and self._enabled:
+            self.findings[part] = "lost"
+            return "" if before == "lost" else f"{part} has given nothing good for {format_time(gap_s)}"
+        elif row[REJECTED]:
+            self.findings[part] = "rejected"
+            if before != "rejected":
+                self._report("warning", "outlier", f"Sample rejected: {part} {trouble}")
+        elif row[MISSED]:
+            self.findings[part] = "silent"
+            if before != "silent":
+                self._report("warning", "sensor_gap", f"Coasting: {part} is silent")
+        return ""

@@ -1,0 +1,55 @@
+"""Live actions, turned into the scenario tables that would repeat them."""
+
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from sailbench.astrodyn.settings import Nanoseconds
+from sailbench.ground.operations.picture import Picture
+from sailbench.icd.exchange import Batch
+from sailbench.icd.notes.alarm import EVERY_ALARM, Acknowledge
+from sailbench.icd.notes.fault import Clear, Inject
+from sailbench.icd.notes.telecommand import Stage
+
+
+class Script:
+    """A command or a fault that was refused changed nothing, and is left out."""
+
+    remembers = ("live",)
+
+    def __init__(self, picture: Picture) -> None:
+        self._picture = picture
+        self.live: list[tuple[str, dict[str, Any]]] = []
+        """Each action's kind of table, and the table."""
+
+    def _time(self, tick: int) -> str:
+        return str(TypeAdapter(Nanoseconds).dump_python(tick * self._picture.period_ns))
+
+    def take(self, batch: Batch) -> None:
+        """After the picture has taken it."""
+        for note in batch.notes:
+            if isinstance(note, Inject):
+                self.live.append(("fault", dict(note.table)))
+            elif isinstance(note, Clear) and not note.scripted:
+                self.live.append(("clear", {"at": self._time(note.tick), "number": note.number}))
+            elif isinstance(note, Acknowledge) and not note.scripted:
+                if note.alarm in (EVERY_ALARM, *(alarm.name for alarm in self._picture.alarms)):
+                    self.live.append(("acknowledge", {"at": self._time(note.tick), "alarm": note.alarm}))
+            elif isinstance(note, Stage) and note.stage == "queued":
+                command = self._picture.command(note.id)
+                if command is not None and not command["scripted"]:
+                    table = {"at": self._time(note.tick)} | {
+                        key: command[key] for key in ("id", "name", "arguments")
+                    }
+                    if command["execute_tick"]:
+                        table["execute_at"] = self._time(command["execute_tick"])
+                    self.live.append(("telecommand", table))
+
+    def added_to(self, scenario: dict[str, Any], inherited: int) -> dict[str, Any]:
+        """The first `inherited` actions came with a checkpoint, and the scenario may hold them already."""
+        whole = dict(scenario)
+        for index, (kind, table) in enumerate(self.live):
+            held = scenario.get(kind, ()) if index < inherited else ()
+            if not any(table.items() <= each.items() for each in held):
+                whole[kind] = [*whole.get(kind, ()), table]
+        return whole

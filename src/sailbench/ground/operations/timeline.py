@@ -1,0 +1,70 @@
+"""What happened, in order: faults, alarms, commands and what went on aboard. It shows the truth."""
+
+from typing import Any
+
+from sailbench.astrodyn.units import format_time
+from sailbench.ground.operations.picture import Picture
+from sailbench.icd.exchange import Batch
+from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.fault import FaultChange
+from sailbench.icd.notes.telecommand import FINAL_STAGES, Stage
+
+MOST_MOMENTS = 500
+_KINDS = ("fault", "onboard", "alarm", "command")  # the order within a tick
+_ONBOARD_CODES = ("safe_mode", "mode", "reset", "outlier", "sensor_gap", "actuator_stalled")
+
+
+def command_text(name: str, arguments: dict[str, Any]) -> str:
+    return " ".join([name, *(f"{key}={value}" for key, value in arguments.items())])
+
+
+class Timeline:
+    remembers = ("moments", "count", "raised_ticks")
+
+    def __init__(self, picture: Picture) -> None:
+        self._picture = picture
+        self.moments: list[tuple[int, str, str]] = []
+        """The first `MOST_MOMENTS` of `count`, each a tick, a kind and a text."""
+        self.count = 0
+        self.raised_ticks: dict[str, int] = {}
+        """When each alarm was last raised."""
+
+    def take(self, batch: Batch) -> None:
+        """After the picture has taken it."""
+        new = [
+            (tick, "alarm", self._alarm(tick, name, word)) for tick, name, word in self._picture.alarm_changes
+        ]
+        for note in batch.notes:
+            if isinstance(note, FaultChange) and note.state in ("started", "ended"):
+                new.append((note.tick, "fault", f"Fault {note.number} {note.state}: {note.text}"))
+            elif isinstance(note, Event) and note.source == "fsw" and note.code in _ONBOARD_CODES:
+                new.append((note.tick, "onboard", note.text))
+            elif isinstance(note, Stage) and note.stage in ("queued", *FINAL_STAGES):
+                command = self._picture.command(note.id)
+                what = "" if command is None else f" ({command_text(command['name'], command['arguments'])})"
+                stage = "given" if note.stage == "queued" else note.stage
+                why = f": {note.reason}" if note.reason else ""
+                new.append((note.tick, "command", f"Command {note.id}{what} {stage}{why}"))
+        if new:
+            self.count += len(new)
+            ordered = sorted([*self.moments, *new], key=lambda moment: (moment[0], _KINDS.index(moment[1])))
+            self.moments = ordered[:MOST_MOMENTS]
+
+    def _alarm(self, tick: int, name: str, word: str) -> str:
+        if word == "acknowledged":
+            waited_s = (tick - self.raised_ticks[name]) * self._picture.period_ns / 10**9
+            return f"{name}: acknowledged after {format_time(waited_s)}"
+        if word != "cleared":
+            self.raised_ticks[name] = tick
+        return f"{name}: {word}"
+
+    def result(self) -> list[dict[str, Any]]:
+        moments = list(self.moments)
+        if self.count > len(moments):
+            moments.append(
+                (moments[-1][0], "more", f"{self.count - len(moments):,} more are in the recording")
+            )
+        return [
+            {"tick": tick, "time_s": tick * self._picture.period_ns / 10**9, "kind": kind, "text": text}
+            for tick, kind, text in moments
+        ]

@@ -1,0 +1,49 @@
+"""A drill's score, and the timeline of any flight that had faults, alarms or commands."""
+
+from sailbench.astrodyn.units import format_time
+from sailbench.ground.report.html import Html, badge, facts, section, table, tag
+from sailbench.ground.report.view import RunView
+
+ORDER = 5
+
+
+def render(view: RunView) -> Html | None:
+    drill = view.summary.get("drill")
+    moments = (drill or view.summary).get("timeline", ())
+    rows = [
+        (format_time(each["time_s"]), f"{each['tick']:,}", each["kind"], each["text"]) for each in moments
+    ]
+    timeline = [table(["Time", "Tick", "Kind", "What happened"], rows)] if rows else []
+    lead = "Faults and on-board events are at their true times; the rest is when the ground knew it."
+    if drill is None:
+        return section("Timeline", lead, *timeline) if rows else None
+    objectives = [
+        (
+            badge(each["status"]),
+            each["name"],
+            f"{each['earned']} of {each['points']}",
+            "–" if each["reaction_s"] is None else format_time(each["reaction_s"]),
+            each["detail"],
+        )
+        for each in drill["objectives"]
+    ]
+    plan = view.header.scenario["drill"]
+    return section(
+        "Debrief",
+        lead,
+        facts(
+            [
+                ("Score", f"{drill['score']:.0%}"),
+                ("Points", f"{drill['points']} of {drill['most_points']}"),
+                ("Pass mark", f"{drill['pass_mark']:.0%}"),
+            ]
+        ),
+        table(["Result", "Objective", "Points", "Reaction", "Detail"], objectives),
+        *timeline,
+        tag(
+            "details",
+            tag("summary", "Briefing and procedure"),
+            tag("p", plan["briefing"]),
+            tag("ol", *(tag("li", step) for step in plan["procedure"])),
+        ),
+    )

@@ -1,0 +1,193 @@
+"""Where the ground's actions enter the flight, live or from the scenario, and what joins faults to the link.
+
+An action is stamped with the present tick k, whose navigation may already be out. It changes nothing on board
+before tick k + 1, so its effect depends on k alone.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sailbench.astrodyn.settings import KeyProblem
+from sailbench.astrodyn.units import parse_quantity
+from sailbench.errors import BadInput
+from sailbench.icd.layout import Layout
+from sailbench.icd.notes import Note
+from sailbench.icd.notes.alarm import Acknowledge
+from sailbench.icd.notes.downlink import FrameLost
+from sailbench.icd.notes.fault import Clear, FaultChange, Inject
+from sailbench.icd.notes.telecommand import Dictionary, Stage, Telecommand, Uplink, Verification
+from sailbench.plant.noise import generator
+from sailbench.plant.operations.faults import Faults
+from sailbench.plant.operations.radio import Radio
+from sailbench.plant.sensors import SensorSuite
+from sailbench.plant.settings import PlantSettings
+from sailbench.plant.vehicle import Vehicle
+
+MOST_OPEN_COMMANDS = 256
+_LONGEST_REASON = 1000
+
+
+class Desk:
+    remembers = ("faults", "radio", "last_id", "taken", "power_cycles")
+
+    def __init__(
+        self,
+        settings: PlantSettings,
+        vehicle: Vehicle,
+        sensors: SensorSuite,
+        layouts: dict[str, Layout],
+        log: Callable[[Note], None],
+    ) -> None:
+        self._settings, self._vehicle, self._sensors, self._log = settings, vehicle, sensors, log
+        self._dictionary = Dictionary(vehicle.channels, list(sensors.sheets), parse_quantity)
+        self.faults = Faults(settings, vehicle, sensors, layouts, log)
+        self.radio = Radio(settings, vehicle.state[:3], log)
+        self._script: defaultdict[int, list[Note]] = defaultdict(list)
+        self._scripted_ids: set[int] = set()
+        self._read_script()
+        self._script_ticks = sorted(self._script, reverse=True)
+        self.last_id = 0
+        self.taken: dict[str, int] = {}
+        """How many actions of each topic this tick has had."""
+        self.power_cycles: list[list[Any]] = []
+        """The id and the unit of each one that is on board."""
+        self.due_tick = 0.0
+        """`enter` has nothing to do before this tick."""
+
+    def _read_script(self) -> None:
+        settings, ticks = self._settings, self._settings.ticks
+        notes: list[Note] = []
+        for index, table in enumerate(settings.telecommand):
+            arguments, id = {key: str(value) for key, value in table.arguments.items()}, table.id or index + 1
+            try:
+                self._dictionary.read(table.name, arguments)
+            except BadInput as error:
+                raise KeyProblem(f"telecommand.{index}", str(error)) from None
+            if id in self._scripted_ids:
+                raise KeyProblem(f"telecommand.{index}.id", f"{id} is taken; give this one another")
+            self._scripted_ids.add(id)
+            notes.append(
+                Telecommand(
+                    tick=ticks(table.at_ns),
+                    id=id,
+                    name=table.name,
+                    arguments=arguments,
+                    execute_tick=ticks(table.execute_at_ns or 0),
+                    confirmed=True,
+                    scripted=True,
+                )
+            )
+        for index, clear in enumerate(settings.clear):
+            if clear.number > len(settings.fault):
+                raise KeyProblem(
+                    f"clear.{index}.number", f"there is no fault {clear.number}; they count from 1"
+                )
+            notes.append(Clear(tick=ticks(clear.at_ns), number=clear.number, scripted=True))
+        notes += [
+            Acknowledge(tick=ticks(ack.at_ns), alarm=ack.alarm, scripted=True) for ack in settings.acknowledge
+        ]
+        for note in notes:
+            self._script[note.tick].append(note)
+
+    def enter(self, tick: int, last_rows: dict[str, np.ndarray], navigation: np.ndarray) -> list[Note]:
+        """Begin a tick, and take its sample into `navigation`. Returns what reaches the flight software."""
+        faults, sensors = self.faults, self._sensors
+        changing = tick >= faults.due_tick
+        delivered: list[Note] = [*faults.enter(tick, last_rows)] if changing else []
+        before = sensors.held.copy()
+        sensors.sample(tick, self._vehicle.state, self._vehicle.servos, navigation)
+        spoiling = any(fault.sensor is not None for fault in faults.active)
+        if spoiling:
+            faults.spoil_samples(tick, before, navigation)
+        if changing or tick >= self.radio.due_tick:
+            outage = any(fault.kind == "link-outage" for fault in faults.active)
+            for uplink in self.radio.enter(tick, outage, self._loses):
+                delivered.append(uplink)
+                if uplink.name == "power_cycle":
+                    self.power_cycles.append([uplink.id, uplink.arguments["unit"]])
+        for note in delivered:
+            self._log(note)
+        losing = [
+            fault
+            for fault in faults.active
+            if fault.kind == "link-loss" or (fault.kind == "fsw-reset" and fault.table.duration_ns)
+        ]
+        if any(fault.kind == "fsw-reset" or fault.strikes(tick) for fault in losing):
+            self._log(FrameLost(tick=tick))
+        self.taken = {}
+        self.follow_script(tick)
+        if not (delivered or spoiling or losing or self.taken):
+            self.due_tick = min(faults.due_tick, self.radio.due_tick, *self._script_ticks[-1:])
+        return delivered
+
+    def follow_script(self, tick: int) -> None:
+        """Take this tick's scripted actions, but for those taken before a checkpoint."""
+        done, self.due_tick = dict(self.taken), 0
+        for note in self._script.get(tick, ()):
+            done[note.topic] = done.get(note.topic, 0) - 1
+            if done[note.topic] < 0:
+                self.receive(note)
+        while self._script_ticks and self._script_ticks[-1] <= tick:
+            self._script_ticks.pop()
+
+    def receive(self, note: Note, flying: bool = True) -> None:
+        """Act on a note that is stamped with the present tick. What cannot be used is refused in the log."""
+        self.due_tick = 0
+        if isinstance(note, Telecommand):
+            note = self._number(note)
+            self._log(note)
+        try:
+            if not flying and isinstance(note, Telecommand | Inject | Clear):
+                raise BadInput("the flight is over")
+            self._act(note)
+        except BadInput as error:
+            reason = str(error)[:_LONGEST_REASON]
+            if isinstance(note, Telecommand):
+                self._log(Stage(tick=note.tick, id=note.id, stage="rejected", reason=reason))
+            else:
+                self._log(FaultChange(tick=note.tick, number=0, state="refused", text=reason))
+        else:
+            self.taken[note.topic] = self.taken.get(note.topic, 0) + 1
+
+    def _number(self, note: Telecommand) -> Telecommand:
+        """A live command whose id may have been used gets the next free one."""
+        last_id = max([self.last_id, *self._scripted_ids])
+        if not note.scripted and not last_id < note.id < 2**30:
+            note = note.model_copy(update={"id": last_id + 1})
+        self.last_id = max(last_id, note.id)
+        return note
+
+    def _act(self, note: Note) -> None:
+        if isinstance(note, Telecommand):
+            arguments = self._dictionary.read(note.name, note.arguments, note.confirmed)
+            if len(self.radio.open) >= MOST_OPEN_COMMANDS:
+                raise BadInput(f"{MOST_OPEN_COMMANDS} commands are under way already")
+            if note.execute_tick >= self._settings.cycles and not note.scripted:
+                raise BadInput("its time tag is after the end of the flight")
+            self.radio.queue(Uplink.model_validate(note.model_dump() | {"arguments": arguments}))
+            self.radio.send(note.tick, self._loses)
+        elif isinstance(note, Inject):
+            self.faults.inject(note)
+        elif isinstance(note, Clear):
+            self.faults.clear(note)
+        else:
+            self._log(note)
+
+    def _loses(self, id: int) -> bool:
+        return any(
+            generator(self._settings.seed, f"fault.{fault.number}.uplink", id).random() < fault.chance
+            for fault in self.faults.active
+            if fault.kind == "link-loss"
+        )
+
+    def hear(self, tick: int, note: Verification) -> None:
+        self.radio.hear(note)
+        for id, unit in self.power_cycles:
+            if id == note.id and note.stage == "completed":
+                self.faults.power_cycle(tick, unit)
+        if note.stage != "accepted":
+            self.power_cycles = [entry for entry in self.power_cycles if entry[0] != note.id]
+        self.due_tick = 0

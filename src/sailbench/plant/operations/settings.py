@@ -1,0 +1,84 @@
+"""The scenario's [link] table, its faults, and the scripted forms of what an operator can do."""
+
+from typing import Literal
+
+from pydantic import Field, model_validator
+
+from sailbench.astrodyn.settings import KeyProblem, Metres, Nanoseconds, Ratio, Table, typed
+from sailbench.errors import suggest
+from sailbench.icd.notes.alarm import EVERY_ALARM
+from sailbench.icd.notes.fault import FAULT_KINDS
+from sailbench.icd.notes.telecommand import LONGEST_TEXT
+
+
+class LinkSettings(Table):
+    station: str | None = None
+    """The body that the ground station is on; by default the Earth, or else the second body."""
+    window_ns: Nanoseconds | None = None
+    """The length of each contact. With none, contact is continuous."""
+    every_ns: Nanoseconds = typed("1 d", gt=0)
+    first_ns: Nanoseconds = typed("0 s")
+    """When the first contact opens."""
+    store_ns: Nanoseconds | None = None
+    """How much telemetry can wait on board."""
+    command_timeout_ns: Nanoseconds | None = None
+    """How long after an answer is due a command times out."""
+
+    @model_validator(mode="after")
+    def _check_window(self) -> "LinkSettings":
+        if self.window_ns is not None and self.window_ns >= self.every_ns:
+            raise KeyProblem("window", "must be shorter than link.every; leave it out for continuous contact")
+        return self
+
+
+class FaultSettings(Table):
+    kind: str
+    name: str | None = Field(default=None, max_length=200)
+    target: str | None = None
+    at_ns: Nanoseconds = typed("0 s")
+    when: str | None = Field(default=None, max_length=200)
+    """A condition, such as "position_error_km < 50 km", that it waits for from `at` on."""
+    duration_ns: Nanoseconds | None = typed(None, gt=0)
+    until_ns: Nanoseconds | None = None
+    ends_on: Literal["power_cycle"] | None = None
+    size: str | float | None = None
+    axis: Literal["x", "y", "z"] | None = None
+    chance: Ratio | None = typed(None, ge=0, le=1)
+    counts: int | None = None
+    shift_m: Metres | None = typed(None, ge=-100, le=100)
+    """Of the centre of pressure."""
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> "FaultSettings":
+        if self.kind not in FAULT_KINDS:
+            raise KeyProblem("kind", f'"{self.kind}" is not known; {suggest(self.kind, FAULT_KINDS)}')
+        kind, given = FAULT_KINDS[self.kind], self.as_typed()
+        needs = (*(["target"] if kind.target else []), *kind.needs)
+        for key in needs:
+            if key not in given:
+                raise KeyProblem(key, f"missing; {self.kind} needs {' and '.join(needs)}")
+        for key in given:
+            if key not in ("kind", "name", "at", "when", "duration", "until", *needs, *kind.takes):
+                raise KeyProblem(key, f"means nothing to {self.kind}; leave it out")
+        return self
+
+
+class ScriptedTelecommand(Table):
+    at_ns: Nanoseconds
+    """When the operator gives it."""
+    name: str = Field(max_length=LONGEST_TEXT)
+    arguments: dict[str, str | int | float] = Field(default_factory=dict, max_length=16)
+    execute_at_ns: Nanoseconds | None = None
+    id: int | None = Field(default=None, ge=1, lt=2**30)
+    """By default its place in the list, from 1."""
+
+
+class ScriptedAcknowledgement(Table):
+    at_ns: Nanoseconds
+    alarm: str = Field(default=EVERY_ALARM, max_length=200)
+
+
+class ScriptedClear(Table):
+    at_ns: Nanoseconds
+    """When the instructor asks; the fault ends at the next tick."""
+    number: int = Field(ge=1, lt=2**31)
