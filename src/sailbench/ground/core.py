@@ -11,6 +11,7 @@ from sailbench.ground.operations.timeline import Timeline
 from sailbench.ground.timing import TimingTally
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes import Note
+from sailbench.icd.notes.event import Event
 from sailbench.icd.samples import DISTANCE, TICK
 from sailbench.icd.session import End, Header
 
@@ -38,6 +39,8 @@ class Ground:
             header.scenario.get("check", []) if header.layouts else []
         )  # a run stopped before it was set up
         self.checks = build_checks(tables, header.layouts, header.period_ns)
+        self.warnings: dict[str, dict[str, Any]] = {}
+        """By code: the first of the events that are warnings or worse, and how many there were."""
         self.picture = Picture(header)
         self.script, self.timeline = Script(self.picture), Timeline(self.picture)
         self.drills: list[Drill] = []
@@ -61,10 +64,18 @@ class Ground:
             self.timing.add(rows["timing"])
         for check in self.checks:
             check.take(rows)
+        for note in batch.notes:
+            if isinstance(note, Event) and note.severity != "info":
+                first = {"code": note.code, "severity": note.severity, "count": 0, "text": note.text}
+                time_s = note.tick * self.header.period_ns / 10**9
+                self.warnings.setdefault(note.code, first | {"time_s": time_s})["count"] += 1
+        self._rehearse(batch)
+
+    def _rehearse(self, batch: Batch) -> None:
         # A recording may be read with some notes a batch ahead of their rows.
         notes = [*self._early, *batch.notes]
         self._early = [note for note in notes if note.tick > self.cycles]
-        batch = Batch(rows, [note for note in notes if note.tick <= self.cycles])
+        batch = Batch(batch.rows, [note for note in notes if note.tick <= self.cycles])
         self.picture.take(batch)
         self.script.take(batch)
         self.timeline.take(batch)
@@ -100,6 +111,9 @@ class Ground:
                 for name in ("final", "max", "rms")
             },
             "checks": checks,
+            "warnings": sorted(
+                map(dict, self.warnings.values()), key=lambda each: (each["time_s"], each["code"])
+            ),
             "timing": {"speed": header.speed, "free_run": header.free_run, **self.timing.result()},
             "messages": {
                 "sent": sent,

@@ -48,7 +48,7 @@ class AlarmSettings(Table):
 def default_alarms(scenario: dict[str, Any], period_ns: int) -> list[AlarmSettings]:
     """The distance warns at the scenario's own limit for the whole flight, if it has one."""
     escape_km = parse_quantity(scenario["plant"]["escape_distance"], "km")
-    far_km = 0.25 * escape_km
+    far_km = 0.6 * escape_km
     for check in scenario.get("check", ()):
         on_distance = check["signal"].removeprefix("truth.") == "position_error_km"
         if on_distance and check["statistic"] == "max" and parse_quantity(check["after"], "s") == 0:
@@ -56,7 +56,7 @@ def default_alarms(scenario: dict[str, Any], period_ns: int) -> list[AlarmSettin
     tick_s = period_ns / 10**9
     rows = (
         ("telemetry.flight_mode", None, MODES.index("safe")),
-        ("telemetry.off_reference_km", f"{far_km} km", f"{0.5 * escape_km} km"),
+        ("telemetry.off_reference_km", f"{far_km} km", f"{0.8 * escape_km} km"),
         ("telemetry.sensor_gap_s", f"{2.5 * tick_s} s", None),
         ("telemetry.rejected_sensors", 1, None),
         ("telemetry.stalled_actuators", None, 1),
