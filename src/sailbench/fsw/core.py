@@ -71,6 +71,7 @@ class FlightSoftware:
     def restore(self, saved: dict[str, Any]) -> None:
         self.parameters, self.protecting = dict(saved["parameters"]), saved["protecting"]
         self._configure()
+        self._tell_own_law()
         memory.restore(self, saved)
         self.law.events, self._due_tick = (), 0
 
@@ -206,6 +207,8 @@ class FlightSoftware:
             case "offset":
                 to_km = np.array([arguments[axis] for axis in "xyz"])
                 self.control.offset.move(tick * mission.period_s, to_km, arguments["over"])
+                if arguments["over"] == 0 and not self._own_law and not self._missing_fix():
+                    self.control.restart()  # a filter would take the step for motion
             case "override":
                 self.craft.need(arguments["channel"])
                 ticks = mission.ticks(round(arguments["duration"] * 10**9)) or math.inf
@@ -227,12 +230,22 @@ class FlightSoftware:
             case "reset":
                 self._boot("a commanded reset")
 
+    def _missing_fix(self) -> str | None:
+        """A sensor that is off, and that a law needs in order to start."""
+        return next(filter(self.protection.is_off, ("position", "velocity")), None)
+
+    def _tell_own_law(self) -> None:
+        """Give a controller that has just been built the parameters that were commanded."""
+        for name, value in self.parameters.items():
+            if self._own_law and "." not in name:
+                self.law.set_parameter(name, value)
+
     def _command_mode(self, mode: str) -> None:
         if mode == "acquire":
-            for sensor in ("position", "velocity"):
-                if self.protection.is_off(sensor):
-                    raise BadInput(f"acquire needs the {sensor} sensor; switch it on, or go to hold")
+            if sensor := self._missing_fix():
+                raise BadInput(f"acquire needs the {sensor} sensor; switch it on, or go to hold")
             self.control.restart()
+            self._tell_own_law()
             self.protection.monitor.count_afresh()
         self._enter(mode, "commanded")
 

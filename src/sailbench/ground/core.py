@@ -27,6 +27,7 @@ class Ground:
         "error",
         "timing",
         "checks",
+        "warnings",
         "picture",
         "script",
         "timeline",
