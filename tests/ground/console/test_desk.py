@@ -12,15 +12,18 @@ from sailbench.ground.console.tracks import Plan
 from sailbench.ground.operations.picture import Picture
 from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import load_scenario
-from sailbench.icd.exchange import Batch
+from sailbench.icd.exchange import Answer, Batch
 from sailbench.icd.notes.event import Event
 from sailbench.icd.notes.fault import FaultChange
 from sailbench.icd.samples import DISTANCE
 
 
-def flown(scenario, ticks, *changes):
+def flown(scenario, ticks, *changes, **options):
     period_ns = load_scenario(scenario).settings.clock.period_ns
-    loop, batches = Loop(load_scenario(scenario, [f"duration={ticks * period_ns} ns", *changes])), []
+    loop, batches = (
+        Loop(load_scenario(scenario, [f"duration={ticks * period_ns} ns", *changes]), **options),
+        [],
+    )
     loop.observers.append(batches.append)
     summary = loop.fly()
     return loop.header, [batch for batch in batches if batch.rows], summary
@@ -69,6 +72,22 @@ def test_every_kind_of_scenario_is_drawn_where_it_truly_is(scenario, changes):
     assert distance["y_label"] == header.length_unit
     per_km = {"km": 1, "m": 1000}[header.length_unit]
     assert measured["y"] == pytest.approx(true_km * per_km, rel=1e-3, abs=0.01)
+
+
+class Mute:
+    name, telemetry = "mute", ()
+
+    def __init__(self, welcome):
+        self.answer = Answer(np.zeros(len(welcome.actuators), np.int64))
+
+    def step(self, navigation, notes):
+        return self.answer
+
+
+def test_flight_software_with_no_telemetry_still_has_plots():
+    sent = everything(desk_after(*flown("l1-hold", 50, make_pilot=Mute)[:2]), "operator")
+    assert sent["first_plots"] == ["error-xy", "distance", "measured.x_km", "commands-0"]
+    assert sent["mode"] is None and sent["values"]["measured.distance_km"] == pytest.approx(1000, abs=100)
 
 
 def test_nothing_that_the_operator_is_sent_depends_on_the_truth_or_the_faults():

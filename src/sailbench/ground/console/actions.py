@@ -7,8 +7,8 @@ from pydantic import ConfigDict, Field, ValidationError
 
 from sailbench.errors import BadInput, BenchFailure, suggest
 from sailbench.ground.console.desk import Desk
-from sailbench.ground.console.forms import command_text
 from sailbench.ground.console.guard import VIEWS, View
+from sailbench.ground.operations.timeline import command_text
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.alarm import EVERY_ALARM
 from sailbench.icd.notes.fault import FAULT_KINDS, Clear, Inject

@@ -12,10 +12,6 @@ from sailbench.errors import BadInput, BenchFailure
 _PATIENCE_S = 60.0
 
 
-class Hazardous(BadInput):
-    """The command is sound, but must be confirmed. The text is the command."""
-
-
 class Client:
     def __init__(self, address: str) -> None:
         try:
@@ -49,8 +45,6 @@ class Client:
             raise BenchFailure(
                 f"no console answers at {self._host}:{self._port}; check that its bench is still running"
             ) from None
-        if status == HTTPStatus.PRECONDITION_REQUIRED:
-            raise Hazardous(text)
         raise (BadInput if status in (HTTPStatus.BAD_REQUEST, HTTPStatus.FORBIDDEN) else BenchFailure)(
             text[:500]
         )

@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from sailbench.ground.console.ending import ending_of
-from sailbench.ground.console.forms import command_forms, command_text, fault_forms
+from sailbench.ground.console.forms import command_forms, fault_forms
 from sailbench.ground.console.guard import VIEWS, View
 from sailbench.ground.console.plots import NOT_FINITE, Channel, Plots, scaled
 from sailbench.ground.console.tracks import Plan, track_layout, true_track
 from sailbench.ground.operations.picture import MOST_KEPT, Picture
+from sailbench.ground.operations.timeline import command_text
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import Event
@@ -52,8 +53,8 @@ class Desk:
         self._faults: dict[int, dict[str, Any]] = {}
         self._paused, self._speed = False, header.speed
         self._ending: dict[str, Any] | None = None
-        # A resumed run starts with what its checkpoint had last heard.
-        self._take_arrived({name: np.array([[*row.values()]], float) for name, row in picture.latest.items()})
+        for name, row in picture.latest.items():  # what a resumed run had last heard
+            self._take_arrived({name: np.array([[row[key] for key in picture.layouts[name].names]], float)})
         self._take_notes(())
 
     @property
@@ -160,7 +161,8 @@ class Desk:
         raised = [self._alarm(alarm) for alarm in now["alarms"] if alarm["latched"] != "normal"]
         usual_s = self._seconds(self.picture.receiver.link["delay_ticks"] + _FRESH_TICKS)
         state = {
-            **{key: now[key] for key in ("tick", "time_s", "age_s", "mode", "mode_reason")},
+            **{key: now[key] for key in ("tick", "time_s", "age_s", "mode")},
+            "mode_reason": self._mode_reason(),
             "stale": now["age_s"] is not None and now["age_s"] > usual_s,
             "link": now["link"] | {"change_s": self._seconds(now["link"]["change_tick"])},
             "paused": self._paused,
@@ -201,6 +203,9 @@ class Desk:
             ],
         }
 
+    def _mode_reason(self) -> str:
+        return self.picture.safe_reason.removeprefix("Safe mode: ") if self.picture.mode == "safe" else ""
+
     def _alarm(self, alarm: Mapping[str, Any]) -> dict[str, Any]:
         plots = self._plots["operator"]
         signal, limit = plots.signals[alarm["signal"]], alarm[alarm["latched"]]
@@ -215,5 +220,5 @@ class Desk:
             "plot": plots.chart_of(signal.id),
         }
         if signal.id == "telemetry.flight_mode" and self.picture.mode:
-            shown["words"] = f"the mode is {self.picture.mode}"
+            shown["words"] = self._mode_reason() or f"the mode is {self.picture.mode}"
         return shown

@@ -23,5 +23,6 @@ def ending_of(summary: Mapping[str, Any], report: Path) -> dict[str, Any]:
         "reason": summary["reason"],
         "checks": checks,
         "drill": summary.get("drill"),
+        "timeline": summary.get("drill", summary).get("timeline", []),
         "report": str(report),
     }

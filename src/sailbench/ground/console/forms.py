@@ -65,7 +65,3 @@ def fault_forms(picture: Picture, header: Header) -> list[dict[str, Any]]:
         for name, kind in FAULT_KINDS.items()
         if targets.get(kind.target, True)
     ]
-
-
-def command_text(name: str, arguments: Mapping[str, str]) -> str:
-    return " ".join([name, *(f"{key}={value}" for key, value in arguments.items())])

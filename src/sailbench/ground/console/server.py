@@ -260,6 +260,6 @@ class Server:
         try:
             message = message_for(self._desk, ACTIONS[name], await request.read())
         except Unconfirmed as hazard:
-            raise web.HTTPPreconditionRequired(text=str(hazard)) from None
+            return _json({"confirm": str(hazard)})
         self._send(message)
         return _json({"id": message.id} if isinstance(message, Telecommand) else {})

@@ -46,13 +46,11 @@ def _confirm(hazard: str) -> None:
 
 
 def _send(client: "Client", request: dict[str, Any]) -> int:
-    from sailbench.ground.console.client import Hazardous
-
-    try:
-        return int(client.ask("command", request)["id"])
-    except Hazardous as hazard:
-        _confirm(str(hazard))
-    return int(client.ask("command", request | {"confirmed": True})["id"])
+    answer = client.ask("command", request)
+    if "confirm" in answer:
+        _confirm(answer["confirm"])
+        answer = client.ask("command", request | {"confirmed": True})
+    return int(answer["id"])
 
 
 def _follow(client: "Client", number: int, as_json: bool) -> int:

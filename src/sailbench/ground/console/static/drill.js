@@ -31,7 +31,7 @@ function table(title, head, rows) {
   return [el("h3", {}, title), el("table", {}, el("thead", {}, line("th", head)), body)];
 }
 
-export function fillDebrief({ verdict, reason, checks, drill, report }, clock) {
+export function fillDebrief({ verdict, reason, checks, drill, timeline, report }, clock) {
   const score = drill ? `: ${number(drill.points)} of ${number(drill.most_points)} points` : "";
   byId("debrief-title").className = toneOf(verdict);
   setText(byId("debrief-title"), signed(toneOf(verdict), `${verdict.toUpperCase()}${score}`));
@@ -45,6 +45,6 @@ export function fillDebrief({ verdict, reason, checks, drill, report }, clock) {
     el("p", { class: "keep-lines" }, reason),
     ...table("Objectives", ["Result", "Objective", "Points", "Reaction", "Detail"], drill?.objectives.map(objective) ?? []),
     ...table("Checks", ["Result", "Check", "Measured", "Limit"], checks.map((each) => [badge(each.status), each.name, each.worst, each.limit])),
-    ...table("Timeline", ["Time", "Kind", "What happened"], drill?.timeline.map(moment) ?? []),
+    ...table("Timeline", ["Time", "Kind", "What happened"], timeline.map(moment)),
   );
 }

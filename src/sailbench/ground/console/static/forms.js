@@ -35,6 +35,7 @@ export function buildForm(form, { label, verb, declared, shared, send }) {
     const { doc: text, hazardous, fields } = chosen();
     doc.replaceChildren(hazardous ? el("span", { class: "hazard" }, `${signed("warn", "Hazardous.")} `) : "", `${text}.`);
     own.replaceChildren(...fields.flatMap((field) => fieldOf(form, field)));
+    for (const field of common.querySelectorAll("input")) field.value = ""; // a time tag is for one command
     setText(button, hazardous ? `${verb}…` : verb);
     setText(answer, "");
   }

@@ -6,7 +6,7 @@ import { buildForm } from "./forms.js";
 import { showFaults } from "./lists.js";
 
 const WHEN = [
-  { name: "at", doc: "The mission time at which it starts", placeholder: "now, or such as 12 d", choices: [] },
+  { name: "at", doc: "The mission time at which it starts", placeholder: "now, or 12 d, or +2 h", choices: [] },
   { name: "when", doc: "A condition on the truth that it waits for", placeholder: "such as position_error_km < 50 km", choices: [] },
   { name: "duration", doc: "How long it lasts", placeholder: "until cleared", choices: [] },
 ];

@@ -11,7 +11,6 @@ import { addEvents, showAlarms, showCommands, startValues } from "./lists.js";
 import { Plots } from "./plots.js";
 import { showBanner, showLost, showTiles } from "./tiles.js";
 
-const NEEDS_CONFIRMING = 428;
 const TIME_TAG = {
   name: "at", doc: "Time tag: a mission time, or with a plus sign a time from now",
   placeholder: "on arrival, or 12 d, or +2 h", choices: [],
@@ -23,13 +22,12 @@ const sayGoodbye = () => request(`goodbye?watcher=${watcher}`, { method: "POST",
 
 async function sendCommand({ name, doc }, values, { at }) {
   const command = { name, arguments: values, at };
-  try {
-    return `Queued as #${(await post("command", command)).id}.`;
-  } catch (error) {
-    if (error.status !== NEEDS_CONFIRMING) throw error;
-    if (!(await confirmed("Hazardous command", error.message, `${doc}.`, "Send it"))) return "Not sent.";
-    return `Queued as #${(await post("command", { ...command, confirmed: true })).id}.`;
+  let answer = await post("command", command);
+  if (answer.confirm) {
+    if (!(await confirmed("Hazardous command", answer.confirm, `${doc}.`, "Send it"))) return "Not sent.";
+    answer = await post("command", { ...command, confirmed: true });
   }
+  return `Queued as #${answer.id}.`;
 }
 
 function arrange(setup) {

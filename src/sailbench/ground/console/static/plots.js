@@ -25,7 +25,7 @@ const titled = (text) => ({ text: plain(text), standoff: 4, font: { color: MUTED
 
 function axis(more) {
   const ticks = { exponentformat: "power", minexponent: 5, nticks: 6, ticklabelstandoff: 3, tickfont: { color: MUTED } };
-  return { gridcolor: GRID, zerolinecolor: "#3a4c68", automargin: true, ...ticks, ...more };
+  return { gridcolor: GRID, zerolinecolor: "#3a4c68", automargin: true, hoverformat: ".5~g", ...ticks, ...more };
 }
 
 /** Gives each trace its sign, colour and style. */
@@ -56,15 +56,17 @@ function draw(area, plot, traces) {
     width: area.clientWidth, height: area.clientHeight, showlegend: false,
     margin: { l: 54, r: 12, t: 6, b: 20 }, paper_bgcolor: "rgba(0,0,0,0)", plot_bgcolor: "rgba(0,0,0,0)",
     font: { family: getComputedStyle(area).fontFamily, size: 11, color: INK },
+    hoverlabel: { bgcolor: "#1c2940", bordercolor: "#4a5e82", font: { color: INK, size: 11 } },
     shapes: plot.limits.map(limitOf),
     yaxis: axis({ title: titled(plot.y_label) }),
   };
   if (plot.span_s) {
     layout.xaxis = axis({ ticksuffix: ` ${unit}`, tickangle: 0, nticks: 5, range: plot.span_s.map((time) => time / size) });
-    layout.hovermode = "x";
+    layout.hovermode = "x unified";
   } else {
-    layout.xaxis = axis({ title: titled(plot.x_label), tickangle: 0, nticks: 5 });
-    layout.yaxis.scaleanchor = "x";
+    layout.xaxis = axis({ title: titled(plot.x_label), tickangle: 0, nticks: 5, automargin: false });
+    Object.assign(layout.yaxis, { scaleanchor: "x", automargin: false }); // equal scales never settle with it
+    Object.assign(layout.margin, { l: 60, b: 38 });
   }
   const data = traces.map(({ name, x, y, style }) => ({ name: plain(name), x: x.map((each) => each / size), y, ...style }));
   return Plotly.react(area, data.reverse(), layout, CONFIG); // the first lies on top
@@ -104,8 +106,8 @@ class Slot {
   watchZoom() {
     if (this.watching) return;
     this.watching = true;
-    this.area.on("plotly_relayout", () => this.hold(true));
-    this.area.on("plotly_doubleclick", this.goLive);
+    this.area.on("plotly_relayout", (change) => Object.keys(change).some((key) => key.includes("range[")) && this.hold(true));
+    this.area.on("plotly_doubleclick", () => setTimeout(this.goLive));
   }
 
   keyOf = ({ name }) => `${this.menu.value} ${name}`;

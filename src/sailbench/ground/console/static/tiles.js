@@ -15,7 +15,7 @@ function showLink({ link, time_s: now }) {
   if (!link) return tile("link", "–");
   const change = link.change_s > now ? duration(link.change_s - now) : null;
   const light = `light time ${duration(link.light_time_s)}`;
-  if (link.contact) return tile("link", "In contact", change ? `${light}, ends in ${change}` : light, "good");
+  if (link.contact) return tile("link", "In contact", change ? `for ${change} more; light ${duration(link.light_time_s)}` : light, "good");
   if (link.scheduled) return tile("link", "Signal lost", "contact is planned now", "bad");
   return tile("link", "No contact", change ? `next in ${change}` : "none is planned");
 }
