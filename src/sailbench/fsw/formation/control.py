@@ -72,7 +72,7 @@ def _slide(law: Any, memory: Any, time_s: float, step_s: float) -> None:
     error_km, error_km_s = memory.error[POSITION], memory.error[VELOCITY]
     for axis in range(3):
         position_km, velocity_km_s, _ = place_on_axis(law.shape, axis, time_s)
-        error_km[axis] = estimate[POSITION, axis] - position_km - memory.offset_km[axis]
+        error_km[axis] = estimate[POSITION, axis] - position_km
         error_km_s[axis] = estimate[VELOCITY, axis] - velocity_km_s
     distance_km = math.sqrt(error_km[0] * error_km[0] + error_km[1] * error_km[1] + error_km[2] * error_km[2])
     shortening = law.error_limit_km / max(distance_km, law.error_limit_km)

@@ -54,7 +54,6 @@ MEMORY = record(
     surface_km_s2=(3,),
     fuzzy_km_s3=(3,),
     weights_km_s3=(RULES, 3),
-    offset_km=(3,),  # from the reference, as commanded
     overridden=(),  # the command in force is not the law's last
     clamped=(),
     allocation=(),  # in use

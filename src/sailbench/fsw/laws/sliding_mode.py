@@ -89,6 +89,7 @@ class FormationHold(Law):
         self._design_observer(law, settings, craft)
         self._design_command(law, settings, craft.mission.period_s)
         self._design_allocation(law, settings, craft)
+        self._hands_over = settings.allocation == "hybrid"
         self._in_use = self._memories["allocation"]
         self._in_use[0] = law["allocation"]
         self._step = direct(step)
@@ -98,7 +99,7 @@ class FormationHold(Law):
     def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> None:
         before = self._in_use[0]
         self._step(self.parameters, self._memories, navigation, counts, telemetry)
-        if telemetry[ALLOCATION] != before:
+        if self._hands_over and (telemetry[ALLOCATION] == THRUSTERS) != (before == THRUSTERS):
             text = (
                 "The hybrid allocation is nearly singular; three thrusters take over"
                 if telemetry[ALLOCATION] == THRUSTERS
