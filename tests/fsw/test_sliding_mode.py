@@ -46,6 +46,21 @@ def test_each_mode_takes_and_holds_its_place(scenario, leader, under_d, held_m, 
     assert np.mean(flight.telemetry["allocation"] == THRUSTERS) == pytest.approx(handed_over, abs=0.01)
 
 
+@pytest.mark.parametrize(
+    ("scenario", "leader", "area", "angle_deg"),
+    [
+        ("l4-hybrid", "pinned", 0, 2.3),
+        ("l4-sail", "pinned", 0.044, 2.2),
+        ("l4-hybrid", "free", 0, 21.9),
+        ("l4-sail", "free", 0.2, 9.5),
+    ],
+)
+def test_peak_area_and_angle(scenario, leader, area, angle_deg):
+    counts = fly(scenario, f"environment.leader={leader}").command
+    assert 0.001 * np.abs(counts.get("area", 0)).max() == pytest.approx(area, abs=0.0015)
+    assert 0.01 * np.abs([counts["azimuth"], counts["elevation"]]).max() == pytest.approx(angle_deg, abs=0.1)
+
+
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_no_law_fails(scenario):
     summary = fly(scenario, "fsw.law=none").summary
@@ -200,6 +215,7 @@ def test_other_clocks_and_sensors_hold_too(change):
         ("l4-hybrid", ["actuators.ppt.axes=[x]"], r"lacks \(thrust_y, thrust_z\)"),
         ("l4-sail", ["sail.pressure=0 Pa"], "no push to steer"),
         ("l4-sail", ["sail.elevation=75 deg"], "must be more than sail.elevation"),
+        ("l4-sail", ["sail.pointing=frame"], "must follow the Sun"),
         ("l4-sail", ["sail.area=1 km2"], "beyond the Sun's gravity"),
         ("l4-sail", ["environment.mass_ratio=0.1"], "no periodic modes"),
         ("l4-sail", ["actuators.area.step=30 %"], "larger than the limit"),

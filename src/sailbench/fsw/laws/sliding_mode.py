@@ -173,6 +173,8 @@ class FormationHold(Law):
             return
         if craft.nominal_drive[:3].sum() == 0:
             raise KeyProblem("fsw.sliding-mode.allocation", 'this sail has no push to steer; use "thrusters"')
+        if craft.mission.sail.pointing == "frame":
+            raise KeyProblem("sail.pointing", 'a sail that steers must follow the Sun; use "sun-local"')
         largest_rad, nominal_rad = settings.largest_elevation_rad, craft.nominal_drive[ELEVATION]
         if abs(nominal_rad) >= largest_rad:
             raise KeyProblem("fsw.sliding-mode.largest_elevation", "must be more than sail.elevation")
