@@ -18,7 +18,7 @@ from sailbench.icd.layout import Column
 from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.plant.actuators import Actuator, Mechanism, Mount, symmetric_channel
 from sailbench.plant.noise import Noise
-from sailbench.plant.servo import GAIN, OFFSET, POSITION, RATE_PER_S, TARGET
+from sailbench.plant.servo import GAIN, OFFSET, TARGET
 
 STANDARD_GRAVITY_M_S2 = 9.80665
 _LOW_SHARE = 0.1
@@ -101,9 +101,8 @@ def _fire(constants: np.ndarray, draws: np.ndarray, servos: np.ndarray, tally: n
         left = constants[_CAPACITY] - tally[_PULSES]
         if left == 0.0:
             servos[axis, TARGET] = 0.0
-        counts = servos[axis, POSITION if servos[axis, RATE_PER_S] == 0.0 else TARGET]  # if it is stuck
-        gain = servos[axis, GAIN]
-        owed = tally[_OWED + axis] + (counts * constants[_TICK_SHARE] if gain else 0.0)
+        counts, gain = servos[axis, TARGET], servos[axis, GAIN]
+        owed = tally[_OWED + axis] + counts * constants[_TICK_SHARE]
         triggers = np.floor(abs(owed) + 1e-9)
         tally[_OWED + axis] = owed - math.copysign(triggers, owed)
         misfires = _binomial(triggers, constants[_MISFIRE], draws[2 * axis]) if left else 0.0
