@@ -18,7 +18,7 @@ _OPTICS = (
 
 def optical(table):
     """The changes that make a sail's table the paper's optical sail."""
-    sized = ("kind=sized", "area=150 m2", "mass=50 kg", "pressure=4.56e-6 Pa", "pointing=sun-local")
+    sized = ("kind=sized", "area=150 m2", "mass=50 kg", "pressure=4.56e-6 Pa")
     return [f"{table}.{change}" for change in (*sized, *_OPTICS)]
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from formation_support import codes, holding
+from formation_support import codes, holding, rms_m
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -79,6 +79,29 @@ def test_the_tank_runs_out():
     assert bits[32:36] == pytest.approx([20, 10, 0, 0])
     told = [(event.tick, event.severity, event.code) for event in flight.events]
     assert told == [(29, "warning", "propellant-low"), (33, "critical", "tank-empty")]
+
+
+@pytest.mark.parametrize(
+    ("fault", "delivered", "pulses"),
+    [
+        ("kind=actuator-dead", 0, 0),
+        ("kind=actuator-stuck counts=3", 3, 3),
+        ("kind=actuator-degraded size=0.25", 6, 8),
+    ],
+)
+def test_faults_reach_the_pulses(fault, delivered, pulses):
+    changes = [f"fault.0.{key}" for key in (*fault.split(), "target=thrust_x")]
+    steady = "actuators.ppt.scatter=0", "actuators.ppt.misfire=0"
+    truth = fly("l4-thrusters", "duration=100 min", *steady, *changes, make_pilot=holding(thrust_x=8)).truth
+    assert truth["thrust_x_un"] * 600e-6 / BIT_N_S == pytest.approx([delivered] * 10)
+    assert truth["impulse_n_s"][-1] == pytest.approx(10 * delivered * BIT_N_S)
+    assert truth["pulses"][-1] == 10 * pulses
+
+
+def test_misfires_do_not_look_like_a_stuck_thruster():
+    flight = fly("l4-thrusters", "actuators.ppt.misfire=20 %", "duration=10 d")
+    assert rms_m(flight, after_d=5) < 0.15  # with a fifth less thrust, it takes over three days to arrive
+    assert set(codes(flight)) == {"saturated"}
 
 
 def test_each_actuator_has_its_own_tank():
