@@ -92,6 +92,11 @@ def test_text_as_editors_save_it(mark, encoding):
     assert decode_typed(mark + 'a =\u00a0"5° µm²"\r\n'.encode(encoding)) == 'a = "5° µm²"\n'
 
 
+def test_a_guessed_code_page_is_announced(caplog):
+    assert decode_typed("é\n".encode() + b"5\xb0", "mine.toml") == "é\n5°"
+    assert "line 2 of mine.toml is not UTF-8" in caplog.text
+
+
 @given(st.binary())
 def test_any_bytes_are_text_or_a_message(data):
     try:

@@ -200,7 +200,7 @@ def explain(failure: ValidationError) -> list[str]:
             problem = f"expected a list in square brackets, not {error['input']!r}"
         else:
             problem = f"{error['msg'].replace('Input should', 'should').replace('Tuple', 'the list')}"
-            problem += f" (it is {str(error['input'])[:60]})"
+            problem += f" (it is {error['input']!r:.60})"
         lines.append(f"{'.'.join(path)}: {problem}" if path else problem)
     return lines
 

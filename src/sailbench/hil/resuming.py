@@ -15,6 +15,12 @@ from sailbench.icd.session import Ready, Snapshot
 from sailbench.plant.core import Plant
 
 _FREE_KEYS = ("format", "name", "description", "duration")
+_LIVE_ACTIONS = (
+    "fault",
+    "clear",
+    "telecommand",
+    "acknowledge",
+)  # a run's scenario.toml gains these at the end
 
 
 def save_ticks(scenario: Scenario, times: Sequence[str]) -> list[int]:
@@ -51,8 +57,8 @@ def _differences(ours: Any, theirs: Any, key: str = "") -> list[str]:
         return [
             each for name in names for each in _differences(ours.get(name), theirs.get(name), f"{key}{name}.")
         ]
-    if isinstance(ours, list) and isinstance(theirs, list) and key.count(".") == 1 and key != "check.":
-        ours = ours[: len(theirs)]  # a run's own scenario.toml gains the actions that were taken live
+    if key.rstrip(".") in _LIVE_ACTIONS:
+        ours = ours[: len(theirs)]
     return [] if ours == theirs else [key.rstrip(".")]
 
 

@@ -54,6 +54,9 @@ def result_lines(folder: Path, summary: dict[str, Any]) -> list[str]:
             "" if check["status"] == "not reached" else f"{quantity(check['worst'], check['unit'], unit)}, "
         )
         lines.append(f"  {check['status']:<4}  {check['name']}: {measured}limit {check_rule(check, unit)}")
+    for objective in summary.get("drill", {}).get("objectives", ()):
+        score = f"{objective['earned']:g} of {objective['points']:g} points"
+        lines.append(f"  {objective['status']:<4}  {objective['name']}: {score}")
     for warning in summary.get("warnings", ()):
         if warning["text"] != summary["reason"]:
             more = f" (and {warning['count'] - 1:,} more)" if warning["count"] > 1 else ""
