@@ -52,7 +52,7 @@ def write_junit(path: Path, runs: Iterable[tuple[str, Summary]]) -> None:
     for name, summary in runs:
         suite = SubElement(root, "testsuite", name=name)
         properties = SubElement(suite, "properties")
-        for key in ("scenario", "seed", "flight_software", "digest", "sailbench"):
+        for key in ("scenario", "seed", "flight_software", "digest", "sailbench", "command"):
             if key in summary:
                 SubElement(properties, "property", name=key, value=str(summary[key]))
         _add_flight(suite, summary)

@@ -1,0 +1,97 @@
+"""A comparison as one self-contained page, with both sides overlaid."""
+
+from pathlib import Path
+
+import numpy as np
+
+from sailbench.astrodyn.units import convert, format_time, time_unit
+from sailbench.ground.comparison.logs import Comparer
+from sailbench.ground.comparison.result import Comparison, Difference, extent_text, headline, value_text
+from sailbench.ground.comparison.streams import RowStream
+from sailbench.ground.folder import write_whole, writing
+from sailbench.ground.report import html
+from sailbench.ground.report.thinning import Envelope
+from sailbench.ground.wording import pretty_unit
+
+_MOST_PLOTS = 12
+_HEADLINE_SIGNAL = "truth.position_error_km"
+
+
+def _plots(
+    stream: RowStream, signal: str, period_s: float, names: tuple[str, str], difference: Difference | None
+) -> html.Html:
+    column = stream.signals.index(signal)
+    series = [each.series(1 + column) for each in stream.curves]
+    unit = time_unit(max(ticks.max(initial=0) for ticks, _ in series) * period_s)
+    per_tick = convert(period_s, "s", unit)
+
+    def curve(envelope: Envelope, name: str, colour: str, dash: str = "solid") -> html.Trace:
+        ticks, values = envelope.series(1 + column)
+        return html.line(ticks * per_tick, values, name, colour, dash)
+
+    overlaid = [
+        curve(stream.curves[0], names[0], html.BLUE),
+        curve(stream.curves[1], names[1], html.ORANGE, "dot"),
+    ]
+    gaps = [curve(stream.gaps, "difference", html.GREY)]
+    if (
+        difference is not None
+        and isinstance(difference.actual, float)
+        and isinstance(difference.expected, float)
+    ):
+        at, gap = [difference.tick * per_tick], difference.actual - difference.expected
+        gaps.append(html.marker(at, [gap], f"first, at tick {difference.tick}", html.RED, "x"))
+        for edge in (-difference.tolerance, difference.tolerance) if difference.tolerance else ():
+            span = np.take(gaps[0]["x"], [0, -1])
+            gaps.append(html.line(span, [edge, edge], "tolerance", html.RED, "dash", showlegend=edge > 0))
+    axes = f"time ({unit})", pretty_unit(stream.columns[column].unit), 240
+    return html.grid(
+        html.figure(signal, overlaid, *axes), html.figure(f"Difference: {names[1]} − {names[0]}", gaps, *axes)
+    )
+
+
+def write_page(path: Path, comparison: Comparison, comparer: Comparer) -> None:
+    """The position error, then the signals that differ first; or the commands, if none does."""
+    streams = {
+        signal: stream for stream in comparer.rows.values() if stream.paired for signal in stream.signals
+    }
+    differences = {each.signal: each for each in comparison.differences if each.signal in streams}
+    commands = [signal for signal in streams if signal.startswith("command.")]
+    chosen = [
+        signal
+        for signal in dict.fromkeys([_HEADLINE_SIGNAL, *(differences or commands)])
+        if signal in streams
+    ]
+    plots = [
+        _plots(streams[signal], signal, comparer.period_ns / 1e9, comparison.names, differences.get(signal))
+        for signal in chosen[:_MOST_PLOTS]
+    ]
+    rows = [
+        (
+            each.signal,
+            f"{each.tick:,}",
+            format_time(each.time_s),
+            value_text(each.expected, each.unit),
+            value_text(each.actual, each.unit),
+            extent_text(each),
+        )
+        for each in comparison.differences
+    ]
+    verdict = "✓ SAME" if comparison.same else "✗ DIFFERENT"
+    top = html.tag(
+        "header",
+        html.tag("h1", html.tag("span", verdict, css="verdict"), " ", " and ".join(comparison.names)),
+        html.tag("p", headline(comparison), css="lead" if comparison.same else "reason"),
+        *(html.tag("p", f"Note: {remark}", css="lead") for remark in comparison.remarks),
+        css="pass" if comparison.same else "fail",
+    )
+    parts = [top]
+    if plots:
+        cut = f"The first {_MOST_PLOTS} signals are drawn." if len(chosen) > _MOST_PLOTS else ""
+        parts.append(html.section("Overlaid", cut, *plots))
+    if rows:
+        head = ["Signal", "First tick", "Time", *comparison.names, "Extent"]
+        parts.append(html.section("Every signal that differs", "", html.table(head, rows)))
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    write_whole(path, html.page(f"{verdict[2:]} {' and '.join(comparison.names)}", *parts))

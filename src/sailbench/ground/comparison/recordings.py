@@ -1,0 +1,115 @@
+"""Two recorded runs."""
+
+import math
+from collections.abc import Iterable, Iterator
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from sailbench.astrodyn.units import format_time
+from sailbench.ground.comparison.logs import Comparer
+from sailbench.ground.comparison.page import write_page
+from sailbench.ground.comparison.result import Comparison, Difference
+from sailbench.ground.comparison.rules import Tolerances
+from sailbench.ground.comparison.streams import ACTUAL, EXPECTED
+from sailbench.ground.folder import recording_path
+from sailbench.ground.recording.reader import Recording
+from sailbench.ground.station import end_of
+from sailbench.icd.exchange import Batch
+from sailbench.icd.samples import TICK
+from sailbench.icd.session import Header
+
+_MOST_KEYS = 8
+
+
+def _keys(table: Any, path: str = "") -> Iterator[tuple[str, Any]]:
+    if not isinstance(table, dict | list):
+        yield path[1:], table
+        return
+    for key, value in table.items() if isinstance(table, dict) else enumerate(table):
+        yield from _keys(value, f"{path}.{key}")
+
+
+def _set_up_remarks(headers: list[Header]) -> list[str]:
+    """How the runs were set up differently, which is often why they differ."""
+    first, second = (
+        {"the flight software": each.pilot, "the release": each.sailbench, **dict(_keys(each.scenario))}
+        for each in headers
+    )
+    changed = [
+        f"{key} changed from {first.get(key, 'nothing')} to {second.get(key, 'nothing')}"
+        for key in first | second
+        if first.get(key) != second.get(key)
+    ]
+    more = len(changed) - _MOST_KEYS
+    return changed[:_MOST_KEYS] + [f"{more} more keys of the scenario differ"] * (more > 0)
+
+
+def ending_remarks(name: str, recording: Recording) -> list[str]:
+    """Of a recording that has been read through, and is cut or was aborted."""
+    end = end_of(recording)
+    return [f"{name}: {end.reason}".partition("\n")[0]] if end.outcome == "aborted" else []
+
+
+def _feed(comparer: Comparer, recordings: list[Recording], overlap: bool) -> float:
+    """Always read on in the run that is behind. Returns the last tick that both have."""
+    readers = {side: recording.batches() for side, recording in enumerate(recordings)}
+    reached, start_tick = [-1.0, -1.0], 0.0
+    held = {side: next(reader, None) for side, reader in readers.items()}
+    if overlap:
+        openings = [
+            batch.rows["truth"][0, TICK] for batch in held.values() if batch and "truth" in batch.rows
+        ]
+        start_tick = max(openings, default=0.0)
+    while readers:
+        side = min(readers, key=reached.__getitem__)
+        if (batch := held.pop(side, None) or next(readers[side], None)) is None:
+            del readers[side]
+            continue
+        comparer.add(side, Batch(batch.rows, [note for note in batch.notes if note.tick >= start_tick]))
+        if "truth" in batch.rows:
+            reached[side] = batch.rows["truth"][-1, TICK]
+    return min(reached)
+
+
+def compare_runs(
+    runs: Iterable[str | PathLike[str]],
+    tolerances: Tolerances | None,
+    ignore: Iterable[str],
+    overlap: bool,
+    names: tuple[str, str] | None = None,
+) -> tuple[Comparison, Comparer]:
+    paths = [Path(run) for run in runs]
+    names = names or (str(paths[EXPECTED]), str(paths[ACTUAL]))
+    recordings = [Recording(recording_path(path)) for path in paths]
+    headers = [recording.header for recording in recordings]
+    comparer = Comparer([each.layouts for each in headers], headers[EXPECTED].period_ns, tolerances, ignore)
+    remarks, more = _set_up_remarks(headers), comparer.unshared_differences()
+    if headers[EXPECTED].period_ns != headers[ACTUAL].period_ns:
+        expected, actual = (format_time(each.period_ns / 1e9) for each in headers)
+        more = [Difference(signal="clock.period", tick=0, time_s=0.0, expected=expected, actual=actual)]
+        remarks.append("runs with different ticks cannot be compared tick by tick")
+        return comparer.finish(names, remarks, more), comparer
+    last_tick = _feed(comparer, recordings, overlap)
+    for name, recording in zip(names, recordings, strict=True):
+        remarks += ending_remarks(name, recording)
+    return comparer.finish(names, remarks, more, overlap, last_tick if overlap else math.inf), comparer
+
+
+def diff(
+    expected: str | PathLike[str],
+    actual: str | PathLike[str],
+    *,
+    tolerances: Tolerances | None = None,
+    ignore: Iterable[str] = (),
+    overlap: bool = False,
+    report: str | PathLike[str] | None = None,
+) -> Comparison:
+    """Compare two runs tick by tick: exactly, but for the signals that `tolerances` and `ignore` name.
+
+    With `overlap`, only the ticks that both have. `report` names a page to write, with overlaid plots.
+    """
+    comparison, comparer = compare_runs((expected, actual), tolerances, ignore, overlap)
+    if report is not None:
+        write_page(Path(report), comparison, comparer)
+    return comparison
