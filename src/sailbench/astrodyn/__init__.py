@@ -1,1 +1,13 @@
 """Pure mathematics: units, frames, forces, orbits and gains."""
+
+from sailbench._lazy import exports
+
+__getattr__, __dir__, __all__ = exports(
+    __name__,
+    {
+        ".orbits.correction": "correct_orbit",
+        ".orbits.family": "continue_family",
+        ".orbits.flow": "Dynamics",
+        ".orbits.periodic": "PeriodicOrbit",
+    },
+)

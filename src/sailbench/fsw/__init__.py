@@ -1,1 +1,3 @@
 """What flies: estimators, guidance, control laws, allocation and quantisation."""
+
+__all__: list[str] = []

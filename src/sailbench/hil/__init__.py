@@ -1,1 +1,3 @@
 """The bench: scenarios, the launcher, the processes and the command line."""
+
+__all__: list[str] = []

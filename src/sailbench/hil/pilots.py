@@ -1,15 +1,92 @@
-"""Choosing what flies the craft."""
+"""Choosing what flies the craft: the scenario's own law, a team's controller, or a board."""
 
-from collections.abc import Callable
+import contextlib
+import ctypes
+import os
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
 
 from sailbench.errors import BadInput
+from sailbench.fsw.controller import Controller, Spacecraft
 from sailbench.fsw.core import FlightSoftware
+from sailbench.hil.controller_law import ControllerLaw
+from sailbench.hil.loading import load_class
+from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S
 from sailbench.icd.exchange import Pilot
 from sailbench.icd.session import Welcome
 
+PilotMaker = Callable[[Welcome], Pilot]
+ControllerSource = str | Callable[[Spacecraft], Controller] | type[Controller]
+"""FILE_OR_MODULE:CLASS, or the class itself."""
+_SET_UP_S = 60.0
 
-def pilot_maker(controller: str | None = None) -> Callable[[Welcome], Pilot]:
-    """The scenario's own law."""
-    if controller is not None:
-        raise BadInput("--controller is not available")
-    return FlightSoftware
+
+class _Hosted:
+    """The flight software around a controller. It can be checkpointed only if the controller can."""
+
+    def __init__(self, make_law: Callable[..., ControllerLaw], welcome: Welcome) -> None:
+        self.core = FlightSoftware(welcome, make_law)
+        self.name, self.telemetry, self.step = self.core.name, self.core.telemetry, self.core.step
+        if self.core.law.remembers:
+            self.remembers = ("core",)
+
+    def restore(self, memory: dict[str, Any]) -> None:
+        self.core.restore(memory["core"])
+
+
+def pilot_maker(
+    controller: ControllerSource | None = None, timeout_s: float = DEFAULT_TIMEOUT_S
+) -> PilotMaker:
+    """The scenario's own law, or a controller. A controller's file is run afresh by each call."""
+    if controller is None:
+        return FlightSoftware
+    set_up_s = max(_SET_UP_S, timeout_s)
+    make = load_class(controller, set_up_s) if isinstance(controller, str) else controller
+    if not callable(make):
+        raise BadInput(
+            f"the controller must be a class, and {make!r:.80} is not; leave out the brackets after it"
+        )
+    # A hang must be reported before the plant, which may have last heard a beat 0.6 s ago, gives up.
+    patience_s = max(timeout_s - 1.0, 0.3 * timeout_s)
+    return partial(_Hosted, partial(ControllerLaw, make, patience_s=patience_s, set_up_s=set_up_s))
+
+
+@contextlib.contextmanager
+def open_pilot(
+    controller: ControllerSource | None, board: str | None, baud: int | None, timeout_s: float
+) -> Iterator[PilotMaker]:
+    """For flying in this process. A board's line, and its emulator, are closed on the way out."""
+    if board is not None and controller is not None:
+        raise BadInput("a board and a controller each name the flight software; give one of them")
+    if board is None:
+        if baud is not None:
+            raise BadInput("baud is the rate of a board's line; name a board too")
+        yield pilot_maker(controller, timeout_s)
+        return
+    from sailbench.hil.board import board_pilot
+
+    with board_pilot(board, baud, timeout_s) as make_pilot:
+        yield make_pilot
+
+
+def _flush_prints() -> None:
+    sys.stdout.flush()
+    with contextlib.suppress(OSError, TypeError, AttributeError):  # only POSIX has the one C library
+        ctypes.CDLL(None).fflush(None)
+
+
+@contextlib.contextmanager
+def prints_to_stderr() -> Iterator[None]:
+    """Keep whatever a controller prints, from Python or from C, out of the command's own output."""
+    _flush_prints()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        _flush_prints()
+        os.dup2(kept, 1)
+        os.close(kept)

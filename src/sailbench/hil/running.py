@@ -111,7 +111,14 @@ def _in_one_process(scenario: Scenario, options: RunOptions, folder: Path, progr
         save_ticks(scenario, options.save_at),
     )
     try:
-        loop = Loop(scenario, folder, pilot_maker(options.controller), options.pace, resume, save_at)
+        loop = Loop(
+            scenario,
+            folder,
+            pilot_maker(options.controller, options.timeout_s),
+            options.pace,
+            resume,
+            save_at,
+        )
     except KeyboardInterrupt as interrupt:
         if (folder / RECORDING).exists():
             raise

@@ -44,6 +44,7 @@ def run(
     """Fly a scenario as three processes in lockstep, and write its report."""
     from sailbench.ground.junit import write_junit
     from sailbench.hil.pacing import Pace
+    from sailbench.hil.pilots import prints_to_stderr
     from sailbench.hil.resuming import load_flight
     from sailbench.hil.running import RunOptions, run_scenario, watching_speed
 
@@ -66,7 +67,7 @@ def run(
         resume=resume,
         save_at=tuple(save_at or ()),
     )
-    with progress_bar(loaded.settings.name, loaded.settings.cycles) as progress:
+    with progress_bar(loaded.settings.name, loaded.settings.cycles) as progress, prints_to_stderr():
         folder, summary = run_scenario(loaded, options, progress)
     print_result(folder, summary, as_json)
     if junit is not None:

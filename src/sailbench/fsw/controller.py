@@ -1,0 +1,93 @@
+"""What a team's own controller is given: plain numbers in physical units, with no counts or rows."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sailbench.icd.notes.event import Severity
+
+Array = NDArray[np.float64]
+Command = Mapping[str, float] | Sequence[float] | Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class Actuator:
+    """One actuator channel. Its values are in `unit`."""
+
+    name: str
+    unit: str
+    description: str
+    nominal: float
+    minimum: float
+    maximum: float
+    step: float
+    """A command is rounded to `nominal` plus a whole number of these."""
+    lag_s: float
+    rate_limit_per_s: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensor:
+    """A sensor's data sheet."""
+
+    noise: float
+    """One standard deviation per axis: km, km/s, rad or rad/s."""
+    period_s: float
+    latency_s: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spacecraft:
+    """The spacecraft as designed. It holds nothing of the truth."""
+
+    period_s: float
+    actuators: Mapping[str, Actuator]
+    """By name, in the order of a command."""
+    sensors: Mapping[str, Sensor]
+    frame: str
+    mass_kg: float
+    area_m2: float
+    lightness: float
+    inertia_kg_m2: Array | None
+    """About the body's axes, if it is flown as a rigid body."""
+    system: Mapping[str, float] | None
+    """`mass_ratio`, `length_km` and `time_s`, in a three-body scenario."""
+    _report: Callable[[Severity, str, str], None] = field(repr=False)
+
+    def log(self, code: str, text: str = "", severity: Severity = "info") -> None:
+        """Add an event to the run's log, at the present tick."""
+        if severity not in ("info", "warning", "critical"):
+            raise ValueError(f'severity is "info", "warning" or "critical", not {severity!r}')
+        self._report(severity, str(code)[:64], str(text or code)[:2000])
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class Navigation:
+    """What the sensors say at one tick, in the spacecraft's `frame`. A controller may keep the arrays."""
+
+    tick: int
+    time_s: float
+    position_km: Array
+    velocity_km_s: Array
+    position_error_km: Array
+    """Measured, less the reference."""
+    velocity_error_km_s: Array
+    attitude: Array | None
+    """The quaternion from body axes to the frame's, scalar first, if it is flown as a rigid body."""
+    rate_rad_s: Array | None
+    """Inertial, in body axes."""
+    fresh: frozenset[str]
+    """The sensors that have a new sample. Any other repeats its last."""
+    actuators: Mapping[str, float]
+    """Where each actuator channel is, in its own unit."""
+
+
+class Controller(Protocol):
+    """A class that flies the spacecraft. It is built with a `Spacecraft`, and need not inherit from this."""
+
+    def step(self, navigation: Navigation, /) -> Command:
+        """A value for each actuator channel in its own unit, by name or in order. One left out is nominal."""
+        ...

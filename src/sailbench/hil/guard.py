@@ -1,0 +1,110 @@
+"""Calls a user's code on a thread of its own, so that neither an error nor a hang takes the bench with it."""
+
+import ctypes
+import queue
+import sys
+import threading
+import traceback
+import weakref
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from types import FrameType
+from typing import Any, TypeVar
+
+from sailbench.icd.silence import Silence
+
+Result = TypeVar("Result")
+_LOOK_S = 0.1
+_MOST_CHARACTERS = 6000
+_BENCH = Path(__file__).parents[1]
+_DEBUGGERS = ("bdb", "pydevd", "_pydevd_bundle")
+
+
+class Misbehaved(Exception):
+    """The user's code raised or hung. The text says which, and ends with the traceback."""
+
+
+class _Abandoned(BaseException):
+    """Raised inside code that has hung, so that it stops using a core."""
+
+
+def _is_users(frame: traceback.FrameSummary) -> bool:
+    machinery = frame.filename.startswith("<frozen importlib") or frame.filename == threading.__file__
+    importing = Path(frame.filename).parts[-2:] == ("importlib", "__init__.py")
+    return not (machinery or importing or Path(frame.filename).is_relative_to(_BENCH))
+
+
+def _users_frames(frames: Iterable[traceback.FrameSummary]) -> traceback.StackSummary:
+    return traceback.StackSummary.from_list([frame for frame in frames if _is_users(frame)])
+
+
+def _raised(error: BaseException) -> Misbehaved:
+    trace = traceback.TracebackException.from_exception(error)
+    link: traceback.TracebackException | None = trace
+    while link is not None:
+        link.stack = _users_frames(link.stack)
+        link = link.__cause__ or link.__context__
+    what = next(line for line in trace.format_exception_only() if not line.startswith(" "))
+    text = "".join(trace.format()).rstrip()[-_MOST_CHARACTERS:]
+    return Misbehaved(f"raised {what.splitlines()[0][:300]}\n{text}")
+
+
+def _in_debugger(frame: FrameType) -> bool:
+    modules = (str(each.f_globals.get("__name__")) for each, _ in traceback.walk_stack(frame))
+    return any(module.partition(".")[0] in _DEBUGGERS for module in modules)
+
+
+def _serve(calls: "queue.SimpleQueue[Any]", results: "queue.SimpleQueue[tuple[bool, Any]]") -> None:
+    try:
+        while (call := calls.get()) is not None:
+            try:
+                results.put((True, call()))
+            except BaseException as error:
+                results.put((False, error))
+            del call  # it may hold the guard, which must be free to go
+    except _Abandoned:
+        pass
+
+
+class Guard:
+    """Every call runs on the same thread, which ends when the guard is dropped."""
+
+    def __init__(self) -> None:
+        self._calls: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._results: queue.SimpleQueue[tuple[bool, Any]] = queue.SimpleQueue()
+        self._thread = threading.Thread(
+            target=_serve, args=(self._calls, self._results), name="sailbench controller", daemon=True
+        )
+        self._thread.start()
+        self._dismiss = weakref.finalize(self, self._calls.put, None)
+
+    def call(self, work: Callable[[], Result], patience_s: float) -> Result:
+        """Raises `Misbehaved`. Time spent at a debugger's prompt does not count."""
+        self._calls.put(work)
+        silence = None
+        while True:
+            try:
+                returned, value = self._results.get(timeout=_LOOK_S)
+                break
+            except queue.Empty:
+                silence = silence or Silence()
+                self._look_in(silence, patience_s)
+        if not returned:
+            raise _raised(value)
+        result: Result = value
+        return result
+
+    def _look_in(self, silence: Silence, patience_s: float) -> None:
+        identity = self._thread.ident or 0
+        frame = sys._current_frames().get(identity)
+        if frame is not None and _in_debugger(frame):
+            silence.heard()
+        if silence.seconds() + _LOOK_S < patience_s or not self._results.empty():
+            return
+        stack = _users_frames(traceback.extract_stack(frame) if frame else ())
+        self._dismiss()
+        ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(identity), ctypes.py_object(_Abandoned))
+        raise Misbehaved(
+            f"hung: it had not returned after {patience_s:g} s; if it is only slow, raise --timeout\n"
+            f"Traceback (most recent call last):\n{''.join(stack.format()).rstrip()[-_MOST_CHARACTERS:]}"
+        )

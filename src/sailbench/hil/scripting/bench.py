@@ -1,0 +1,297 @@
+"""A flight that a script or a test steps, commands and checks, all in simulated time."""
+
+import contextlib
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Literal, Self
+
+import numpy as np
+
+from sailbench.errors import BadInput, suggest
+from sailbench.ground.comparison.rules import Tolerances
+from sailbench.ground.folder import claim_folder
+from sailbench.ground.report import ensure_report
+from sailbench.hil.loading import spec_of
+from sailbench.hil.pilots import ControllerSource, open_pilot
+from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S
+from sailbench.hil.scripting.flight import Flight
+from sailbench.hil.scripting.golden import Golden
+from sailbench.hil.scripting.limits import Limit, Quantity, Signal
+from sailbench.hil.scripting.rigs import OneProcess, Rig, ThreeProcesses
+from sailbench.hil.scripting.runs import Event, Run, event_of
+from sailbench.hil.scripting.scenarios import Scenario
+from sailbench.icd.notes import Note, event
+from sailbench.icd.notes.fault import Clear, Inject
+from sailbench.icd.notes.telecommand import FINAL_STAGES, StageName
+from sailbench.icd.samples import TICK
+from sailbench.icd.session import Failure, Header
+
+_STAGES = ("queued", "sent", "accepted", *FINAL_STAGES)
+
+
+def _check_stage(stage: str) -> None:
+    if stage not in _STAGES:
+        raise BadInput(f'"{stage}" is not a stage of a telecommand; {suggest(str(stage), _STAGES)}')
+
+
+class Bench:
+    """A scenario, set up and waiting at tick 0. Use it in a `with` block, or call `finish`."""
+
+    _golden = Golden()
+    _writes_report = True
+
+    def __init__(
+        self,
+        scenario: Scenario | str | os.PathLike[str],
+        *,
+        controller: ControllerSource | None = None,
+        board: str | None = None,
+        baud: int | None = None,
+        processes: Literal[1, 3] = 1,
+        out: str | os.PathLike[str] | None = None,
+        timeout_s: float = DEFAULT_TIMEOUT_S,
+    ) -> None:
+        loaded = (scenario if isinstance(scenario, Scenario) else Scenario(scenario))._loaded
+        if processes not in (1, 3):
+            raise BadInput(f"processes is 1 or 3, not {processes!r}")
+        if processes == 3 and (board, baud) != (None, None):
+            raise BadInput("a board is flown from this process; leave processes at 1")
+        if not timeout_s >= 1:
+            raise BadInput("timeout_s must be 1 or more")
+        was_there = out is not None and Path(out).is_dir()
+        self._folder = claim_folder(None if out is None else Path(out), loaded.settings.name).absolute()
+        rig: Rig
+        with contextlib.ExitStack() as stack:
+            if not was_there:
+                stack.callback(_remove_if_empty, self._folder)
+            if processes == 3:
+                spec = None if controller is None else spec_of(controller)
+                rig = ThreeProcesses(loaded, self._folder, spec, timeout_s)
+            else:
+                make_pilot = stack.enter_context(open_pilot(controller, board, baud, timeout_s))
+                rig = OneProcess(loaded, self._folder, make_pilot)
+            if self._writes_report:
+                stack.callback(ensure_report, self._folder)
+            self._flight = Flight(rig, stack.pop_all().close)
+        self._header: Header = rig.header
+        self._acted_tick = 0
+        self._claimed: list[event.Event] = []
+        self._sent: dict[int, str] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self._flight.close(Failure.of(error) if isinstance(error, KeyboardInterrupt) else None)
+
+    @property
+    def tick(self) -> int:
+        """The next tick to be flown, which is also how many have been."""
+        return self._flight.tick
+
+    @property
+    def time_s(self) -> float:
+        return self.tick * self._header.period_ns / 10**9
+
+    @property
+    def events(self) -> tuple[Event, ...]:
+        """So far: the last 10,000 at most."""
+        return tuple(event_of(note, self._header.period_ns) for note in self._flight.events)
+
+    def advance(self, time: str | None = None, *, ticks: int | None = None) -> None:
+        """Fly for a time such as "2 d", or a number of ticks; with neither, to the scenario's end."""
+        __tracebackhide__ = True
+        if ticks is not None and (time is not None or not isinstance(ticks, int | np.integer) or ticks < 0):
+            raise BadInput("advance takes a time, or else ticks= with a whole number that is not negative")
+        self._flight.fly_all(self._flight.ticks(time) if ticks is None else int(ticks))
+
+    def value(self, signal: str, unit: str | None = None) -> float:
+        """A signal at the last tick flown, in its own unit or in `unit`."""
+        found = Signal(signal, self._header.layouts)
+        value = float(self._flight.last_row(found)[found.place])
+        return value if unit is None else found.converted(value, unit)
+
+    def expect(
+        self,
+        signal: str,
+        *,
+        below: Quantity | None = None,
+        above: Quantity | None = None,
+        near: Quantity | None = None,
+        tolerance: Quantity | None = None,
+        equals: Quantity | None = None,
+        within: str = "0 s",
+        throughout: str = "0 s",
+    ) -> float:
+        """Fly until a signal is inside its limits, for `within` at most; then on, while it must stay there.
+
+        Returns its last value, in its own unit.
+        """
+        __tracebackhide__ = True
+        found = Signal(signal, self._header.layouts)
+        limit = Limit(found, below=below, above=above, near=near, tolerance=tolerance, equals=equals)
+        waiting, holding = self._flight.ticks(within), self._flight.ticks(throughout)
+        if self.tick == 0:  # there is no sample yet
+            self._flight.fly_all(1)
+            waiting, holding = (waiting - 1, holding) if waiting else (0, max(holding - 1, 0))
+        nearest = self._flight.last_row(found)
+
+        def met() -> bool:
+            nonlocal nearest
+            miss, least_miss = limit.misses(np.array([self._flight.last_row(found), nearest]))
+            nearest = self._flight.last_row(found) if miss < least_miss else nearest
+            return bool(miss == 0)
+
+        if not self._flight.fly_until(met, waiting):
+            last = self._flight.last_row(found)
+            closest = (
+                ""
+                if nearest[TICK] == last[TICK]
+                else f", and at its closest {self._flight.sample(limit, nearest)}"
+            )
+            wanted = f"{found.name} {limit.words}{f' within {within}' if waiting else ''}"
+            raise self._flight.failed(
+                f"expected {wanted}, but it was {self._flight.sample(limit, last)}{closest}"
+            )
+        self._flight.hold(limit, holding, throughout)
+        return self.value(signal)
+
+    def expect_event(self, code: str, *, within: str = "0 s", text: str = "") -> Event:
+        """Fly until an event with this code, and with `text` in its own, has been logged.
+
+        One that came since the last `send`, `inject` or `clear` counts, and each counts once.
+        """
+        __tracebackhide__ = True
+
+        def candidates() -> Iterable[event.Event]:
+            return (note for note in self._flight.events if note.tick >= self._acted_tick)
+
+        def match() -> event.Event | None:
+            fitting = (note for note in candidates() if note.code == code and text in note.text)
+            return next((note for note in fitting if not any(note is each for each in self._claimed)), None)
+
+        self._flight.fly_until(lambda: match() is not None, self._flight.ticks(within))
+        if (note := match()) is None:
+            wanted = f'the event "{code}"' + (f' with "{text}"' if text else "")
+            others = ", ".join(sorted({note.code for note in candidates()})) or "none"
+            raise self._flight.failed(
+                f"expected {wanted} within {within}, but it had not come by {self._flight.when(self.tick)}; "
+                f"events since {self._flight.when(self._acted_tick)}: {others}"
+            )
+        self._claimed.append(note)
+        return event_of(note, self._header.period_ns)
+
+    def send(
+        self,
+        command: str,
+        /,
+        *,
+        until: StageName = "completed",
+        within: str | None = None,
+        at: str | None = None,
+        **arguments: Quantity,
+    ) -> int:
+        """Send a telecommand, and fly until the ground hears that it has reached a stage. Returns its id."""
+        __tracebackhide__ = True
+        _check_stage(until)
+        self._flight.ticks(within)  # so that nothing is sent if it cannot be read
+        note = self._flight.rig.picture.telecommand(command, arguments, at, confirmed=True)
+        self._act(note)
+        self._sent[note.id] = command
+        self.expect_command(note.id, until, within=within)
+        return note.id
+
+    def expect_command(self, id: int, stage: StageName = "completed", *, within: str | None = None) -> None:
+        """Fly until the telecommand with this id has reached a stage, and fail if it ends otherwise."""
+        __tracebackhide__ = True
+        _check_stage(stage)
+        if id not in self._sent:
+            raise BadInput(f"no telecommand with the id {id!r} was sent from here")
+
+        def reached() -> list[str]:
+            return ["queued", *(note.stage for note in self._flight.stages.get(id, ()))]
+
+        self._flight.fly_until(
+            lambda: stage in reached() or reached()[-1] in FINAL_STAGES, self._flight.ticks(within)
+        )
+        if stage not in reached():
+            wanted = f"the telecommand {self._sent[id]} to be {stage}{f' within {within}' if within else ''}"
+            if reached()[-1] not in FINAL_STAGES:
+                raise self._flight.failed(
+                    f"expected {wanted}, but it was still {reached()[-1]} at {self._flight.when(self.tick)}"
+                )
+            last = self._flight.stages[id][-1]
+            ending = f'"{last.stage}" at {self._flight.when(last.tick)}: {last.reason}'.removesuffix(": ")
+            raise self._flight.failed(f"expected {wanted}, but it ended as {ending}")
+
+    def inject(self, kind: str, /, **keys: Quantity) -> int:
+        """Start a fault, with the keys of a [[fault]] table. Returns its number."""
+        return self._change_fault(Inject.of(kind, **keys))
+
+    def clear(self, fault: int) -> None:
+        """End the fault that has this number."""
+        self._change_fault(Clear(tick=0, number=fault))
+
+    def finish(self) -> Run:
+        """End the flight where it stands, and close the run. Raises `BenchFailure` if it was aborted."""
+        __tracebackhide__ = True
+        self._flight.finish()
+        return Run(self._folder)
+
+    def expect_golden(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        tolerances: Tolerances | None = None,
+        ignore: Iterable[str] = (),
+    ) -> None:
+        """Finish, and compare the run with a recording that is kept with the tests."""
+        __tracebackhide__ = True
+        self._golden.check(self.finish(), path, tolerances, ignore)
+
+    def _act(self, note: Note) -> None:
+        self._flight.check_open()
+        self._acted_tick, self._claimed = (
+            self.tick,
+            [each for each in self._claimed if each.tick >= self.tick],
+        )
+        self._flight.rig.tell(note)
+        self._flight.fly(0)
+
+    def _change_fault(self, note: Inject | Clear) -> int:
+        self._flight.faults.clear()
+        self._act(note)
+        for change in self._flight.faults:
+            if change.state == "refused":
+                raise BadInput(change.text)
+        return max((change.number for change in self._flight.faults), default=0)
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with contextlib.suppress(OSError):
+        folder.rmdir()
+
+
+def run(
+    scenario: Scenario | str | os.PathLike[str],
+    *,
+    controller: ControllerSource | None = None,
+    board: str | None = None,
+    baud: int | None = None,
+    processes: Literal[1, 3] = 1,
+    out: str | os.PathLike[str] | None = None,
+    timeout_s: float = DEFAULT_TIMEOUT_S,
+) -> Run:
+    """Fly a whole scenario. A failed check or a lost spacecraft is in the verdict, and raises nothing."""
+    with Bench(
+        scenario,
+        controller=controller,
+        board=board,
+        baud=baud,
+        processes=processes,
+        out=out,
+        timeout_s=timeout_s,
+    ) as bench:
+        bench._flight.fly(bench._flight.ticks(None))
+        return bench.finish()

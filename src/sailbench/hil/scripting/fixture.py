@@ -1,0 +1,133 @@
+"""What stands behind the `bench` fixture: its mark and options, and keeping the run of a test that fails."""
+
+import hashlib
+import re
+import shutil
+from collections.abc import Generator, Iterator
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+from sailbench.errors import BadInput, SailbenchError, suggest
+from sailbench.ground.folder import RECORDING, REPORT, claim_folder, writing
+from sailbench.ground.report import ensure_report
+from sailbench.hil.cli._options import wall_seconds
+from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S
+from sailbench.hil.scripting.bench import Bench
+from sailbench.hil.scripting.golden import Golden
+from sailbench.hil.scripting.scenarios import Scenario
+
+_MARK_KEYS = ("scenario", "changes", "seed", "duration", "controller")
+_LONGEST_NAME = 100
+
+
+class _TestBench(Bench):
+    _writes_report = False  # only a run that is kept needs one
+
+
+def _marked(request: pytest.FixtureRequest) -> dict[str, Any]:
+    """The keys of every mark, a test's own over its module's; an indirect parameter is the scenario."""
+    keys: dict[str, Any] = {"scenario": "l1-hold", "changes": {}}
+    for mark in reversed(list(request.node.iter_markers("sailbench"))):
+        if len(mark.args) > 2:
+            raise BadInput(
+                "the sailbench mark takes the scenario and its changes in order, and the rest by name"
+            )
+        given = dict(zip(_MARK_KEYS, mark.args, strict=False)) | dict(mark.kwargs)
+        for key in given.keys() - set(_MARK_KEYS):
+            raise BadInput(f'the sailbench mark has no "{key}"; {suggest(key, _MARK_KEYS)}')
+        if not isinstance(changes := given.pop("changes", {}), dict):
+            raise BadInput('give the changes as a dict, such as {"clock.period": "60 s"}')
+        keys |= given | {"changes": keys["changes"] | changes}
+    return keys | ({"scenario": request.param} if hasattr(request, "param") else {})
+
+
+def _beside_test(request: pytest.FixtureRequest, name: Any) -> Any:
+    """A file in a mark is looked for beside the test first, so that pytest may start anywhere."""
+    if not isinstance(name, str | Path) or not (request.path.parent / name).is_file():
+        return name
+    return str(request.path.parent / name)
+
+
+def _file_name(request: pytest.FixtureRequest) -> str:
+    """Safe on any file system, and different for each test of a module."""
+    name = f"{request.cls.__name__}.{request.node.name}" if request.cls else request.node.name
+    plain = name.replace("[", "-").removesuffix("]")
+    safe = re.sub(r"[^A-Za-z0-9_.-]+", "_", plain)[:_LONGEST_NAME]
+    return safe if safe == plain else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+
+
+def _open(request: pytest.FixtureRequest, folder: Path) -> Bench:
+    keys, option = _marked(request), request.config.option
+    source = _beside_test(request, keys["scenario"])
+    scenario = source if isinstance(source, Scenario) else Scenario(source)
+    controller = keys.get("controller")
+    if isinstance(controller, str):
+        file, _, name = controller.rpartition(":")
+        controller = f"{_beside_test(request, file)}:{name}" if file else controller
+    bench = _TestBench(
+        scenario.changed(keys["changes"], seed=keys.get("seed"), duration=keys.get("duration")),
+        controller=option.sailbench_controller or (None if option.sailbench_board else controller),
+        board=option.sailbench_board,
+        baud=option.sailbench_baud,
+        processes=1 if option.sailbench_board else option.sailbench_processes,
+        out=folder,
+        timeout_s=wall_seconds(option.sailbench_timeout or DEFAULT_TIMEOUT_S),
+    )
+    default = Path("golden", request.path.stem, f"{_file_name(request)}.mcap")
+    bench._golden = Golden(request.path.parent, default, option.sailbench_update)
+    return bench
+
+
+class _Keeper:
+    """A plugin that lives only as long as one test's bench."""
+
+    def __init__(self, request: pytest.FixtureRequest, bench: Bench) -> None:
+        self._request, self._bench = request, bench
+        self._kept = False
+
+    def _keep(self) -> str:
+        self._kept, config = True, self._request.config
+        flown = self._bench._folder
+        try:
+            self._bench._flight.close()
+            parent = config.invocation_params.dir / config.option.sailbench_runs
+            folder = claim_folder(None, _file_name(self._request), parent)
+            with writing(folder):
+                shutil.copytree(flown, folder, dirs_exist_ok=True)
+        except SailbenchError as error:
+            return f"The run is left in {flown}: {error}"
+        self._request.node.user_properties.append(("sailbench_run", str(folder)))
+        ensure_report(folder)
+        pages = [page.name for page in (folder / "diff.html", folder / REPORT) if page.exists()]
+        return f"The run is kept in {folder}: see {' and '.join(pages or [RECORDING])}"
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_runtest_makereport(
+        self, item: pytest.Item
+    ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+        report = yield
+        if item is self._request.node and report.failed and not self._kept:
+            where = self._keep()
+            if hasattr(report.longrepr, "addsection"):
+                report.longrepr.addsection("sailbench", where)  # type: ignore[union-attr]
+            else:
+                report.sections.append(("sailbench", where))
+        return report
+
+
+def bench_for(request: pytest.FixtureRequest, folders: pytest.TempPathFactory) -> Iterator[Bench]:
+    __tracebackhide__ = True
+    folder = folders.mktemp("sailbench")
+    try:
+        bench = _open(request, folder)
+    except SailbenchError as error:
+        raise pytest.fail.Exception(f"sailbench: {error}", pytrace=False) from None
+    keeper = _Keeper(request, bench)
+    request.config.pluginmanager.register(keeper)
+    try:
+        with bench:
+            yield bench
+    finally:
+        request.config.pluginmanager.unregister(keeper)

@@ -1,0 +1,73 @@
+"""Golden runs: recordings that are kept with the tests, and that each new run must match."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sailbench.errors import BadInput
+from sailbench.ground.comparison.page import write_page
+from sailbench.ground.comparison.recordings import compare_runs
+from sailbench.ground.comparison.rules import Tolerances
+from sailbench.ground.folder import RECORDING, recording_path, write_whole, writing
+from sailbench.hil.scripting.limits import ExpectationFailed
+from sailbench.hil.scripting.runs import Run
+
+UPDATE_OPTION = "--sailbench-update"
+
+
+@dataclass(frozen=True)
+class Golden:
+    """Where golden runs are looked for, and whether they are to be written."""
+
+    folder: Path = Path()
+    default: Path | None = None
+    update: bool = False
+    written: list[Path] = field(default_factory=list)
+
+    def check(
+        self,
+        run: Run,
+        path: str | os.PathLike[str] | None,
+        tolerances: Tolerances | None,
+        ignore: Iterable[str],
+    ) -> None:
+        __tracebackhide__ = True
+        if (path := path or self.default) is None:
+            raise BadInput("outside pytest, give expect_golden the path of the golden run")
+        golden = self.folder / path
+        if not golden.exists():
+            if not self.update:
+                raise ExpectationFailed(
+                    f"there is no golden run {golden}; make it with pytest {UPDATE_OPTION}"
+                )
+            self._write(run, golden)
+        elif self.update and not _readable(golden):
+            self._write(run, golden)
+        comparison, comparer = compare_runs((golden, run), tolerances, ignore, False, ("golden", "this run"))
+        if comparison.same:  # and so it is left alone, even in an update
+            return
+        if self.update:
+            self._write(run, golden)
+            return
+        write_page(run.path / "diff.html", comparison, comparer)
+        raise ExpectationFailed(
+            f"the run does not match {golden}\n{comparison}\n"
+            f"If the change is meant, accept it with pytest {UPDATE_OPTION}"
+        )
+
+    def _write(self, run: Run, golden: Path) -> None:
+        if golden.suffix != ".mcap":
+            raise BadInput(f"a golden run is written as one file; end the name of {golden} with .mcap")
+        with writing(golden):
+            golden.parent.mkdir(parents=True, exist_ok=True)
+        write_whole(golden, (run.path / RECORDING).read_bytes())
+        self.written.append(golden)
+
+
+def _readable(golden: Path) -> bool:
+    try:
+        Run(recording_path(golden))
+    except BadInput:
+        return False
+    return True

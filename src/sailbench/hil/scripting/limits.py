@@ -1,0 +1,96 @@
+"""What a test expects of a signal, and how a miss is worded."""
+
+import math
+
+import numpy as np
+
+from sailbench.astrodyn.units import convert, parse_unit, plain_text
+from sailbench.errors import BadInput, suggest
+from sailbench.ground.checks import find_signal
+from sailbench.ground.comparison.rules import in_unit
+from sailbench.ground.wording import pretty_unit
+from sailbench.icd.layout import Layout
+from sailbench.icd.samples import MODES
+
+Quantity = str | float
+
+
+class ExpectationFailed(AssertionError):
+    """The flight did not do what was expected of it."""
+
+
+class Signal:
+    """A column of a channel. A bare name is in the truth, or else in the first channel that has it."""
+
+    def __init__(self, name: str, layouts: dict[str, Layout]) -> None:
+        if "." not in name:
+            holders = [channel for channel, layout in layouts.items() if name in layout.names]
+            if not holders:
+                known = {column for layout in layouts.values() for column in layout.names}
+                raise BadInput(f'there is no signal "{name}"; {suggest(name, known)}')
+            name = f"{'truth' if 'truth' in holders else holders[0]}.{name}"
+        layout, self.place = find_signal(name, layouts)
+        self.name, self.channel = name, layout.name
+        self.unit = layout.column(layout.names[self.place]).unit
+        self._is_mode = name == "telemetry.flight_mode"
+
+    def read(self, key: str, value: Quantity) -> float:
+        if self._is_mode and isinstance(value, str):
+            if value not in MODES:
+                raise BadInput(f'"{value}" is not a mode; {suggest(value, MODES)}')
+            return MODES.index(value)
+        try:
+            return in_unit(value, self.unit)
+        except BadInput as error:
+            raise BadInput(f"{self.name}, {key}: {error}") from None
+
+    def converted(self, value: float, unit: str) -> float:
+        if parse_unit(plain_text(unit)).powers != parse_unit(self.unit).powers:
+            raise BadInput(f'{self.name} is in "{self.unit}", which does not convert to "{unit}"')
+        return convert(value, self.unit, plain_text(unit))
+
+    def words(self, value: float, like: Quantity = 0.0) -> str:
+        """A value in the unit that `like` was typed in."""
+        if self._is_mode and value in range(len(MODES)):
+            return MODES[int(value)]
+        unit = plain_text(like).lstrip("+-0123456789.") if isinstance(like, str) else ""
+        try:
+            value, unit = (self.converted(value, unit), unit.strip()) if unit else (value, self.unit)
+        except BadInput:  # such as an exponent, which was taken for part of the unit
+            unit = self.unit
+        return f"{value:.7g} {pretty_unit(unit)}".strip()
+
+
+class Limit:
+    """A closed range. What is not a number is outside every one."""
+
+    def __init__(self, signal: Signal, **given: Quantity | None) -> None:
+        typed = {key: value for key, value in given.items() if value is not None}
+        if set(typed) not in ({"below"}, {"above"}, {"above", "below"}, {"near", "tolerance"}, {"equals"}):
+            raise BadInput(
+                f"to expect {signal.name}, give below, above or both; near with tolerance; or equals"
+            )
+        read = {key: signal.read(key, value) for key, value in typed.items()}
+        self._least, self._most = read.get("above", -math.inf), read.get("below", math.inf)
+        if (centre := read.get("near", read.get("equals"))) is not None:
+            self._least, self._most = centre - read.get("tolerance", 0), centre + read.get("tolerance", 0)
+        if self._least > self._most:
+            raise BadInput(f"no value of {signal.name} is within these limits")
+        self.signal, self._like = signal, next(iter(typed.values()))
+        shown = {key: signal.words(read[key], value) for key, value in typed.items()}
+        if "near" in shown:
+            self.words = f"at {shown['near']} ± {shown['tolerance']}"
+        else:
+            self.words = " and ".join(
+                f"{key.replace('equals', 'equal to')} {text}" for key, text in shown.items()
+            )
+
+    def misses(self, rows: np.ndarray) -> np.ndarray:
+        """How far outside the range each row is; zero if it is inside."""
+        values = rows[:, self.signal.place]
+        with np.errstate(invalid="ignore"):
+            outside = np.fmax(np.fmax(self._least - values, values - self._most), 0.0)
+        return np.where(np.isnan(values), np.inf, outside)
+
+    def value_words(self, row: np.ndarray) -> str:
+        return self.signal.words(float(row[self.signal.place]), self._like)
