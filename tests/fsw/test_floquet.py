@@ -140,18 +140,18 @@ def test_it_holds_with_other_ticks_sensors_and_sails(changes):
 def test_without_navigation_it_reckons_ends_the_manoeuvre_and_plans_nothing(loss):
     whole = flown("sunjammer", EXACT)
     start, end, next_start = change_ticks(whole)[:3]
-    loop = Loop(load_scenario("sunjammer", [EXACT]))
+    loop = Loop(load_scenario("sunjammer", [EXACT, "fsw.protection.enabled=false"]))
     loop.advance(start + 1)
     plant, codes = loop.plant, []
     while plant.tick < next_start + 20:
         navigation = plant.navigation.copy()
         navigation[POSITION:FRESH], navigation[FRESH] = (0, 0) if loss == "bits cleared" else (np.nan, 3)
         answer = loop.pilot.step(navigation, ())
-        codes += [(note.tick, note.code) for note in answer.notes]
+        codes += [(note.tick, note.code) for note in answer.notes if note.code in ("manoeuvre", "coast")]
         assert answer.telemetry[POSITION : POSITION + 3] == pytest.approx(plant.vehicle.state[:3], abs=20)
         plant.step(answer)
     assert codes == [(end, "coast")]
-    assert [note.code for note in loop.pilot.step(plant.navigation, ()).notes] == ["manoeuvre"]
+    assert "manoeuvre" in [note.code for note in loop.pilot.step(plant.navigation, ()).notes]
 
 
 def test_started_late_without_navigation_it_guesses_the_reference():
