@@ -150,7 +150,7 @@ class Desk:
             "procedure": picture.procedure,
             "objectives": [objective["name"] for objective in objectives],
             "watched": len(picture.alarms),
-            "commands": command_forms(picture),
+            "commands": command_forms(picture, header),
             **({"faults": fault_forms(picture, header)} if view == "instructor" else {}),
             **self._plots[view].menu(),
         }

@@ -38,13 +38,22 @@ def _argument_field(argument: Argument) -> dict[str, Any]:
     return _field(argument.name, doc, hint, argument.default is None, argument.choices)
 
 
-def command_forms(picture: Picture) -> list[dict[str, Any]]:
+def _parameter_names(header: Header) -> list[str]:
+    fsw = header.scenario["fsw"]
+    return [*fsw.get(fsw["law"], ()), *(f"protection.{key}" for key in fsw.get("protection", ()))]
+
+
+def command_forms(picture: Picture, header: Header) -> list[dict[str, Any]]:
+    suggestions = {("set_parameter", "name"): _parameter_names(header)}
     return [
         {
             "name": name,
             "doc": command.doc,
             "hazardous": command.hazardous,
-            "fields": [_argument_field(argument) for argument in command.arguments],
+            "fields": [
+                _argument_field(argument) | {"suggestions": suggestions.get((name, argument.name), [])}
+                for argument in command.arguments
+            ],
         }
         for name, command in picture.dictionary.commands.items()
     ]

@@ -2,6 +2,7 @@
 
 const token = new URLSearchParams(location.search).get("token") ?? "";
 const RETRY_MS = 1000;
+const PATIENCE_MS = 15000; // the ground answers within two seconds, news or none
 
 const refusal = (text, status) => Object.assign(new Error(text), { status });
 
@@ -17,7 +18,7 @@ export async function request(path, options = {}) {
   return response;
 }
 
-export const get = async (path, query = {}) => (await request(`${path}?${new URLSearchParams(query)}`)).json();
+export const get = async (path, query = {}, options = {}) => (await request(`${path}?${new URLSearchParams(query)}`, options)).json();
 export const post = async (path, body) => (await request(path, { method: "POST", body: JSON.stringify(body) })).json();
 
 /**
@@ -28,7 +29,7 @@ export const post = async (path, body) => (await request(path, { method: "POST",
 export async function followState(query, show, lost) {
   for (let state = { revision: -1 }; !state.ended; ) {
     try {
-      state = await get("state", { ...query(), after: state.revision });
+      state = await get("state", { ...query(), after: state.revision }, { signal: AbortSignal.timeout(PATIENCE_MS) });
     } catch (error) {
       state = { revision: -1 };
       lost(error);

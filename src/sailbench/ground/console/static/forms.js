@@ -2,13 +2,16 @@
 
 import { answering, el, setText, signed } from "./dom.js";
 
-function fieldOf(form, { name, doc, choices, placeholder, required }) {
+function fieldOf(form, { name, doc, choices, placeholder, required, suggestions = [] }) {
   const id = `${form.id}-${name}`;
   const shared = { id, name, title: doc, required };
   const control = choices.length
     ? el("select", shared, el("option", { value: "" }, required ? "Choose…" : placeholder), choices.map((each) => el("option", {}, each)))
     : el("input", { ...shared, placeholder, autocomplete: "off", spellcheck: "false", maxlength: 100 });
-  return [el("label", { for: id }, name.replaceAll("_", " ")), control];
+  const label = el("label", { for: id }, name.replaceAll("_", " "));
+  if (!suggestions.length) return [label, control];
+  control.setAttribute("list", `${id}-list`);
+  return [label, control, el("datalist", { id: `${id}-list` }, suggestions.map((each) => el("option", {}, each)))];
 }
 
 const filled = (holder) =>

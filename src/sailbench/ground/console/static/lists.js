@@ -31,7 +31,7 @@ export function showAlarms({ alarms, ended }, clock, plots) {
     );
   const refresh = (item, { level, label, value, limit, unit, words }) => {
     const reading = words ?? `${label}: ${quantity(value, unit)} (limit ${quantity(limit, unit)})`;
-    setText(item.querySelector(".reading"), level === "normal" ? `Back to normal; ${reading}` : capital(reading));
+    setText(item.querySelector(".reading"), level === "normal" ? "Back within limits; latched" : capital(reading));
   };
   const stable = ({ name, latched, acknowledged, raised_s: raised }) => [name, latched, acknowledged, raised, ended];
   syncList(byId("alarms"), alarms, ({ name }) => name, build, { stable, refresh });

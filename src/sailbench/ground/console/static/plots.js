@@ -25,7 +25,7 @@ const titled = (text) => ({ text: plain(text), standoff: 4, font: { color: MUTED
 
 function axis(more) {
   const ticks = { exponentformat: "power", minexponent: 5, nticks: 6, ticklabelstandoff: 3, tickfont: { color: MUTED } };
-  return { gridcolor: GRID, zerolinecolor: "#3a4c68", automargin: true, hoverformat: ".5~g", ...ticks, ...more };
+  return { gridcolor: GRID, zerolinecolor: "#3a4c68", automargin: true, showspikes: false, hoverformat: ".5~g", ...ticks, ...more };
 }
 
 /** Gives each trace its sign, colour and style. */
@@ -57,6 +57,7 @@ function draw(area, plot, traces) {
     margin: { l: 54, r: 12, t: 6, b: 20 }, paper_bgcolor: "rgba(0,0,0,0)", plot_bgcolor: "rgba(0,0,0,0)",
     font: { family: getComputedStyle(area).fontFamily, size: 11, color: INK },
     hoverlabel: { bgcolor: "#1c2940", bordercolor: "#4a5e82", font: { color: INK, size: 11 } },
+    legend: { traceorder: "reversed" }, // for the hover label
     shapes: plot.limits.map(limitOf),
     yaxis: axis({ title: titled(plot.y_label) }),
   };
