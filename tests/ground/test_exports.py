@@ -113,6 +113,9 @@ COUNT_TRUTH = {
 
 def test_csv_holds_every_number_exactly(flight, tmp_path):
     export(flight.folder, "csv", tmp_path)
+    about = json.loads((tmp_path / "about.json").read_text())
+    assert about["sailbench.frame"] == flight.summary["frame"]
+    assert about["units"]["truth.csv"]["vx_km_s"] == "km/s"
     for name in CHANNELS:
         rows = read_csv(tmp_path / f"{name}.csv")
         for column, values in getattr(flight, name).items():

@@ -83,3 +83,23 @@ def test_epochs_keep_every_nanosecond(tmp_path):
     exported(tmp_path, "l1-hold-reflectivity", "duration=1 s", "clock.period=0.333333333 s", "fsw.law=none")
     assert "2000-01-01T12:00:00.666666666 " in (tmp_path / "oem/sail.oem").read_text()
     assert len(read(tmp_path / "oem/sail.oem")[1]) == 4
+
+
+def test_each_craft_of_a_formation_has_a_file_centred_on_the_earth(tmp_path):
+    flight = exported(
+        tmp_path, "l4-thrusters", "duration=2 d", "environment.leader=free", "environment.sun_phase=70 deg"
+    )
+    environment = flight.loop.plant.settings.environment
+    names = [body.name for body in environment.bodies]
+    in_model = environment.body_positions_km(flight.truth["time_s"])
+    assert len(flight.loop.header.spacecraft) == len(list((tmp_path / "oem").iterdir())) == 2
+    for name, channel in flight.loop.header.spacecraft.items():
+        metadata, days, position, velocity = read(tmp_path / f"oem/{name}.oem")
+        assert (metadata["OBJECT_NAME"], metadata["CENTER_NAME"]) == (name.upper(), "EARTH")
+        from_earth = vectors(getattr(flight, channel)) - in_model[:, names.index("Earth")]
+        np.testing.assert_allclose(size(position), size(from_earth), rtol=1e-12)
+        np.testing.assert_allclose(rate(position, days), velocity[1:-1], atol=3e-5)
+    sun_states = np.hstack([in_model[:, names.index("Sun")], np.zeros((len(days), 3))])
+    model_sun = environment.placement().in_icrf(days * 86400, sun_states, environment.frame_rate_rad_s)[:, :3]
+    sun, earth = real_sun_and_earth_km(days)
+    assert angle_deg(model_sun, sun - earth).max() < 0.3

@@ -45,8 +45,7 @@ class _Berth:
         folder = root / job["folder"] if job["parcel"] else None
         if folder is not None:
             folder.mkdir(parents=True, exist_ok=True)
-        self._moved = unpack(job["parcel"], root)
-        self._runner = Runner(plan.relocated(self._moved), job["timeout_s"], folder)
+        self._runner = Runner(plan.relocated(unpack(job["parcel"], root)), job["timeout_s"], folder)
         self._idle: threading.Timer | None = None
 
     def fly(self, runs: list[int], cancelled: Callable[[], bool]) -> list[Row]:
@@ -145,52 +144,25 @@ class _Dispatcher:
         del self.tasks[task]
         fitting = int(_TASK_S * len(rows) / max(seconds, 1e-3))
         self._runs_a_task = max(1, min(fitting, 2 * self._runs_a_task, _MOST_RUNS_A_TASK))
-        return [Row.model_validate(row) for row in rows]
+        # A file's path among the values must be the one here, not the worker's copy's.
+        return [Row.model_validate(row | {"values": self._plan.values_of(row["run"])}) for row in rows]
 
 
-def _connect(address: str) -> Any:
+@contextlib.contextmanager
+def connected(address: str) -> Iterator[Any]:
+    """A Dask client. Closing it cancels its tasks."""
     distributed = import_extra("distributed", "cluster", "--scheduler")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # each failure is worded here, once
     try:
-        return distributed.Client(address, timeout=_CONNECT_S, set_as_default=False, name="sailbench")
+        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False, name="sailbench")
     except (ValueError, TypeError) as error:
         raise BadInput(f"--scheduler {address}: {error}; write it like tcp://127.0.0.1:8786") from None
     except (OSError, RuntimeError) as error:
         raise BenchFailure(
             f"no Dask scheduler answers at {address} ({error}); start one with `dask scheduler`"
         ) from None
-
-
-def fly_on_cluster(
-    plan: Plan,
-    runs: Iterator[int],
-    address: str,
-    timeout_s: float,
-    wait_s: float,
-    keep: Callable[[Row], None],
-    stop: threading.Event,
-) -> None:
-    """As `fly_here`. Workers may come and go; it gives up after `wait_s` with none."""
-    client = _connect(address)
     try:
-        dispatcher = _Dispatcher(client, plan, runs, timeout_s)
-        threads, counted_s, manned_s = -1, -_CENSUS_S, time.monotonic()
-        while not stop.is_set():
-            if (now_s := time.monotonic()) > counted_s + _CENSUS_S:
-                before, counted_s = threads, now_s
-                threads = sum(client.nthreads(callback_timeout=_CONNECT_S).values())
-                if threads or before > 0:
-                    manned_s = now_s
-                if before and not threads:
-                    log.info("the Dask scheduler has no workers; waiting up to %g s for one", wait_s)
-                if now_s > manned_s + wait_s:
-                    raise BenchFailure(f"the Dask scheduler at {address} has had no workers for {wait_s:g} s")
-            dispatcher.top_up(2 * threads + 1)
-            if not dispatcher.tasks:
-                return
-            with contextlib.suppress(queue.Empty):
-                for row in dispatcher.rows_of(dispatcher.finished.get(timeout=POLL_S)):
-                    keep(row)
+        yield client
     except SailbenchError:
         raise
     except Exception as error:
@@ -199,3 +171,33 @@ def fly_on_cluster(
     finally:
         with contextlib.suppress(Exception):  # the scheduler may have gone
             client.close(timeout=2)
+
+
+def fly_on_cluster(
+    plan: Plan,
+    runs: Iterator[int],
+    client: Any,
+    timeout_s: float,
+    wait_s: float,
+    keep: Callable[[Row], None],
+    stop: threading.Event,
+) -> None:
+    """As `fly_here`. Workers may come and go; it gives up after `wait_s` with none."""
+    dispatcher = _Dispatcher(client, plan, runs, timeout_s)
+    threads, counted_s, manned_s = -1, -_CENSUS_S, time.monotonic()
+    while not stop.is_set():
+        if (now_s := time.monotonic()) > counted_s + _CENSUS_S:
+            before, counted_s = threads, now_s
+            threads = sum(client.nthreads(callback_timeout=_CONNECT_S).values())
+            if threads or before > 0:
+                manned_s = now_s
+            if before and not threads:
+                log.info("the Dask scheduler has no workers; waiting up to %g s for one", wait_s)
+            if now_s > manned_s + wait_s:
+                raise BenchFailure(f"the Dask scheduler has had no workers for {wait_s:g} s; start one")
+        dispatcher.top_up(2 * threads + 1)
+        if not dispatcher.tasks:
+            return
+        with contextlib.suppress(queue.Empty):
+            for row in dispatcher.rows_of(dispatcher.finished.get(timeout=POLL_S)):
+                keep(row)

@@ -60,9 +60,13 @@ def controller_files(controller: str) -> tuple[str, list[str]]:
     where, _, name = controller.rpartition(":")
     if not where:
         raise BadInput(f"--controller {controller}: write FILE_OR_MODULE:CLASS, such as pd.py:Pd")
-    path = Path(where).expanduser().absolute()
-    if path.suffix == ".py" or path.is_file():
+    path = Path(where).expanduser().resolve()
+    if where.endswith(".py") or not all(part.isidentifier() for part in where.split(".")):
+        if not path.is_file():
+            raise BadInput(f"cannot load the controller: there is no file {where}")
         controller, folder, found = f"{path}:{name}", path.parent, [path]
+        while (folder / "__init__.py").is_file() and folder != folder.parent:
+            folder, found = folder.parent, sorted({path, *folder.rglob("*.py")})
     else:
         folder, found = Path.cwd(), _sources(where, Path.cwd())
     for source in found:  # the list grows as it is read

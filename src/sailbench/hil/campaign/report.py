@@ -194,6 +194,7 @@ def _provenance(results: Results, summary: Summary) -> Html:
     rows = [
         ("Digest", tag("code", summary["digest"])),
         ("Flight software", results.plan.controller or "the scenario's law"),
+        ("Frame", "; ".join(summary["frames"])),
         ("Wall time", format_time(summary["wall_seconds"])),
         ("Release", f"sailbench {summary['sailbench']}"),
     ]

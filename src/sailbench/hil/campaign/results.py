@@ -16,6 +16,7 @@ from sailbench.hil.campaign.variations import unit_of
 VERDICTS = ("pass", "fail", "aborted")
 CONFIDENCE = 0.95
 LARGEST_ERROR = "max_position_error_km"
+_MOST_FRAMES = 20
 
 
 def success_interval(passed: int, runs: int) -> tuple[float, float]:
@@ -73,12 +74,16 @@ class Results:
         """The limits that each check's figure was held to; a limit can be varied too."""
         self.failed_checks: Counter[str] = Counter()
         self.length_unit = "km"
+        self.frames: dict[str, None] = {}
+        """The runs' frames, in order; they differ if an epoch is varied."""
         reported, digest = np.zeros(store.done, bool), hashlib.sha256()
         for place, row in enumerate(store.rows()):
             self.runs[place], self.verdicts[place] = row.run, VERDICTS.index(row.summary["verdict"])
             reported[place] = row.reported
             digest.update(row.summary["digest"].encode())
             self.length_unit = row.summary.get("length_unit", self.length_unit)
+            if "frame" in row.summary and len(self.frames) < _MOST_FRAMES:
+                self.frames[row.summary["frame"]] = None
             for key, column in self.inputs.items():
                 column[place] = parse_quantity(row.values[key], self.units[key] or "")
             for name, figure in row.figures().items():
@@ -152,5 +157,6 @@ class Results:
                 {"values": plan.point(point), **self._tally(self.at_point(point))}
                 for point in range(plan.points if plan.grid else 0)
             ],
+            "frames": list(self.frames),
             "sailbench": plan.sailbench,
         }

@@ -27,7 +27,7 @@ POLL_S = 0.1
 _GRACE_S = 3.0  # for a worker that has run out of time to say where
 _FROM_OUTSIDE = re.compile(r"SIG(KILL|TERM|INT|HUP)")
 _FRAME = re.compile(r'File "(.*)", line (\d+) in (.*)')
-_NOT_THE_USERS = (str(Path(__file__).parents[2]), sysconfig.get_path("stdlib"), "<")
+_NOT_THE_USERS = (str(Path(__file__).parents[2]), *map(sysconfig.get_path, ("stdlib", "purelib")), "<")
 
 
 class _Lost(Exception):
@@ -36,9 +36,9 @@ class _Lost(Exception):
 
 def _place(account: list[str]) -> str:
     """From Python's account of a crash or a hang: the innermost line of the user's own code, or else any."""
-    frames = [match.groups() for line in account if (match := _FRAME.search(line))]
-    frames = [frame for frame in frames if frame[2] != "_take_orders"]
-    own = [frame for frame in frames if not frame[0].startswith(_NOT_THE_USERS)]
+    text = "".join(account)
+    own = [frame for frame in _FRAME.findall(text) if not frame[0].startswith(_NOT_THE_USERS)]
+    frames = _FRAME.findall(text.rpartition("Thread 0x")[2])  # the main thread comes last
     return next((f", in {name} ({Path(path).name}, line {line})" for path, line, name in own or frames), "")
 
 
@@ -109,7 +109,10 @@ class Runner:
                 account.append(line.decode(errors="replace"))
                 continue
             if "row" in news:
-                return Row.model_validate(news["row"])
+                row = Row.model_validate(news["row"])
+                if " hung: " in row.summary["reason"]:  # the controller's thread is still in there
+                    self.close()
+                return row
             if "refused" in news:
                 raise BadInput(news["refused"])
             silence.heard()

@@ -12,7 +12,7 @@ from typing import Any
 from sailbench.errors import BadInput, Interrupted, SailbenchError, import_extra, suggest
 from sailbench.ground.folder import REPORT, SUMMARY, json_text, write_whole
 from sailbench.ground.junit import write_junit
-from sailbench.hil.campaign.cluster import fly_on_cluster
+from sailbench.hil.campaign.cluster import connected, fly_on_cluster
 from sailbench.hil.campaign.local import fly_here, usable_cores
 from sailbench.hil.campaign.plan import Plan
 from sailbench.hil.campaign.report import report_page
@@ -57,13 +57,12 @@ def _fly_missing(store: Store, options: CampaignOptions, progress: Progress) -> 
         progress(store.done)
 
     progress(store.done)
-    with on_stop_signal(stop.set):
-        if options.scheduler is not None:
-            fly_on_cluster(
-                plan, store.missing(), options.scheduler, options.timeout_s, options.wait_s, keep, stop
-            )
-        else:
-            workers = min(options.workers or usable_cores(), plan.runs - store.done)
+    if options.scheduler is not None:
+        with connected(options.scheduler) as client, on_stop_signal(stop.set):
+            fly_on_cluster(plan, store.missing(), client, options.timeout_s, options.wait_s, keep, stop)
+    else:
+        workers = min(options.workers or usable_cores(), plan.runs - store.done)
+        with on_stop_signal(stop.set):
             fly_here(plan, store.missing(), workers, options.timeout_s, keep, stop)
     if store.done < plan.runs:
         raise Interrupted("interrupted")

@@ -3,6 +3,7 @@
 import hashlib
 import math
 import re
+from functools import cached_property
 from statistics import NormalDist
 from typing import Any, Literal, get_args
 
@@ -98,7 +99,7 @@ class Dispersion(Record):
         if len(arguments) not in ((2, 4) if kind == "normal" else (2,)):
             raise BadInput(f"write {_FORMS[kind]}, with decimal points and no other commas")
         dispersion = cls(key=normal_key(key), kind=kind, arguments=tuple(a.strip("\"'") for a in arguments))
-        numbers = dispersion.numbers()
+        numbers = dispersion.numbers
         if kind == "normal" and numbers[1] < 0:
             raise BadInput("SIGMA is negative")
         if (kind == "uniform" or len(numbers) == 4) and numbers[-2] > numbers[-1]:
@@ -108,13 +109,13 @@ class Dispersion(Record):
     def __str__(self) -> str:
         return f"{self.kind}({', '.join(self.arguments)})"
 
-    @property
+    @cached_property
     def unit(self) -> str:
         return next(filter(None, map(unit_of, self.arguments)), "")
 
+    @cached_property
     def numbers(self) -> list[float]:
-        unit = self.unit
-        return [parse_quantity(argument, unit) for argument in self.arguments]
+        return [parse_quantity(argument, self.unit) for argument in self.arguments]
 
     @property
     def examples(self) -> tuple[str, ...]:
@@ -126,12 +127,11 @@ class Dispersion(Record):
         share = (random_bits(52, seed, self.key) + 0.5) / 2**52
         if self.kind == "list":
             return self.arguments[int(share * len(self.arguments))]
-        numbers = self.numbers()
         if self.kind == "normal":
-            mean, spread, *limits = numbers
+            mean, spread, *limits = self.numbers
             value = mean + spread * NormalDist().inv_cdf(share)
         else:
-            low, high = limits = numbers
+            low, high = limits = self.numbers
             spread = high - low
             value = low - 0.5 + share * (spread + 1) if self.whole else low + share * spread
         if spread:  # so that the command that repeats the run is short

@@ -28,6 +28,8 @@ from sailbench.icd.notes.event import Event
 from sailbench.icd.samples import TICK
 from sailbench.icd.session import Failure, Welcome
 
+_CONTROLLER_START_S = 90.0
+
 
 class PlanCannotFly(BadInput):
     """A mistake that every run would meet."""
@@ -56,8 +58,8 @@ class Flyer:
 
     def _make_pilot(self, welcome: Welcome) -> Pilot:
         if self._plan.controller:
-            self._allow("while its controller was starting", self._timeout_s)
-        return pilot_maker(self._plan.controller)(welcome)
+            self._allow("while its controller was starting", _CONTROLLER_START_S + self._timeout_s)
+        return pilot_maker(self._plan.controller, self._timeout_s)(welcome)
 
     def _loop(self, values: Values) -> Loop:
         self._allow(SETTING_UP, SETUP_S)
@@ -134,7 +136,10 @@ def main() -> None:
     faulthandler.enable(line, all_threads=False)
 
     def tell(**news: Any) -> None:
-        print(json.dumps(news), file=line, flush=True)
+        try:
+            print(json.dumps(news), file=line, flush=True)
+        except OSError:
+            kill_group(os.getpid())
 
     def allow(when: str, seconds: float) -> None:
         faulthandler.dump_traceback_later(seconds, exit=True, file=line)
@@ -145,9 +150,9 @@ def main() -> None:
         if "plan" in order:
             flyer = Flyer(Plan.model_validate(order["plan"]), order["timeout_s"], allow)
         try:
-            news = {"row": flyer.fly(order["run"]).model_dump()}
+            news: dict[str, Any] = {"row": flyer.fly(order["run"]).model_dump()}
         except PlanCannotFly as error:
-            news = {"refused": str(error)}  # type: ignore[dict-item]
+            news = {"refused": str(error)}
         faulthandler.cancel_dump_traceback_later()
         tell(**news)
 
