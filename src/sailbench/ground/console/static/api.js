@@ -18,8 +18,10 @@ export async function request(path, options = {}) {
   return response;
 }
 
-export const get = async (path, query = {}, options = {}) => (await request(`${path}?${new URLSearchParams(query)}`, options)).json();
-export const post = async (path, body) => (await request(path, { method: "POST", body: JSON.stringify(body) })).json();
+export const get = async (path, query = {}, options = {}) =>
+  (await request(`${path}?${new URLSearchParams(query)}`, options)).json();
+export const post = async (path, body) =>
+  (await request(path, { method: "POST", body: JSON.stringify(body) })).json();
 
 /**
  * Shows each new state until the flight has ended. The ground holds a request until it has news, so no timer
@@ -27,9 +29,13 @@ export const post = async (path, body) => (await request(path, { method: "POST",
  * this is the one request that a page leaves waiting.
  */
 export async function followState(query, show, lost) {
-  for (let state = { revision: -1 }; !state.ended; ) {
+  for (let state = { revision: -1 }; !state.ended;) {
     try {
-      state = await get("state", { ...query(), after: state.revision }, { signal: AbortSignal.timeout(PATIENCE_MS) });
+      state = await get(
+        "state",
+        { ...query(), after: state.revision },
+        { signal: AbortSignal.timeout(PATIENCE_MS) },
+      );
     } catch (error) {
       state = { revision: -1 };
       lost(error);

@@ -26,14 +26,22 @@ export function setText(element, text) {
 // Every state has a sign and a word as well as a colour.
 const SIGNS = { good: "✓", warn: "▲", bad: "✖", plain: "•" };
 const TONES = {
-  pass: "good", completed: "good",
-  warning: "warn", aborted: "warn", active: "warn",
-  critical: "bad", fail: "bad", failed: "bad", rejected: "bad", "timed out": "bad",
+  pass: "good",
+  completed: "good",
+  warning: "warn",
+  aborted: "warn",
+  active: "warn",
+  critical: "bad",
+  fail: "bad",
+  failed: "bad",
+  rejected: "bad",
+  "timed out": "bad",
 };
 
 export const toneOf = (word) => TONES[word] ?? "plain";
 export const signed = (tone, text) => `${SIGNS[tone]} ${text}`;
-export const badge = (word, tone = toneOf(word)) => el("span", { class: `badge ${tone}` }, signed(tone, word));
+export const badge = (word, tone = toneOf(word)) =>
+  el("span", { class: `badge ${tone}` }, signed(tone, word));
 
 /**
  * Makes a list's rows match `items`. A row is built again only when its item has changed, and keeps the focus.
@@ -51,9 +59,13 @@ export function syncList(list, items, keyOf, build, { stable = (item) => item, r
   });
   const kept = new Set(rows);
   for (const row of old.values()) if (!kept.has(row)) row.remove();
-  rows.forEach((row, place) => list.children[place] === row || list.insertBefore(row, list.children[place] ?? null));
+  rows.forEach(
+    (row, place) => list.children[place] === row || list.insertBefore(row, list.children[place] ?? null),
+  );
   if (focused && document.activeElement !== focused) {
-    const heir = focused.isConnected ? focused : (list.querySelector("button.act") ?? list.closest("[tabindex]"));
+    const heir = focused.isConnected
+      ? focused
+      : (list.querySelector("button.act") ?? list.closest("[tabindex]"));
     heir?.focus({ preventScroll: true });
   }
 }

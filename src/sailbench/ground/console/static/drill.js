@@ -18,16 +18,33 @@ export function showBriefing({ briefing, procedure, objectives }) {
   };
   const part = (title, items, wrap) => (items.length ? [el("h3", {}, title), wrap(items)].flat() : []);
   byId("drill").append(
-    ...part("Briefing", briefing.split(/\n\s*\n/).filter(Boolean), (texts) => texts.map((text) => el("p", {}, text))),
+    ...part("Briefing", briefing.split(/\n\s*\n/).filter(Boolean), (texts) =>
+      texts.map((text) => el("p", {}, text)),
+    ),
     ...part("Procedure", procedure, (steps) => el("ol", {}, steps.map(step))),
-    ...part("Objectives", objectives, (names) => el("ul", {}, names.map((name) => el("li", {}, name)))),
+    ...part("Objectives", objectives, (names) =>
+      el(
+        "ul",
+        {},
+        names.map((name) => el("li", {}, name)),
+      ),
+    ),
   );
 }
 
 function table(title, head, rows) {
   if (!rows.length) return [];
-  const line = (tag, cells) => el("tr", {}, cells.map((cell) => el(tag, {}, cell)));
-  const body = el("tbody", {}, rows.map((cells) => line("td", cells)));
+  const line = (tag, cells) =>
+    el(
+      "tr",
+      {},
+      cells.map((cell) => el(tag, {}, cell)),
+    );
+  const body = el(
+    "tbody",
+    {},
+    rows.map((cells) => line("td", cells)),
+  );
   return [el("h3", {}, title), el("table", {}, el("thead", {}, line("th", head)), body)];
 }
 
@@ -37,14 +54,29 @@ export function fillDebrief({ verdict, reason, checks, drill, timeline, report }
   setText(byId("debrief-title"), signed(toneOf(verdict), `${verdict.toUpperCase()}${score}`));
   setText(byId("report-path"), `Saved as ${report}`);
   const objective = ({ status, name, earned, points, reaction_s: reaction, detail }) => [
-    badge(status), name, el("time", {}, `${number(earned)} of ${number(points)}`),
-    el("time", {}, reaction === null ? "–" : duration(reaction)), el("span", { class: "muted" }, detail),
+    badge(status),
+    name,
+    el("time", {}, `${number(earned)} of ${number(points)}`),
+    el("time", {}, reaction === null ? "–" : duration(reaction)),
+    el("span", { class: "muted" }, detail),
   ];
-  const moment = ({ time_s: time, kind, text }) => [el("time", {}, clock(time)), el("span", { class: "muted" }, kind), text];
+  const moment = ({ time_s: time, kind, text }) => [
+    el("time", {}, clock(time)),
+    el("span", { class: "muted" }, kind),
+    text,
+  ];
   byId("debrief-body").replaceChildren(
     el("p", { class: "keep-lines" }, reason),
-    ...table("Objectives", ["Result", "Objective", "Points", "Reaction", "Detail"], drill?.objectives.map(objective) ?? []),
-    ...table("Checks", ["Result", "Check", "Measured", "Limit"], checks.map((each) => [badge(each.status), each.name, each.worst, each.limit])),
+    ...table(
+      "Objectives",
+      ["Result", "Objective", "Points", "Reaction", "Detail"],
+      drill?.objectives.map(objective) ?? [],
+    ),
+    ...table(
+      "Checks",
+      ["Result", "Check", "Measured", "Limit"],
+      checks.map((each) => [badge(each.status), each.name, each.worst, each.limit]),
+    ),
     ...table("Timeline", ["Time", "Kind", "What happened"], timeline.map(moment)),
   );
 }

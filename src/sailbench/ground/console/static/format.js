@@ -1,7 +1,13 @@
 // Numbers and times for people.
 
 const two = (value) => String(Math.floor(value)).padStart(2, "0");
-const UNITS = [["yr", 31557600, 3], ["d", 86400, 2], ["h", 3600, 2], ["min", 60, 2], ["s", 1, 0]];
+const UNITS = [
+  ["yr", 31557600, 3],
+  ["d", 86400, 2],
+  ["h", 3600, 2],
+  ["min", 60, 2],
+  ["s", 1, 0],
+];
 
 export function number(value, digits = 4) {
   if (typeof value !== "number") return value ?? "–";

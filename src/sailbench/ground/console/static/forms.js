@@ -6,17 +6,32 @@ function fieldOf(form, { name, doc, choices, placeholder, required, suggestions 
   const id = `${form.id}-${name}`;
   const shared = { id, name, title: doc, required };
   const control = choices.length
-    ? el("select", shared, el("option", { value: "" }, required ? "Choose…" : placeholder), choices.map((each) => el("option", {}, each)))
+    ? el(
+        "select",
+        shared,
+        el("option", { value: "" }, required ? "Choose…" : placeholder),
+        choices.map((each) => el("option", {}, each)),
+      )
     : el("input", { ...shared, placeholder, autocomplete: "off", spellcheck: "false", maxlength: 100 });
   const label = el("label", { for: id }, name.replaceAll("_", " "));
   if (!suggestions.length) return [label, control];
   control.setAttribute("list", `${id}-list`);
-  return [label, control, el("datalist", { id: `${id}-list` }, suggestions.map((each) => el("option", {}, each)))];
+  return [
+    label,
+    control,
+    el(
+      "datalist",
+      { id: `${id}-list` },
+      suggestions.map((each) => el("option", {}, each)),
+    ),
+  ];
 }
 
 const filled = (holder) =>
   Object.fromEntries(
-    [...holder.querySelectorAll("[name]")].map(({ name, value }) => [name, value.trim()]).filter(([, value]) => value),
+    [...holder.querySelectorAll("[name]")]
+      .map(({ name, value }) => [name, value.trim()])
+      .filter(([, value]) => value),
   );
 
 /**
@@ -25,7 +40,8 @@ const filled = (holder) =>
  */
 export function buildForm(form, { label, verb, declared, shared, send }) {
   const menu = el(
-    "select", { id: `${form.id}-menu`, change: () => showFields() },
+    "select",
+    { id: `${form.id}-menu`, change: () => showFields() },
     declared.map(({ name, hazardous }) => el("option", { value: name }, hazardous ? `${name} ▲` : name)),
   );
   const doc = el("p", { class: "under small", id: `${form.id}-doc` });
@@ -36,7 +52,10 @@ export function buildForm(form, { label, verb, declared, shared, send }) {
 
   function showFields() {
     const { doc: text, hazardous, fields } = chosen();
-    doc.replaceChildren(hazardous ? el("span", { class: "hazard" }, `${signed("warn", "Hazardous.")} `) : "", `${text}.`);
+    doc.replaceChildren(
+      hazardous ? el("span", { class: "hazard" }, `${signed("warn", "Hazardous.")} `) : "",
+      `${text}.`,
+    );
     own.replaceChildren(...fields.flatMap((field) => fieldOf(form, field)));
     for (const field of common.querySelectorAll("input")) field.value = ""; // a time tag is for one command
     setText(button, hazardous ? `${verb}…` : verb);

@@ -6,8 +6,18 @@ import { buildForm } from "./forms.js";
 import { showFaults } from "./lists.js";
 
 const WHEN = [
-  { name: "at", doc: "The mission time at which it starts", placeholder: "now, or 12 d, or +2 h", choices: [] },
-  { name: "when", doc: "A condition on the truth that it waits for", placeholder: "such as position_error_km < 50 km", choices: [] },
+  {
+    name: "at",
+    doc: "The mission time at which it starts",
+    placeholder: "now, or 12 d, or +2 h",
+    choices: [],
+  },
+  {
+    name: "when",
+    doc: "A condition on the truth that it waits for",
+    placeholder: "such as position_error_km < 50 km",
+    choices: [],
+  },
   { name: "duration", doc: "How long it lasts", placeholder: "until cleared", choices: [] },
 ];
 
@@ -26,15 +36,21 @@ export function startInstructor(setup, clock) {
   let [paused, speed, isFirst] = [false, undefined, true];
   byId("pause").addEventListener("click", () => pace(paused ? "resume" : "pause"));
   onSubmit("step-form", () => pace("step", { ticks: byId("step-ticks").valueAsNumber }));
-  onSubmit("speed-form", () => pace("speed", { speed: byId("speed").value ? byId("speed").valueAsNumber : null }));
+  onSubmit("speed-form", () =>
+    pace("speed", { speed: byId("speed").value ? byId("speed").valueAsNumber : null }),
+  );
   byId("checkpoint").addEventListener("click", () => pace("checkpoint"));
   byId("stop").addEventListener("click", async () => {
     const text = "The flight ends at this tick, and is judged as far as it was flown.";
     if (await confirmed("End the run", "", text, "End it")) pace("finish");
   });
   const form = buildForm(byId("fault-form"), {
-    label: "Fault", verb: "Inject", declared: setup.faults, shared: WHEN,
-    send: async ({ name }, own, shared) => void (await post("inject", { kind: name, keys: { ...own, ...shared } })),
+    label: "Fault",
+    verb: "Inject",
+    declared: setup.faults,
+    shared: WHEN,
+    send: async ({ name }, own, shared) =>
+      void (await post("inject", { kind: name, keys: { ...own, ...shared } })),
   });
 
   // The plant answers a request in its log.

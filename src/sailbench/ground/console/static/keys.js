@@ -12,7 +12,12 @@ function open(tab, target) {
 }
 
 const KEYS = [
-  ["a", "Go to the first alarm; Enter acknowledges it", "alarms", () => (byId("alarms").querySelector("button.act") ?? byId("alarms")).focus()],
+  [
+    "a",
+    "Go to the first alarm; Enter acknowledges it",
+    "alarms",
+    () => (byId("alarms").querySelector("button.act") ?? byId("alarms")).focus(),
+  ],
   ["c", "Go to the command form", "commands-tab", open("commands-tab", "command-form-menu")],
   ["b", "Briefing and procedure", "drill-tab", open("drill-tab", "drill")],
   ["v", "Values; the arrows pick one, and Enter plots it", "values-tab", open("values-tab", "values")],
@@ -26,7 +31,9 @@ const KEYS = [
 /** A key works only where the element that it needs is in the view. */
 export function startKeys() {
   const keys = KEYS.filter(([, , needs]) => byId(needs));
-  byId("key-list").append(...keys.map(([key, text]) => el("tr", {}, el("td", {}, el("kbd", {}, key)), el("td", {}, text))));
+  byId("key-list").append(
+    ...keys.map(([key, text]) => el("tr", {}, el("td", {}, el("kbd", {}, key)), el("td", {}, text))),
+  );
   byId("show-keys").addEventListener("click", () => byId("keys").showModal());
   document.addEventListener("keydown", (event) => {
     if (event.ctrlKey || event.metaKey || event.altKey || document.querySelector("dialog[open]")) return;

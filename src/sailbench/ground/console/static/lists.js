@@ -8,7 +8,8 @@ const STAGES = ["queued", "sent", "accepted", "completed"];
 const MOST_EVENTS = 500;
 
 const row = (...children) => el("div", { class: "row" }, ...children);
-const quantity = (value, unit) => (typeof value === "number" ? `${number(value)} ${unit}`.trim() : number(value));
+const quantity = (value, unit) =>
+  typeof value === "number" ? `${number(value)} ${unit}`.trim() : number(value);
 
 const acknowledge = (alarm) =>
   answering(byId("alarm-answer"), async () => void (await post("acknowledge", { alarm })));
@@ -16,7 +17,8 @@ const acknowledge = (alarm) =>
 export function showAlarms({ alarms, ended }, clock, plots) {
   const build = ({ name, latched, acknowledged, raised_s: raised, plot }) =>
     el(
-      "li", { class: `${toneOf(latched)} ${acknowledged ? "" : "new"}` },
+      "li",
+      { class: `${toneOf(latched)} ${acknowledged ? "" : "new"}` },
       row(
         badge(latched),
         el("button", { class: "link name grow", title: "Plot it", click: () => plots.show(plot) }, name),
@@ -26,14 +28,32 @@ export function showAlarms({ alarms, ended }, clock, plots) {
         el("span", { class: "small grow reading" }),
         acknowledged
           ? el("span", { class: "small" }, signed("good", "acknowledged"))
-          : el("button", { class: "act", "aria-label": `Acknowledge ${name}`, disabled: ended, click: () => acknowledge(name) }, "Acknowledge"),
+          : el(
+              "button",
+              {
+                class: "act",
+                "aria-label": `Acknowledge ${name}`,
+                disabled: ended,
+                click: () => acknowledge(name),
+              },
+              "Acknowledge",
+            ),
       ),
     );
   const refresh = (item, { level, label, value, limit, unit, words }) => {
     const reading = words ?? `${label}: ${quantity(value, unit)} (limit ${quantity(limit, unit)})`;
-    setText(item.querySelector(".reading"), level === "normal" ? "Back within limits; latched" : capital(reading));
+    setText(
+      item.querySelector(".reading"),
+      level === "normal" ? "Back within limits; latched" : capital(reading),
+    );
   };
-  const stable = ({ name, latched, acknowledged, raised_s: raised }) => [name, latched, acknowledged, raised, ended];
+  const stable = ({ name, latched, acknowledged, raised_s: raised }) => [
+    name,
+    latched,
+    acknowledged,
+    raised,
+    ended,
+  ];
   syncList(byId("alarms"), alarms, ({ name }) => name, build, { stable, refresh });
 }
 
@@ -44,22 +64,29 @@ function stagesOf({ stage, stages }, clock) {
   return names.map((name) => {
     if (!times.has(name) && name !== stage) return el("li", { "aria-label": `not yet ${name}` }, name);
     const tone = toneOf(name);
-    return el("li", { class: `reached ${tone}`, title: times.get(name) }, signed(tone === "bad" ? "bad" : "good", name));
+    return el(
+      "li",
+      { class: `reached ${tone}`, title: times.get(name) },
+      signed(tone === "bad" ? "bad" : "good", name),
+    );
   });
 }
 
 export function showCommands({ commands }, clock) {
   const build = (command) =>
     el(
-      "li", { "data-stage": command.stage },
+      "li",
+      { "data-stage": command.stage },
       row(
         el("span", { class: "small" }, `#${command.id}`),
         el("span", { class: "code grow" }, command.text),
         el("time", {}, clock(command.time_s)),
       ),
-      command.execute_s !== null && el("p", { class: "small" }, `Time-tagged for ${clock(command.execute_s)}`),
+      command.execute_s !== null &&
+        el("p", { class: "small" }, `Time-tagged for ${clock(command.execute_s)}`),
       el("ol", { class: "stages" }, stagesOf(command, clock)),
-      Boolean(command.reason) && el("p", { class: command.stage === "completed" ? "small" : "reason" }, command.reason),
+      Boolean(command.reason) &&
+        el("p", { class: command.stage === "completed" ? "small" : "reason" }, command.reason),
     );
   syncList(byId("commands"), commands, ({ id }) => id, build);
 }
@@ -68,12 +95,22 @@ export function showFaults({ faults, ended }, clock, answer) {
   const clear = (fault) => answering(answer, async () => void (await post("clear", { number: fault })));
   const build = ({ number: fault, state, text, time_s: time }) =>
     el(
-      "li", { "data-state": state },
+      "li",
+      { "data-state": state },
       row(badge(state), el("span", { class: "grow" }, text)),
       row(
-        el("span", { class: "small grow" }, `#${fault}, ${state === "active" ? "since" : "at"} ${clock(time)}`),
-        state !== "ended" && !ended &&
-          el("button", { class: "act", "aria-label": `Clear fault ${fault}`, click: () => clear(fault) }, "Clear"),
+        el(
+          "span",
+          { class: "small grow" },
+          `#${fault}, ${state === "active" ? "since" : "at"} ${clock(time)}`,
+        ),
+        state !== "ended" &&
+          !ended &&
+          el(
+            "button",
+            { class: "act", "aria-label": `Clear fault ${fault}`, click: () => clear(fault) },
+            "Clear",
+          ),
       ),
     );
   syncList(byId("faults"), faults, (fault) => fault.number, build, { stable: (fault) => [fault, ended] });
@@ -84,7 +121,15 @@ export function addEvents(events, clock) {
   for (const { time_s: time, made_s: made, source, severity, text } of events) {
     const late = made === null ? null : el("span", { class: "small" }, ` (on board at ${clock(made)})`);
     const words = el("span", { class: "grow" }, severity !== "info" && badge(severity), " ", text, late);
-    list.prepend(el("li", { class: `row ${severity}` }, el("time", {}, clock(time)), el("span", { class: "source small" }, source), words));
+    list.prepend(
+      el(
+        "li",
+        { class: `row ${severity}` },
+        el("time", {}, clock(time)),
+        el("span", { class: "source small" }, source),
+        words,
+      ),
+    );
   }
   while (list.children.length > MOST_EVENTS) list.lastChild.remove();
 }
@@ -97,8 +142,16 @@ export function startValues({ signals }, plots) {
     for (const { id, label, unit, doc, plot } of members) {
       cells.set(id, el("span"));
       const title = `${doc ? `${doc} ` : ""}(${id})`;
-      const line = el("span", { class: "row" }, el("span", { class: "grow" }, label), cells.get(id), el("span", { class: "unit" }, unit));
-      byId("values").append(el("button", { type: "button", title, tabindex: -1, click: () => plots.show(plot) }, line));
+      const line = el(
+        "span",
+        { class: "row" },
+        el("span", { class: "grow" }, label),
+        cells.get(id),
+        el("span", { class: "unit" }, unit),
+      );
+      byId("values").append(
+        el("button", { type: "button", title, tabindex: -1, click: () => plots.show(plot) }, line),
+      );
     }
   }
   // One stop for the Tab key, and arrows within.

@@ -12,13 +12,16 @@ import { Plots } from "./plots.js";
 import { showBanner, showLost, showTiles } from "./tiles.js";
 
 const TIME_TAG = {
-  name: "at", doc: "Time tag: a mission time, or with a plus sign a time from now",
-  placeholder: "on arrival, or 12 d, or +2 h", choices: [],
+  name: "at",
+  doc: "Time tag: a mission time, or with a plus sign a time from now",
+  placeholder: "on arrival, or 12 d, or +2 h",
+  choices: [],
 };
 
 // The ground waits a moment at the end for each page that it knows of.
 const watcher = Math.random().toString(36).slice(2);
-const sayGoodbye = () => request(`goodbye?watcher=${watcher}`, { method: "POST", keepalive: true }).catch(() => {});
+const sayGoodbye = () =>
+  request(`goodbye?watcher=${watcher}`, { method: "POST", keepalive: true }).catch(() => {});
 
 async function sendCommand({ name, doc }, values, { at }) {
   const command = { name, arguments: values, at };
@@ -42,9 +45,19 @@ function arrange(setup) {
   if (setup.briefing || setup.procedure.length) showBriefing(setup);
   else for (const id of ["drill-tab", "drill"]) byId(id).remove();
   document.querySelectorAll("[role=tablist]").forEach(wireTabs);
-  buildForm(byId("command-form"), { label: "Command", verb: "Send", declared: setup.commands, shared: [TIME_TAG], send: sendCommand });
-  byId("problems-only").addEventListener("change", ({ target }) => byId("events").classList.toggle("problems", target.checked));
-  byId("start").addEventListener("click", () => answering(byId("alarm-answer"), async () => void (await post("start", {}))));
+  buildForm(byId("command-form"), {
+    label: "Command",
+    verb: "Send",
+    declared: setup.commands,
+    shared: [TIME_TAG],
+    send: sendCommand,
+  });
+  byId("problems-only").addEventListener("change", ({ target }) =>
+    byId("events").classList.toggle("problems", target.checked),
+  );
+  byId("start").addEventListener("click", () =>
+    answering(byId("alarm-answer"), async () => void (await post("start", {}))),
+  );
   byId("show-debrief").addEventListener("click", () => byId("debrief").showModal());
   startKeys();
 }
@@ -52,13 +65,17 @@ function arrange(setup) {
 /** For a screen reader, and in the title for a tab that is out of sight. */
 function announce({ alarms, ending }, setup) {
   const unseen = alarms.filter(({ acknowledged }) => !acknowledged);
-  setText(byId("announcement"), unseen.map(({ latched, name }) => `${capital(latched)} alarm: ${name}.`).join(" "));
+  setText(
+    byId("announcement"),
+    unseen.map(({ latched, name }) => `${capital(latched)} alarm: ${name}.`).join(" "),
+  );
   const news = ending ? `${ending.verdict.toUpperCase()} ` : unseen.length ? `▲ ${unseen.length} ` : "";
   document.title = `${news}${setup.name}: ${setup.view}`;
 }
 
 function showEnding(ending, clock) {
-  for (const control of document.querySelectorAll(":is(#controls, .order) :is(button, input, select)")) control.disabled = true;
+  for (const control of document.querySelectorAll(":is(#controls, .order) :is(button, input, select)"))
+    control.disabled = true;
   fillDebrief(ending, clock);
   if (!ending.drill) return;
   document.querySelector("dialog[open]")?.close();

@@ -6,7 +6,14 @@ import { duration, timeUnit } from "./format.js";
 
 // Told apart with any colour vision (Okabe and Ito, 2008), and by their markers without it.
 const COLOURS = ["#56B4E9", "#E69F00", "#2fc79b", "#CC79A7", "#F0E442", "#e8eef7"];
-const MARKERS = [["circle", "●"], ["square", "■"], ["triangle-up", "▲"], ["diamond", "◆"], ["x", "✖"], ["star", "★"]];
+const MARKERS = [
+  ["circle", "●"],
+  ["square", "■"],
+  ["triangle-up", "▲"],
+  ["diamond", "◆"],
+  ["x", "✖"],
+  ["star", "★"],
+];
 const LIMITS = { warning: ["#fbbf24", "dot"], critical: ["#f87171", "dash"] };
 const [INK, MUTED, GRID] = ["#e8eef7", "#9fb0c7", "#243247"];
 const SPANS_S = [10, 60, 600, 3600, 21600, 86400, 604800, 2592000, 31557600];
@@ -24,8 +31,22 @@ const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
 const titled = (text) => ({ text: plain(text), standoff: 4, font: { color: MUTED, size: 11 } });
 
 function axis(more) {
-  const ticks = { exponentformat: "power", minexponent: 5, nticks: 6, ticklabelstandoff: 3, tickfont: { color: MUTED } };
-  return { gridcolor: GRID, zerolinecolor: "#3a4c68", automargin: true, showspikes: false, hoverformat: ".5~g", ...ticks, ...more };
+  const ticks = {
+    exponentformat: "power",
+    minexponent: 5,
+    nticks: 6,
+    ticklabelstandoff: 3,
+    tickfont: { color: MUTED },
+  };
+  return {
+    gridcolor: GRID,
+    zerolinecolor: "#3a4c68",
+    automargin: true,
+    showspikes: false,
+    hoverformat: ".5~g",
+    ...ticks,
+    ...more,
+  };
 }
 
 /** Gives each trace its sign, colour and style. */
@@ -33,11 +54,25 @@ function dress(traces) {
   const lines = traces.filter(({ kind }) => !LANDMARKS[kind]);
   return traces.map((trace) => {
     const place = lines.indexOf(trace);
-    if (place < 0) return { ...trace, sign: LANDMARKS[trace.kind][0], colour: LANDMARKS[trace.kind][1], style: LANDMARKS[trace.kind][2] };
-    const [colour, [symbol, sign], marked] = [COLOURS[place], MARKERS[place], lines.length > 1 || trace.x.length === 1];
+    if (place < 0)
+      return {
+        ...trace,
+        sign: LANDMARKS[trace.kind][0],
+        colour: LANDMARKS[trace.kind][1],
+        style: LANDMARKS[trace.kind][2],
+      };
+    const [colour, [symbol, sign], marked] = [
+      COLOURS[place],
+      MARKERS[place],
+      lines.length > 1 || trace.x.length === 1,
+    ];
     const style = {
       mode: marked ? "lines+markers" : "lines",
-      line: { color: colour, width: trace.x.length > 200 ? 1.2 : 1.6, shape: trace.kind === "steps" ? "hv" : "linear" },
+      line: {
+        color: colour,
+        width: trace.x.length > 200 ? 1.2 : 1.6,
+        shape: trace.kind === "steps" ? "hv" : "linear",
+      },
       marker: { color: colour, symbol, size: 8, maxdisplayed: 4, line: { color: "#131d2e", width: 1 } },
     };
     return { ...trace, sign: marked ? sign : "━", colour, style };
@@ -46,15 +81,34 @@ function dress(traces) {
 
 function limitOf({ level, value }) {
   const [color, dash] = LIMITS[level];
-  const label = { text: level, font: { color, size: 10 }, textposition: level === "warning" ? "start" : "middle", yanchor: "top", padding: 2 };
-  return { type: "line", xref: "paper", x0: 0, x1: 1, y0: value, y1: value, line: { color, dash, width: 1 }, label };
+  const label = {
+    text: level,
+    font: { color, size: 10 },
+    textposition: level === "warning" ? "start" : "middle",
+    yanchor: "top",
+    padding: 2,
+  };
+  return {
+    type: "line",
+    xref: "paper",
+    x0: 0,
+    x1: 1,
+    y0: value,
+    y1: value,
+    line: { color, dash, width: 1 },
+    label,
+  };
 }
 
 function draw(area, plot, traces) {
   const [unit, size] = plot.span_s ? timeUnit(plot.span_s[1]) : ["", 1];
   const layout = {
-    width: area.clientWidth, height: area.clientHeight, showlegend: false,
-    margin: { l: 54, r: 12, t: 6, b: 20 }, paper_bgcolor: "rgba(0,0,0,0)", plot_bgcolor: "rgba(0,0,0,0)",
+    width: area.clientWidth,
+    height: area.clientHeight,
+    showlegend: false,
+    margin: { l: 54, r: 12, t: 6, b: 20 },
+    paper_bgcolor: "rgba(0,0,0,0)",
+    plot_bgcolor: "rgba(0,0,0,0)",
     font: { family: getComputedStyle(area).fontFamily, size: 11, color: INK },
     hoverlabel: { bgcolor: "#1c2940", bordercolor: "#4a5e82", font: { color: INK, size: 11 } },
     legend: { traceorder: "reversed" }, // for the hover label
@@ -62,14 +116,24 @@ function draw(area, plot, traces) {
     yaxis: axis({ title: titled(plot.y_label) }),
   };
   if (plot.span_s) {
-    layout.xaxis = axis({ ticksuffix: ` ${unit}`, tickangle: 0, nticks: 5, range: plot.span_s.map((time) => time / size) });
+    layout.xaxis = axis({
+      ticksuffix: ` ${unit}`,
+      tickangle: 0,
+      nticks: 5,
+      range: plot.span_s.map((time) => time / size),
+    });
     layout.hovermode = "x unified";
   } else {
     layout.xaxis = axis({ title: titled(plot.x_label), tickangle: 0, nticks: 5, automargin: false });
     Object.assign(layout.yaxis, { scaleanchor: "x", automargin: false }); // equal scales never settle with it
     Object.assign(layout.margin, { l: 60, b: 38 });
   }
-  const data = traces.map(({ name, x, y, style }) => ({ name: plain(name), x: x.map((each) => each / size), y, ...style }));
+  const data = traces.map(({ name, x, y, style }) => ({
+    name: plain(name),
+    x: x.map((each) => each / size),
+    y,
+    ...style,
+  }));
   return Plotly.react(area, data.reverse(), layout, CONFIG); // the first lies on top
 }
 
@@ -81,14 +145,27 @@ class Slot {
   constructor(place, setup, onChoice) {
     const option = ({ id, title }) => el("option", { value: id }, title);
     this.menu = el(
-      "select", { "aria-label": `Plot ${place + 1}`, change: onChoice },
-      [...groupBy(setup.plots, (plot) => plot.section)].map(([label, plots]) => el("optgroup", { label }, plots.map(option))),
+      "select",
+      { "aria-label": `Plot ${place + 1}`, change: onChoice },
+      [...groupBy(setup.plots, (plot) => plot.section)].map(([label, plots]) =>
+        el("optgroup", { label }, plots.map(option)),
+      ),
     );
     this.legend = el("div", { class: "legend" });
     this.area = el("div", { class: "area", role: "img" });
     this.note = el("p", { class: "note" });
-    this.release = el("button", { type: "button", class: "release", hidden: true, click: this.goLive }, "Held while zoomed: reset");
-    this.figure = el("figure", {}, this.menu, this.legend, el("div", { class: "frame" }, this.area, this.note, this.release));
+    this.release = el(
+      "button",
+      { type: "button", class: "release", hidden: true, click: this.goLive },
+      "Held while zoomed: reset",
+    );
+    this.figure = el(
+      "figure",
+      {},
+      this.menu,
+      this.legend,
+      el("div", { class: "frame" }, this.area, this.note, this.release),
+    );
     new ResizeObserver(() => this.draw()).observe(this.area);
     this.area.addEventListener("pointerdown", () => (this.dragging = true));
     for (const name of ["pointerup", "pointercancel"]) addEventListener(name, () => (this.dragging = false));
@@ -107,7 +184,10 @@ class Slot {
   watchZoom() {
     if (this.watching) return;
     this.watching = true;
-    this.area.on("plotly_relayout", (change) => Object.keys(change).some((key) => key.includes("range[")) && this.hold(true));
+    this.area.on(
+      "plotly_relayout",
+      (change) => Object.keys(change).some((key) => key.includes("range[")) && this.hold(true),
+    );
     this.area.on("plotly_doubleclick", () => setTimeout(this.goLive));
   }
 
@@ -120,10 +200,13 @@ class Slot {
     };
     const build = (trace) =>
       el(
-        "button", { type: "button", class: "link", title: "Show or hide it", click: () => toggle(this.keyOf(trace)) },
-        el("span", { style: `color: ${trace.colour}`, "aria-hidden": "true" }, trace.sign), ` ${trace.name}`,
+        "button",
+        { type: "button", class: "link", title: "Show or hide it", click: () => toggle(this.keyOf(trace)) },
+        el("span", { style: `color: ${trace.colour}`, "aria-hidden": "true" }, trace.sign),
+        ` ${trace.name}`,
       );
-    const refresh = (button, trace) => button.setAttribute("aria-pressed", !this.hidden.has(this.keyOf(trace)));
+    const refresh = (button, trace) =>
+      button.setAttribute("aria-pressed", !this.hidden.has(this.keyOf(trace)));
     syncList(this.legend, traces, this.keyOf, build, { stable: ({ sign }) => sign, refresh });
   }
 
@@ -135,8 +218,14 @@ class Slot {
     const empty = traces.every(({ x, kind }) => LANDMARKS[kind] || x.length === 0);
     this.figure.classList.toggle("empty", empty);
     this.showLegend(traces);
-    setText(this.note, plot.flag ? signed("warn", plot.flag) : empty ? "Nothing has arrived for this span." : "");
-    this.area.setAttribute("aria-label", `${this.menu.selectedOptions[0].text}. The Values tab has the figures.`);
+    setText(
+      this.note,
+      plot.flag ? signed("warn", plot.flag) : empty ? "Nothing has arrived for this span." : "",
+    );
+    this.area.setAttribute(
+      "aria-label",
+      `${this.menu.selectedOptions[0].text}. The Values tab has the figures.`,
+    );
     const shown = traces.filter((trace) => !this.hidden.has(this.keyOf(trace)));
     return draw(this.area, plot, shown).then(() => this.watchZoom());
   }
@@ -151,7 +240,8 @@ export class Plots {
 
   constructor(setup) {
     const spans = SPANS_S.filter((seconds) => seconds >= 20 * setup.period_s && seconds < setup.duration_s);
-    const option = (seconds) => el("option", { value: Math.round(seconds / setup.period_s) }, `the last ${duration(seconds)}`);
+    const option = (seconds) =>
+      el("option", { value: Math.round(seconds / setup.period_s) }, `the last ${duration(seconds)}`);
     byId("span").append(el("option", { value: 0 }, "the whole flight"), ...spans.map(option));
     byId("span").addEventListener("change", () => this.choose(this.slots));
     this.key = `plots ${location.search}`;

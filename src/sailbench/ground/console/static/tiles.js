@@ -15,7 +15,13 @@ function showLink({ link, time_s: now }) {
   if (!link) return tile("link", "–");
   const change = link.change_s > now ? duration(link.change_s - now) : null;
   const light = `light time ${duration(link.light_time_s)}`;
-  if (link.contact) return tile("link", "In contact", change ? `for ${change} more; light ${duration(link.light_time_s)}` : light, "good");
+  if (link.contact)
+    return tile(
+      "link",
+      "In contact",
+      change ? `for ${change} more; light ${duration(link.light_time_s)}` : light,
+      "good",
+    );
   if (link.scheduled) return tile("link", "Signal lost", "contact is planned now", "bad");
   return tile("link", "No contact", change ? `next in ${change}` : "none is planned");
 }
@@ -30,7 +36,12 @@ function showAlarmCount({ alarms }, watched) {
   if (!alarms.length) return tile("alarm-count", "None", `${watched} watched`, "good");
   const critical = alarms.filter(({ latched }) => latched === "critical").length;
   const text = critical ? `${critical} critical` : `${alarms.length} warning${alarms.length > 1 ? "s" : ""}`;
-  return tile("alarm-count", text, unseen ? `${unseen} to acknowledge` : "acknowledged", critical ? "bad" : "warn");
+  return tile(
+    "alarm-count",
+    text,
+    unseen ? `${unseen} to acknowledge` : "acknowledged",
+    critical ? "bad" : "warn",
+  );
 }
 
 function pace(speed) {
@@ -44,7 +55,13 @@ export function showTiles(state, setup, clock) {
   showMode(state);
   showLink(state);
   if (state.age_s === null) tile("age", "None yet");
-  else tile("age", `${duration(state.age_s)} old`, `made at ${clock(state.time_s - state.age_s)}`, state.stale ? "warn" : "plain");
+  else
+    tile(
+      "age",
+      `${duration(state.age_s)} old`,
+      `made at ${clock(state.time_s - state.age_s)}`,
+      state.stale ? "warn" : "plain",
+    );
   showAlarmCount(state, setup.watched);
   if (state.ending) tile("bench", "Ended");
   else tile("bench", state.paused ? "❚❚ Paused" : "▶ Running", pace(state.speed));
@@ -61,8 +78,14 @@ export function showBanner({ ending, waiting }, setup) {
   document.body.classList.remove("stale");
   byId("start").hidden = !waiting || Boolean(ending);
   byId("show-debrief").hidden = !ending;
-  if (ending) banner(toneOf(ending.verdict), ending.verdict.toUpperCase(), ending.reason || "The flight has ended.");
-  else if (waiting) banner("plain", "Ready.", setup.briefing ? "Read the briefing, then start." : "Nothing is flown until you start.");
+  if (ending)
+    banner(toneOf(ending.verdict), ending.verdict.toUpperCase(), ending.reason || "The flight has ended.");
+  else if (waiting)
+    banner(
+      "plain",
+      "Ready.",
+      setup.briefing ? "Read the briefing, then start." : "Nothing is flown until you start.",
+    );
   else banner("plain", "", "");
 }
 
