@@ -122,7 +122,10 @@ class BoardPilot:
                 replies, now_s = near.replies, time.monotonic()
                 if request := near.outgoing(now_s):
                     port.write(request)
-                data = port.read(min(max(near.due_s - now_s, 0.0), _LONGEST_READ_S))
+                try:
+                    data = port.read(min(max(near.due_s - now_s, 0.0), _LONGEST_READ_S))
+                except BenchFailure as ended:
+                    raise BenchFailure(f"{ended} {near.owed}") from None
                 near.feed(data, time.monotonic())
                 quiet_s = silence.seconds()
                 if near.replies > replies:

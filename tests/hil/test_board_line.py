@@ -1,0 +1,200 @@
+"""The bridge's end of a real line, against the C firmware and against Python at the far end."""
+
+import re
+import signal
+import subprocess
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from sailbench.errors import BadInput, BenchFailure
+from sailbench.hil.board import BoardPilot, board_pilot
+from sailbench.hil.board.emulated import command_for
+from sailbench.hil.loop import Loop
+from sailbench.hil.scenario import load_scenario
+from sailbench.icd.line import messages
+from sailbench.icd.line.budget import tick_bytes
+from sailbench.icd.line.framing import Deframer, frame
+from sailbench.icd.notes.fault import Reset
+from sailbench.icd.notes.telecommand import Uplink
+
+from support import fly, free_port, started, wait_until
+from wires import Cable, Dirt, firmware_on, welcome_of
+
+TEN_DAYS = ("l1-hold", "duration=10 d")
+
+
+@pytest.fixture(scope="module")
+def clean():
+    return fly(*TEN_DAYS)
+
+
+@pytest.fixture(scope="module")
+def welcome(clean):
+    return clean.loop.welcome
+
+
+@pytest.fixture(scope="module")
+def rows(clean):
+    return np.column_stack([clean.navigation[name] for name in clean.loop.welcome.navigation.names])
+
+
+def codes(answer):
+    return [note.code for note in answer.notes if note.topic == "events"]
+
+
+def fly_on(url, *scenario):
+    with board_pilot(str(url), timeout_s=60) as make_pilot:
+        return fly(*scenario, make_pilot=make_pilot)
+
+
+@pytest.mark.parametrize("far_end", ["c", "python"])
+def test_a_dirty_line_changes_nothing_and_its_rejects_are_counted(far_end, clean, welcome, tmp_path):
+    dirt, uploading = Dirt(), threading.Event()
+
+    def treat(sent, to_board):  # the counts start with the session, so keep the line clean until then
+        if sent[2:4] == messages.UPLOAD.identification.to_bytes(2):
+            uploading.set()
+        return dirt(sent, to_board) if uploading.is_set() else [sent]
+
+    with (
+        Cable(tmp_path, treat) as cable,
+        firmware_on(cable, welcome) if far_end == "c" else started("fsw", "--serial", cable.far),
+    ):
+        flight = fly_on(cable.near, *TEN_DAYS)
+    assert len(dirt.kinds) == 8
+    assert flight.summary["digest"] == clean.summary["digest"]
+    np.testing.assert_array_equal(flight.telemetry["sigma_x_km"], clean.telemetry["sigma_x_km"])
+    last = [event.text for event in flight.events if event.code == "line_errors"][-1]
+    here, there, resent = map(int, re.findall(r"\d+", last))
+    assert (here, there) == pytest.approx((dirt.spoilt[False], dirt.spoilt[True]), abs=2)  # some may be in flight
+    assert min(here, there, resent) > 10
+
+
+def test_the_budget_counts_the_bytes_that_are_sent(welcome, rows, tmp_path):
+    sizes = {}
+
+    def measure(sent, to_board):
+        sizes[to_board] = len(sent)
+        return [sent]
+
+    with Cable(tmp_path, measure) as cable, firmware_on(cable, welcome), BoardPilot(str(cable.near), welcome, timeout_s=60) as pilot:
+        pilot.step(rows[0], ())
+    assert sum(sizes.values()) == tick_bytes(welcome, pilot.telemetry)
+
+
+@pytest.mark.parametrize("baud", [300, 9600, 115200])
+def test_a_rate_that_the_line_cannot_carry_is_refused_with_one_that_it_can(baud, welcome):
+    fast = welcome.model_copy(update={"speed": 30_000.0})
+    with pytest.raises(BadInput, match=f"{baud} baud cannot carry 50 ticks a second") as refusal:
+        BoardPilot("host", fast, baud, 60)
+    faster, slower = re.search(r"--baud (\d+), or --speed (\S+)", str(refusal.value)).groups()
+    BoardPilot("host", fast, int(faster), 60).close()
+    BoardPilot("host", welcome.model_copy(update={"speed": float(slower)}), baud, 60).close()
+
+
+def test_a_late_device_and_an_unplugged_one_are_picked_up(clean, welcome, tmp_path, caplog):
+    caplog.set_level("INFO", "sailbench")
+    with (
+        Cable(tmp_path, plugged=False) as cable,
+        firmware_on(cable, welcome),
+        board_pilot(str(cable.near), timeout_s=60) as make_pilot,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        building = pool.submit(Loop, load_scenario(TEN_DAYS[0], TEN_DAYS[1:]), None, make_pilot)
+        wait_until(lambda: "no such device" in caplog.text)
+        cable.plug(True)
+        loop, events = building.result(), []
+        loop.observers.append(lambda batch: events.extend(codes(batch)))
+        loop.advance(100)
+        cable.plug(False)
+        wait_until(lambda: not cable.near.is_symlink())
+        threading.Timer(0.5, cable.plug, [True]).start()
+        summary = loop.fly()
+    assert summary["digest"] == clean.summary["digest"]
+    assert events.count("board_reconnected") == 1
+    assert "board_reset" not in events
+
+
+def test_a_board_that_resets_is_reported_and_set_up_again(welcome, rows):
+    """A real reset of the emulated chip, which is reached over TCP."""
+    port = free_port()
+    command = command_for("qemu", welcome)
+    command[command.index("-chardev") + 1] = f"socket,id=line,host=127.0.0.1,port={port},server=on,wait=off,nodelay=on"
+    with subprocess.Popen([*command, "-qmp", "stdio"], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as qemu:
+        try:
+            with BoardPilot(f"socket://127.0.0.1:{port}", welcome, timeout_s=60) as pilot:
+                before = [pilot.step(row, ()) for row in rows[:20]]
+                qemu.stdin.write(b'{"execute": "qmp_capabilities"}\n{"execute": "system_reset"}\n')
+                qemu.stdin.flush()
+                wait_until(lambda: b'"RESET"' in qemu.stdout.readline())
+                after = pilot.step(rows[20], ())
+        finally:
+            qemu.kill()
+    assert not any("board_reset" in codes(answer) for answer in before)
+    assert [note.severity for note in after.notes if note.code == "board_reset"] == ["critical"]
+    np.testing.assert_array_equal(after.telemetry[7:10], before[0].telemetry[7:10])  # the filter's first doubt
+
+
+@pytest.mark.parametrize(
+    ("behaviour", "hint"), [("absent", "no such device"), ("silent", "it is silent"), ("echo", "only echoes")]
+)
+def test_a_device_that_never_answers_is_named(behaviour, hint, welcome, tmp_path):
+    with Cable(tmp_path, plugged=behaviour != "absent") as cable:
+        url = "loop://" if behaviour == "echo" else str(cable.near)
+        with pytest.raises(BenchFailure, match=f"{url}.*{hint}"):
+            BoardPilot(url, welcome, timeout_s=0.3)
+
+
+def test_an_unknown_url_is_bad_input(welcome):
+    with pytest.raises(BadInput, match="nonsense://x cannot be opened"):
+        BoardPilot("nonsense://x", welcome)
+
+
+def test_a_board_for_another_vehicle_is_refused(welcome, tmp_path):
+    with Cable(tmp_path) as cable, firmware_on(cable, welcome), pytest.raises(BadInput, match="other sensors or actuators"):
+        BoardPilot(str(cable.near), welcome_of("l1-hold-reflectivity"), timeout_s=60)
+
+
+@pytest.mark.parametrize(("byte", "said"), [(7, "speaks interface version 0, not 1"), (16, "another release's law")])
+def test_a_board_of_another_release_is_refused(byte, said, welcome, tmp_path):
+    def age(sent, to_board):
+        payload = bytearray(Deframer().feed(sent)[0])
+        if payload[:2] == messages.IDENTITY.identification.to_bytes(2):
+            payload[byte] ^= 1
+        return [frame(bytes(payload))]
+
+    with Cable(tmp_path, age) as cable, firmware_on(cable, welcome), pytest.raises((BadInput, BenchFailure), match=said):
+        BoardPilot(str(cable.near), welcome, timeout_s=60)
+
+
+def test_the_firmware_says_what_it_lacks_and_rejects_telecommands(welcome, rows):
+    with BoardPilot("host", welcome, timeout_s=60) as pilot:
+        first = pilot.step(rows[0], [Uplink(tick=0, id=4, name="noop")])
+        assert "no telecommands" in pilot.name
+        assert "board_lacks" in codes(first)
+        (verification,) = (note for note in first.notes if note.topic == "verification")
+        assert (verification.id, verification.stage) == (4, "rejected")
+        assert "no telecommands" in verification.reason
+
+        assert pilot.step(rows[1], ()).telemetry[7] < first.telemetry[7]
+        down = pilot.step(rows[2], [Reset(tick=2, down_ticks=1)])
+        assert (down.telemetry, down.counts.any()) == (None, False)
+        assert pilot.step(rows[3], ()).telemetry[7] == first.telemetry[7]
+
+
+def test_python_at_the_far_end_takes_notes_and_flies_run_after_run(welcome, rows, tmp_path):
+    with Cable(tmp_path) as cable, started("fsw", "--serial", cable.far) as far:
+        with BoardPilot(str(cable.near), welcome, timeout_s=60) as pilot:
+            notes = [*pilot.step(rows[0], [Uplink(tick=0, id=4, name="noop")]).notes, *pilot.step(rows[1], ()).notes]
+        assert [note.stage for note in notes if note.topic == "verification"] == ["accepted", "completed"]
+
+        with pytest.raises(BadInput, match="nonsense"):
+            BoardPilot(str(cable.near), welcome.model_copy(update={"fsw": {"law": "nonsense"}}), timeout_s=60)
+
+        other = ("l1-hold-reflectivity", "duration=2 d")
+        assert fly_on(cable.near, *other).summary["digest"] == fly(*other).summary["digest"]
+        far.send_signal(signal.SIGINT)
+        assert far.wait(60) == 130
