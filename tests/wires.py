@@ -34,7 +34,7 @@ class Plug:
 
 
 class Cable:
-    """`near` is for the bridge and `far` for the board. `treat(frame, to_board)` gives the writes for a frame."""
+    """`near` is for the bridge and `far` for the board. `treat` gives the writes for each frame."""
 
     def __init__(self, folder, treat=lambda frame, to_board: [frame], plugged=True):
         self.near, self.far, self.treat = folder / "near", folder / "far", treat
@@ -97,7 +97,12 @@ class Dirt:
             "boot text": [b"U-Boot 2024.01\r\nStarting kernel ...\r\n", frame],
             "overlong": [b"\0" + b"\x55" * 70_000, frame],
         }
-        sound = {"empty": [b"\0\0\0", frame], "lost": [], "doubled": [frame, frame], "split": [frame[:at], frame[at:]]}
+        sound = {
+            "empty": [b"\0\0\0", frame],
+            "lost": [],
+            "doubled": [frame, frame],
+            "split": [frame[:at], frame[at:]],
+        }
         (kind,) = draw.choices([*spoilt, *sound], [10, 3, 3, 2, 10, 2, 5, 965])
         self.kinds.add(kind)
         self.spoilt[to_board] += kind in spoilt

@@ -5,6 +5,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from wires import welcome_of
 
 from sailbench.errors import BadInput, BenchFailure
 from sailbench.fsw.core import FlightSoftware
@@ -16,9 +17,8 @@ from sailbench.icd.line.framing import Deframer, frame
 from sailbench.icd.packets import SampleCodec, split_packets
 
 from support import ROOT, fly, sailbench
-from wires import welcome_of
 
-STRICT = "-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all -Werror -Wpedantic -Wconversion"
+SANITIZERS = "-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
 LATE_SENSORS = (
     "sensors.position_period=2 h",
     "sensors.position_latency=20 min",
@@ -31,7 +31,7 @@ LATE_SENSORS = (
 
 @pytest.fixture
 def sanitized(monkeypatch):
-    monkeypatch.setenv("CFLAGS", STRICT)
+    monkeypatch.setenv("CFLAGS", f"{SANITIZERS} -Werror -Wpedantic -Wconversion")
 
 
 def rows_of(flight, name):
@@ -73,7 +73,10 @@ def test_the_whole_of_l1_hold_passes_under_the_sanitizers(sanitized):
         ("l1-hold", *LATE_SENSORS),
         ("l1-hold", "fsw.lqr.position_weight=1e10", "actuators.rcd.levels=31"),
         ("l1-hold-reflectivity",),
-        *(("l1-hold-reflectivity", f"sail.pointing={each}", "actuators.pointing={}") for each in ("sun", "frame", "sun-local")),
+        *(
+            ("l1-hold-reflectivity", f"sail.pointing={each}", "actuators.pointing={}")
+            for each in ("sun", "frame", "sun-local")
+        ),
     ],
     ids=" ".join,
 )
@@ -131,7 +134,11 @@ def test_the_image_has_no_heap_and_keeps_a_users_changes(tmp_path):
 
 @pytest.mark.parametrize(
     ("url", "present", "package"),
-    [("qemu", (), "qemu-system-arm"), ("qemu", ("qemu-system-arm",), "gcc-arm-none-eabi"), ("host", (), "gcc")],
+    [
+        ("qemu", (), "qemu-system-arm"),
+        ("qemu", ("qemu-system-arm",), "gcc-arm-none-eabi"),
+        ("host", (), "gcc"),
+    ],
 )
 def test_a_missing_tool_is_named_with_its_package(url, present, package, tmp_path, monkeypatch):
     welcome = welcome_of()
@@ -160,7 +167,7 @@ def test_the_example_controller_holds_the_point(sanitized):
 def controller(folder, step):
     (folder / "mine.c").write_text(
         '#include "controller.h"\n'
-        'sb_about sb_controller_start(const sb_craft *c, const sb_law *l) { return (sb_about){"mine", 0, 0}; }\n'
+        "sb_about sb_controller_start(const sb_craft *c, const sb_law *l) { return (sb_about){0}; }\n"
         f"void sb_controller_step(const sb_navigation *n, sb_command *c, double *t) {{ {step} }}\n"
     )
     return folder / "mine.c"
@@ -171,12 +178,14 @@ def controller(folder, step):
     [
         ("host", "if (n->tick == 3) __builtin_trap();", r"was killed by SIG\w+ at tick 3"),
         ("qemu", "if (n->tick == 3) __builtin_trap();", "keeps resetting at tick 3"),
-        ("host", "while (n->tick == 3) __asm__ volatile(\"\");", "silent for 3 s, at tick 3"),
+        ("host", 'while (n->tick == 3) __asm__ volatile("");', "silent for 3 s, at tick 3"),
     ],
 )
 def test_a_controller_that_crashes_or_hangs_is_named_with_the_tick(kind, step, said, tmp_path):
     timeout_s = 3 if "silent" in said else 60
-    with BoardPilot(f"{kind}:{controller(tmp_path, step)}", welcome := welcome_of(), timeout_s=timeout_s) as pilot:
+    with BoardPilot(
+        f"{kind}:{controller(tmp_path, step)}", welcome := welcome_of(), timeout_s=timeout_s
+    ) as pilot:
         row = np.zeros(welcome.navigation.width)
         for row[0] in range(3):
             pilot.step(row, ())
@@ -191,7 +200,9 @@ def test_a_controllers_mistake_and_its_headers_are_seen(tmp_path):
         cached_program(recipe_for(welcome, "host", controller(tmp_path, "c->lightnes = 1;")))
     source = controller(tmp_path, '\n#include "gain.h"\n')
     for counts in (5, 6):
-        (tmp_path / "gain.h").write_text(f'c->lightness = {counts}; sb_report("info", "a", {json.dumps(chr(34))});')
+        (tmp_path / "gain.h").write_text(
+            f'c->lightness = {counts}; sb_report("info", "a", {json.dumps(chr(34))});'
+        )
         with BoardPilot(f"host:{source}", welcome, timeout_s=60) as pilot:
             answer = pilot.step(np.zeros(welcome.navigation.width), ())
         assert (answer.counts[0], answer.notes[-1].text) == (counts, '"')

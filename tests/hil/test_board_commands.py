@@ -7,12 +7,12 @@ import subprocess
 import psutil
 import pytest
 import space_packet_parser as spp
+from wires import Cable
 
 from sailbench.hil.board import board_pilot
 from sailbench.icd.line.framing import Deframer
 
 from support import ROOT, fly, free_port, sailbench, started, summary_of, wait_until
-from wires import Cable, firmware_on, welcome_of
 
 
 def emulator_under(process):
@@ -34,7 +34,16 @@ def has_ended(process):
 
 
 def test_run_flies_the_emulated_board(tmp_path):
-    done = sailbench("run", "l1-hold", "--board=qemu", "--duration=1 d", "--timeout=60", "--json", "--out", tmp_path / "run")
+    done = sailbench(
+        "run",
+        "l1-hold",
+        "--board=qemu",
+        "--duration=1 d",
+        "--timeout=60",
+        "--json",
+        "--out",
+        tmp_path / "run",
+    )
     summary, expected = json.loads(done.stdout), fly("l1-hold", "duration=1 d").summary
     assert (summary["verdict"], summary["cycles"]) == ("pass", 144)
     assert summary["position_error_km"] == pytest.approx(expected["position_error_km"], rel=1e-5)
@@ -68,7 +77,9 @@ def test_a_silent_board_ends_the_run_with_status_3_and_its_name(tmp_path):
 
 def test_the_manuals_interface_page_is_current():
     printed = sailbench("icd", "--format", "markdown").stdout
-    assert printed == (ROOT / "docs/interface.md").read_text("utf-8"), "run: sailbench icd > docs/interface.md"
+    assert printed == (ROOT / "docs/interface.md").read_text("utf-8"), (
+        "run: sailbench icd > docs/interface.md"
+    )
 
 
 def test_the_header_stands_alone(tmp_path):
@@ -95,6 +106,8 @@ def test_another_parser_reads_a_tapped_line_through_the_xtce_file(tmp_path):
     (tmp_path / "icd.xml").write_text(sailbench("icd", "--format", "xtce").stdout, "utf-8")
     definition = spp.load_xtce(tmp_path / "icd.xml")
     packets = [definition.parse_bytes(each) for each in spp.ccsds_generator(io.BytesIO(b"".join(tapped)))]
-    assert next(json.loads(each["ready_tail"]) for each in packets if "ready_tail" in each)["name"] == "law lqr"
+    assert (
+        next(json.loads(each["ready_tail"]) for each in packets if "ready_tail" in each)["name"] == "law lqr"
+    )
     counts = {each["command_tick"]: each["command_torque_q"] for each in packets if "command_tick" in each}
     assert list(counts.values()) == flight.command["torque_q"].tolist()

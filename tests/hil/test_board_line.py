@@ -1,13 +1,20 @@
 """The bridge's end of a real line, against the C firmware and against Python at the far end."""
 
+import contextlib
 import re
+import select
 import signal
+import socket
 import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import serial
+import serial.rfc2217
+from wires import Cable, Dirt, firmware_on, welcome_of
 
 from sailbench.errors import BadInput, BenchFailure
 from sailbench.hil.board import BoardPilot, board_pilot
@@ -21,7 +28,6 @@ from sailbench.icd.notes.fault import Reset
 from sailbench.icd.notes.telecommand import Uplink
 
 from support import fly, free_port, started, wait_until
-from wires import Cable, Dirt, firmware_on, welcome_of
 
 TEN_DAYS = ("l1-hold", "duration=10 d")
 
@@ -69,7 +75,9 @@ def test_a_dirty_line_changes_nothing_and_its_rejects_are_counted(far_end, clean
     np.testing.assert_array_equal(flight.telemetry["sigma_x_km"], clean.telemetry["sigma_x_km"])
     last = [event.text for event in flight.events if event.code == "line_errors"][-1]
     here, there, resent = map(int, re.findall(r"\d+", last))
-    assert (here, there) == pytest.approx((dirt.spoilt[False], dirt.spoilt[True]), abs=2)  # some may be in flight
+    assert (here, there) == pytest.approx(
+        (dirt.spoilt[False], dirt.spoilt[True]), abs=2
+    )  # some may be in flight
     assert min(here, there, resent) > 10
 
 
@@ -80,7 +88,11 @@ def test_the_budget_counts_the_bytes_that_are_sent(welcome, rows, tmp_path):
         sizes[to_board] = len(sent)
         return [sent]
 
-    with Cable(tmp_path, measure) as cable, firmware_on(cable, welcome), BoardPilot(str(cable.near), welcome, timeout_s=60) as pilot:
+    with (
+        Cable(tmp_path, measure) as cable,
+        firmware_on(cable, welcome),
+        BoardPilot(str(cable.near), welcome, timeout_s=60) as pilot,
+    ):
         pilot.step(rows[0], ())
     assert sum(sizes.values()) == tick_bytes(welcome, pilot.telemetry)
 
@@ -122,7 +134,9 @@ def test_a_board_that_resets_is_reported_and_set_up_again(welcome, rows):
     """A real reset of the emulated chip, which is reached over TCP."""
     port = free_port()
     command = command_for("qemu", welcome)
-    command[command.index("-chardev") + 1] = f"socket,id=line,host=127.0.0.1,port={port},server=on,wait=off,nodelay=on"
+    command[command.index("-chardev") + 1] = (
+        f"socket,id=line,host=127.0.0.1,port={port},server=on,wait=off,nodelay=on"
+    )
     with subprocess.Popen([*command, "-qmp", "stdio"], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as qemu:
         try:
             with BoardPilot(f"socket://127.0.0.1:{port}", welcome, timeout_s=60) as pilot:
@@ -135,7 +149,9 @@ def test_a_board_that_resets_is_reported_and_set_up_again(welcome, rows):
             qemu.kill()
     assert not any("board_reset" in codes(answer) for answer in before)
     assert [note.severity for note in after.notes if note.code == "board_reset"] == ["critical"]
-    np.testing.assert_array_equal(after.telemetry[7:10], before[0].telemetry[7:10])  # the filter's first doubt
+    np.testing.assert_array_equal(
+        after.telemetry[7:10], before[0].telemetry[7:10]
+    )  # the filter's first doubt
 
 
 @pytest.mark.parametrize(
@@ -148,17 +164,53 @@ def test_a_device_that_never_answers_is_named(behaviour, hint, welcome, tmp_path
             BoardPilot(url, welcome, timeout_s=0.3)
 
 
-def test_an_unknown_url_is_bad_input(welcome):
-    with pytest.raises(BadInput, match="nonsense://x cannot be opened"):
-        BoardPilot("nonsense://x", welcome)
+@pytest.mark.parametrize("url", ["nonsense://x", "socket://127.0.0.1", "rfc2217://127.0.0.1:port"])
+def test_a_url_that_cannot_work_is_bad_input(url, welcome):
+    with pytest.raises(BadInput, match=f"{url} cannot be opened"):
+        BoardPilot(url, welcome)
+
+
+def test_a_terminal_server_carries_the_line(clean, welcome, rows, tmp_path):
+    """pyserial's own RFC 2217 server, in front of the firmware."""
+
+    def serve(listener, line):
+        with listener.accept()[0] as client, contextlib.suppress(OSError):
+            settings = serial.serial_for_url("loop://")  # a pty has no modem lines to set
+            manager = serial.rfc2217.PortManager(settings, SimpleNamespace(write=client.sendall))
+            while True:
+                if line in select.select([client, line], [], [])[0]:
+                    client.sendall(b"".join(manager.escape(line.read(4096))))
+                elif data := client.recv(4096):
+                    line.write(b"".join(manager.filter(data)))
+                else:
+                    return
+
+    with (
+        Cable(tmp_path) as cable,
+        firmware_on(cable, welcome),
+        serial.Serial(str(cable.near), timeout=0) as line,
+        socket.create_server(("127.0.0.1", 0)) as listener,
+    ):
+        server = threading.Thread(target=serve, args=(listener, line), daemon=True)
+        server.start()
+        with BoardPilot(f"rfc2217://127.0.0.1:{listener.getsockname()[1]}", welcome, timeout_s=60) as pilot:
+            counts = [pilot.step(row, ()).counts[0] for row in rows[:20]]
+        server.join()
+    assert counts == clean.command["lightness"][:20].tolist()
 
 
 def test_a_board_for_another_vehicle_is_refused(welcome, tmp_path):
-    with Cable(tmp_path) as cable, firmware_on(cable, welcome), pytest.raises(BadInput, match="other sensors or actuators"):
+    with (
+        Cable(tmp_path) as cable,
+        firmware_on(cable, welcome),
+        pytest.raises(BadInput, match="other sensors or actuators"),
+    ):
         BoardPilot(str(cable.near), welcome_of("l1-hold-reflectivity"), timeout_s=60)
 
 
-@pytest.mark.parametrize(("byte", "said"), [(7, "speaks interface version 0, not 1"), (16, "another release's law")])
+@pytest.mark.parametrize(
+    ("byte", "said"), [(7, "speaks interface version 0, not 1"), (16, "another release's law")]
+)
 def test_a_board_of_another_release_is_refused(byte, said, welcome, tmp_path):
     def age(sent, to_board):
         payload = bytearray(Deframer().feed(sent)[0])
@@ -166,7 +218,11 @@ def test_a_board_of_another_release_is_refused(byte, said, welcome, tmp_path):
             payload[byte] ^= 1
         return [frame(bytes(payload))]
 
-    with Cable(tmp_path, age) as cable, firmware_on(cable, welcome), pytest.raises((BadInput, BenchFailure), match=said):
+    with (
+        Cable(tmp_path, age) as cable,
+        firmware_on(cable, welcome),
+        pytest.raises((BadInput, BenchFailure), match=said),
+    ):
         BoardPilot(str(cable.near), welcome, timeout_s=60)
 
 
@@ -179,16 +235,20 @@ def test_the_firmware_says_what_it_lacks_and_rejects_telecommands(welcome, rows)
         assert (verification.id, verification.stage) == (4, "rejected")
         assert "no telecommands" in verification.reason
 
-        assert pilot.step(rows[1], ()).telemetry[7] < first.telemetry[7]
+        second = pilot.step(rows[1], ())
+        assert second.telemetry[7] < first.telemetry[7]
         down = pilot.step(rows[2], [Reset(tick=2, down_ticks=1)])
-        assert (down.telemetry, down.counts.any()) == (None, False)
+        assert (down.telemetry, down.counts.tolist()) == (None, second.counts.tolist())
         assert pilot.step(rows[3], ()).telemetry[7] == first.telemetry[7]
 
 
 def test_python_at_the_far_end_takes_notes_and_flies_run_after_run(welcome, rows, tmp_path):
     with Cable(tmp_path) as cable, started("fsw", "--serial", cable.far) as far:
         with BoardPilot(str(cable.near), welcome, timeout_s=60) as pilot:
-            notes = [*pilot.step(rows[0], [Uplink(tick=0, id=4, name="noop")]).notes, *pilot.step(rows[1], ()).notes]
+            notes = [
+                *pilot.step(rows[0], [Uplink(tick=0, id=4, name="noop")]).notes,
+                *pilot.step(rows[1], ()).notes,
+            ]
         assert [note.stage for note in notes if note.topic == "verification"] == ["accepted", "completed"]
 
         with pytest.raises(BadInput, match="nonsense"):

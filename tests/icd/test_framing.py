@@ -6,12 +6,11 @@ from pathlib import Path
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
+from wires import welcome_of
 
 from sailbench.fsw.firmware.build import SOURCES
 from sailbench.fsw.firmware.law import firmware_header
 from sailbench.icd.line.framing import Deframer, frame, most_frame_bytes
-
-from wires import welcome_of
 
 MOST = 600
 quick = settings(max_examples=50)
@@ -84,7 +83,11 @@ def test_a_flipped_bit_or_a_cut_is_rejected(deframe, payload, data):
 
 
 @quick
-@given(st.lists(junk | payloads.map(frame) | payloads.map(lambda each: frame(each)[:-3]), max_size=8).map(b"".join))
+@given(
+    st.lists(junk | payloads.map(frame) | payloads.map(lambda each: frame(each)[:-3]), max_size=8).map(
+        b"".join
+    )
+)
 @example(frame(b""))
 def test_the_two_agree_on_any_stream(in_c, stream):
     assert in_c(stream) == in_python(stream)

@@ -32,7 +32,7 @@ from sailbench.icd.silence import Silence
 log = logging.getLogger("sailbench")
 LACKS = "no telecommands, modes or fault protection"
 _LONGEST_READ_S = 0.1
-_TALLY_EVERY_S = 1.0
+_TALLY_GAP_S, _LONGEST_TALLY_GAP_S = 1.0, 30.0  # it doubles, so that a bad line cannot flood the log
 _FIRST_CONTACT = 2  # timeouts: a device may still be booting
 
 
@@ -53,7 +53,7 @@ class BoardPilot:
     ) -> None:
         self._board, self._welcome, self._timeout_s = f"the board ({url})", welcome, timeout_s
         self._events: list[tuple[Severity, str, str]] = []
-        self._tally_told, self._tally_due_s = Tally(), 0.0
+        self._tally_told, self._tally_due_s, self._tally_gap_s = Tally(), 0.0, _TALLY_GAP_S
         self._counts = np.zeros(len(welcome.actuators), np.int64)
         self._down_until_tick = 0
         self._closing, self._in_use = False, threading.Lock()
@@ -175,7 +175,8 @@ class BoardPilot:
         if tally != self._tally_told and (
             time.monotonic() > self._tally_due_s or tick == self._welcome.cycles - 1
         ):
-            self._tally_told, self._tally_due_s = replace(tally), time.monotonic() + _TALLY_EVERY_S
+            self._tally_told, self._tally_due_s = replace(tally), time.monotonic() + self._tally_gap_s
+            self._tally_gap_s = min(2 * self._tally_gap_s, _LONGEST_TALLY_GAP_S)
             text = (
                 f"On the line so far: {tally.rejected_here} frames rejected by the bridge, "
                 f"{tally.rejected_there} rejected by the board, {tally.resent} requests re-sent"
@@ -187,12 +188,13 @@ class BoardPilot:
     def step(self, navigation: np.ndarray, notes: Sequence[Note]) -> Answer:
         tick = int(navigation[TICK])
         ours = self._stand_in(tick, notes) if notes and not self._takes_notes else []
-        answer = Answer(self._counts)
+        answer = Answer(self._counts)  # while it is down, the last command stands
         if tick >= self._down_until_tick:
             self._near.ask(navigation, notes if self._takes_notes else ())
             self._converse(self._timeout_s)
             assert self._near.answer is not None
             answer = self._near.answer
+            self._counts = answer.counts
         self._note_trouble(tick)
         events, self._events = self._events, []
         ours += [

@@ -5,6 +5,7 @@ import errno
 import socket
 import time
 from typing import Protocol
+from urllib.parse import urlsplit
 
 import serial
 
@@ -58,6 +59,8 @@ class SerialPort:
             else 1 + _DRIVER_BYTES * BITS_PER_BYTE / self._baud
         )
         try:
+            if self._url.startswith(("socket:", "rfc2217:")) and urlsplit(self._url).port is None:
+                raise ValueError("it has no port")
             self._port = port = serial.serial_for_url(
                 self._url, self._baud, timeout=_POLL_S, write_timeout=write_timeout_s, exclusive=True
             )

@@ -29,4 +29,6 @@ async def relay(link: PlantLink, make_pilot: Callable[[Welcome], BoardPilot], wa
                     await link.keep_alive(0.0)
             finally:
                 answer.cancel()
+            if answer.exception() and link.process.stop:  # Ctrl-C reaches the emulator too
+                raise link.process.stop
             link.send(answer_map(int(row[TICK]), answer.result()))
