@@ -1,0 +1,41 @@
+"""Flies l1-hold on the C firmware, and compares it with the Python flight software. About five minutes.
+
+python -m benchmarks.boards [--quick]
+"""
+
+import sys
+
+import numpy as np
+
+from sailbench.fsw.core import FlightSoftware
+from sailbench.hil.board import board_pilot
+from sailbench.hil.loop import Loop
+from sailbench.hil.scenario import load_scenario
+
+
+def main() -> None:
+    scenario = load_scenario("l1-hold", ["duration=1 d"] if "--quick" in sys.argv else [])
+    python = Loop(scenario).fly()
+    print(f"Python, in one process: {python['cycles'] / python['wall_seconds']:,.0f} ticks/s")
+    for board in ("host", "qemu"):
+        batches = []
+        with board_pilot(board, timeout_s=60) as make_pilot:
+            loop = Loop(scenario, make_pilot=make_pilot)
+            loop.observers.append(batches.append)
+            summary = loop.fly()
+        navigation, command = (
+            np.concatenate([batch.rows[name] for batch in batches if name in batch.rows])
+            for name in ("navigation", "command")
+        )
+        twin = FlightSoftware(loop.welcome)
+        misses = np.abs([twin.step(row, ()).counts - sent[1:] for row, sent in zip(navigation, command, strict=True)])
+        print(
+            f"--board {board}: {summary['verdict']}, {summary['cycles']:,} ticks at "
+            f"{summary['cycles'] / summary['wall_seconds']:,.0f} ticks/s; fed the same navigation, Python differs "
+            f"by at most {misses.max():.0f} counts (target 1), at {misses.any(axis=1).sum()} ticks; the digest is "
+            f"{'the same' if summary['digest'] == python['digest'] else 'different'}"
+        )
+
+
+if __name__ == "__main__":
+    main()
