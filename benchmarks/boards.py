@@ -28,11 +28,14 @@ def main() -> None:
             for name in ("navigation", "command")
         )
         twin = FlightSoftware(loop.welcome)
-        misses = np.abs([twin.step(row, ()).counts - sent[1:] for row, sent in zip(navigation, command, strict=True)])
+        misses = np.abs(
+            [twin.step(row, ()).counts - sent[1:] for row, sent in zip(navigation, command, strict=True)]
+        )
         print(
             f"--board {board}: {summary['verdict']}, {summary['cycles']:,} ticks at "
-            f"{summary['cycles'] / summary['wall_seconds']:,.0f} ticks/s; fed the same navigation, Python differs "
-            f"by at most {misses.max():.0f} counts (target 1), at {misses.any(axis=1).sum()} ticks; the digest is "
+            f"{summary['cycles'] / summary['wall_seconds']:,.0f} ticks/s; "
+            f"fed the same navigation, Python differs by at most {misses.max():.0f} counts (target 1), "
+            f"at {misses.any(axis=1).sum()} ticks; the digest is "
             f"{'the same' if summary['digest'] == python['digest'] else 'different'}"
         )
 
