@@ -81,8 +81,8 @@ class Cable:
 class Dirt:
     """Damages 1% of frames, and adds boot text and split, cut, empty, overlong, lost and doubled ones."""
 
-    def __init__(self):
-        self._random = random.Random(3)
+    def __init__(self, seed=3):
+        self._random = random.Random(seed)
         self.kinds = set()
         self.spoilt = {True: 0, False: 0}
         """Runs of bytes that were no frame, by whether they went to the board."""
