@@ -27,6 +27,15 @@ LATE_SENSORS = (
     "sensors.attitude_latency=10 min",
     "truth.lightness_bias=1 %",
 )
+DROPOUTS = (
+    "fsw.protection.enabled=false",  # the firmware has none
+    "fault=["
+    + ",".join(
+        f'{{kind="sensor-dropout", target="{sensor}", at="{day} d", duration="6 h"}}'
+        for sensor, day in (("position", 0), ("velocity", 2), ("attitude", 4), ("rate", 6))
+    )
+    + "]",
+)
 
 
 @pytest.fixture
@@ -71,6 +80,7 @@ def test_the_whole_of_l1_hold_passes_under_the_sanitizers(sanitized):
     "scenario",
     [
         ("l1-hold", *LATE_SENSORS),
+        ("l1-hold", *DROPOUTS),
         ("l1-hold", "fsw.lqr.position_weight=1e10", "actuators.rcd.levels=31"),
         ("l1-hold-reflectivity",),
         *(
@@ -78,7 +88,7 @@ def test_the_whole_of_l1_hold_passes_under_the_sanitizers(sanitized):
             for each in ("sun", "frame", "sun-local")
         ),
     ],
-    ids=" ".join,
+    ids=lambda scenario: " ".join(scenario[:2]),
 )
 def test_other_settings_and_vehicles_match_python(scenario, sanitized):
     flight = fly(*scenario, "duration=30 d")
@@ -158,8 +168,11 @@ def test_the_example_controller_holds_the_point(sanitized):
     with board_pilot(f"host:{ROOT / 'examples/board/pd.c'}", timeout_s=60) as make_pilot:
         flight = fly("l1-hold-reflectivity", "duration=200 d", make_pilot=make_pilot)
     assert flight.summary["verdict"] == "pass"
-    late = flight.truth["time_s"] > 100 * 86400  # the swing in y goes on, and pulls x with it
-    assert np.abs(flight.truth["error_x_km"][late]).max() < flight.truth["error_x_km"][0] / 2
+    built_in = fly("l1-hold-reflectivity", "duration=200 d")  # it has nearly the same gains
+    assert flight.summary["position_error_km"] == pytest.approx(
+        built_in.summary["position_error_km"], rel=0.05
+    )
+    assert fly("l1-hold-reflectivity", "duration=200 d", "fsw.law=none").summary["verdict"] == "fail"
     np.testing.assert_allclose(flight.telemetry["miss_km"], flight.truth["error_x_km"], atol=6)
     assert [event.source for event in flight.events if event.code == "arrived"] == ["fsw"]
 

@@ -242,6 +242,12 @@ def test_the_firmware_says_what_it_lacks_and_rejects_telecommands(welcome, rows)
         assert pilot.step(rows[3], ()).telemetry[7] == first.telemetry[7]
 
 
+def test_the_ground_sees_a_telecommand_to_the_firmware_rejected():
+    flight = fly_on("host", "l1-hold", "duration=1 d", 'telecommand=[{at="2 h", name="noop"}]')
+    last = [note for note in flight.notes if note.topic == "stages"][-1]
+    assert (last.stage, "no telecommands" in last.reason) == ("rejected", True)
+
+
 def test_python_at_the_far_end_takes_notes_and_flies_run_after_run(welcome, rows, tmp_path):
     with Cable(tmp_path) as cable, started("fsw", "--serial", cable.far) as far:
         with BoardPilot(str(cable.near), welcome, timeout_s=60) as pilot:
@@ -254,7 +260,11 @@ def test_python_at_the_far_end_takes_notes_and_flies_run_after_run(welcome, rows
         with pytest.raises(BadInput, match="nonsense"):
             BoardPilot(str(cable.near), welcome.model_copy(update={"fsw": {"law": "nonsense"}}), timeout_s=60)
 
-        other = ("l1-hold-reflectivity", "duration=2 d")
+        other = (
+            "drill-reset",
+            "duration=5 d",
+            'telecommand=[{at="2 d", name="offset", arguments={x="50 km"}}]',
+        )
         assert fly_on(cable.near, *other).summary["digest"] == fly(*other).summary["digest"]
         far.send_signal(signal.SIGINT)
         assert far.wait(60) == 130
