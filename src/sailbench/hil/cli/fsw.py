@@ -34,7 +34,7 @@ def fsw(
         from sailbench.hil.roles.peer import PlantLink
         from sailbench.icd.link import Connection
 
-        make_pilot = pilot_maker(controller)
+        make_pilot = pilot_maker(controller, timeout)
         if serial is not None:
             from sailbench.hil.board.far import serve
             from sailbench.hil.board.ports import SerialPort
