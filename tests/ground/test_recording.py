@@ -76,7 +76,7 @@ def test_a_cut_at_any_byte_keeps_every_whole_record(run, tmp_path_factory, share
     data, path = (run[0] / "run.mcap").read_bytes(), tmp_path_factory.getbasetemp() / "cut.mcap"
     with (run[0] / "run.mcap").open("rb") as file:
         index = SeekingReader(file).get_summary()
-    size = int(share * (index.metadata_indexes[-1].offset + index.metadata_indexes[-1].length - 1))
+    size = int(share * (len(data) - 1))
     path.write_bytes(data[:size])
     if size < index.metadata_indexes[0].offset + index.metadata_indexes[0].length:
         with pytest.raises(BadInput, match="incomplete"):

@@ -152,5 +152,8 @@ class Recording:
                 else:
                     blocks[name].append(item)
                     ticks += len(item) if name == "truth" else 0
+            file.seek(-len(MAGIC), io.SEEK_END)
+            if file.read() != MAGIC:  # cut within its index, which other readers need
+                self.end = None
         if blocks or notes:
             yield Batch({name: np.concatenate(parts) for name, parts in blocks.items()}, notes)
