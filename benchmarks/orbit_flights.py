@@ -62,6 +62,11 @@ def halo() -> None:
             for name in SMALLER
         )
         row(title, *worst)
+    far = (
+        [settled_rms_km(name, [*HALO_CASES["-20 km start"], f"seed={seed}"]) for seed in range(1, 13)]
+        for name in SMALLER
+    )
+    row("-20 km start: seeds held, of 12", *(sum(rms_km < 1.0 for rms_km in each) for each in far))
     for name in ("planar-lyapunov", "distant-prograde"):
         row(name, max(settled_rms_km(name, [f"seed={seed}"]) for seed in (1, 2, 3)))
 

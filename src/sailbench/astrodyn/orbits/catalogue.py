@@ -37,11 +37,21 @@ def _column_name(heading: str) -> str:
     return name if "day" in name else re.sub(r"[(\[].*|\b[lt]u\d?\b", "", name).strip(" #")
 
 
+def _plain_number(text: str) -> str:
+    """Of a comma and a point, the later is the decimal mark, and the other only groups digits."""
+    grouping = "." if text.rfind(",") > text.rfind(".") else ","
+    return re.sub(rf"(?<=\d)[{grouping} '’](?=\d{{3}}(?!\d))", "", text).replace(",", ".")
+
+
 def _number(cell: str, column: str, where: str) -> float:
     text = plain_text(cell)
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
+        raise BadInput(
+            f'{where}: {column} is "{text}", which is ambiguous, since a comma marks thousands in some '
+            "countries and decimals in others; save the file with no thousands separators and every digit"
+        )
     try:
-        # No value here reaches a thousand but the stability index, so a lone comma is a decimal mark.
-        number = float(text.replace(",", ".") if "." not in text else text.replace(",", ""))
+        number = float(_plain_number(text))
     except ValueError:
         number = math.nan
     if not math.isfinite(number):

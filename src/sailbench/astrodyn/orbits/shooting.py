@@ -25,6 +25,7 @@ _LONGEST_STEP = 0.3
 _CONVERGED = 1e-11
 _ROUNDING_FLOOR = 1e-7
 _CLOSED = 1e-8
+_SHUT = 1e-10  # a gap that is small enough even where the step is not, as near a Kepler orbit
 
 
 class NoOrbit(BadInput):
@@ -124,8 +125,8 @@ class Shooting:
             while True:
                 candidate = miss.candidate.copy()
                 candidate[free] += share * step * scales[free]
-                if candidate[PERIOD] < 0.05 * aim[PERIOD]:
-                    raise NoOrbit("the period shrinks towards zero")
+                if not 0.4 < candidate[PERIOD] / aim[PERIOD] < 2.5:
+                    raise NoOrbit("Newton's method runs off to quite another period")
                 try:
                     trial = self.miss(candidate)
                     # Progress is judged by the next step's length (Deuflhard, 2004), which has no units.
@@ -133,7 +134,7 @@ class Shooting:
                         break
                 except (Collision, NoOrbit):
                     pass
-                if length < _ROUNDING_FLOOR:
+                if length < _ROUNDING_FLOOR or np.abs(remainder(miss)).max() < _SHUT:
                     return _closed(miss)
                 share /= 3.0
                 if share < 0.1 / patience**2:

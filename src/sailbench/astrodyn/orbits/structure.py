@@ -16,7 +16,8 @@ from sailbench.astrodyn.three_body import CORIOLIS, potential_hessian
 from sailbench.errors import BadInput
 
 _HYPERBOLIC = 1e-7
-_INTERVALS = 8192
+_SURVEY, _LEAST_INTERVALS, _MOST_INTERVALS = 1024, 4096, 32_768
+_HIGH_GAIN, _SWING_RAD = 30.0, 0.007
 _JUMP, _MOST_JUMPS = 0.05, 32
 # A multiplier this near the unit circle is on it, for all that the integration can tell.
 STABLE = 1.0 + 1e-5
@@ -30,9 +31,7 @@ def hessians(dynamics: Dynamics, positions: np.ndarray) -> np.ndarray:
             "the structure-preserving law needs a sail that faces the Sun on its reference: "
             'pointing = "sun", with both angles zero'
         )
-    return np.array(
-        [potential_hessian(dynamics.mass_ratio, place, dynamics.lightness) for place in positions]
-    )
+    return potential_hessian(dynamics.mass_ratio, positions, dynamics.lightness)
 
 
 def unit_gains(hessian: np.ndarray) -> np.ndarray:
@@ -90,7 +89,12 @@ class ClosedLoop:
 
     def __init__(self, dynamics: Dynamics, track: Track) -> None:
         self.dynamics, self.track = dynamics, track
-        self._tabulate(track.spread(_INTERVALS))
+        self._tabulate(track.spread(_SURVEY))
+        # Steps are spaced so that the loop, at a high gain, swings through the same small angle in each.
+        stiffness = np.linalg.norm(self.hessians + _HIGH_GAIN * self.unit_gains, axis=(1, 2))
+        swung = np.append(0.0, np.cumsum(np.sqrt(stiffness) * self.spans))
+        intervals = int(np.clip(swung[-1] / _SWING_RAD, _LEAST_INTERVALS, _MOST_INTERVALS))
+        self._tabulate(np.interp(np.linspace(0.0, swung[-1], intervals + 1), swung, self.times))
         # The gain jumps where modes turn hyperbolic in pairs. The intervals beside a jump are cut finer.
         changes = np.abs(np.diff(self.unit_gains, axis=0)).max(axis=(1, 2))
         jumps = np.flatnonzero(changes > _JUMP * np.abs(self.unit_gains[1:]).max(axis=(1, 2)))[:_MOST_JUMPS]

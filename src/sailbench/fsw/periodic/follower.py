@@ -161,5 +161,5 @@ class OrbitFollower(Law):
             for index, (limit, cause) in enumerate(self._causes.items()):
                 if limits & limit:
                     if tick - self.limited_at[index] > self._quiet_ticks:
-                        self.report("warning", "saturated", cause)
+                        self.report("warning", "demand", cause)
                     self.limited_at[index] = tick

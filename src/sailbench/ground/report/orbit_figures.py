@@ -45,8 +45,8 @@ def in_space(title: str, traces: Sequence[Trace], unit: str) -> Html:
     spans = np.maximum(highs - lows, 0.3 * longest) * 1.05
     scene: dict[str, object] = {
         "aspectmode": "manual",
-        "aspectratio": dict(zip("xyz", 1.25 * spans / np.linalg.norm(spans) * np.sqrt(2.0), strict=True)),
-        "camera": {"eye": {"x": -1.25, "y": -1.65, "z": 0.75}, "center": {"x": 0, "y": 0, "z": -0.12}},
+        "aspectratio": dict(zip("xyz", 1.5 * spans / np.linalg.norm(spans), strict=True)),
+        "camera": {"eye": {"x": -1.25, "y": -1.65, "z": 0.75}, "center": {"x": 0, "y": 0, "z": -0.06}},
     }
     for axis, middle, span in zip("xyz", (lows + highs) / 2.0, spans, strict=True):
         scene[f"{axis}axis"] = {
@@ -66,6 +66,7 @@ def from_side(title: str, traces: Sequence[Trace], unit: str, across: str, up: s
         | ({"line": trace["line"] | {"width": trace["line"]["width"] / 2.0}} if "line" in trace else {})
         | ({"marker": trace["marker"] | {"size": 9}} if "marker" in trace else {})
         for trace in traces
+        if trace.get("visible", True) is True
     ]
     labels = (f"{axis} ({unit})" if unit else axis for axis in (across, up))
     return figure(title, flat, next(labels), next(labels), 380, yaxis={"scaleanchor": "x"})

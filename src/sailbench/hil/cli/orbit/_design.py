@@ -12,7 +12,7 @@ from sailbench.astrodyn.sails.surfaces import CRITICAL_LOADING_KG_M2
 from sailbench.astrodyn.units import DAY_S
 from sailbench.errors import BadInput
 from sailbench.fsw.laws import structure_preserving
-from sailbench.ground.report.html import ORANGE, RED, Html, figure, grid, line
+from sailbench.ground.report.html import BLUE, ORANGE, RED, Html, figure, grid, line, marker
 from sailbench.hil.cli.orbit._options import Guess
 from sailbench.hil.cli.orbit._result import Result, Row, tabulate
 from sailbench.hil.cli.orbit._subject import Subject, quantity
@@ -68,9 +68,15 @@ def sweep(guess: Guess, gains: list[float]) -> Result:
             for band in bands
         ]
         traces = [line(swept, column, "modulus", showlegend=False) for column in moduli.T]
+        decades, near_one = {"type": "log", "dtick": 1}, {"range": [0.88, 1.12]}
+        turns = np.degrees(np.abs(np.angle([point.multipliers for point in points])))
+        dots = marker(np.repeat(swept, 6), turns.ravel(), "angle", BLUE)
+        dots["marker"]["size"] = 2 if len(points) > _MOST_LISTED else 7
         title = "The six closed-loop multipliers; unstable bands are shaded"
         return [
-            figure(title, traces, "gain", "modulus", 420, yaxis={"type": "log", "dtick": 1}, shapes=shades)
+            figure(title, traces, "gain", "modulus", yaxis=decades, shapes=shades),
+            figure("The same, near 1", traces, "gain", "modulus", yaxis=near_one, shapes=shades),
+            figure("Their angles: bands open where two meet", [dots], "gain", "angle (deg)", shapes=shades),
         ]
 
     table = tabulate(listed) if len(points) <= _MOST_LISTED else tabulate(bands) if bands else []

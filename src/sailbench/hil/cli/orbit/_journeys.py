@@ -81,7 +81,7 @@ def manifold(
             )
             for each in strands
         ]
-        return views(subject, [*curves, curve(outline(tube.orbit), "orbit", _BLACK, 5.0)])
+        return views([*curves, curve(outline(tube.orbit), "orbit", _BLACK, 5.0)], subject.bodies)
 
     kind = "stable" if stable else "unstable"
     data = {"manifold": kind, "multiplier": tube.multiplier, "offset": tube.offset, "arcs": listed}
@@ -130,7 +130,7 @@ def transfer(
             path = strand.states[strand.times >= strand.closest_time]
             shown = True if index in colours else "legendonly"
             traces.append(curve(path, f"{row['days']:.1f} d", colours.get(index, RED), visible=shown))
-        return views(subject, [*traces, spot(tube.orbit.state, "phase 0", GREEN)])
+        return views([*traces, spot(tube.orbit.state, "phase 0", GREEN)], subject.bodies)
 
     table = tabulate(rows, [name for name in rows[0] if name not in _PARTS]) if rows else []
     return Result("Transfers", {"transfers": rows}, rows, table, figures, notes, falls_short=not rows)

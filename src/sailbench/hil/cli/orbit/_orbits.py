@@ -14,11 +14,11 @@ from sailbench.astrodyn.orbits.points import equilibrium
 from sailbench.astrodyn.units import DAY_S
 from sailbench.errors import BadInput
 from sailbench.ground.report.html import BLUE, GREEN, GREY, RED, Html, figure, grid, line, marker
-from sailbench.ground.report.orbit_figures import curve, spot
+from sailbench.ground.report.orbit_figures import curve, from_side, spot
 from sailbench.hil.cli._result import progress_bar
 from sailbench.hil.cli.orbit._options import Guess, Setting
 from sailbench.hil.cli.orbit._result import Result, Row, cell, outline, tabulate, views
-from sailbench.hil.cli.orbit._subject import Subject, angle_rad, dynamics_of
+from sailbench.hil.cli.orbit._subject import Subject, angle_rad, body_spots, dynamics_of
 
 _STATE = ("x0", "y0", "z0", "vx0", "vy0", "vz0")
 _MOST_DRAWN = 30
@@ -84,15 +84,17 @@ def equilibria(setting: Setting) -> Result:
         raise BadInput(" ".join(notes))
 
     def figures() -> list[Html]:
+        labels = {"L1": "top left", "L2": "top right"}
         spots = [
-            spot([row[axis] for axis in "xyz"], row["point"], GREEN if row["growth_rate"] == 0 else RED)
+            spot([row[axis] for axis in "xyz"], row["point"], RED if row["growth_rate"] else GREEN)
+            | {"mode": "markers+text", "text": [row["point"]], "showlegend": False}
+            | {"textposition": labels.get(row["point"], "top center")}
             for row in rows
         ]
-        labelled = [
-            each | {"mode": "markers+text", "text": [each["name"]], "textposition": "top center"}
-            for each in spots
-        ]
-        return views(subject, labelled)
+        larger, smaller = subject.bodies
+        near = [each for each in spots if each["name"] in labels]
+        above = from_side("From the north; stable points are green", [*spots, larger, smaller], "", "x", "y")
+        return [grid(above, from_side("L1 and L2, from the side", [*near, smaller], "", "x", "z"))]
 
     table = tabulate(points, [*rows[0], "periods"], ("x", "y", "z", "jacobi"))
     data = {
@@ -126,7 +128,9 @@ def correct(guess: Guess) -> Result:
         table.append(["closest", f"{data['closest_km']:,.0f} km from the centre of {system.names[1]}"])
 
     def figures() -> list[Html]:
-        return views(subject, [curve(outline(orbit, 1000), "orbit"), spot(orbit.state, "start", GREEN)])
+        return views(
+            [curve(outline(orbit, 1000), "orbit"), spot(orbit.state, "start", GREEN)], subject.bodies
+        )
 
     return Result("Periodic orbit", data, [_row(1, orbit)], table, figures)
 
@@ -183,7 +187,7 @@ def catalogue(file: Path, check: bool, every: int) -> Result:
     def figures() -> list[Html]:
         orbits = [_as_orbit(entry) for entry in entries[:: -(-len(entries) // _MOST_DRAWN)]]
         curves = [curve(outline(orbit), "orbits", showlegend=orbit is orbits[0]) for orbit in orbits]
-        return views(orbits[0].dynamics.mass_ratio, curves)
+        return views(curves, body_spots(orbits[0].dynamics.mass_ratio, None))
 
     table = tabulate(rows, columns, (*_STATE, "jacobi_constant", "period"))
     return Result("Catalogue", {"orbits": rows}, rows, table, figures, notes, falls_short=bool(notes))
@@ -238,10 +242,8 @@ def family(
                 *([marker(values[folds], heights[folds], "fold", RED)] if folds else []),
             ]
             words, scale = column.replace("_", " "), "log" if column == "largest_multiplier" else "linear"
-            charts.append(
-                figure(f"{words.capitalize()} along the family", traces, label, words, yaxis={"type": scale})
-            )
-        return [*views(subject, curves), grid(*charts)]
+            charts.append(figure(f"Along the family: {words}", traces, label, words, yaxis={"type": scale}))
+        return [*views(curves, subject.bodies), grid(*charts)]
 
     columns = ["id", *_used(rows, (*_STATE, "period", "jacobi_constant", "lightness", "elevation_deg"))]
     table = tabulate(rows, [*columns, "stability_index", "largest_multiplier"], (*_STATE, "period"))

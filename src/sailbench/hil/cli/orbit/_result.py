@@ -13,9 +13,8 @@ from sailbench.astrodyn.orbits.periodic import PeriodicOrbit
 from sailbench.errors import BadInput
 from sailbench.ground.folder import json_text, write_whole
 from sailbench.ground.report import html
-from sailbench.ground.report.orbit_figures import from_side, in_space, spot
+from sailbench.ground.report.orbit_figures import from_side, in_space
 from sailbench.hil.cli.orbit._options import Output
-from sailbench.hil.cli.orbit._subject import Subject
 
 FORMAT = 1
 Row = dict[str, Any]
@@ -102,18 +101,12 @@ def outline(orbit: PeriodicOrbit, points: int = 400) -> np.ndarray:
     return orbit.track.at(orbit.track.spread(points))[:, :3]
 
 
-def views(subject: Subject | float, traces: list[html.Trace]) -> list[html.Html]:
+def views(curves: list[html.Trace], bodies: list[html.Trace]) -> list[html.Html]:
     """Curves in the problem's units, in space and flat, with each body that is near them."""
-    mass_ratio = subject if isinstance(subject, float) else subject.dynamics.mass_ratio
-    system = None if isinstance(subject, float) else subject.system
-    points = np.column_stack([np.concatenate([trace[axis] for trace in traces] or [[0.0]]) for axis in "xyz"])
-    reach = np.ptp(points, axis=0).max() * 1.5
-    names = system.names if system else ("larger body", "smaller body")
-    for name, centre_x, colour in zip(
-        names, (-mass_ratio, 1.0 - mass_ratio), (html.ORANGE, html.PURPLE), strict=True
-    ):
-        if not traces or np.linalg.norm(points - [centre_x, 0.0, 0.0], axis=1).min() < reach:
-            traces = [*traces, spot((centre_x, 0.0, 0.0), name, colour)]
+    points = np.column_stack([np.concatenate([curve[axis] for curve in curves]) for axis in "xyz"])
+    reach = 1.5 * np.ptp(points, axis=0).max()
+    near = [body for body in bodies if np.linalg.norm(points - [*body["x"], 0.0, 0.0], axis=1).min() < reach]
+    traces = curves + near
     above = from_side("From the north", traces, "", "x", "y")
     if not points[:, 2].any():
         return [above]

@@ -21,6 +21,8 @@ from sailbench.astrodyn.references import periodic
 from sailbench.astrodyn.settings import read_table
 from sailbench.astrodyn.units import parse_quantity, plain_text
 from sailbench.errors import BadInput, suggest
+from sailbench.ground.report.html import ORANGE, PURPLE, Trace
+from sailbench.ground.report.orbit_figures import spot
 from sailbench.hil.cli.orbit._options import Guess, Setting
 from sailbench.hil.scenario import ScenarioSettings, load_scenario
 
@@ -73,6 +75,14 @@ def _numbers(option: str, value: str) -> list[float]:
 def dynamics_of(entry: Entry, mass_ratio: float) -> Dynamics:
     angles = (math.radians(angle or 0.0) for angle in (entry.elevation_deg, entry.azimuth_deg))
     return Dynamics(mass_ratio, entry.lightness or 0.0, next(angles), next(angles), entry.pointing or "sun")
+
+
+def body_spots(mass_ratio: float, system: three_body.Settings | None) -> list[Trace]:
+    larger, smaller = system.names if system else ("larger body", "smaller body")
+    return [
+        spot((-mass_ratio, 0.0, 0.0), larger, ORANGE),
+        spot((1.0 - mass_ratio, 0.0, 0.0), smaller, PURPLE),
+    ]
 
 
 class Subject:
@@ -148,6 +158,10 @@ class Subject:
         if not 0.0 < radius_km < system.length_km:
             raise BadInput("--radius: must be above zero and less than the distance between the bodies")
         return system.model_copy(update={"radii_km": (system.radii_km[0], radius_km)})
+
+    @property
+    def bodies(self) -> list[Trace]:
+        return body_spots(self.dynamics.mass_ratio, self.system)
 
     def units(self, purpose: str) -> three_body.Settings:
         if self.system is None:
