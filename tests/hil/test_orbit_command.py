@@ -93,7 +93,8 @@ def test_a_family_member_becomes_a_reference(tmp_path):
 def test_a_scenario_finds_its_catalogue_beside_it(tmp_path):
     shutil.copy(JPL, tmp_path / "halo.csv")
     (tmp_path / "moon.toml").write_text(
-        f'duration = "1 d"\nclock.period = "1 h"\nfsw.law = "none"\nreference = {{kind = "periodic", file = "halo.csv"}}\n'
+        f'duration = "1 d"\nclock.period = "1 h"\nfsw.law = "none"\n'
+        'reference = {kind = "periodic", file = "halo.csv"}\n'
         f'environment = {{kind = "three-body", mass_ratio = {MU}, length = "389703 km", time = "382981 s", '
         'radii = ["6378 km", "1737 km"]}\nsail = {lightness = 0, area = "1 m2", mass = "1 kg"}\n'
     )

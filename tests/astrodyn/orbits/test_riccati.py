@@ -22,7 +22,7 @@ def regulator(orbit, velocity_weight, control_weights):
 
 @cache
 def flights(name):
-    """For each law and injection: the settled RMS in km, the peak tilt in degrees, the peak lightness change."""
+    """By law and injection: the settled RMS in km, the peak tilt in degrees, the peak lightness change."""
     orbit = eight(name)
     times, nominal = np.linspace(0, orbit.period, 2 * STEPS + 1), nominal_controls(orbit.dynamics)
     gains = np.stack(

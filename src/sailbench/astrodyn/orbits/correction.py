@@ -86,9 +86,7 @@ def _tidy(guess: PeriodicOrbit, symmetric: bool | None) -> PeriodicOrbit:
         )
     state[np.abs(state) < _FLAT] = 0.0
     if np.abs(guess.dynamics.fly(state, np.zeros(1)).rates).max() < 1e-9 * room:
-        raise BadInput(
-            "the guess is at rest at an equilibrium; move it off, or start from a small orbit about it"
-        )
+        raise BadInput("the guess is at rest at an equilibrium; start from a small orbit about it")
     scales = np.repeat([room, max(float(np.linalg.norm(state[3:])), room)], 3)
     square = (np.abs(state / scales)[ACROSS] < (_NEARLY_SQUARE if symmetric else 1e-7)).all()
     if symmetric and not guess.dynamics.is_mirrored:

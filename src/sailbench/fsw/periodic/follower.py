@@ -16,7 +16,7 @@ from sailbench.fsw.craft import Craft
 from sailbench.fsw.laws import Law
 from sailbench.fsw.quantise import round_counts
 from sailbench.icd.layout import Column
-from sailbench.icd.samples import ESTIMATE, TICK
+from sailbench.icd.samples import ESTIMATE, FRESH, FRESH_POSITION, FRESH_VELOCITY, TICK
 
 # A law's three channels, in the order of every table here.
 PUSH_CHANNEL, AZIMUTH_CHANNEL, ELEVATION_CHANNEL = range(3)
@@ -38,6 +38,7 @@ SHARED_PARAMETERS = [
     ("speed_km_s", "f8"),
     ("tick", "f8"),  # in the problem's units, as are all times here
     ("latency", "f8"),  # of the position
+    ("first_fix_ticks", "f8", 2),  # of the position and the velocity
     ("carry", "f8"),
     ("nominal_drive", "f8", DRIVEN),
     ("drive_per_count", "f8", (3, DRIVEN)),
@@ -52,6 +53,15 @@ SHARED_MEMORY = [("started", "f8"), ("last_tick", "f8"), ("since_fix", "f8"), ("
 
 _BLOCK_TICKS = 256
 _LEAST_TICKS_A_PERIOD = 8
+
+
+@helper
+def fresh_sensors(law: np.void, navigation: np.ndarray) -> int:
+    """The `fresh` bits, less those of late sensors whose sample is from before the flight began."""
+    position = FRESH_POSITION * (navigation[TICK] >= law["first_fix_ticks"][0])
+    return int(navigation[FRESH]) & (
+        position + FRESH_VELOCITY * (navigation[TICK] >= law["first_fix_ticks"][1])
+    )
 
 
 @helper
@@ -115,6 +125,7 @@ class OrbitFollower(Law):
         law = self.parameters[0]
         law["mass_ratio"], law["tick"] = self.system.mass_ratio, self.period_s / self.system.time_s
         law["length_km"], law["speed_km_s"] = self.system.state_units[[0, 3]]
+        law["first_fix_ticks"] = np.rint(np.divide(self._latencies_s, self.period_s))
         law["latency"] = self._latencies_s[0] / self.system.time_s
         law["nominal_drive"], law["place"] = craft.nominal_drive[:DRIVEN], ABSENT
         for index, name in enumerate(names):
@@ -147,7 +158,7 @@ class OrbitFollower(Law):
         if block != self._block:
             time_s = (block * _BLOCK_TICKS + np.arange(_BLOCK_TICKS)) * self.period_s
             states = {
-                late_s: self.path.track.at(self.path.orbit_times(np.maximum(time_s - late_s, 0.0)))
+                late_s: self.path.track.at(self.path.orbit_times(time_s - late_s))
                 for late_s in {0.0, *self._latencies_s}
             }
             sensed = states[self._latencies_s[0]][:, :3], states[self._latencies_s[1]][:, 3:]

@@ -21,9 +21,10 @@ from sailbench.fsw.periodic.follower import (
     SHARED_TELEMETRY,
     command,
     delivered_drive,
+    fresh_sensors,
 )
 from sailbench.icd.layout import Column
-from sailbench.icd.samples import FRESH, FRESH_POSITION, FRESH_VELOCITY, POSITION, TICK
+from sailbench.icd.samples import FRESH_POSITION, FRESH_VELOCITY, POSITION, TICK
 
 GAIN = OWN_SCHEDULE
 TELEMETRY = (
@@ -72,7 +73,7 @@ def _take_fix(
     law: np.void, memory: np.void, row: np.ndarray, navigation: np.ndarray, drive: np.ndarray
 ) -> None:
     """Take each fresh measurement as it is. The velocity's surprise along the push trims the bias."""
-    state, fresh = memory["state"], int(navigation[FRESH])
+    state, fresh = memory["state"], fresh_sensors(law, navigation)
     push = _modelled_push(law["mass_ratio"], drive, state)
     along_push, push_squared = 0.0, 0.0
     for part in range(5, -1, -1):

@@ -20,9 +20,10 @@ from sailbench.fsw.periodic.follower import (
     SHARED_TELEMETRY,
     command,
     delivered_drive,
+    fresh_sensors,
 )
 from sailbench.icd.layout import columns
-from sailbench.icd.samples import FRESH, FRESH_POSITION, POSITION, TICK
+from sailbench.icd.samples import FRESH_POSITION, POSITION, TICK
 
 HESSIAN, GAIN = OWN_SCHEDULE, OWN_SCHEDULE + 9  # of the last hold's middle, and of the next's
 TELEMETRY = (
@@ -113,7 +114,7 @@ def step(
     if predicts:
         _predict(law, row, navigation, ticks * law["tick"], error)
         memory["since_fix"] += ticks * law["tick"]
-    if int(navigation[FRESH]) & FRESH_POSITION:
+    if fresh_sensors(law, navigation) & FRESH_POSITION:
         _correct(law, memory, row, navigation)
 
     # The push is held, so it is set for the error in the middle of the coming hold.
