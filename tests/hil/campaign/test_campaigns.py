@@ -233,11 +233,11 @@ def test_a_refused_draw_is_a_row_and_the_table_can_be_parquet(tmp_path):
     [
         (["--measure", "max(cone)"], 'did you mean "cone_rad"'),
         (["--set", "check.0.signal=cone"], 'did you mean "cone_rad"'),
-        (["--scheduler", "tcp://127.0.0.1:1"], "give one"),
+        (["--scheduler", "foo://127.0.0.1"], "unknown address scheme"),
     ],
 )
 def test_a_mistake_that_every_run_would_meet_leaves_nothing(flags, message, tmp_path):
-    command = ["campaign", "l1-hold", "--runs", 99, "--workers", 1, "--out", tmp_path / "out"]
+    command = ["campaign", "l1-hold", "--runs", 1, "--out", tmp_path / "out"]
     assert message in sailbench(*command, *flags, status=2).stderr
     assert not (tmp_path / "out").exists()
 
@@ -302,3 +302,10 @@ def test_dask_gives_the_same_results_though_a_worker_is_killed(study, team, tmp_
         crashed, hung, sound = (row["reason"] for row in rows_of(tmp_path / "bad"))
         assert ("SIGSEGV" in crashed, "hung" in hung, sound) == (True, True, "")
         assert not is_gone(workers[1])
+
+        endless = ["campaign", "l1-hold", "--runs", 10**5, "--duration", "1 h", *on_cluster, tmp_path / "cut"]
+        command = stack.enter_context(started(*endless))
+        wait_until(lambda: journal_lines(tmp_path / "cut"), 300)
+        scheduler.kill()
+        errors = command.communicate()[1]
+        assert (command.returncode, "to resume" in errors, "Traceback" in errors) == (3, True, False), errors

@@ -14,6 +14,7 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
@@ -152,19 +153,30 @@ class _Dispatcher:
 def connected(address: str) -> Iterator[Any]:
     """A Dask client. Closing it cancels its tasks."""
     distributed = import_extra("distributed", "cluster", "--scheduler")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # each failure is worded here, once
+    for name in ("distributed", "distributed.client", "tornado.application"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)  # each failure is worded here, once
+    client = distributed.Client.__new__(distributed.Client)
     try:
-        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False, name="sailbench")
-    except (ValueError, TypeError) as error:
-        raise BadInput(f"--scheduler {address}: {error}; write it like tcp://127.0.0.1:8786") from None
-    except (OSError, RuntimeError) as error:
+        try:
+            client.__init__(address, timeout=_CONNECT_S, set_as_default=False, name="sailbench")
+        except BaseException:
+            client.status = "closed"  # or at exit it spends 40 s closing what it never opened
+            raise
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise BadInput(
+            f"--scheduler {address}: {error}; write it like tcp://127.0.0.1:8786 "
+            "(tls:// needs Dask's distributed.comm.tls settings)"
+        ) from None
+    except OSError:
         raise BenchFailure(
-            f"no Dask scheduler answers at {address} ({error}); start one with `dask scheduler`"
+            f"no Dask scheduler answers at {address}; start one with `dask scheduler`"
         ) from None
     try:
         yield client
     except SailbenchError:
         raise
+    except (CancelledError, OSError):
+        raise BenchFailure(f"the Dask scheduler at {address} has gone, or dropped the campaign") from None
     except Exception as error:
         cause = str(error).partition("\n")[0] or type(error).__name__
         raise BenchFailure(f"the Dask cluster at {address} failed ({cause})") from None

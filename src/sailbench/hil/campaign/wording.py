@@ -25,9 +25,10 @@ def point_name(point: dict[str, Any]) -> str:
 
 
 def result_lines(table: Path, summary: dict[str, Any]) -> list[str]:
+    of_planned = f" ({summary['planned']:,} were planned)" * (summary["runs"] < summary["planned"])
     lines = [
         f"{summary['verdict'].upper()}  {summary['scenario']}: {summary['passed']:,} of {summary['runs']:,} "
-        f"runs passed, {number(summary['wall_seconds'])} s of wall time",
+        f"runs passed{of_planned}, {number(summary['wall_seconds'])} s of wall time",
         f"  success rate {percent(summary['success_rate'])} "
         f"({percent(summary['confidence'])} confidence: {interval(summary)})",
     ]
