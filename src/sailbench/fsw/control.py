@@ -27,7 +27,7 @@ class Offset:
 
     def state_km(self, time_s: float) -> np.ndarray:
         """Its position and velocity."""
-        if time_s >= self.start_s + self.span_s:
+        if self.span_s == 0 or time_s >= self.start_s + self.span_s:
             return np.append(self.to_km, np.zeros(3))
         share, way_km = (time_s - self.start_s) / self.span_s, self.to_km - self.from_km
         position_km = self.from_km + way_km * share**2 * (3.0 - 2.0 * share)

@@ -33,6 +33,7 @@ AIM = 6
 _PLACES = (POSITION, VELOCITY, ATTITUDE, RATE)
 _SUN_GM_KM3_S2 = 1.327e11
 _ROUGHNESS_MARGIN, _ROUGHNESS_KEPT, _NOISE_SIGMAS = 4.0, 0.95, 3.0
+_STEADY_TOLERANCES = 10.0
 _ROUNDING, _RESOLVED = 1e-15, 1e-12  # of a value: its last digits, and the least noise that clears them
 
 
@@ -78,9 +79,10 @@ def _follow(channel: np.ndarray, commanded: int, readback: float) -> None:
     if readback != channel[READBACK]:
         channel[READBACK], channel[ANCHOR] = readback, channel[EXPECTED]
         channel[STILL] = channel[STALLED] = 0.0
-    elif (
-        min(abs(channel[EXPECTED] - readback), abs(channel[EXPECTED] - channel[ANCHOR])) > channel[TOLERANCE]
-    ):
+        return
+    # A small, steady miss is let pass: it is what a few stuck cells of an array look like.
+    miss, asked = abs(channel[EXPECTED] - readback), abs(channel[EXPECTED] - channel[ANCHOR])
+    if min(miss, asked) > channel[TOLERANCE] or miss > _STEADY_TOLERANCES * channel[TOLERANCE]:
         channel[STILL] += 1
         channel[STALLED] = channel[STILL] >= channel[PATIENCE]
 

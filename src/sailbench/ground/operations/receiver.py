@@ -32,7 +32,7 @@ class Arrivals(NamedTuple):
 class Receiver:
     """The result does not depend on how the log was cut into batches."""
 
-    remembers = ("tick", "horizon", "newest_tick", "heard_tick", "link", "waiting")
+    remembers = ("tick", "horizon", "newest_tick", "heard_tick", "link", "lost", "waiting")
 
     def __init__(self, period_ns: int) -> None:
         self._period_s = period_ns / 10**9
@@ -42,6 +42,8 @@ class Receiver:
         """Up to which tick the store has been sent, and the newest sample that came of it."""
         self.heard_tick = 0
         self.link: dict[str, Any] = _AT_FIRST.model_dump()
+        self.lost: list[int] = []
+        """Ticks whose frames are lost, and whose rows the log has yet to bring."""
         self._rows: dict[str, np.ndarray] = {}
         self._events: list[Event] = []
 
@@ -94,7 +96,10 @@ class Receiver:
         return arrivals
 
     def _store(self, batch: Batch) -> None:
-        lost = [note.tick for note in batch.notes if isinstance(note, FrameLost)]
+        lost = self.lost = [
+            *(tick for tick in self.lost if tick >= self.tick),
+            *(note.tick for note in batch.notes if isinstance(note, FrameLost)),
+        ]
         for name in DOWNLINKED:
             if (rows := batch.rows.get(name)) is not None:
                 self._rows[name] = np.concatenate([self._rows[name], rows]) if name in self._rows else rows

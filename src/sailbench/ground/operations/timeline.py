@@ -18,8 +18,14 @@ def command_text(name: str, arguments: dict[str, Any]) -> str:
     return " ".join([name, *(f"{key}={value}" for key, value in arguments.items())])
 
 
+def _order(moment: tuple[int, str, str]) -> tuple[int, int, str]:
+    """One tick's alarms go by name, so that their order does not depend on how the log was batched."""
+    tick, kind, text = moment
+    return tick, _KINDS.index(kind), text.rpartition(":")[0] if kind == "alarm" else ""
+
+
 class Timeline:
-    remembers = ("moments", "count", "raised_ticks")
+    remembers = ("moments", "count", "raised_ticks", "faults")
 
     def __init__(self, picture: Picture) -> None:
         self._picture = picture
@@ -28,6 +34,8 @@ class Timeline:
         self.count = 0
         self.raised_ticks: dict[str, int] = {}
         """When each alarm was last raised."""
+        self.faults: list[dict[str, Any]] = []
+        """The latest change of each fault, in the order of their numbers."""
 
     def take(self, batch: Batch) -> None:
         """After the picture has taken it."""
@@ -35,6 +43,8 @@ class Timeline:
             (tick, "alarm", self._alarm(tick, name, word)) for tick, name, word in self._picture.alarm_changes
         ]
         for note in batch.notes:
+            if isinstance(note, FaultChange) and note.number:
+                self.faults[note.number - 1 : note.number] = [note.model_dump()]
             if isinstance(note, FaultChange) and note.state in ("started", "ended"):
                 new.append((note.tick, "fault", f"Fault {note.number} {note.state}: {note.text}"))
             elif isinstance(note, Event) and note.source == "fsw" and note.code in _ONBOARD_CODES:
@@ -47,7 +57,7 @@ class Timeline:
                 new.append((note.tick, "command", f"Command {note.id}{what} {stage}{why}"))
         if new:
             self.count += len(new)
-            ordered = sorted([*self.moments, *new], key=lambda moment: (moment[0], _KINDS.index(moment[1])))
+            ordered = sorted([*self.moments, *new], key=_order)
             self.moments = ordered[:MOST_MOMENTS]
 
     def _alarm(self, tick: int, name: str, word: str) -> str:

@@ -1,0 +1,112 @@
+"""What each telecommand does on board."""
+
+import numpy as np
+import pytest
+from rehearsing import ON_STATION, at, command, fault, onboard, reason, short, stages, tables
+
+from support import fly, vectors
+
+
+def test_a_new_gain_flies_as_if_the_scenario_had_it():
+    # The orbit loop runs at ticks 0 and 6, and nothing is asked of it at the first.
+    quiet = (
+        *ON_STATION,
+        "sensors.position_noise=0 km",
+        "sensors.velocity_noise=0 m/s",
+        "truth.lightness_bias=1 %",
+    )
+    change = command(2, "set_parameter", name="position_weight", value="9e11")
+    commanded = fly("l1-hold", *quiet, *short(1000, [], [change]))
+    designed = fly("l1-hold", *quiet, *short(1000), "fsw.lqr.position_weight=9e11")
+    assert commanded.summary["digest"] == designed.summary["digest"]
+    assert commanded.summary["digest"] != fly("l1-hold", *quiet, *short(1000)).summary["digest"]
+
+
+@pytest.mark.parametrize("name", ["halo-flaps", "sunjammer", "l4-hybrid"])
+def test_every_law_keeps_its_memory_when_it_is_designed_anew(name):
+    plain = fly(name, "duration=2 yr" if name == "sunjammer" else "duration=2 d")
+    fsw = plain.loop.header.scenario["fsw"]
+    key, value = next((key, value) for key, value in fsw[fsw["law"]].items() if type(value) is float)
+    there_and_back = [
+        {
+            "at": f"{plain.summary['sim_seconds'] / 2} s",
+            "name": "set_parameter",
+            "arguments": {"name": key, "value": each},
+        }
+        for each in (1.1 * value, value)
+    ]
+    flight = fly(name, f"duration={plain.summary['sim_seconds']} s", tables("telecommand", *there_and_back))
+    assert len(onboard(flight, "parameter")) == 2
+    assert flight.summary["digest"] == plain.summary["digest"]
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "stage", "cause"),
+    [
+        ("set_parameter", {"name": "positon_weight", "value": "1"}, "rejected", 'mean "position_weight"'),
+        ("set_parameter", {"name": "angle_weight", "value": "-1"}, "rejected", "out of range"),
+        ("set_parameter", {"name": "angle_weight", "value": "inf"}, "rejected", "not a finite number"),
+        ("set_parameter", {"name": "sail.mass", "value": "1 kg"}, "rejected", "cannot be changed"),
+        ("set_parameter", {"name": "position_weight", "value": "1e299"}, "failed", "cannot fly with"),
+        ("release", {"channel": "lightness"}, "failed", "is not overridden"),
+        ("cancel", {"id": 7}, "failed", "not waiting on board"),
+        ("noop", {"execute_tick": 2}, "rejected", "time tag had passed"),
+    ],
+)
+def test_a_refused_command_changes_nothing(name, arguments, stage, cause):
+    flight = fly("l1-hold", *short(30, [], [command(5, name, **arguments)]))
+    assert stages(flight.notes, 1)[-1] == (stage, 7) and cause in reason(flight.notes, 1)
+    assert flight.summary["digest"] == fly("l1-hold", *short(30)).summary["digest"]
+
+
+def test_an_offset_moves_the_station():
+    move = {"at": "3 d", "name": "offset", "arguments": {"x": "10 m", "z": "-5 m", "over": "6 h"}}
+    flight = fly("l4-thrusters", "duration=7 d", tables("telecommand", move))
+    assert 1000 * vectors(flight.truth, "error_{}_km")[-1] == pytest.approx([10, 0, -5], abs=0.2)
+    assert 1000 * flight.telemetry["off_reference_km"][-1] < 0.7
+
+
+def test_a_step_of_the_offset_is_not_taken_for_motion():
+    flight = fly("l1-hold", *ON_STATION, *short(12000, [], [command(500, "offset", x="100 km")]))
+    error_km = flight.truth["error_x_km"]
+    assert error_km.min() > -5 and error_km[-1] == pytest.approx(100, abs=15)
+    assert flight.telemetry["x_km"][-1] == pytest.approx(flight.truth["x_km"][-1], abs=10)
+
+
+def test_time_tags_overrides_and_cancelling():
+    commands = [
+        command(1, "override", execute_tick=40, channel="lightness", counts=99, duration=at(5)),
+        command(1, "override", execute_tick=20, channel="lightness", counts=98),
+        command(2, "release", execute_tick=23, channel="lightness"),
+        command(3, "mode", execute_tick=50, mode="safe"),
+        command(4, "cancel", id=4),
+    ]
+    flight = fly("l1-hold", "fsw.law=none", *short(60, [], commands))
+    expected = np.zeros(60)
+    expected[20:23], expected[40:45] = 98, 99
+    assert (flight.command["lightness"] == expected).all()
+    assert stages(flight.notes, 1) == [("queued", 1), ("sent", 1), ("accepted", 3), ("completed", 41)]
+    assert stages(flight.notes, 4)[-1] == ("failed", 6) and flight.loop.pilot.mode == "hold"
+
+
+def test_a_power_cycle_ends_only_a_fault_that_says_so():
+    frozen = [fault("sensor-freeze", 20, target=name) for name in ("position", "velocity")]
+    frozen[0]["ends_on"] = "power_cycle"
+    commands = [command(30, "mode", mode="acquire")]
+    commands += [command(40, "power_cycle", unit=name) for name in ("position", "velocity")]
+    flight = fly("l1-hold", *short(80, frozen, commands))
+    assert "acquire needs the position sensor" in reason(flight.notes, 1)
+    assert [(note.number, note.tick) for note in flight.notes if getattr(note, "state", "") == "ended"] == [
+        (1, 42)
+    ]
+    again = onboard(flight, "safe_mode")[-1]
+    assert again.tick > 42 and "velocity" in again.text and "position" not in again.text
+
+
+def test_protection_can_be_switched_off():
+    stuck = [fault("actuator-stuck", 20, target="lightness", counts=90)]
+    flight = fly(
+        "l1-hold",
+        *short(80, stuck, [command(1, "protection", use="off"), command(50, "protection", use="on")]),
+    )
+    assert [event.tick for event in onboard(flight, "safe_mode")] == [51]

@@ -1,0 +1,170 @@
+"""Drills, and flying a rehearsal again: from its scenario, from its recording, and from a checkpoint."""
+
+import json
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+from rehearsing import at, bench, short
+
+from sailbench.ground.checkpoint import read_checkpoint
+from sailbench.ground.report import write_report
+from sailbench.icd.notes.fault import Clear, Inject
+from sailbench.icd.notes.telecommand import FINAL_STAGES
+
+from support import fly, sailbench, summary_of
+
+DAY = 144  # ticks
+PROCEDURES = {
+    "drill-actuator": [("power_cycle", {"unit": "lightness"}), ("mode", {"mode": "acquire"})],
+    "drill-sensor": [("mode", {"mode": "hold"})],
+    "drill-reset": [
+        ("mode", {"mode": "acquire"}),
+        ("set_parameter", {"name": "protection.after_reset", "value": "acquire"}),
+    ],
+}
+
+
+def operate(drill, steps, *changes, every=2 * DAY, folder=None):
+    """An operator who sees only the picture, and looks at it every so often."""
+    loop, picture, _ = bench(drill, *changes, folder=folder)
+    steps = list(steps)
+    while loop.plant.flying:
+        if any(alarm.latched and not alarm.acknowledged for alarm in picture.alarms):
+            loop.plant.receive(picture.acknowledge())
+        elif steps and (picture.mode == "safe" or picture.commands):
+            loop.plant.receive(picture.telecommand(*steps.pop(0), confirmed=True))
+        loop.advance(every)
+    return loop.finish()
+
+
+def statuses(summary):
+    return [objective["status"] for objective in summary["drill"]["objectives"]]
+
+
+def repeatable(summary):
+    return {key: summary.get(key) for key in ("digest", "verdict", "checks", "drill", "timeline", "warnings")}
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("drill", PROCEDURES)
+def test_doing_nothing_fails_and_the_procedure_passes(drill, seed):
+    idle = fly(drill, f"seed={seed}").summary
+    assert (idle["verdict"], idle["checks"][0]["status"], idle["drill"]["passed"]) == ("fail", "fail", False)
+    assert idle["drill"]["score"] <= 0.2
+    followed = operate(drill, PROCEDURES[drill], f"seed={seed}")
+    assert (followed["verdict"], followed["drill"]["score"], set(statuses(followed))) == ("pass", 1, {"pass"})
+
+
+@pytest.mark.parametrize(
+    ("drill", "steps"),
+    [
+        ("drill-actuator", PROCEDURES["drill-actuator"][1:]),
+        ("drill-sensor", [("sensor", {"name": "position", "use": "on"}), ("mode", {"mode": "acquire"})]),
+        ("drill-reset", PROCEDURES["drill-reset"][:1]),
+    ],
+)
+def test_the_wrong_procedure_loses_the_station(drill, steps):
+    summary = operate(drill, steps)
+    assert (summary["verdict"], summary["checks"][0]["status"]) == ("fail", "fail")
+
+
+def test_a_late_answer_loses_its_points():
+    summary = operate("drill-actuator", PROCEDURES["drill-actuator"], every=6 * DAY)
+    timeline = {each["text"]: each["time_s"] for each in summary["drill"]["timeline"]}
+    restart = summary["drill"]["objectives"][2]
+    assert statuses(summary)[:3] == ["pass", "fail", "fail"] and restart["earned"] == 0
+    assert restart["reaction_s"] == (
+        timeline["Command 2 (mode mode=acquire) given"] - timeline["Actuator stalled: critical"]
+    )
+
+
+def test_a_rehearsal_flies_again_in_three_processes_with_the_same_debrief(tmp_path, page):
+    live = operate("drill-reset", PROCEDURES["drill-reset"], "drill.briefing=<b>Watch</b>", folder=tmp_path)
+    sailbench("run", tmp_path / "scenario.toml", "--out", tmp_path / "again", "--timeout", 60)
+    assert repeatable(summary_of(tmp_path / "again")) == repeatable(summary_of(tmp_path))
+    report, recorded = write_report(tmp_path)
+    assert repeatable(recorded) == repeatable(live)
+    page.goto(report.as_uri())
+    debrief = page.locator("section", has_text="Debrief").text_content()
+    for words in (
+        "100%",
+        "Prepare for the next reset",
+        "Fault 2 started",
+        "acknowledged after",
+        "<b>Watch</b>",
+    ):
+        assert words in debrief
+
+
+FAULTS = [
+    {"kind": "sensor-dropout", "target": "attitude", "duration": "1 h"},
+    {"kind": "sensor-freeze", "target": "position", "ends_on": "power_cycle"},
+    {"kind": "sensor-bias", "target": "velocity", "size": "3 cm/s", "when": "position_error_km > 1020 km"},
+    {"kind": "sensor-spike", "target": "position", "size": "300 km", "duration": "1 d"},
+    {"kind": "actuator-stuck", "target": "rcd"},
+    {"kind": "actuator-degraded", "target": "lightness", "size": "50 %", "until": "+3 h"},
+    {"kind": "sail-damage", "size": "2 %", "shift": "0.1 mm"},
+    {"kind": "fsw-reset", "duration": "30 min"},
+    {"kind": "link-outage", "duration": "2 h"},
+    {"kind": "link-loss", "chance": "40 %"},
+    {"kind": "link-loss", "chance": "nan"},
+]
+COMMANDS = [
+    *(("mode", {"mode": mode}) for mode in ("standby", "acquire", "hold", "safe")),
+    ("set_parameter", {"name": "attitude_bandwidth", "value": "2e-4 rad/s"}),
+    ("set_parameter", {"name": "protection.outlier_limit", "value": "2"}),
+    ("offset", {"y": "50 km", "over": "5 h"}),
+    ("override", {"channel": "torque_p", "counts": "9", "duration": "2 h"}),
+    ("power_cycle", {"unit": "position"}),
+    ("sensor", {"name": "velocity", "use": "off"}),
+    ("cancel", {"id": "1"}),
+    ("reset", {}),
+]
+ACTION = st.one_of(
+    st.tuples(st.just("fault"), st.sampled_from(FAULTS)),
+    st.tuples(st.just("command"), st.tuples(st.sampled_from(COMMANDS), st.sampled_from([None, "+1 h"]))),
+    st.tuples(st.just("clear"), st.integers(1, 3)),
+    st.tuples(st.just("acknowledge"), st.sampled_from(["*", "Safe mode"])),
+)
+FLIGHT = (*short(200), f"link.window={at(25)}", f"link.every={at(40)}")
+
+
+def act(loop, picture, actions):
+    for wait, (kind, what) in actions:
+        loop.advance(wait)
+        if kind == "command":
+            loop.plant.receive(picture.telecommand(*what[0], what[1], confirmed=True))
+        elif kind == "acknowledge":
+            loop.plant.receive(picture.acknowledge(what))
+        else:
+            loop.plant.receive(Inject.of(**what) if kind == "fault" else Clear(tick=0, number=what))
+
+
+@settings(max_examples=20, phases=[Phase.generate])
+@given(*[st.lists(st.tuples(st.integers(0, 12), ACTION), min_size=3, max_size=7)] * 2, st.integers(0, 3))
+def test_any_rehearsal_repeats_exactly(before, after, wait):
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        loop, picture, notes = bench("l1-hold", *FLIGHT, folder=folder)
+        act(loop, picture, before)
+        loop.advance(wait)
+        checkpoint = loop.checkpoint()
+        act(loop, picture, after)
+        live, scenario = repeatable(loop.fly()), folder / "scenario.toml"
+        assert repeatable(fly(scenario).summary) == live
+
+        for source, changes, actions in (("l1-hold", FLIGHT, after), (scenario, (), ())):
+            out = Path(tempfile.mkdtemp(dir=folder))
+            resumed, its_picture, _ = bench(source, *changes, folder=out, resume=read_checkpoint(checkpoint))
+            act(resumed, its_picture, actions)
+            assert repeatable(resumed.fly()) == live
+            assert its_picture.state()["alarms"] == picture.state()["alarms"]
+            assert repeatable(fly(out / "scenario.toml").summary) == live
+
+    json.dumps(picture.state(), allow_nan=False)
+    for entry in picture.commands:
+        heard = [note.stage for note in notes if note.topic == "stages" and note.id == entry["id"]]
+        assert [stage in FINAL_STAGES for stage in heard] == [False] * (len(heard) - 1) + [True]

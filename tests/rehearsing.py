@@ -1,0 +1,58 @@
+"""What the tests of faults, commands and drills share."""
+
+import tomli_w
+
+from sailbench.hil.loop import Loop
+from sailbench.hil.scenario import load_scenario
+
+TICK_S = 600
+ON_STATION = ("start.position_error=[0 km, 0 km, 0 km]", "start.velocity_error=[0 m/s, 0 m/s, 0 m/s]")
+
+
+def at(tick):
+    """The time of one of l1-hold's ticks."""
+    return f"{tick * TICK_S} s"
+
+
+def _inline(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_inline(item)}" for key, item in value.items()) + "}"
+    return tomli_w.dumps({"x": value}).partition("= ")[2].strip()
+
+
+def tables(key, *each):
+    """A change that sets a scenario's list of tables."""
+    return f"{key}=[{', '.join(map(_inline, each))}]"
+
+
+def fault(kind, tick, **keys):
+    return {"kind": kind, "at": at(tick), **keys}
+
+
+def command(tick, name, /, execute_tick=None, **arguments):
+    tag = {} if execute_tick is None else {"execute_at": at(execute_tick)}
+    return {"at": at(tick), "name": name, "arguments": arguments, **tag}
+
+
+def short(ticks, faults=(), commands=()):
+    """The changes for a short flight of l1-hold."""
+    return (f"duration={at(ticks)}", tables("fault", *faults), tables("telecommand", *commands))
+
+
+def bench(scenario, *changes, folder=None, **options):
+    """A loop to step, its operator's picture, and a list that gathers its notes."""
+    loop, notes = Loop(load_scenario(str(scenario), changes), folder, **options), []
+    loop.observers.append(lambda batch: notes.extend(batch.notes))
+    return loop, loop.station.ground.picture, notes
+
+
+def stages(notes, id):
+    return [(note.stage, note.tick) for note in notes if note.topic == "stages" and note.id == id]
+
+
+def reason(notes, id):
+    return [note.reason for note in notes if note.topic == "stages" and note.id == id][-1]
+
+
+def onboard(flight, code):
+    return [event for event in flight.events if event.source == "fsw" and event.code == code]
