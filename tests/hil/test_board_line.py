@@ -27,7 +27,7 @@ from sailbench.icd.line.framing import Deframer, frame
 from sailbench.icd.notes.fault import Reset
 from sailbench.icd.notes.telecommand import Uplink
 
-from support import fly, free_port, started, wait_until
+from support import ROOT, fly, free_port, started, wait_until
 
 TEN_DAYS = ("l1-hold", "duration=10 d")
 
@@ -268,3 +268,16 @@ def test_python_at_the_far_end_takes_notes_and_flies_run_after_run(welcome, rows
         assert fly_on(cable.near, *other).summary["digest"] == fly(*other).summary["digest"]
         far.send_signal(signal.SIGINT)
         assert far.wait(60) == 130
+
+
+def test_a_controller_that_raises_at_the_far_end_gives_its_traceback(tmp_path):
+    source = (ROOT / "examples/python/pd.py").read_text()
+    (name,) = re.findall(r"^class (\w+)", source, re.MULTILINE)
+    (tmp_path / "bad.py").write_text(
+        f"{source}\nclass Bad({name}):\n    def step(self, *_):\n        1 / 0\n"
+    )
+    controller = f"--controller={tmp_path / 'bad.py'}:Bad"
+    with Cable(tmp_path) as cable, started("fsw", "--serial", cable.far, controller, "--timeout=60"):
+        summary = fly_on(cable.near, "l1-hold-reflectivity", "duration=1 d").summary
+    assert summary["verdict"] == "aborted"
+    assert re.search(r"(?s)the board \(.*tick 0.*ZeroDivisionError.*bad\.py", summary["reason"])
