@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from sailbench.astrodyn.units import convert, format_time
+from sailbench.astrodyn.units import convert, format_time, time_unit
 from sailbench.ground.report import html
 from sailbench.ground.report.html import Html, badge, facts, figure, grid, section, table, tag
 from sailbench.ground.wording import display_unit, number, pretty_unit, quantity
@@ -32,6 +32,8 @@ def _shown(results: Results, name: str) -> tuple[float, str]:
     """The factor from a figure's unit to the one that people read, and the name of that."""
     unit = results.about[name].unit
     shown = display_unit(unit, results.length_unit)
+    if unit == "s":
+        shown = time_unit(float(np.nan_to_num(results.figures[name]).max()))
     return convert(1.0, unit, shown), pretty_unit(shown)
 
 

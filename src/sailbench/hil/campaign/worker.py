@@ -5,6 +5,7 @@ crashes, or runs out of the time that it last allowed itself, Python's own accou
 """
 
 import faulthandler
+import gc
 import json
 import os
 import queue
@@ -155,6 +156,9 @@ def main() -> None:
             news = {"refused": str(error)}
         faulthandler.cancel_dump_traceback_later()
         tell(**news)
+        gc.collect()  # a run's objects form cycles, which Python would leave to pile up for hundreds of runs
+        if "plan" in order:
+            gc.freeze()  # what the first run loaded stays, and need not be searched again
 
 
 if __name__ == "__main__":
