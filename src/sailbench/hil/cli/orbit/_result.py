@@ -1,6 +1,7 @@
 """A command's result, as a table, JSON or CSV, and as a page of plots."""
 
 import csv
+import json
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -11,7 +12,7 @@ import typer
 
 from sailbench.astrodyn.orbits.periodic import PeriodicOrbit
 from sailbench.errors import BadInput
-from sailbench.ground.folder import json_text, write_whole
+from sailbench.ground.folder import write_whole
 from sailbench.ground.report import html
 from sailbench.ground.report.orbit_figures import from_side, in_space
 from sailbench.hil.cli.orbit._options import Output
@@ -20,15 +21,9 @@ FORMAT = 1
 Row = dict[str, Any]
 
 
-def _plain(value: Any) -> Any:
-    """As JSON holds it: a complex number is its real and imaginary parts."""
-    if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return [value.real, value.imag] if isinstance(value, complex) else value
+def _for_json(value: Any) -> Any:
+    """A complex number is its real and imaginary parts; anything else that JSON lacks is numpy's."""
+    return [value.real, value.imag] if isinstance(value, complex) else value.tolist()
 
 
 def cell(value: Any, digits: int = 6) -> str:
@@ -79,11 +74,11 @@ class Result:
         ):
             raise BadInput(f"--plot: {output.plot} must be a .html file, in a folder that exists")
         if output.as_json:
-            sys.stdout.write(json_text(_plain({"format": FORMAT, **self.data})))
+            print(json.dumps({"format": FORMAT, **self.data}, indent=2, allow_nan=False, default=_for_json))
         elif output.as_csv and self.rows:
             writer = csv.DictWriter(sys.stdout, list(self.rows[0]), lineterminator="\n")
             writer.writeheader()
-            writer.writerows(_plain(self.rows))
+            writer.writerows(self.rows)
         elif not output.as_csv and self.table:
             print("\n".join(aligned(self.table)))
         for note in self.notes:
