@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from sailbench.ground.checkpoint import read_checkpoint
 from sailbench.ground.console.desk import Desk
 from sailbench.ground.console.guard import VIEWS
 from sailbench.ground.console.tracks import Plan
-from sailbench.ground.operations.picture import Picture
+from sailbench.ground.core import Ground
 from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import load_scenario
 from sailbench.icd.exchange import Answer, Batch
@@ -30,10 +31,10 @@ def flown(scenario, ticks, *changes, **options):
 
 
 def desk_after(header, batches):
-    picture = Picture(header)
-    desk = Desk(header, picture, Plan(header))
+    ground = Ground(header)
+    desk = Desk(ground, Plan(header))
     for batch in batches:
-        picture.take(batch)
+        ground.take(batch)
         desk.take(batch)
     return desk
 
@@ -105,6 +106,16 @@ def test_nothing_that_the_operator_is_sent_depends_on_the_truth_or_the_faults():
     assert everything(one, "operator") == everything(two, "operator")
     assert everything(one, "instructor")["values"] != everything(two, "instructor")["values"]
     assert "a secret fault" in str(everything(two, "instructor")["faults"])
+
+
+def test_a_resumed_run_shows_the_alarms_faults_and_values_of_its_checkpoint(tmp_path):
+    scenario = load_scenario("drill-actuator", ["duration=5 d"])
+    Loop(scenario, tmp_path, save_at=[600]).fly()
+    loop = Loop(scenario, resume=read_checkpoint(next(tmp_path.glob("checkpoints/*"))))
+    sent = everything(Desk(loop.station.ground, Plan(loop.header)), "instructor")
+    assert (sent["tick"], sent["mode"], sent["values"]["telemetry.stalled_actuators"]) == (600, "safe", 1)
+    assert {alarm["name"] for alarm in sent["alarms"]} == {"Safe mode", "Actuator stalled"}
+    assert [fault["state"] for fault in sent["faults"]] == ["active"] and sent["events"]
 
 
 def test_what_is_not_a_number_is_flagged_and_never_a_bare_word():

@@ -16,23 +16,35 @@ from sailbench.ground.console.forms import command_forms, fault_forms
 from sailbench.ground.console.guard import VIEWS, View
 from sailbench.ground.console.plots import NOT_FINITE, Channel, Plots, scaled
 from sailbench.ground.console.tracks import Plan, track_layout, true_track
-from sailbench.ground.operations.picture import MOST_KEPT, Picture
+from sailbench.ground.core import Ground
+from sailbench.ground.operations.picture import MOST_KEPT
 from sailbench.ground.operations.timeline import command_text
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import Event
 from sailbench.icd.notes.fault import FaultChange
 from sailbench.icd.notes.pacing import Pacing
-from sailbench.icd.session import Header
 
 _MOST_LISTED = 100  # of commands, and of faults
 _FAULT_STATES = {"started": "active", "armed": "armed", "ended": "ended"}
+_LONGEST_FAULT = 1000
 _FRESH_TICKS = 2  # beyond the light time
 
 
+def _fault_event(note: FaultChange) -> Event:
+    return Event(
+        tick=note.tick,
+        source="plant",
+        severity="warning" if note.state in ("started", "refused") else "info",
+        code=f"fault_{note.state}",
+        text=f"Fault {note.state}: {note.text[:_LONGEST_FAULT]}",
+    )
+
+
 class Desk:
-    def __init__(self, header: Header, picture: Picture, plan: Plan | None) -> None:
-        self.header, self.picture, self._plan = header, picture, plan
+    def __init__(self, ground: Ground, plan: Plan | None) -> None:
+        header, picture = self.header, self.picture = ground.header, ground.picture
+        self._plan, self._timeline = plan, ground.timeline
         tracks = plan.tracks if plan else ()
         self._arrived = {name: Channel(track_layout(name), header, is_track=True) for name in tracks}
         for name in ("telemetry", "command", "navigation", "link"):
@@ -50,7 +62,6 @@ class Desk:
         }
         self._logs: dict[View, deque[dict[str, Any]]] = {view: deque(maxlen=MOST_KEPT) for view in VIEWS}
         self._events_taken = 0
-        self._faults: dict[int, dict[str, Any]] = {}
         self._paused, self._speed = False, header.speed
         self._ending: dict[str, Any] | None = None
         for name, row in picture.latest.items():  # what a resumed run had last heard
@@ -67,7 +78,7 @@ class Desk:
         return self._paused and self.picture.tick == self.header.first_tick
 
     def take(self, batch: Batch) -> None:
-        """A batch that the picture has already taken."""
+        """A batch that the ground has already taken."""
         self._take_arrived(self.picture.arrived)
         for name in self._hidden.keys() & batch.rows.keys():
             self._hidden[name].add(batch.rows[name])
@@ -92,35 +103,13 @@ class Desk:
             if isinstance(note, Pacing):
                 self._paused, self._speed = note.paused, note.speed
             elif isinstance(note, FaultChange):
-                hidden.append(self._take_fault(note))
+                hidden.append(_fault_event(note).model_dump())
             elif isinstance(note, Event) and note.source in ("plant", "bench"):
                 hidden.append(note.model_dump())
         self._log("operator", heard)
         self._log(
             "instructor", sorted(heard + hidden, key=lambda each: each.get("arrived_tick", each["tick"]))
         )
-
-    def _take_fault(self, note: FaultChange) -> dict[str, Any]:
-        if note.state != "refused":
-            state, time_s = _FAULT_STATES[note.state], self._seconds(note.tick)
-            self._faults[note.number] = {
-                "number": note.number,
-                "state": state,
-                "text": note.text,
-                "time_s": time_s,
-            }
-            ended = [number for number, fault in self._faults.items() if fault["state"] == "ended"]
-            for number in ended[:-_MOST_LISTED]:
-                del self._faults[number]
-        severity = "warning" if note.state in ("started", "refused") else "info"
-        text = f"Fault {note.state}: {note.text}"
-        return {
-            "tick": note.tick,
-            "source": "plant",
-            "severity": severity,
-            "code": f"fault_{note.state}",
-            "text": text,
-        }
 
     def _log(self, view: View, events: Sequence[Mapping[str, Any]]) -> None:
         log, usual_ticks = self._logs[view], self.picture.receiver.link["delay_ticks"] + _FRESH_TICKS
@@ -177,7 +166,7 @@ class Desk:
             "ending": self._ending,
         }
         if view == "instructor":
-            state["faults"] = sorted(self._faults.values(), key=lambda each: (each["state"], -each["number"]))
+            state["faults"] = self._faults()
         return state
 
     def plots(self, view: View, ids: Sequence[str], ticks: int) -> dict[str, Any]:
@@ -202,6 +191,18 @@ class Desk:
                 {"stage": each["stage"], "time_s": self._seconds(each["tick"])} for each in entry["stages"]
             ],
         }
+
+    def _faults(self) -> list[dict[str, Any]]:
+        """The active ones first, then those that wait, then those that have ended."""
+        faults = [
+            {
+                **{key: change[key] for key in ("number", "text")},
+                "state": _FAULT_STATES[change["state"]],
+                "time_s": self._seconds(change["tick"]),
+            }
+            for change in self._timeline.faults
+        ]
+        return sorted(faults, key=lambda fault: (fault["state"], -fault["number"]))[:_MOST_LISTED]
 
     def _mode_reason(self) -> str:
         return self.picture.safe_reason.removeprefix("Safe mode: ") if self.picture.mode == "safe" else ""

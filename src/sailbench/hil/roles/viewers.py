@@ -72,7 +72,7 @@ class Viewers(contextlib.ExitStack):
                 _print(f"the console cannot draw the reference: {error}")
                 return None
 
-        desk = Desk(role.header, role.station.ground.picture, await role.link.while_alive(make_plan))
+        desk = Desk(role.station.ground, await role.link.while_alive(make_plan))
         server = Server(desk, address, self._listener, send)
         await server.start()
         self._served = desk, server

@@ -102,7 +102,7 @@ export function showFaults({ faults, ended }, clock, answer) {
         el(
           "span",
           { class: "small grow" },
-          `#${fault}, ${state === "active" ? "since" : "at"} ${clock(time)}`,
+          `#${fault}, since ${clock(time)}`,
         ),
         state !== "ended" &&
           !ended &&
