@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
-from rehearsing import at, bench, short
+from rehearsing import at, bench, command, short, tables
 
 from sailbench.ground.checkpoint import read_checkpoint
 from sailbench.ground.report import write_report
@@ -27,8 +27,8 @@ PROCEDURES = {
 }
 
 
-def operate(drill, steps, *changes, every=2 * DAY, folder=None):
-    """An operator who sees only the picture, and looks at it every so often."""
+def operate(drill, steps, *changes, folder=None):
+    """An operator who sees only the picture, and looks at it every other day."""
     loop, picture, _ = bench(drill, *changes, folder=folder)
     steps = list(steps)
     while loop.plant.flying:
@@ -36,7 +36,7 @@ def operate(drill, steps, *changes, every=2 * DAY, folder=None):
             loop.plant.receive(picture.acknowledge())
         elif steps and (picture.mode == "safe" or picture.commands):
             loop.plant.receive(picture.telecommand(*steps.pop(0), confirmed=True))
-        loop.advance(every)
+        loop.advance(2 * DAY)
     return loop.finish()
 
 
@@ -72,10 +72,12 @@ def test_the_wrong_procedure_loses_the_station(drill, steps):
 
 
 def test_a_late_answer_loses_its_points():
-    summary = operate("drill-actuator", PROCEDURES["drill-actuator"], every=6 * DAY)
+    late = command(5 * DAY, "power_cycle", unit="lightness"), command(14 * DAY, "mode", mode="acquire")
+    seen = tables("acknowledge", {"at": "4 d"})
+    summary = fly("drill-actuator", "duration=15 d", tables("telecommand", *late), seen).summary
     timeline = {each["text"]: each["time_s"] for each in summary["drill"]["timeline"]}
     restart = summary["drill"]["objectives"][2]
-    assert statuses(summary)[:3] == ["pass", "fail", "fail"] and restart["earned"] == 0
+    assert statuses(summary)[:3] == ["pass", "pass", "fail"] and restart["earned"] == 0
     assert restart["reaction_s"] == (
         timeline["Command 2 (mode mode=acquire) given"] - timeline["Actuator stalled: critical"]
     )
@@ -168,3 +170,10 @@ def test_any_rehearsal_repeats_exactly(before, after, wait):
     for entry in picture.commands:
         heard = [note.stage for note in notes if note.topic == "stages" and note.id == entry["id"]]
         assert [stage in FINAL_STAGES for stage in heard] == [False] * (len(heard) - 1) + [True]
+
+
+def test_a_fault_can_be_added_to_a_run_s_own_scenario(tmp_path):
+    fly("l1-hold", f"duration={at(5)}", folder=tmp_path)
+    with (tmp_path / "scenario.toml").open("a") as file:
+        file.write('\n[[fault]]\nkind = "fsw-reset"\n')
+    assert fly(tmp_path / "scenario.toml").loop.pilot.mode == "safe"

@@ -1,6 +1,7 @@
 """The ground station: its core, joined to a run's folder."""
 
 from pathlib import Path
+from typing import Any
 
 import tomli_w
 
@@ -11,6 +12,13 @@ from sailbench.ground.recording.reader import Recording
 from sailbench.ground.recording.writer import Recorder
 from sailbench.icd.exchange import Batch
 from sailbench.icd.session import End, Header
+
+
+def _write_scenario(folder: Path, scenario: dict[str, Any]) -> None:
+    """An empty list of tables is left out: TOML would not let a [[fault]] be added after `fault = []`."""
+    write_whole(
+        folder / SCENARIO, tomli_w.dumps({key: value for key, value in scenario.items() if value != []})
+    )
 
 
 class Station:
@@ -30,7 +38,7 @@ class Station:
                 self._recorder = Recorder(self._path, header)
             except FileExistsError:
                 raise BadInput(f"another run has just started in {folder}; choose another --out") from None
-        write_whole(folder / SCENARIO, tomli_w.dumps(header.scenario))
+        _write_scenario(folder, header.scenario)
 
     def take(self, batch: Batch) -> None:
         if self._recorder is not None:
@@ -47,8 +55,7 @@ class Station:
             self._inherited, known = known, 0
         self.ground.take(batch)
         if self.folder is not None and len(script.live) > known:
-            whole = script.added_to(self.ground.header.scenario, self._inherited)
-            write_whole(self.folder / SCENARIO, tomli_w.dumps(whole))
+            _write_scenario(self.folder, script.added_to(self.ground.header.scenario, self._inherited))
 
     def finish(self, end: End) -> Summary:
         """Close the recording and write the summary. If the disk refuses, the summary says so."""
