@@ -16,10 +16,10 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
-from tests.wires import Cable, Dirt, firmware_on, welcome_of
 
 from benchmarks.common import QUICK, SAILBENCH, summary_of_run, verdict
 from sailbench.ground.recording.reader import Recording
+from tests.wires import Cable, Dirt, firmware_on, welcome_of
 
 RUNS, MINUTES = (10, 0.5) if QUICK else (200, 20)
 FLIGHT = ("l1-hold", "--duration=3 d", "--speed=130000")  # two seconds

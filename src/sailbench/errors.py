@@ -40,8 +40,12 @@ class Interrupted(SailbenchError):
         super().__init__(reason)
 
 
-def internal_error(error: BaseException) -> BenchFailure:
-    """Word a bug in sailbench itself. With SAILBENCH_DEBUG set, its traceback is printed too."""
+def as_failure(error: BaseException) -> SailbenchError:
+    """Word any exception for a user. With SAILBENCH_DEBUG set, a bug's traceback is printed too."""
+    if isinstance(error, SailbenchError):
+        return error
+    if isinstance(error, KeyboardInterrupt):
+        return Interrupted()
     if os.environ.get("SAILBENCH_DEBUG"):
         traceback.print_exception(error)
     return BenchFailure(

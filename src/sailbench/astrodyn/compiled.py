@@ -89,3 +89,13 @@ def template(function: Function) -> Function:
 def direct(function: Function) -> Function:
     """A kernel without its stand-in, for a caller that runs it every tick."""
     return cast(Function, getattr(function, "dispatcher", function))
+
+
+@kernel
+def _nothing() -> None:
+    pass
+
+
+def preload() -> None:
+    """Pay numba's start-up now, while there is nothing else to do."""
+    _nothing()

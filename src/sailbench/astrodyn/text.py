@@ -25,9 +25,7 @@ def _warn(text: str) -> None:
 def _decode_legacy(data: bytes, source: str, first_bad_byte: int) -> str:
     """No file says which code page it is in, so the guess is made aloud."""
     line = data.count(b"\n", 0, first_bad_byte) + 1
-    _warn(
-        f"line {line} of {source} is not UTF-8, and was read as Windows-1252; if that is wrong, save it as UTF-8"
-    )
+    _warn(f"line {line} of {source} is not UTF-8, and was read as Windows-1252; save it as UTF-8 to be sure")
     escaped = data.decode("utf-8", errors="surrogateescape")
     return escaped.translate(
         {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}

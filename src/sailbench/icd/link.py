@@ -3,6 +3,7 @@
 import asyncio
 import errno
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Self
 
@@ -21,6 +22,20 @@ BEAT: Map = {"type": "beat"}
 _QUICK_MS = 2
 _TURN_S = 0.02
 _NOBLOCK, _MORE = int(zmq.NOBLOCK), int(zmq.SNDMORE)
+
+
+def bind(socket: "zmq.Socket[bytes]", address: Address, flag: str, close: Callable[[], None]) -> Address:
+    """Returns the address with its real port, or calls `close` and names the `flag` that chose it."""
+    try:
+        socket.bind(f"tcp://{address}")
+    except zmq.ZMQError as error:
+        close()
+        if error.errno == errno.EADDRINUSE:
+            raise BenchFailure(
+                f"port {address.port} on {address.host} is in use; stop what holds it, or give another {flag}"
+            ) from None
+        raise BadInput(f"{flag} {address}: {error.strerror}; use an IP address of this machine") from None
+    return Address.parse(socket.getsockopt_string(zmq.LAST_ENDPOINT))
 
 
 class _Endpoint:
@@ -96,19 +111,7 @@ class Listener(_Endpoint):
             self._gate = Gate(self._context, allowed)
             self._socket.curve_secretkey = secret
             self._socket.curve_server = True
-        try:
-            self._socket.bind(f"tcp://{address}")
-        except zmq.ZMQError as error:
-            self.close()
-            if error.errno == errno.EADDRINUSE:
-                raise BenchFailure(
-                    f"port {address.port} on {address.host} is in use; "
-                    "stop what holds it, or choose another with --listen"
-                ) from None
-            raise BadInput(
-                f"cannot listen on {address}: {error.strerror}; use an IP address of this machine"
-            ) from None
-        self.address = Address.parse(self._socket.getsockopt_string(zmq.LAST_ENDPOINT))
+        self.address = bind(self._socket, address, "--listen", self.close)
 
     def send(self, peer: bytes, message: Map) -> None:
         self._socket.send(peer, _MORE)

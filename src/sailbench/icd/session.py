@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
-from sailbench.errors import BadInput, BenchFailure, Interrupted, SailbenchError
+from sailbench.errors import BadInput, BenchFailure, SailbenchError, as_failure
 from sailbench.icd.layout import Column, Layout
 from sailbench.icd.record import VERSION, Record
 from sailbench.icd.vehicle import ActuatorChannel, SensorSheet
@@ -29,6 +29,7 @@ class Hello(Message):
 
     kind: ClassVar[str] = "hello"
     version: int = VERSION
+    """Of this interface."""
     role: Role
     heartbeat: bool = False
     """Whether it sends a `beat` when it has been quiet for half a second, so that silence means death."""
@@ -39,18 +40,25 @@ class Welcome(Message):
 
     kind: ClassVar[str] = "welcome"
     version: int = VERSION
+    """Of this interface."""
     period_ns: int = Field(gt=0)
+    """The tick."""
     cycles: int
+    """How many ticks the flight is to last."""
     mission: dict[str, Any]
     """The scenario's duration, clock, environment, sail, body and reference."""
     fsw: dict[str, Any]
     """The scenario's [fsw] table."""
     actuators: tuple[ActuatorChannel, ...]
+    """The channels of a command, in order."""
     sensors: dict[str, SensorSheet]
+    """Each sensor's data sheet, by name."""
     navigation: Layout
+    """The columns of a navigation message."""
     speed: float | None = None
     """Simulated seconds per second of the wall clock, if the run is paced."""
     free_run: bool = False
+    """Whether the plant goes on without a late command."""
     command_latency_ns: int = 0
     """From a tick to the moment when its command reaches the actuators."""
     memory: dict[str, Any] | None = None
@@ -64,6 +72,7 @@ class Ready(Message):
     name: str = Field(default="", max_length=200)
     """What is flying, for the record."""
     telemetry: tuple[Column, ...] = Field(default=(), max_length=250)
+    """The values that each command will carry."""
     saves: bool = False
     """Whether it answers a `save` with a `saved` that holds its `memory`, as checkpoints need."""
 
@@ -73,6 +82,7 @@ class Header(Message):
 
     kind: ClassVar[str] = "header"
     format: int = RECORDING_FORMAT
+    """Of the recording."""
     sailbench: str
     """The release that flew the run."""
     name: str
@@ -81,18 +91,28 @@ class Header(Message):
     scenario: dict[str, Any]
     """The resolved scenario."""
     period_ns: int = Field(gt=0)
+    """The tick."""
     cycles: int
+    """How many ticks the flight is to last."""
     frame: str
+    """The origin and axes of every state."""
     length_unit: str
+    """The unit in which people read position errors."""
     system: dict[str, float] | None
+    """A three-body system's `mass_ratio`, `length_km` and `time_s`."""
     spacecraft: dict[str, str]
     """Each spacecraft's truth channel, by the spacecraft's name."""
     pilot: str
+    """What flew."""
     actuators: tuple[ActuatorChannel, ...]
+    """The channels of a command, in order."""
     layouts: dict[str, Layout]
+    """Each channel of samples, by name."""
     speed: float | None = None
     free_run: bool = False
+    """Whether the plant goes on without a late command."""
     first_tick: int = 0
+    """Above zero in a resumed run."""
     memories: str = ""
     """In a resumed run, what the ground and the flight software remembered: msgpack, in base64."""
 
@@ -118,11 +138,8 @@ class Failure(Message):
 
     @classmethod
     def of(cls, error: BaseException) -> "Failure":
-        if isinstance(error, KeyboardInterrupt):
-            error = Interrupted()
-        if isinstance(error, SailbenchError):
-            return cls(reason=str(error), status=error.exit_status)
-        return cls(reason=f"internal error: {type(error).__name__}: {error}")
+        failure = as_failure(error)
+        return cls(reason=str(failure), status=failure.exit_status)
 
     def error(self) -> SailbenchError:
         return (BadInput if self.status == BadInput.exit_status else BenchFailure)(self.reason, self.status)
@@ -149,6 +166,7 @@ class End(Message):
     status: int = 0
     """For an aborted run, the exit status that its cause calls for."""
     wall_seconds: float = 0.0
+    """From the first tick to the last."""
     sent: int | None = None
     """Messages that the plant logged; none if the plant never said."""
     rejected: int = 0

@@ -3,7 +3,6 @@
 Unlike the log it may drop messages, so that no viewer can slow the loop.
 """
 
-import errno
 import time
 from pathlib import Path
 from typing import Any, Self
@@ -12,10 +11,11 @@ import msgpack
 import numpy as np
 import zmq
 
-from sailbench.errors import BadInput, BenchFailure
+from sailbench.errors import BadInput
 from sailbench.icd.address import Address
 from sailbench.icd.exchange import Batch
 from sailbench.icd.keys import own_keys, public_key
+from sailbench.icd.link import bind
 from sailbench.icd.session import Header
 
 MOST_ROWS_PER_S = 1000
@@ -53,25 +53,10 @@ class Publisher:
             self._gate = Gate(self._context, curve[1])
             self._socket.curve_secretkey = curve[0]
             self._socket.curve_server = True
-        self._bind(address)
-        self.address = Address.parse(self._socket.getsockopt_string(zmq.LAST_ENDPOINT))
+        self.address = bind(self._socket, address, "--publish", self.close)
         self._pack = msgpack.Packer().pack
         self._prefixes: set[bytes] = set()
         self._allowed_rows, self._sent_s = float(_BURST_ROWS), time.monotonic()
-
-    def _bind(self, address: Address) -> None:
-        try:
-            self._socket.bind(f"tcp://{address}")
-        except zmq.ZMQError as error:
-            self.close()
-            if error.errno == errno.EADDRINUSE:
-                raise BenchFailure(
-                    f"port {address.port} on {address.host} is in use; "
-                    "stop what holds it, or choose another with --publish"
-                ) from None
-            raise BadInput(
-                f"cannot publish on {address}: {error.strerror}; use an IP address of this machine"
-            ) from None
 
     def _hear_subscriptions(self) -> None:
         for _ in range(100):

@@ -20,7 +20,7 @@ from typing import Any
 
 from aiohttp import web
 
-from sailbench.errors import BadInput, BenchFailure, SailbenchError, internal_error
+from sailbench.errors import BadInput, BenchFailure, SailbenchError, as_failure
 from sailbench.ground.console.actions import ACTIONS, Unconfirmed, message_for
 from sailbench.ground.console.desk import Desk
 from sailbench.ground.console.guard import Guard, View
@@ -184,7 +184,7 @@ class Server:
         except SailbenchError as error:
             response = web.Response(status=400 if isinstance(error, BadInput) else 409, text=str(error))
         except Exception as error:
-            response = web.Response(status=500, text=str(internal_error(error)))
+            response = web.Response(status=500, text=str(as_failure(error)))
         response.headers.update(self._headers)
         return response
 

@@ -3,6 +3,7 @@
 They import numerical libraries only inside a command, so that `--help` and `list` answer at once.
 """
 
+import gc
 import importlib
 import io
 import logging
@@ -14,7 +15,9 @@ from typing import Annotated
 import typer
 
 from sailbench import __version__
-from sailbench.errors import Interrupted, SailbenchError, internal_error
+from sailbench.errors import as_failure
+
+_QUICK_TO_START = ("run", "plant", "fsw", "ground", "bridge")  # for these, no other command is loaded
 
 
 def _show_version(asked: bool) -> None:
@@ -34,7 +37,7 @@ def _root(
     """
 
 
-def build_app() -> typer.Typer:
+def build_app(command: str = "") -> typer.Typer:
     app = typer.Typer(
         callback=_root,
         no_args_is_help=True,
@@ -43,14 +46,15 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    for entry in pkgutil.iter_modules(__path__):
-        if not entry.name.startswith("_"):
-            importlib.import_module(f"{__name__}.{entry.name}").register(app)
+    modules = [entry.name for entry in pkgutil.iter_modules(__path__) if not entry.name.startswith("_")]
+    for name in [command] if command in _QUICK_TO_START else modules:
+        importlib.import_module(f"{__name__}.{name}").register(app)
     return app
 
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny, and its idle threads spin
+    gc.set_threshold(100_000)  # imports make a great many objects and little garbage
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
@@ -59,14 +63,8 @@ def main() -> None:
     log.setLevel(logging.INFO)
     log.propagate = False
     try:
-        build_app()(prog_name="sailbench")
+        build_app("".join(sys.argv[1:2]))(prog_name="sailbench")
     except (Exception, KeyboardInterrupt) as error:
-        failure = (
-            error
-            if isinstance(error, SailbenchError)
-            else Interrupted()
-            if isinstance(error, KeyboardInterrupt)
-            else internal_error(error)
-        )
+        failure = as_failure(error)
         print(f"error: {failure}", file=sys.stderr)
         sys.exit(failure.exit_status)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sailbench.astrodyn.compiled import preload
 from sailbench.hil.roles.peer import PlantLink
 from sailbench.icd.exchange import Pilot, ready_from
 from sailbench.icd.memory import save
@@ -37,6 +38,7 @@ async def next_navigation(
 
 async def fly(link: PlantLink, make_pilot: Callable[[Welcome], Pilot], wait_s: float) -> None:
     """Until `Ended` is raised."""
+    await link.while_alive(preload)  # meanwhile the plant is setting itself up
     welcome = await link.briefing(Welcome, wait_s)
     pilot = await link.while_alive(lambda: make_pilot(welcome))
     link.send(ready_from(pilot, welcome.memory).to_map())

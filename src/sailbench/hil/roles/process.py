@@ -16,7 +16,7 @@ import time
 from collections.abc import Awaitable, Callable, Coroutine
 from typing import Any, NoReturn, TypeVar
 
-from sailbench.errors import Interrupted, SailbenchError, internal_error
+from sailbench.errors import Interrupted, SailbenchError, as_failure
 from sailbench.hil.system import kill_group, on_stop_signal
 
 Result = TypeVar("Result")
@@ -76,7 +76,7 @@ class Process:
             try:
                 status = asyncio.run(main())
             except Exception as error:
-                failure = error if isinstance(error, SailbenchError) else internal_error(error)
+                failure = as_failure(error)
                 status = failure.exit_status
                 self.tell(failure={"reason": str(failure), "status": status})
                 if not self.launched:
