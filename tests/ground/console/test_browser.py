@@ -6,7 +6,7 @@ import pytest
 from console_support import live_bench
 from playwright.sync_api import expect
 
-from support import summary_of
+from support import summary_of, wait_until
 
 DAY = 144  # ticks
 MARKUP = "<img src=x onerror=alert(1)></script><b>bold</b>"
@@ -48,10 +48,10 @@ def keys(page, *presses):
 
 
 def choose(page, *values):
-    """From the menu that has the focus, by typing, with a Tab after each choice."""
+    """From the menu that has the focus, by the arrows, with a Tab after each choice."""
     for value in values:
-        page.keyboard.type(value)
-        expect(page.locator(":focus")).to_have_value(value)
+        values_in_menu = page.locator(":focus").evaluate("menu => [...menu.options].map(each => each.value)")
+        keys(page, "Home", *["ArrowDown"] * values_in_menu.index(value))
         keys(page, "Tab")
 
 
@@ -159,7 +159,7 @@ def test_an_instructor_paces_and_breaks_a_flight_and_text_stays_text(page, tmp_p
         )
         bench.step(20)
         expect(page.locator("#faults > li")).to_have_attribute("data-state", "active")
-        page.wait_for_function("document.querySelectorAll('.area')[1].data?.[0].x.length > 15")
+        wait_until(lambda: len(plotted(page, 1).get("measured", [()])[0]) > 15)
         distance = plotted(page, 1)
         assert abs(distance["measured"][1][-1] - distance["true"][1][-1]) > 100
         page.get_by_role("button", name="Clear fault 1").click()
