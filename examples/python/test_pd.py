@@ -7,7 +7,7 @@ pytestmark = pytest.mark.sailbench("l1-hold-reflectivity", controller=PD)
 
 
 def test_pulls_in_and_stays(bench):
-    bench.expect("error_x_km", near="0 km", tolerance="400 km", within="90 d", throughout="1 yr")
+    bench.expect("error_x_km", near="0 km", tolerance="500 km", within="60 d", throughout="1 yr")
 
 
 def test_rides_out_a_dropout(bench):

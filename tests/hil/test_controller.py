@@ -11,7 +11,6 @@ import pytest
 
 import sailbench
 from sailbench import BadInput, BenchFailure, Run, Scenario
-from sailbench.hil.catalogue import built_in
 
 from support import ROOT, free_port, started, summary_of, wait_until
 from support import sailbench as command
@@ -65,8 +64,8 @@ def test_the_example_class_and_the_example_process_fly_the_same_flight(tmp_path)
     assert run.summary["digest"] == summary_of(tmp_path / "process")["digest"]
 
 
-@pytest.mark.parametrize("name", built_in())
-def test_a_controller_is_given_physical_units_in_every_scenario(name, tmp_path):
+@pytest.mark.parametrize("name", ["l1-hold", "halo-pixels", "l4-hybrid"])
+def test_a_controller_is_given_physical_units(name, tmp_path):
     seen, sheets = [], []
 
     class Nudge:

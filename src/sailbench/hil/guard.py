@@ -105,6 +105,6 @@ class Guard:
         self._dismiss()
         ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(identity), ctypes.py_object(_Abandoned))
         raise Misbehaved(
-            f"hung: it had not returned after {patience_s:g} s; if it is only slow, raise --timeout\n"
+            f"hung: it had not returned after {patience_s:g} s; if it is only slow, raise the timeout\n"
             f"Traceback (most recent call last):\n{''.join(stack.format()).rstrip()[-_MOST_CHARACTERS:]}"
         )

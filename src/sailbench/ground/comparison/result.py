@@ -31,21 +31,25 @@ class Difference:
     """The largest gap, for a number."""
 
 
+def _with_unit(number: str, unit: str) -> str:
+    return f"{number} {unit if (number.lstrip('-'), unit) == ('1', 'count') else pretty_unit(unit)}".strip()
+
+
 def value_text(value: float | str | None, unit: str) -> str:
     """With every digit, since two values may differ only in the last."""
     if not isinstance(value, float):
         return value or "nothing"
-    return f"{repr(value).removesuffix('.0')} {pretty_unit(unit)}".strip()
+    return _with_unit(repr(value).removesuffix(".0"), unit)
 
 
 def extent_text(difference: Difference) -> str:
-    unit, parts = pretty_unit(difference.unit), []
+    unit, parts = difference.unit, []
     if difference.ticks is not None:
         parts.append(f"{difference.ticks:,} tick{'s' * (difference.ticks != 1)}")
     if difference.largest is not None:
-        parts.append(f"by up to {difference.largest:.4g} {unit}".strip())
+        parts.append("by up to " + _with_unit(f"{difference.largest:.4g}", unit))
     if difference.tolerance:
-        parts.append(f"tolerance {difference.tolerance:.4g} {unit}".strip())
+        parts.append("tolerance " + _with_unit(f"{difference.tolerance:.4g}", unit))
     return ", ".join(parts)
 
 

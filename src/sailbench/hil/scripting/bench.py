@@ -196,7 +196,7 @@ class Bench:
         __tracebackhide__ = True
         _check_stage(until)
         self._flight.ticks(within)  # so that nothing is sent if it cannot be read
-        note = self._flight.rig.picture.telecommand(command, arguments, at, confirmed=True)
+        note = self._flight.rig.station.picture.telecommand(command, arguments, at, confirmed=True)
         self._act(note)
         self._sent[note.id] = command
         self.expect_command(note.id, until, within=within)

@@ -88,7 +88,11 @@ class Flight:
         """As many of these ticks as there are. A flight that was aborted raises its cause."""
         __tracebackhide__ = True
         if self._summary is None and self.rig.flying and ticks:
-            self.rig.advance(ticks)
+            try:
+                self.rig.advance(ticks)
+            except BaseException as error:  # it may have come in the middle of a tick
+                self.close(Failure.of(error))
+                raise
         if not self.rig.flying:
             self.finish()
 

@@ -15,7 +15,6 @@ import tomli_w
 from sailbench.errors import BenchFailure, SailbenchError
 from sailbench.ground.core import Summary
 from sailbench.ground.folder import SCENARIO
-from sailbench.ground.operations.picture import Picture
 from sailbench.hil.launcher import Commands, Launcher, News
 from sailbench.hil.loop import Loop
 from sailbench.hil.pilots import PilotMaker
@@ -23,6 +22,7 @@ from sailbench.hil.roles.ground import GroundRole
 from sailbench.hil.roles.peer import PlantLink
 from sailbench.hil.roles.process import Process
 from sailbench.hil.scenario import Scenario
+from sailbench.hil.scripting.gathering import GatheringStation
 from sailbench.icd.address import Address
 from sailbench.icd.exchange import Batch
 from sailbench.icd.link import Connection
@@ -38,7 +38,7 @@ class Rig(Protocol):
     """When a method returns, the observers have been shown all that the plant has logged."""
 
     header: Header
-    picture: Picture
+    station: GatheringStation
     observers: list[Observer]
 
     @property
@@ -59,7 +59,7 @@ class OneProcess:
         self._loop = Loop(scenario, folder, make_pilot)
         self.header: Header = self._loop.header
         self.observers = self._loop.observers
-        self.picture = self._loop.station.ground.picture
+        self.station = self._loop.station = GatheringStation(self._loop.station)
 
     @property
     def flying(self) -> bool:
@@ -84,7 +84,7 @@ class ThreeProcesses:
     """
 
     header: Header
-    picture: Picture
+    station: GatheringStation
 
     def __init__(self, scenario: Scenario, folder: Path, controller: str | None, timeout_s: float) -> None:
         self.observers: list[Observer] = []
@@ -118,7 +118,7 @@ class ThreeProcesses:
         if self._paused_at is None:
             self._join()
             raise Failure.of(self._cause()).error()
-        self.header, self.picture = self._role.header, self._role.station.ground.picture
+        self.header = self._role.header
 
     def _hear(self, news: News) -> None:
         with self._changed:
@@ -154,6 +154,7 @@ class ThreeProcesses:
             self._role = GroundRole(link)
             self._role.observers.append(self._take)
             await self._role.open(self._folder, _START_S)
+            self.station = self._role.station = GatheringStation(self._role.station)
             self._summary = await self._role.record()
 
     def _take(self, batch: Batch) -> None:
