@@ -97,7 +97,7 @@ def test_the_example_passes_and_an_option_puts_a_test_on_a_board(tmp_path):
     (tmp_path / "test_board.py").write_text(
         "def test_board(bench):\n"
         "    bench.expect('position_error_km', below='3000 km', throughout='1 d')\n"
-        "    assert not bench.finish().summary['flight_software'].startswith('law')\n"
+        "    assert 'on the board' in bench.finish().summary['flight_software']\n"
     )
     pytest_in(tmp_path, "test_board.py", "--sailbench-board=host")
 

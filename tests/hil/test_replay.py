@@ -112,7 +112,9 @@ def test_every_scenario_replays_the_same_with_its_telecommands_and_resets(name, 
     comparison = sailbench.replay(tmp_path)
     assert comparison.same and comparison.ticks == 60 and Run(tmp_path).notes("reset")
     assert sailbench.diff(tmp_path, tmp_path).same
-    assert not sailbench.replay(tmp_path, changes={"fsw.law": "none"}).same
+    counts = np.array(list(Run(tmp_path).read("command").values())[2:])
+    idle = sailbench.replay(tmp_path, changes={"fsw.law": "none"}, ignore=["telemetry"])
+    assert [each.tick for each in idle.differences[:1]] == np.flatnonzero(counts.any(axis=0))[:1].tolist()
 
 
 def test_the_commands_exit_with_0_for_the_same_and_1_for_different(base, tmp_path, page):

@@ -35,7 +35,10 @@ class GatheringStation(Station):
             held, self._held, self._ticks = self._held, [], 0
             self._due_s = time.monotonic() + FLUSH_S
             names = dict.fromkeys(name for batch in held for name in batch.rows)
-            rows = {name: np.concatenate([each.rows[name] for each in held if name in each.rows]) for name in names}
+            rows = {
+                name: np.concatenate([each.rows[name] for each in held if name in each.rows])
+                for name in names
+            }
             notes = sorted((note for batch in held for note in batch.notes), key=lambda note: note.tick)
             self._station.take(Batch(rows, notes))
 
