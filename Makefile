@@ -26,7 +26,7 @@ clean:
 .venv/flies: pyproject.toml constraints.txt
 	$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('sailbench needs Python 3.11 or later; try make PYTHON=python3.11')"
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q --disable-pip-version-check -c constraints.txt -e .
+	$(BIN)/pip install -q --disable-pip-version-check -c constraints.txt -e ".[all]"
 	touch $@
 
 $(INSTALLED): .venv/flies

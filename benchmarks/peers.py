@@ -10,7 +10,7 @@ TICK_NS = 10**9
 
 
 def basilisk(cycles: int, law_in_python: bool) -> float:
-    """Six degrees of freedom: gravity, radiation pressure, noisy navigation, a law, torque, three recorders."""
+    """A rigid body with gravity, radiation pressure, noisy navigation, a law, torque and three recorders."""
     import numpy as np
     from Basilisk.architecture import messaging, sysModel
     from Basilisk.fswAlgorithms import attTrackingError, inertial3D, mrpFeedback
