@@ -10,7 +10,6 @@ import shutil
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import psutil
@@ -22,7 +21,7 @@ from sailbench.errors import BadInput
 from sailbench.hil.campaign.running import CampaignOptions, write_results
 from sailbench.hil.campaign.store import Store, read_plan
 
-from support import free_port, sailbench, started, summary_of, wait_until
+from support import ROOT, free_port, sailbench, started, summary_of, wait_until
 
 RUNS = 12
 STUDY = [
@@ -243,7 +242,7 @@ def test_a_mistake_that_every_run_would_meet_leaves_nothing(flags, message, tmp_
 
 
 def test_a_campaign_in_format_1_still_opens(tmp_path):
-    folder = shutil.copytree(Path(__file__).parent / "format-1", tmp_path / "old")
+    folder = shutil.copytree(ROOT / "tests/fixtures/format-1/campaign", tmp_path / "old")
     store = Store(folder, read_plan(folder))
     assert [row.values for row in store.rows()] == [store.plan.values_of(run) for run in range(4)]
     summary = write_results(store, CampaignOptions(timeout_s=1, wait_s=1))[1]
