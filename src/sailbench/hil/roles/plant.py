@@ -47,7 +47,7 @@ class PlantRole:
         self._shown: bool | None = False
         self._built: Plant | None = None
         self._started = False
-        self._wall_seconds = 0.0
+        self._wall_seconds = self._paused_s = 0.0
         self._chores_s = self._flush_s = 0.0
         self._batches = self._receipts = self._telemetry_columns = 0
         self._answer: Answer | None = None
@@ -217,7 +217,9 @@ class PlantRole:
                 return
             elif self._ticks_allowed < 1:
                 self._flush()
+                paused_s = time.perf_counter()
                 await self._attend()
+                self._paused_s += time.perf_counter() - paused_s
                 if self._pacer is not None:
                     self._pacer.restart()
             elif self._batches - self._receipts >= _WINDOW:
@@ -265,7 +267,7 @@ class PlantRole:
                 plant.log.loose["timing"].append(pacer.finish(tick, self._answer is not None))
             if plant.step(self._answer):
                 self._flush()
-            self._wall_seconds = time.perf_counter() - started_s
+            self._wall_seconds = time.perf_counter() - started_s - self._paused_s
 
     async def _part(self) -> None:
         """Wait for the ground to have all of the log."""
