@@ -308,3 +308,10 @@ def test_a_command_of_the_wrong_shape_ends_the_run_with_its_tick(tmp_path):
 
     assert scripted_flight(tmp_path, answer) == 3
     assert "tick 7" in summary_of(tmp_path)["reason"]
+
+
+def test_two_runs_never_share_a_folder(tmp_path):
+    options = (*SHORT, PATIENT, "--json", "--out", tmp_path)
+    with started("run", *options) as one, started("run", *options, "--seed=2") as other:
+        printed = {run.communicate()[0]: run.returncode for run in (one, other)}
+    assert printed == {"": 2, (tmp_path / "summary.json").read_text(): 0}

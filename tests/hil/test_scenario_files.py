@@ -10,6 +10,7 @@ from sailbench.errors import BadInput
 from sailbench.hil.catalogue import built_in, scenario_text
 from sailbench.hil.document import parse_document
 from sailbench.hil.loop import Loop
+from sailbench.hil.running import RunOptions, doubts
 from sailbench.hil.scenario import Scenario, load_scenario
 
 from support import fly, sailbench
@@ -40,6 +41,9 @@ from support import fly, sailbench
         ("check.0.signal=position_eror_km", 'check.0.signal: .*did you mean "position_error_km"'),
         ("check.0.limit=5 s", "check.0.limit: .*wrong unit"),
         ("check.9.limit=5 km", "check is a list of 3"),
+        ("start.rate_error.1=100 deg/s", "start.rate_error: 100 deg/s .*at most 57.2958 deg/s"),
+        ("clock.period=1e-12 s", "clock.period: .*1 ns"),
+        ('check.3={limit = "1 m", after = "1 min", before = "5 min"}', "check.3.before: no tick"),
         ("format=99", "upgrade sailbench"),
         ("duration", "write KEY=VALUE"),
     ],
@@ -158,3 +162,19 @@ def test_any_value_of_any_key_flies_or_is_refused(key, value):
         return
     loop.advance(2)
     json.dumps(loop.finish(), allow_nan=False)
+
+
+def test_a_scenario_may_come_down_a_pipe(tmp_path):
+    options = "--duration=1 d", "--timeout=60", "--json"
+    done = sailbench("run", "/dev/stdin", *options, input=scenario_text("l1-hold"), cwd=tmp_path)
+    assert json.loads(done.stdout)["digest"] == fly("l1-hold", "duration=1 d").summary["digest"]
+
+
+@pytest.mark.parametrize("flag", ["--board", "--out"])
+def test_an_unset_shell_variable_is_refused(tmp_path, flag):
+    assert "empty" in sailbench("run", "l1-hold", flag, "", status=2, cwd=tmp_path).stderr
+
+
+def test_a_timing_check_without_pacing_is_warned_of():
+    scenario = load_scenario("l1-hold", ['check.3={signal = "timing.missed", limit = 0}'])
+    assert ["--speed" in doubt for doubt in doubts(scenario, RunOptions())] == [True]

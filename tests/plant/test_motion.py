@@ -175,3 +175,9 @@ def test_striking_the_earth_ends_the_flight():
     summary = fly("l1-hold-reflectivity", *FREE, *near, "clock.period=1 d").summary
     assert (summary["verdict"], summary["exit_status"], summary["cycles"]) == ("fail", 1, 1)
     assert "struck the Earth" in summary["reason"]
+
+
+def test_an_escape_during_the_last_tick_ends_in_failure():
+    summary = fly("l1-hold-reflectivity", "fsw.law=none", "clock.period=130 d", "duration=130 d").summary
+    assert (summary["verdict"], summary["cycles"]) == ("fail", 1)
+    assert "escaped at 130 d" in summary["reason"]

@@ -4,7 +4,8 @@ import importlib
 import math
 import pkgutil
 import re
-from typing import Annotated, Any, TypeVar
+from collections.abc import Sequence
+from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import (
     BaseModel,
@@ -40,6 +41,14 @@ class KeyProblem(BadInput):
         self.problem = problem
 
 
+def _unit_of(marks: Sequence[Any]) -> str:
+    """The unit of a field, or of its items."""
+    for mark in marks:
+        if unit := mark.unit if isinstance(mark, InUnit) else _unit_of(get_args(mark)):
+            return unit
+    return ""
+
+
 class Table(BaseModel):
     """A scenario table. A field's key is its name less the unit: `noise_km_s` is typed as `noise`."""
 
@@ -70,12 +79,12 @@ class Table(BaseModel):
             return read(value)
         except ValidationError as failure:
             error = failure.errors()[0]
-            if error["type"] not in _LIMIT_WORDS or error["loc"]:
+            if error["type"] not in _LIMIT_WORDS or any(isinstance(step, str) for step in error["loc"]):
                 raise
-            marks = cls.model_fields[str(info.field_name)].metadata
-            unit = next((mark.unit for mark in marks if isinstance(mark, InUnit)), "")
+            field = cls.model_fields[str(info.field_name)]
+            unit, value = _unit_of([*field.metadata, field.annotation]), error["input"]
             (limit,) = error["ctx"].values()
-            limit, unit = (math.degrees(limit), "deg") if unit == "rad" else (limit, unit)
+            limit, unit = (math.degrees(limit), f"deg{unit[3:]}") if unit[:3] == "rad" else (limit, unit)
             wanted = f"{_LIMIT_WORDS[error['type']]} {limit:g} {unit}".strip()
             raise BadInput(f"{value} is out of range; it must be {wanted}") from None
 
@@ -124,6 +133,8 @@ def _span_ns(value: object) -> int:
     time_ns = parse_nanoseconds(value)
     if time_ns < 0:
         raise BadInput(f'"{value}" is negative; a time here is zero or more')
+    if time_ns == 0 and parse_quantity(value, "s") != 0:
+        raise BadInput(f'"{value}" is less than the 1 ns that the clock counts')
     if time_ns > 250 * 31_557_600 * 10**9:
         raise BadInput(f'"{value}" is more than 250 yr, the longest time that the clock counts')
     return time_ns

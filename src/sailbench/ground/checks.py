@@ -106,6 +106,8 @@ class Check:
         self._end_tick = (
             math.inf if settings.before_ns is None else whole_ticks(settings.before_ns, period_ns)
         )
+        if self._first_tick >= self._end_tick:
+            raise KeyProblem("before", "no tick falls between after and before; widen the window")
         self.statistics = Statistics()
 
     def take(self, rows: dict[str, np.ndarray]) -> None:

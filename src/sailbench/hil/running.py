@@ -2,16 +2,21 @@
 
 import contextlib
 import json
-from collections.abc import Callable
-from dataclasses import dataclass, field
+import logging
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+
+import tomli_w
 
 from sailbench.errors import BadInput, BenchFailure, Interrupted, SailbenchError
 from sailbench.ground.checkpoint import read_checkpoint
 from sailbench.ground.core import Summary
-from sailbench.ground.folder import RECORDING, SUMMARY, claim_folder
+from sailbench.ground.folder import RECORDING, SCENARIO, SUMMARY, claim_folder, write_whole
 from sailbench.ground.report import ensure_report, write_report
 from sailbench.ground.station import Station
+from sailbench.hil.catalogue import locate
 from sailbench.hil.launcher import Commands, Launcher
 from sailbench.hil.loop import Loop, end_of_flight
 from sailbench.hil.pacing import Pace
@@ -44,6 +49,9 @@ class RunOptions:
     save_at: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        for name in ("board", "controller", "publish"):
+            if getattr(self, name) == "":  # as from a shell variable that is not set
+                raise BadInput(f"--{name} is empty; give it a value, or leave it out")
         needs_processes = {
             "--free-run": self.pace.free_run,
             "--board": self.board,
@@ -81,7 +89,8 @@ def commands_for(scenario: Scenario, options: RunOptions, folder: Path) -> Comma
         speed=options.pace.speed, free_run=options.pace.free_run, paused=options.paused, resume=options.resume
     )
     pace += [f"--save-at={time}" for time in options.save_at]
-    plant = ["plant", scenario.source, *(f"--set={change}" for change in scenario.changes), *pace]
+    source = f"./{scenario.source}" if scenario.source.startswith("-") else scenario.source
+    plant = ["plant", source, *(f"--set={change}" for change in scenario.changes), *pace]
     flies = (
         ["bridge", options.board, *_flags(baud=options.baud)]
         if options.board
@@ -128,18 +137,33 @@ def _in_one_process(scenario: Scenario, options: RunOptions, folder: Path, progr
         return loop.fly()
 
 
+@contextlib.contextmanager
+def _readable_again(scenario: Scenario) -> Iterator[Scenario]:
+    """The plant reads the scenario for itself, and a pipe can be read only once."""
+    path = locate(scenario.source)
+    if path.is_file() and not path.absolute().is_relative_to("/dev"):
+        yield scenario
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        write_whole(Path(folder, SCENARIO), tomli_w.dumps(scenario.resolved))
+        yield replace(scenario, source=str(Path(folder, SCENARIO)))
+
+
 def _in_three_processes(scenario: Scenario, options: RunOptions, folder: Path, progress: Progress) -> Summary:
-    commands = commands_for(scenario, options, folder)
-    launcher = Launcher(commands, lambda news: progress(news["progress"]) if "progress" in news else None)
-    with on_stop_signal(lambda: launcher.stop(Interrupted())):
-        launcher.run()
+    with _readable_again(scenario) as readable:
+        commands = commands_for(readable, options, folder)
+        launcher = Launcher(commands, lambda news: progress(news["progress"]) if "progress" in news else None)
+        with on_stop_signal(lambda: launcher.stop(Interrupted())):
+            launcher.run()
     cause = launcher.cause or BenchFailure("the ground process left no summary")
     if launcher.summary is not None:
         return launcher.summary
+    if cause.exit_status == BadInput.exit_status:
+        raise Failure.of(cause).error()  # whatever is in the folder is some other run's
     if (folder / SUMMARY).exists():
         summary: Summary = json.loads((folder / SUMMARY).read_text("utf-8"))
         return summary
-    if (folder / RECORDING).exists() and cause.exit_status != BadInput.exit_status:
+    if (folder / RECORDING).exists():
         with contextlib.suppress(SailbenchError):
             return write_report(folder, str(cause))[1]
     elif isinstance(cause, Interrupted):
@@ -147,10 +171,23 @@ def _in_three_processes(scenario: Scenario, options: RunOptions, folder: Path, p
     raise Failure.of(cause).error()
 
 
+def doubts(scenario: Scenario, options: RunOptions) -> Iterator[str]:
+    """What may make this run pass for the wrong reason."""
+    for index, check in enumerate(scenario.settings.check):
+        if check.signal.startswith("timing.") and options.pace.speed is None:
+            yield f"check.{index} is on {check.signal}, which only a run with --speed has; it is not checked"
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        flown = json.loads(locate(scenario.source).with_name(SUMMARY).read_text("utf-8"))["flight_software"]
+        if flown and not (flown.startswith("law ") or options.board or options.controller):
+            yield f"this scenario's run was flown by {flown}; to repeat it, give its --controller or --board"
+
+
 def run_scenario(
     scenario: Scenario, options: RunOptions, progress: Progress = lambda ticks: None
 ) -> tuple[Path, Summary]:
     """Fly, and return the run's folder and summary. Raises only if no run could be left behind."""
+    for doubt in doubts(scenario, options):
+        logging.getLogger("sailbench").warning("warning: %s", doubt)
     was_there = options.out is not None and options.out.is_dir()
     folder = claim_folder(options.out, scenario.settings.name)
     try:

@@ -165,6 +165,8 @@ class Plant:
         self.tick += 1
         self.log.row = row + 1
         if self.tick == self._cycles or not self.flying:
+            if self.flying and not self._end_distance_km() <= self._escape_km:
+                self._lose(CLEAR)
             self.flying, self.delivered = False, ()
             self.desk.radio.close(self.tick)
         else:
@@ -176,6 +178,13 @@ class Plant:
                 last_rows = {name: block[row] for name, block in self.log.blocks.items()}
                 self.delivered = self.desk.enter(self.tick, last_rows, self.navigation)
         return row + 1 == BATCH_TICKS
+
+    def _end_distance_km(self) -> float:
+        """From the reference once the last tick has been flown, which no row records."""
+        state = self.vehicle.state
+        origin_km = state[COMPANIONS : COMPANIONS + 3] if self._others else 0.0
+        reference_km = self.settings.path.states_km(np.array([self.settings.duration_s]))[0, :3]
+        return math.dist(state[:3] - origin_km, reference_km)
 
     def _lose(self, struck: int) -> None:
         environment = self.settings.environment

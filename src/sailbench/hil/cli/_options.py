@@ -20,9 +20,18 @@ def wall_seconds(text: str | float) -> float:
     return seconds
 
 
+def _folder(text: str) -> Path:
+    if not text:
+        raise BadParameter("it is empty; name a folder, or leave it out")
+    return Path(text)
+
+
 ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A built-in name or a TOML file.")]
 RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run's folder.")]
-Out = Annotated[Path | None, Option(metavar="DIR", help="The run's folder. [default: a new one under runs/]")]
+Out = Annotated[
+    Path | None,
+    Option(parser=_folder, metavar="DIR", help="The run's folder. [default: a new one under runs/]"),
+]
 Seed = Annotated[int | None, Option(metavar="N", help="The seed of every noise source.")]
 Duration = Annotated[str | None, Option(metavar="TIME", help='How long to fly, such as "30 d".')]
 Changes = Annotated[

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from sailbench.errors import BadInput
 from sailbench.hil.cli import _options as option
 from sailbench.hil.cli._result import print_result, progress_bar
 from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S
@@ -48,6 +49,8 @@ def run(
     from sailbench.hil.resuming import load_flight
     from sailbench.hil.running import RunOptions, run_scenario, watching_speed
 
+    if junit is not None and junit.is_dir():
+        raise BadInput(f"--junit {junit} is a folder; name a file, such as {junit / 'junit.xml'}")
     loaded, _ = load_flight(scenario, changes or (), seed, duration, resume)
     console = console or console_address is not None
     if console and speed is None:

@@ -111,6 +111,8 @@ class Subject:
                 raise BadInput(f'--mu: "{setting.mu}" is not a known system; {suggest(setting.mu, _SYSTEMS)}')
             mass_ratio = known["mass_ratio"] if known else quantity("--mu", setting.mu)
         if self.scenario is not None:
+            if self.scenario.environment.kind != "three-body":
+                raise BadInput("`orbit` works in the three-body problem, and this scenario flies in another")
             dynamics = periodic.sail_dynamics(self.scenario, "environment.kind")
             return dynamics if mass_ratio is None else replace(dynamics, mass_ratio=mass_ratio)
         if mass_ratio is None and self.entry is not None:
