@@ -187,7 +187,7 @@ def main() -> None:
 
     warm, events = set_up(), []
     plain = PlainFlight(warm, *matched_tolerances())
-    warm.observers.append(lambda batch: events.extend(note.code for note in batch.notes))
+    warm.observers.append(lambda batch: events.extend(n.code for n in batch.notes if n.topic == "events"))
     farthest_km = warm.fly()["position_error_km"]["max"]
     ours_s = statistics.median(cpu_seconds(lambda: set_up().fly()) for _ in range(9))
     plain_s = cpu_seconds(plain.fly)
