@@ -204,14 +204,14 @@ def test_a_port_in_use_is_named_and_a_restart_works_at_once(tmp_path, digest):
 
 def test_a_full_disk_stops_the_run_and_keeps_the_recording(tmp_path, digest):
     def small_disk():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, 400_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1_500_000, 1_500_000))
 
     for mode in ("--in-process", PATIENT):
         folder = tmp_path / mode.strip("-")
         done = sailbench("run", "l1-hold", mode, "--out", folder, status=3, preexec_fn=small_disk)
         assert "cannot write" in done.stderr.rpartition("error:")[2]
         assert summary_of(folder)["messages"]["lost"] > 0
-        assert recorded(folder)["tick"][0] == 0
+        assert recorded(folder)["tick"].tolist() == list(range(summary_of(folder)["cycles"]))
 
 
 def test_a_folder_that_cannot_be_made_is_named(tmp_path):

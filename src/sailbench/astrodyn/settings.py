@@ -124,7 +124,8 @@ RadPerS = Annotated[float, InUnit("rad/s")]
 NewtonMetres = Annotated[float, InUnit("N m")]
 
 
-def _seconds_text(time_ns: int) -> str:
+def seconds_text(time_ns: int) -> str:
+    """A time as it would be typed, exactly."""
     whole, part = divmod(time_ns, 10**9)
     return f"{whole}.{part:09d}".rstrip("0").removesuffix(".") + " s"
 
@@ -140,7 +141,7 @@ def _span_ns(value: object) -> int:
     return time_ns
 
 
-Nanoseconds = Annotated[int, BeforeValidator(_span_ns), PlainSerializer(_seconds_text)]
+Nanoseconds = Annotated[int, BeforeValidator(_span_ns), PlainSerializer(seconds_text)]
 
 
 def whole_ticks(time_ns: int, period_ns: int) -> int:

@@ -101,7 +101,7 @@ def parse_unit(text: str) -> Unit:
         for factor in factors:
             match = _FACTOR.fullmatch(factor)
             if match is None:
-                raise BadInput(f'"{factor}" is not a unit')
+                raise BadInput(f'"{factor}" is not a unit; give one number, and then its unit')
             unit = _named_unit(match[1])
             power = int(match[2] or 1) * (-1 if index else 1)
             size *= unit.size**power

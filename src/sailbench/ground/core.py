@@ -36,9 +36,8 @@ class Ground:
 
     def __init__(self, header: Header) -> None:
         self.header = header
-        tables = (
-            header.scenario.get("check", []) if header.layouts else []
-        )  # a run stopped before it was set up
+        # A run that was stopped before it was set up has no layouts.
+        tables = header.scenario.get("check", []) if header.layouts else []
         self.checks = build_checks(tables, header.layouts, header.period_ns)
         self.warnings: dict[str, dict[str, Any]] = {}
         """By code: the first of the events that are warnings or worse, and how many there were."""
@@ -83,6 +82,10 @@ class Ground:
         for drill in self.drills:
             drill.take(batch)
 
+    def ended_early(self, end: End) -> bool:
+        """Whether an instructor or a test finished the flight before its duration."""
+        return end.outcome == "completed" and self.cycles < self.header.cycles
+
     def summary(self, end: End) -> Summary:
         header, checks = self.header, [check.result() for check in self.checks]
         failed = [check["name"] for check in checks if check["status"] == "fail"]
@@ -91,6 +94,9 @@ class Ground:
             failed.append(
                 f"the drill scored {debrief['score']:.0%}, and the pass mark is {debrief['pass_mark']:.0%}"
             )
+        remarks = [f"Failed: {'; '.join(failed)}."] if failed else []
+        if self.ended_early(end):
+            remarks.append(f"Ended early, after {self.cycles:,} of {header.cycles:,} ticks.")
         sent = self.recorded if end.sent is None else end.sent
         if end.outcome == "aborted":
             verdict, status = "aborted", end.status
@@ -101,7 +107,7 @@ class Ground:
             "scenario": header.name,
             "seed": header.seed,
             "verdict": verdict,
-            "reason": end.reason or (f"Failed: {'; '.join(failed)}." if failed else ""),
+            "reason": end.reason or " ".join(remarks),
             "exit_status": status,
             "cycles": self.cycles,
             "sim_seconds": self.cycles * header.period_ns / 10**9,

@@ -5,11 +5,12 @@ import json
 import re
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from sailbench.errors import BadInput, BenchFailure
+from sailbench.ground.recording import MAGIC
 
 SCENARIO, RECORDING, SUMMARY, REPORT = "scenario.toml", "run.mcap", "summary.json", "report.html"
 
@@ -63,12 +64,23 @@ def writing(path: Path) -> Iterator[None]:
         ) from None
 
 
+def _is_recording(path: Path) -> bool:
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(len(MAGIC)) == MAGIC
+    return False
+
+
 def write_whole(path: Path, content: str | bytes) -> None:
     """Write a file so that a reader sees all of it or none."""
+    data = content.encode() if isinstance(content, str) else content
+    if _is_recording(path) and not data.startswith(MAGIC):
+        raise BadInput(f"{path} is a run's recording, which is never overwritten; choose another file")
     partial = path.with_name(f".{path.name}.partial")
     with writing(path):
         try:
-            partial.write_bytes(content.encode() if isinstance(content, str) else content)
+            partial.write_bytes(data)
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)

@@ -5,6 +5,7 @@ from typing import Any
 
 import tomli_w
 
+from sailbench.astrodyn.settings import seconds_text
 from sailbench.errors import BadInput, BenchFailure
 from sailbench.ground.core import Ground, Summary
 from sailbench.ground.folder import RECORDING, SCENARIO, SUMMARY, json_text, write_whole, writing
@@ -54,8 +55,14 @@ class Station:
         if self._inherited is None:
             self._inherited, known = known, 0
         self.ground.take(batch)
-        if self.folder is not None and len(script.live) > known:
-            _write_scenario(self.folder, script.added_to(self.ground.header.scenario, self._inherited))
+        if len(script.live) > known:
+            self._rewrite_scenario()
+
+    def _rewrite_scenario(self, **changes: str) -> None:
+        """Keep scenario.toml enough to repeat the run, whatever was done to it live."""
+        if self.folder is not None:
+            whole = self.ground.script.added_to(self.ground.header.scenario, self._inherited or 0)
+            _write_scenario(self.folder, whole | changes)
 
     def finish(self, end: End) -> Summary:
         """Close the recording and write the summary. If the disk refuses, the summary says so."""
@@ -63,6 +70,10 @@ class Station:
             if self._recorder is not None:
                 with writing(self._path):
                     self._recorder.finish(end)
+            if self.ground.ended_early(end) and self.ground.cycles:
+                self._rewrite_scenario(
+                    duration=seconds_text(self.ground.cycles * self.ground.header.period_ns)
+                )
             if self.folder is not None:
                 write_whole(self.folder / SUMMARY, json_text(self.ground.summary(end)))
         except BenchFailure as failure:

@@ -12,6 +12,8 @@ from sailbench.icd.layout import Layout
 
 OF_THE_WALL_CLOCK = ("timing", "pacing")
 """Channels that no two runs share."""
+# These say how an action was given, live or by a script. What came of it is compared.
+_ORDERS = ("inject", "clear", "telecommand")
 # Within a tick, causes are listed before their effects: a command shows in the same tick's truth.
 _CAUSES = ("navigation", "command", "telemetry")
 
@@ -62,6 +64,8 @@ class Comparer:
             key = note.topic, getattr(note, "source", "")
             if note.topic in OF_THE_WALL_CLOCK or key[1] == "bench" or self._rules.ignores(note.topic):
                 continue
+            if note.topic in _ORDERS or getattr(note, "state", "") == "armed":
+                continue
             if key not in self._notes:  # an event's text quotes numbers, which a tolerance lets move
                 self._notes[key] = NoteStream(note.topic, self.period_ns, not self._rules.tolerances)
             self._notes[key].add(side, note)
@@ -93,9 +97,8 @@ class Comparer:
         found += [*(each for each in from_notes if each.tick <= last_tick), *more]
         ticks = max((stream.paired for stream in self.rows.values()), default=0)
         if not ticks and not found:
-            raise BadInput(
-                f"there is nothing to compare: {' and '.join(names)} have no tick and signal in common"
-            )
+            why = f"there is nothing to compare: {' and '.join(names)} have no tick and signal in common"
+            raise BadInput("\n".join([why, *remarks]))
         return Comparison(
             names=names, ticks=ticks, differences=tuple(sorted(found, key=_order)), remarks=tuple(remarks)
         )

@@ -61,6 +61,7 @@ def _feed(comparer: Comparer, recordings: list[Recording], overlap: bool) -> flo
             batch.rows["truth"][0, TICK] for batch in held.values() if batch and "truth" in batch.rows
         ]
         start_tick = max(openings, default=0.0)
+        start_tick += start_tick > 0  # a checkpoint may fall between two notes of its own tick
     while readers:
         side = min(readers, key=reached.__getitem__)
         if (batch := held.pop(side, None) or next(readers[side], None)) is None:

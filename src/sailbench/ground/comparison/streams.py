@@ -121,7 +121,7 @@ class NoteStream:
 
     def __init__(self, topic: str, period_ns: int, with_text: bool) -> None:
         self._topic, self._period_ns = topic, period_ns
-        self._left_out = set() if with_text else {"text"}
+        self._left_out = {"scripted"} if with_text else {"scripted", "text"}
         self._waiting: tuple[deque[Note], deque[Note]] = deque(), deque()
         self._difference: Difference | None = None
 

@@ -178,11 +178,11 @@ class Drill:
             objective.take(stages)
 
     def result(self, checks: list[dict[str, Any]]) -> dict[str, Any]:
-        """An objective that the flight never reached counts neither way, as with a check."""
+        """An objective that the flight never reached earns nothing, so stopping early is no way to pass."""
         statuses = {check["name"]: check["status"] for check in checks}
         objectives = [objective.result(statuses) for objective in self.objectives]
         points = sum(each["earned"] for each in objectives)
-        most_points = sum(each["points"] for each in objectives if each["status"] != "not reached")
+        most_points = sum(each["points"] for each in objectives)
         return {
             "score": points / most_points if most_points else 1.0,
             "points": points,

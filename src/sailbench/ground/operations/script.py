@@ -2,9 +2,7 @@
 
 from typing import Any
 
-from pydantic import TypeAdapter
-
-from sailbench.astrodyn.settings import Nanoseconds
+from sailbench.astrodyn.settings import seconds_text
 from sailbench.ground.operations.picture import Picture
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes.alarm import EVERY_ALARM, Acknowledge
@@ -23,7 +21,7 @@ class Script:
         """Each action's kind of table, and the table."""
 
     def _time(self, tick: int) -> str:
-        return str(TypeAdapter(Nanoseconds).dump_python(tick * self._picture.period_ns))
+        return seconds_text(tick * self._picture.period_ns)
 
     def take(self, batch: Batch) -> None:
         """After the picture has taken it."""

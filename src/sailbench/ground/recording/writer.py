@@ -60,10 +60,17 @@ class Recorder:
         return self._written + len(self._pending)
 
     def _flush(self) -> None:
-        while self._pending:
-            count = self._file.write(self._pending)
-            self._written += count
-            del self._pending[:count]
+        """All of what is pending or none, so that the summary's counts are the file's."""
+        done = 0
+        try:
+            while done < len(self._pending):
+                done += self._file.write(self._pending[done:] if done else self._pending)
+        except OSError:
+            with contextlib.suppress(OSError):
+                self._file.truncate(self._written)
+            raise
+        self._written += done
+        self._pending.clear()
 
     def _add_metadata(self, name: str, text: str) -> None:
         record = _packed(records.Metadata(name=name, metadata={"json": text}))
