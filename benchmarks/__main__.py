@@ -1,0 +1,23 @@
+"""Runs the timed benchmarks one after another. It takes about an hour, on a machine with nothing else to do."""
+
+import subprocess
+import sys
+
+TIMED = (
+    "speed",
+    "real_time",
+    "scaling",
+    "sunjammer_speed",
+    "campaign",
+    "console_load",
+    "protection",
+    "boards",
+    "soak",
+)
+
+failed = []
+for name in TIMED:
+    print(f"\n== {name}", flush=True)
+    if subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *sys.argv[1:]]).returncode:
+        failed.append(name)
+sys.exit(f"these did not finish: {', '.join(failed)}" if failed else 0)
