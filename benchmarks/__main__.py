@@ -1,4 +1,4 @@
-"""Runs the timed benchmarks one after another. It takes about an hour, on a machine with nothing else to do."""
+"""Runs the timed benchmarks in turn. It takes about an hour, and needs an otherwise idle machine."""
 
 import subprocess
 import sys

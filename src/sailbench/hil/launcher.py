@@ -14,8 +14,8 @@ from typing import Any
 
 from sailbench.errors import BenchFailure, SailbenchError
 from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S, LAUNCHED
-from sailbench.hil.system import describe_exit, kill_group, own_group
 from sailbench.icd.silence import Silence
+from sailbench.system import describe_exit, kill_group, own_group
 
 _PARTING_S = 2.0  # for the plant and the flight software to leave, once the run has failed
 _STARTING_S = 3.0  # added to the timeout until a process first shows life

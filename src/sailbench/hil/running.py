@@ -24,9 +24,9 @@ from sailbench.hil.pilots import pilot_maker
 from sailbench.hil.resuming import save_ticks
 from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S
 from sailbench.hil.scenario import Scenario
-from sailbench.hil.system import on_stop_signal
 from sailbench.hil.wiring import header_for
 from sailbench.icd.session import Failure, Ready
+from sailbench.system import on_stop_signal
 
 Progress = Callable[[int], None]
 """Is told the number of ticks flown so far."""

@@ -5,7 +5,7 @@ import errno
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Self
+from typing import Self, cast
 
 import msgpack
 import zmq
@@ -15,13 +15,16 @@ from sailbench.errors import BadInput, BenchFailure
 from sailbench.icd.address import Address
 from sailbench.icd.keys import own_keys, public_key
 from sailbench.icd.packing import MALFORMED, MOST_MESSAGE_BYTES, Map, unpack
+from sailbench.system import give_way
 
 BEAT: Map = {"type": "beat"}
-# An answer is usually a tenth of a millisecond away, and a turn of the event loop costs as much. A quick
-# receive therefore waits in the socket first, and lets other tasks run only once in a while.
+# An answer is usually a tenth of a millisecond away. A turn of the event loop costs as much, and waking an
+# idle core costs more. A quick receive therefore stays awake at first, or on a busy machine waits in the
+# socket, and lets other tasks run only once in a while.
+_CROWDED_S = 0.001  # giving way for this long shows that something else wants the core
 _QUICK_MS = 2
 _TURN_S = 0.02
-_NOBLOCK, _MORE = int(zmq.NOBLOCK), int(zmq.SNDMORE)
+_NOBLOCK, _MORE, _EVENTS, _POLLIN = int(zmq.NOBLOCK), int(zmq.SNDMORE), int(zmq.EVENTS), int(zmq.POLLIN)
 
 
 def bind(socket: "zmq.Socket[bytes]", address: Address, flag: str, close: Callable[[], None]) -> Address:
@@ -49,7 +52,7 @@ class _Endpoint:
         self.rejected = 0
         """Messages that could not be understood."""
         self._pack = msgpack.Packer().pack
-        self._turn_s = 0.0
+        self._turn_s = self._crowded_until_s = 0.0
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._socket = self._context.socket(kind)
         self._awaitable = zmq.asyncio.Socket.from_socket(self._socket)
@@ -58,13 +61,26 @@ class _Endpoint:
         self._socket.maxmsgsize = MOST_MESSAGE_BYTES
         self._socket.ipv6 = address.host.startswith("[")
 
+    def _stay_awake(self, now_s: float) -> None:
+        """Until a message is there, or for `_QUICK_MS`."""
+        until_s = now_s + _QUICK_MS / 1000
+        while now_s < until_s and not cast(int, self._socket.get(_EVENTS)) & _POLLIN:
+            give_way()
+            before_s, now_s = now_s, time.monotonic()
+            if now_s - before_s > _CROWDED_S:
+                self._crowded_until_s = now_s + 10 * (now_s - before_s)
+
     async def _first_frame(self, timeout_s: float, quick: bool) -> bytes | None:
         now_s = time.monotonic()
         if now_s > self._turn_s:
             self._turn_s = now_s + _TURN_S
             await asyncio.sleep(0)
+        blocks = quick and timeout_s > _QUICK_MS / 1000
+        if blocks and now_s > self._crowded_until_s:
+            self._stay_awake(now_s)
+            blocks = False
         try:
-            return self._socket.recv(0 if quick and timeout_s > _QUICK_MS / 1000 else _NOBLOCK)
+            return self._socket.recv(0 if blocks else _NOBLOCK)
         except zmq.Again:
             left_ms = int((now_s + timeout_s - time.monotonic()) * 1000)
         if left_ms <= 0:

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from sailbench.errors import BadInput, BenchFailure
 from sailbench.fsw.firmware.build import cached_program, find_tool, recipe_for
-from sailbench.hil.system import describe_exit, tied_to_caller, wait_readable
 from sailbench.icd.session import Welcome
+from sailbench.system import describe_exit, tied_to_caller, wait_readable
 
 _QEMU_OPTIONS = (
     *("-machine", "netduinoplus2", "-nodefaults", "-display", "none"),

@@ -10,8 +10,8 @@ from urllib.parse import urlsplit
 import serial
 
 from sailbench.errors import BadInput
-from sailbench.hil.system import LINE_ERRORS, wait_readable
 from sailbench.icd.line.framing import BITS_PER_BYTE
+from sailbench.system import LINE_ERRORS, wait_readable
 
 _RETRY_S = 0.05
 _POLL_S = 0.005  # for a port that has no descriptor to wait on

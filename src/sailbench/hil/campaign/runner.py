@@ -17,8 +17,8 @@ from typing import IO
 from sailbench.errors import BadInput, BenchFailure, Interrupted
 from sailbench.hil.campaign.plan import Plan
 from sailbench.hil.campaign.row import Row
-from sailbench.hil.system import describe_exit, kill_group, own_group
 from sailbench.icd.silence import Silence
+from sailbench.system import describe_exit, kill_group, own_group
 
 SETUP_S = 1800.0
 """For compiling kernels and computing references, perhaps while waiting for other workers to do so."""

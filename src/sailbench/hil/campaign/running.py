@@ -20,7 +20,7 @@ from sailbench.hil.campaign.results import Results
 from sailbench.hil.campaign.row import Row
 from sailbench.hil.campaign.store import Store, open_store
 from sailbench.hil.campaign.table import WRITERS, write_table
-from sailbench.hil.system import on_stop_signal
+from sailbench.system import on_stop_signal
 
 log = logging.getLogger("sailbench")
 Progress = Callable[[int], None]

@@ -22,12 +22,12 @@ from sailbench.hil.campaign.runner import SETTING_UP, SETUP_S
 from sailbench.hil.campaign.variations import Measure
 from sailbench.hil.loop import Loop
 from sailbench.hil.pilots import pilot_maker
-from sailbench.hil.system import kill_group
 from sailbench.icd.exchange import Batch, Pilot
 from sailbench.icd.layout import Layout
 from sailbench.icd.notes.event import Event
 from sailbench.icd.samples import TICK
 from sailbench.icd.session import Failure, Welcome
+from sailbench.system import kill_group
 
 _CONTROLLER_START_S = 90.0
 

@@ -8,6 +8,7 @@ from sailbench.hil.cli import _options as option
 from sailbench.hil.cli._result import print_result
 from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S, Process
 from sailbench.icd.address import DEFAULT_PLANT, Address
+from sailbench.system import lower_priority
 
 ConsoleAddress = Annotated[
     str | None,
@@ -45,6 +46,8 @@ def ground(
             with PlantLink(process, connection, "ground", timeout) as link:
                 role = GroundRole(link)
                 await role.open(out, wait)
+                if role.header.speed:
+                    lower_priority()  # its bursts of work can wait, and a tick cannot
                 summary = await role.record(lambda: viewers.join(role))
             process.tell(summary=summary)
             await viewers.finish(role.folder, summary)

@@ -19,6 +19,7 @@ from sailbench.icd.notes.pacing import Pacing
 from sailbench.icd.packing import MALFORMED, Map, answer_of, batch_map, navigation_map, notes_of
 from sailbench.icd.session import Control, Failure, Ready
 from sailbench.plant.core import Plant
+from sailbench.system import give_way
 
 _CHORES_S = 0.1
 _WINDOW = 32  # batches that the ground may owe a receipt for before the plant waits
@@ -237,7 +238,7 @@ class PlantRole:
         await self._attend(0.0)
         while self._answer is None and (left_s := pacer.seconds_until(tick + 1)) > 0:
             if left_s < _HANDOVER_S:
-                time.sleep(0)  # noqa: ASYNC251 - gives up the core for a moment, and no timer is this fine
+                give_way()  # no timer is this fine
             await self._attend(min(left_s - _HANDOVER_S, _CHORES_S), quick=True)
 
     async def _fly(self) -> None:

@@ -17,7 +17,7 @@ from collections.abc import Awaitable, Callable, Coroutine
 from typing import Any, NoReturn, TypeVar
 
 from sailbench.errors import Interrupted, SailbenchError, as_failure
-from sailbench.hil.system import kill_group, on_stop_signal
+from sailbench.system import kill_group, on_stop_signal
 
 Result = TypeVar("Result")
 log = logging.getLogger("sailbench")

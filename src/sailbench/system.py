@@ -6,6 +6,7 @@ import select
 import signal
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -43,6 +44,19 @@ def wait_readable(descriptor: int, timeout_s: float) -> bool:
     poller = select.poll()  # select refuses the high descriptors of a long test session
     poller.register(descriptor, select.POLLIN)
     return bool(poller.poll(timeout_s * 1000))
+
+
+def give_way() -> None:
+    """Let another thread have this core, without going to sleep."""
+    if hasattr(os, "sched_yield"):
+        os.sched_yield()
+    else:
+        time.sleep(0)
+
+
+def lower_priority() -> None:
+    if hasattr(os, "nice"):
+        os.nice(5)
 
 
 def own_group() -> dict[str, Any]:
