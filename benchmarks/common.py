@@ -41,4 +41,4 @@ def summary_of_run(*arguments: object) -> dict[str, Any]:
 
 
 def verdict(label: str, figure: str, met: bool | None = None) -> None:
-    print(f"{label:<58}{figure}{'' if met is None else '   met' if met else '   MISSED'}", flush=True)
+    print(f"{label:<58} {figure}{'' if met is None else '   met' if met else '   MISSED'}", flush=True)

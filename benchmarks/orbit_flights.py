@@ -1,6 +1,6 @@
 """The sampled flights of docs/missions/halo.md and eight.md, as Markdown tables. About two minutes.
 
-python benchmarks/orbit_flights.py [halo] [eight]
+python -m benchmarks.orbit_flights [halo] [eight]
 """
 
 import sys

@@ -14,6 +14,7 @@ import psutil
 import pytest
 import zmq
 
+from sailbench import Run
 from sailbench.ground.recording.reader import Recording
 
 from support import COMMAND, fly, free_port, sailbench, started, summary_of, wait_until
@@ -300,6 +301,16 @@ def test_malformed_messages_are_counted_and_crash_nothing(tmp_path):
 
     assert scripted_flight(tmp_path, answer) == 0
     assert summary_of(tmp_path)["messages"]["rejected"] == len(junk)
+
+
+def test_a_note_from_the_future_is_logged_at_the_present_tick(tmp_path):
+    note = {"topic": "events", "tick": 2**61, "source": "fsw", "code": "odd", "text": ""}
+
+    def answer(send, navigation):
+        send(command(navigation["tick"]) | {"notes": [note] * (navigation["tick"] == 4)})
+
+    assert scripted_flight(tmp_path, answer) == 0
+    assert [event.tick for event in Run(tmp_path).events if event.code == "odd"] == [4]
 
 
 def test_a_command_of_the_wrong_shape_ends_the_run_with_its_tick(tmp_path):

@@ -10,7 +10,8 @@ def lqr_gain(a: np.ndarray, b: np.ndarray, q: np.ndarray, r: np.ndarray) -> np.n
     from scipy.linalg import solve_continuous_are
 
     try:
-        return np.linalg.solve(r, b.T @ solve_continuous_are(a, b, q, r))
+        with np.errstate(invalid="ignore"):  # absurd weights end in the error below
+            return np.linalg.solve(r, b.T @ solve_continuous_are(a, b, q, r))
     except (np.linalg.LinAlgError, ValueError) as error:
         raise BadInput(
             f"these weights give no stabilising gain ({error}); check that the sail has a push to steer"

@@ -142,6 +142,8 @@ class Plant:
         if answer.telemetry is not None:
             self.log.loose["telemetry"].append(answer.telemetry.copy())
         for note in answer.notes:
+            if note.tick > self.tick:  # the plant owns time, whatever a peer claims
+                note = note.model_copy(update={"tick": self.tick})
             self.log.notes.append(note)
             if isinstance(note, Verification):
                 self.desk.hear(self.tick, note)

@@ -29,8 +29,9 @@ async def next_navigation(
             link.send({"type": "saved", "memory": remember()})
         elif message is not None:
             try:
-                row = welcome.navigation.from_map(message)
-                notes += notes_of(message)
+                if not 0 <= message["tick"] < welcome.cycles:
+                    raise ValueError("a tick outside the flight")
+                row, notes = welcome.navigation.from_map(message), notes + notes_of(message)
             except MALFORMED:
                 link.connection.rejected += 1
     return row, notes
