@@ -20,7 +20,8 @@ async def next_navigation(
     link: PlantLink, welcome: Welcome, quick: bool = True, remember: Callable[[], Any] | None = None
 ) -> tuple[np.ndarray, list[Note]]:
     """The next navigation row, with its notes. Free-running, a backlog is skipped to its newest row."""
-    row, notes = None, []
+    row = None
+    notes: list[Note] = []
     while row is None or welcome.free_run:
         message = await (link.receive(quick=quick) if row is None else link.receive(0.0))
         if message is None and row is not None:
