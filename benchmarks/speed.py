@@ -10,7 +10,7 @@ from subprocess import DEVNULL, Popen
 
 from benchmarks.common import QUICK, SAILBENCH, measure, summary_of_run, verdict
 
-ROUNDS = 1 if QUICK else 5
+ROUNDS = 1 if QUICK else 3
 CYCLES = 1440 if QUICK else 25_920
 FLIGHT = ("l1-hold", f"--duration={CYCLES * 600} s")
 
