@@ -172,6 +172,12 @@ class Mission(Table):
             )
         return self
 
+    @staticmethod
+    def tables_in(scenario: dict[str, Any]) -> dict[str, Any]:
+        """The part of a whole scenario that is the mission."""
+        keys = [field.alias for field in Mission.model_fields.values()]
+        return {key: value for key, value in scenario.items() if key in keys}
+
     @property
     def cycles(self) -> int:
         return whole_ticks(self.duration_ns, self.clock.period_ns)

@@ -15,11 +15,10 @@ from sailbench.plant.core import Plant
 
 def welcome_for(scenario: Scenario, plant: Plant, pace: Pace) -> Welcome:
     settings, document = scenario.settings, scenario.resolved
-    keys = [field.alias for field in Mission.model_fields.values()]
     return Welcome(
         period_ns=settings.clock.period_ns,
         cycles=settings.cycles,
-        mission={key: value for key, value in document.items() if key in keys},
+        mission=Mission.tables_in(document),
         fsw=document["fsw"],
         actuators=plant.vehicle.channels,
         sensors=plant.sensors.sheets,

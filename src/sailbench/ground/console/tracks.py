@@ -32,8 +32,7 @@ class Plan:
     """Building one may compile kernels or read an ephemeris. Raises `BadInput` if this machine cannot."""
 
     def __init__(self, header: Header) -> None:
-        keys = [field.alias for field in Mission.model_fields.values()]
-        tables = {key: value for key, value in header.scenario.items() if key in keys}
+        tables = Mission.tables_in(header.scenario)
         self._mission, self._period_ns = read_table(Mission, tables, "the scenario"), header.period_ns
         environment, time_s = (
             self._mission.environment,

@@ -87,8 +87,7 @@ class RunView:
 
     @cached_property
     def mission(self) -> Mission:
-        keys = [field.alias for field in Mission.model_fields.values()]
-        tables = {key: value for key, value in self.header.scenario.items() if key in keys}
+        tables = Mission.tables_in(self.header.scenario)
         return read_table(Mission, tables, "the recorded scenario")
 
     def has(self, channel: str, column: str = "tick") -> bool:
