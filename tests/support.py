@@ -1,5 +1,6 @@
 """What tests share: flying in this process, and running the real command."""
 
+import io
 import json
 import os
 import socket
@@ -7,13 +8,15 @@ import subprocess
 import sys
 import time
 from collections import defaultdict
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import psutil
+import pytest
 
+from sailbench.hil.cli import invoke
 from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import load_scenario
 
@@ -44,6 +47,12 @@ def vectors(channel, pattern="{}_km"):
     return np.column_stack([channel[pattern.format(axis)] for axis in "xyz"])
 
 
+def _checked(done, status):
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "internal error" not in done.stderr, done.stderr
+    return done
+
+
 def sailbench(*arguments, status=0, env=None, timeout=300, **options):
     """Run the command, and check its exit status and that it printed no traceback."""
     done = subprocess.run(
@@ -54,9 +63,16 @@ def sailbench(*arguments, status=0, env=None, timeout=300, **options):
         env={**os.environ, **(env or {})},
         **options,
     )
-    assert done.returncode == status, done.stdout + done.stderr
-    assert "internal error" not in done.stderr, done.stderr
-    return done
+    return _checked(done, status)
+
+
+def sailbench_here(*arguments, status=0, cwd="."):
+    """`sailbench`, without the cost of a new process. Not for the four roles, which end theirs."""
+    stdout, stderr = io.StringIO(), io.StringIO()
+    with chdir(cwd), redirect_stdout(stdout), redirect_stderr(stderr), pytest.raises(SystemExit) as ended:
+        invoke(list(map(str, arguments)))
+    done = subprocess.CompletedProcess(arguments, ended.value.code or 0, stdout.getvalue(), stderr.getvalue())
+    return _checked(done, status)
 
 
 @contextmanager
@@ -71,6 +87,13 @@ def started(*arguments, **options):
                 for each in [*psutil.Process(process.pid).children(recursive=True), process]:
                     if each is process or each.is_running():
                         each.kill()
+
+
+def is_gone(process):
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 def wait_until(condition, timeout_s=120):

@@ -1,13 +1,15 @@
 """Every call that differs between operating systems."""
 
 import contextlib
+import ctypes
 import os
 import select
 import signal
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 STOP_SIGNALS = tuple(
@@ -54,6 +56,17 @@ def give_way() -> None:
         time.sleep(0)
 
 
+def usable_cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def flush_c_streams() -> None:
+    """What C code in this process has printed. Only POSIX has the one C library to ask."""
+    if sys.platform != "win32":
+        ctypes.CDLL(None).fflush(None)
+
+
 def lower_priority() -> None:
     if hasattr(os, "nice"):
         os.nice(5)
@@ -64,6 +77,25 @@ def own_group() -> dict[str, Any]:
     if sys.platform == "win32":
         return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
     return {"start_new_session": True}
+
+
+def start_module(
+    module: str,
+    *arguments: str,
+    env: Mapping[str, str] | None = None,
+    cwd: Path | None = None,
+    buffered: bool = True,
+) -> "subprocess.Popen[bytes]":
+    """`python -m module` in a group of its own, with pipes to its input and output. `env` adds to ours."""
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", module, *arguments],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        bufsize=-1 if buffered else 0,
+        cwd=cwd,
+        env={"OPENBLAS_NUM_THREADS": "1", **os.environ, **(env or {})},
+        **own_group(),
+    )
 
 
 def kill_group(pid: int) -> None:

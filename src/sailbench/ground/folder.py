@@ -42,6 +42,20 @@ def claim_folder(out: Path | None, name: str, parent: Path = Path("runs")) -> Pa
         ) from None
 
 
+@contextmanager
+def new_folder(out: Path | None, name: str) -> Iterator[Path]:
+    """`claim_folder`, but a folder that it made is removed again if an error leaves it empty."""
+    was_there = out is not None and out.is_dir()
+    folder = claim_folder(out, name)
+    try:
+        yield folder
+    except BaseException:
+        if not was_there:
+            with suppress(OSError):
+                folder.rmdir()
+        raise
+
+
 def recording_path(run: Path) -> Path:
     """The recording of a run, which may be named by its folder or by the file itself."""
     path = run / RECORDING if run.is_dir() else run

@@ -2,10 +2,7 @@
 
 import contextlib
 import json
-import os
 import queue
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -15,7 +12,7 @@ from typing import Any
 from sailbench.errors import BenchFailure, SailbenchError
 from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S, LAUNCHED
 from sailbench.icd.silence import Silence
-from sailbench.system import describe_exit, kill_group, own_group
+from sailbench.system import describe_exit, kill_group, start_module
 
 _PARTING_S = 2.0  # for the plant and the flight software to leave, once the run has failed
 _STARTING_S = 3.0  # added to the timeout until a process first shows life
@@ -43,14 +40,7 @@ class _Child:
     ) -> None:
         self.name = arguments[0]
         self.silence, self.heard, self.done, self.ended = Silence(), False, False, False
-        self.popen = subprocess.Popen(
-            [sys.executable, "-P", "-m", "sailbench", *arguments],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            bufsize=0,
-            env={"OPENBLAS_NUM_THREADS": "1", **os.environ, **env, LAUNCHED: "1"},
-            **own_group(),
-        )
+        self.popen = start_module("sailbench", *arguments, env={**env, LAUNCHED: "1"}, buffered=False)
         self._reader = threading.Thread(target=self._read, args=(inbox,), daemon=True)
         self._reader.start()
 

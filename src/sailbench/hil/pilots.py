@@ -1,7 +1,6 @@
 """Choosing what flies the craft: the scenario's own law, a team's controller, or a board."""
 
 import contextlib
-import ctypes
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -16,6 +15,7 @@ from sailbench.hil.loading import load_class
 from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S
 from sailbench.icd.exchange import Pilot
 from sailbench.icd.session import Welcome
+from sailbench.system import flush_c_streams
 
 PilotMaker = Callable[[Welcome], Pilot]
 ControllerSource = str | Callable[[Spacecraft], Controller] | type[Controller]
@@ -73,8 +73,7 @@ def open_pilot(
 
 def _flush_prints() -> None:
     sys.stdout.flush()
-    with contextlib.suppress(OSError, TypeError, AttributeError):  # only POSIX has the one C library
-        ctypes.CDLL(None).fflush(None)
+    flush_c_streams()
 
 
 @contextlib.contextmanager

@@ -13,7 +13,7 @@ import tomli_w
 from sailbench.errors import BadInput, BenchFailure, Interrupted, SailbenchError
 from sailbench.ground.checkpoint import read_checkpoint
 from sailbench.ground.core import Summary
-from sailbench.ground.folder import RECORDING, SCENARIO, SUMMARY, claim_folder, write_whole
+from sailbench.ground.folder import RECORDING, SCENARIO, SUMMARY, new_folder, write_whole
 from sailbench.ground.report import ensure_report, write_report
 from sailbench.ground.station import Station
 from sailbench.hil.catalogue import locate
@@ -188,16 +188,8 @@ def run_scenario(
     """Fly, and return the run's folder and summary. Raises only if no run could be left behind."""
     for doubt in doubts(scenario, options):
         logging.getLogger("sailbench").warning("warning: %s", doubt)
-    was_there = options.out is not None and options.out.is_dir()
-    folder = claim_folder(options.out, scenario.settings.name)
-    try:
-        summary = (_in_one_process if options.in_process else _in_three_processes)(
-            scenario, options, folder, progress
-        )
-    except BaseException:
-        if not was_there:
-            with contextlib.suppress(OSError):
-                folder.rmdir()  # only if it is still empty
-        raise
+    fly = _in_one_process if options.in_process else _in_three_processes
+    with new_folder(options.out, scenario.settings.name) as folder:
+        summary = fly(scenario, options, folder, progress)
     ensure_report(folder)
     return folder, summary

@@ -10,7 +10,8 @@ import logging
 import os
 import pkgutil
 import sys
-from typing import Annotated
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -52,19 +53,27 @@ def build_app(command: str = "") -> typer.Typer:
     return app
 
 
+def invoke(arguments: Sequence[str]) -> NoReturn:
+    """Carry out one command line, and exit with its status."""
+    log, handler = logging.getLogger("sailbench"), logging.StreamHandler()
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        build_app("".join(arguments[:1]))(arguments, prog_name="sailbench")
+    except (Exception, KeyboardInterrupt) as error:
+        failure = as_failure(error)
+        print(f"error: {failure}", file=sys.stderr)
+        sys.exit(failure.exit_status)
+    finally:
+        log.removeHandler(handler)
+    sys.exit(0)
+
+
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny, and its idle threads spin
     gc.set_threshold(100_000)  # imports make a great many objects and little garbage
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
-    log = logging.getLogger("sailbench")
-    log.addHandler(logging.StreamHandler())
-    log.setLevel(logging.INFO)
-    log.propagate = False
-    try:
-        build_app("".join(sys.argv[1:2]))(prog_name="sailbench")
-    except (Exception, KeyboardInterrupt) as error:
-        failure = as_failure(error)
-        print(f"error: {failure}", file=sys.stderr)
-        sys.exit(failure.exit_status)
+    logging.getLogger("sailbench").propagate = False
+    invoke(sys.argv[1:])

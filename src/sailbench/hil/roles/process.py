@@ -87,8 +87,8 @@ class Process:
             os._exit(status)  # a set-up thread may still be inside the compiler, and cannot be cancelled
 
 
-async def in_background(work: Callable[[], Result], attend: Callable[[], Awaitable[object]]) -> Result:
-    """Do slow set-up on a thread while `attend`, called over and over, keeps the link alive."""
+def on_thread(work: Callable[[], Result]) -> concurrent.futures.Future[Result]:
+    """Unlike an executor's thread, this one does not hold up the end of the process."""
     future: concurrent.futures.Future[Result] = concurrent.futures.Future()
 
     def run() -> None:
@@ -98,6 +98,12 @@ async def in_background(work: Callable[[], Result], attend: Callable[[], Awaitab
             future.set_exception(error)
 
     threading.Thread(target=run, daemon=True).start()
+    return future
+
+
+async def in_background(work: Callable[[], Result], attend: Callable[[], Awaitable[object]]) -> Result:
+    """Do slow set-up on a thread while `attend`, called over and over, keeps the link alive."""
+    future = on_thread(work)
     while not future.done():
         await attend()
     return future.result()
