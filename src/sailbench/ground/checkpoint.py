@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import itertools
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from sailbench.icd.record import Record
 from sailbench.icd.session import Header, Snapshot
 
 CHECKPOINT_FORMAT = 1
+CHECKPOINTS = "checkpoints"
 MOST_CHECKPOINT_BYTES = 64 * 2**20
 _KIND = "sailbench checkpoint"
 
@@ -28,9 +30,15 @@ class Checkpoint(Record):
     sailbench: str
 
 
-def checkpoint_name(tick: int) -> str:
-    """Within a run's folder."""
-    return f"checkpoints/tick-{tick}.checkpoint"
+def checkpoint_name(tick: int, number: int = 1) -> str:
+    """Within a run's folder. A paused bench can be commanded and saved again, so a tick may have several."""
+    return f"{CHECKPOINTS}/tick-{tick}{'' if number == 1 else f'-{number}'}.checkpoint"
+
+
+def new_checkpoint_path(folder: Path, tick: int) -> Path:
+    """The first of the tick's names that is free."""
+    paths = (folder / checkpoint_name(tick, number) for number in itertools.count(1))
+    return next(path for path in paths if not path.exists())
 
 
 def write_checkpoint(path: Path, snapshot: Snapshot, ground: Ground) -> None:
@@ -56,7 +64,7 @@ def write_checkpoint(path: Path, snapshot: Snapshot, ground: Ground) -> None:
 
 def read_checkpoint(path: Path) -> Checkpoint:
     if path.is_dir():
-        found = sorted([*path.glob("*.checkpoint"), *path.glob("checkpoints/*.checkpoint")])
+        found = sorted([*path.glob("*.checkpoint"), *path.glob(f"{CHECKPOINTS}/*.checkpoint")])
         raise BadInput(
             f"{path} is a folder; "
             + (f"name a checkpoint in it, such as {found[-1]}" if found else "it has no checkpoint")
