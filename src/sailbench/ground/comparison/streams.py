@@ -14,8 +14,8 @@ from sailbench.icd.notes.event import Event
 from sailbench.icd.samples import TICK
 
 EXPECTED, ACTUAL = 0, 1
-# The two sides are fed in step, so what has waited behind this many others has no partner to come.
-_MOST_WAITING = 16_384
+MOST_WAITING = 16_384
+"""The two sides are fed in step, so what has waited behind this many others has no partner to come."""
 
 
 def _when(tick: float, period_ns: int) -> dict[str, Any]:
@@ -49,8 +49,8 @@ class RowStream:
         self._waiting[side] = np.concatenate([self._waiting[side], rows])
         if all(map(len, self._waiting)):
             self._settle(min(each[-1, TICK] for each in self._waiting))
-        elif len(self._waiting[side]) > 2 * _MOST_WAITING:
-            self._settle(self._waiting[side][_MOST_WAITING, TICK])
+        elif len(self._waiting[side]) > 2 * MOST_WAITING:
+            self._settle(self._waiting[side][MOST_WAITING, TICK])
 
     def _settle(self, last_tick: float) -> None:
         ready = [rows[rows[:, TICK] <= last_tick] for rows in self._waiting]
@@ -135,7 +135,7 @@ class NoteStream:
                 self.finish()
             for each in self._waiting:
                 each.popleft()
-        elif len(self._waiting[side]) > _MOST_WAITING:
+        elif len(self._waiting[side]) > MOST_WAITING:
             self.finish()
 
     def finish(self) -> Difference | None:

@@ -24,10 +24,10 @@ from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import Event
 from sailbench.icd.notes.fault import FaultChange
 from sailbench.icd.notes.pacing import Pacing
+from sailbench.icd.notes.telecommand import LONGEST_REASON
 
 _MOST_LISTED = 100  # of commands, and of faults
 _FAULT_STATES = {"started": "active", "armed": "armed", "ended": "ended"}
-_LONGEST_FAULT = 1000
 _FRESH_TICKS = 2  # beyond the light time
 
 
@@ -37,7 +37,7 @@ def _fault_event(note: FaultChange) -> Event:
         source="plant",
         severity="warning" if note.state in ("started", "refused") else "info",
         code=f"fault_{note.state}",
-        text=f"Fault {note.state}: {note.text[:_LONGEST_FAULT]}",
+        text=f"Fault {note.state}: {note.text[:LONGEST_REASON]}",
     )
 
 

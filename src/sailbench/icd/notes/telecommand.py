@@ -15,6 +15,8 @@ StageName = Literal["queued", "sent", "accepted", "completed", "rejected", "fail
 FINAL_STAGES = ("completed", "rejected", "failed", "timed out")
 Value = int | float | str
 LONGEST_TEXT = 100
+LONGEST_REASON = 1000
+"""What the reason for a refusal is cut to, so that it fits in a note with other words around it."""
 
 
 class Delivered(Note):
