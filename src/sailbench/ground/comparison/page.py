@@ -1,5 +1,6 @@
 """A comparison as one self-contained page, with both sides overlaid."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,6 @@ from sailbench.astrodyn.units import convert, format_time, time_unit
 from sailbench.ground.comparison.logs import Comparer
 from sailbench.ground.comparison.result import Comparison, Difference, extent_text, headline, value_text
 from sailbench.ground.comparison.streams import RowStream
-from sailbench.ground.folder import write_whole, writing
 from sailbench.ground.report import html
 from sailbench.ground.report.thinning import Envelope
 from sailbench.ground.wording import pretty_unit
@@ -50,22 +50,25 @@ def _plots(
     )
 
 
-def write_page(path: Path, comparison: Comparison, comparer: Comparer) -> None:
+def _overlaid(comparison: Comparison, comparer: Comparer) -> Iterator[html.Html]:
     """The position error, then the signals that differ first; or the commands, if none does."""
     streams = {
         signal: stream for stream in comparer.rows.values() if stream.paired for signal in stream.signals
     }
     differences = {each.signal: each for each in comparison.differences if each.signal in streams}
     commands = [signal for signal in streams if signal.startswith("command.")]
-    chosen = [
-        signal
-        for signal in dict.fromkeys([_HEADLINE_SIGNAL, *(differences or commands)])
-        if signal in streams
-    ]
+    wanted = dict.fromkeys([_HEADLINE_SIGNAL, *(differences or commands)])
+    chosen = [signal for signal in wanted if signal in streams]
     plots = [
         _plots(streams[signal], signal, comparer.period_ns / 1e9, comparison.names, differences.get(signal))
         for signal in chosen[:_MOST_PLOTS]
     ]
+    if plots:
+        cut = f"The first {_MOST_PLOTS} signals are drawn." if len(chosen) > _MOST_PLOTS else ""
+        yield html.section("Overlaid", cut, *plots)
+
+
+def _listed(comparison: Comparison) -> Iterator[html.Html]:
     rows = [
         (
             each.signal,
@@ -77,21 +80,17 @@ def write_page(path: Path, comparison: Comparison, comparer: Comparer) -> None:
         )
         for each in comparison.differences
     ]
-    verdict = "✓ SAME" if comparison.same else "✗ DIFFERENT"
-    top = html.tag(
-        "header",
-        html.tag("h1", html.tag("span", verdict, css="verdict"), " ", " and ".join(comparison.names)),
-        html.tag("p", headline(comparison), css="lead" if comparison.same else "reason"),
-        *(html.tag("p", f"Note: {remark}", css="lead") for remark in comparison.remarks),
-        css="pass" if comparison.same else "fail",
-    )
-    parts = [top]
-    if plots:
-        cut = f"The first {_MOST_PLOTS} signals are drawn." if len(chosen) > _MOST_PLOTS else ""
-        parts.append(html.section("Overlaid", cut, *plots))
     if rows:
         head = ["Signal", "First tick", "Time", *comparison.names, "Extent"]
-        parts.append(html.section("Every signal that differs", "", html.table(head, rows)))
-    with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-    write_whole(path, html.page(f"{verdict[2:]} {' and '.join(comparison.names)}", *parts))
+        yield html.section("Every signal that differs", "", html.table(head, rows))
+
+
+def write_page(path: Path, comparison: Comparison, comparer: Comparer) -> None:
+    word, names = "SAME" if comparison.same else "DIFFERENT", " and ".join(comparison.names)
+    remarks = [html.tag("p", f"Note: {remark}", css="lead") for remark in comparison.remarks]
+    if comparison.same:
+        top = html.masthead("pass", names, headline(comparison), "", *remarks, word=word)
+    else:
+        top = html.masthead("fail", names, "", headline(comparison), *remarks, word=word)
+    title = f"{word} {names}"
+    html.write_page(path, title, top, *_overlaid(comparison, comparer), *_listed(comparison))

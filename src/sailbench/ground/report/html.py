@@ -9,10 +9,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import tomli_w
+
+from sailbench.ground.folder import write_whole, writing
 
 # Told apart with any colour vision (Okabe and Ito, 2008).
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#6b7280"
 Trace = dict[str, Any]
+_VERDICT_SIGNS = {"pass": "✓", "fail": "✗", "aborted": "■"}
 
 
 class Html(str):
@@ -48,6 +52,19 @@ def facts(pairs: Iterable[tuple[str, object]]) -> Html:
 
 def section(title: str, lead: str, *children: Html) -> Html:
     return tag("section", tag("h2", title), *([tag("p", lead, css="lead")] if lead else []), *children)
+
+
+def masthead(verdict: str, title: str, lead: str, reason: str, *children: object, word: str = "") -> Html:
+    """The top of a page: "pass", "fail" or "aborted" as a sign, a colour and, unless given, its word."""
+    signed = tag("span", f"{_VERDICT_SIGNS[verdict]} {word or verdict.upper()}", css="verdict")
+    lines = (tag("p", text, css=css) for text, css in ((lead, "lead"), (reason, "reason")) if text)
+    return tag("header", tag("h1", signed, " ", title), *lines, *children, css=verdict)
+
+
+def provenance(title: str, rows: Iterable[tuple[str, object]], scenario: dict[str, Any]) -> Html:
+    """The foot of a page: what was flown, and its scenario folded away."""
+    folded = tag("details", tag("summary", "scenario.toml"), tag("pre", tomli_w.dumps(scenario)))
+    return section(title, "", table([], rows), folded)
 
 
 def grid(*figures: Html) -> Html:
@@ -120,3 +137,10 @@ def page(title: str, *body: Html) -> str:
         f"<body>{tag('main', *body)}<script>{plotly_script_path().read_text('utf-8')}</script>"
         f"<script>{own.joinpath('page.js').read_text('utf-8')}</script></body></html>\n"
     )
+
+
+def write_page(path: Path, title: str, *body: Html) -> None:
+    """Makes its folder, if need be. Raises `BenchFailure` if it cannot be written."""
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    write_whole(path, page(title, *body))

@@ -17,6 +17,7 @@ from sailbench.icd.exchange import Batch
 from sailbench.icd.layout import Column, Layout, times_s
 from sailbench.icd.notes import Note
 from sailbench.icd.samples import DISTANCE, TICK
+from sailbench.icd.session import End
 
 _NOTES_AT_EACH_END = 250
 
@@ -31,7 +32,7 @@ def _estimate_error_layout(layouts: dict[str, Layout]) -> Layout:
 class RunView:
     """Its channels are the recording's, and `estimate_error`: the telemetry less the truth."""
 
-    def __init__(self, recording: Recording, reason_if_cut: str = "") -> None:
+    def __init__(self, recording: Recording, end_if_cut: End | None = None) -> None:
         header = self.header = recording.header
         self.layouts = header.layouts | {"estimate_error": _estimate_error_layout(header.layouts)}
         self._envelopes = {name: Envelope(layout.width) for name, layout in self.layouts.items()}
@@ -50,7 +51,8 @@ class RunView:
             self._take_rows(batch.rows | self._estimate_error(batch))
             for note in batch.notes:
                 self._take_note(note)
-        self.summary = ground.summary(end_of(recording, reason_if_cut))
+        is_cut = recording.end is None
+        self.summary = ground.summary(end_if_cut if end_if_cut and is_cut else end_of(recording))
         self.time_unit = time_unit(self.summary["sim_seconds"])
 
     def _estimate_error(self, batch: Batch) -> dict[str, np.ndarray]:

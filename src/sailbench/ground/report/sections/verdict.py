@@ -1,12 +1,11 @@
 """The verdict, the headline figures and the checks."""
 
 from sailbench.astrodyn.units import format_time
-from sailbench.ground.report.html import Html, badge, facts, table, tag
+from sailbench.ground.report.html import Html, badge, facts, masthead, table
 from sailbench.ground.report.view import RunView
 from sailbench.ground.wording import check_rule, quantity
 
 ORDER = 0
-_WORDS = {"pass": "✓ PASS", "fail": "✗ FAIL", "aborted": "■ ABORTED"}
 
 
 def render(view: RunView) -> Html:
@@ -22,21 +21,19 @@ def render(view: RunView) -> Html:
         )
         for check in summary["checks"]
     ]
-    return tag(
-        "header",
-        tag("h1", tag("span", _WORDS[summary["verdict"]], css="verdict"), " ", view.header.name),
-        tag("p", view.header.description, css="lead"),
-        tag("p", summary["reason"], css="reason") if summary["reason"] else "",
-        facts(
-            [
-                ("Flown", format_time(summary["sim_seconds"])),
-                (f"Ticks of {format_time(view.header.period_ns / 1e9)}", f"{summary['cycles']:,}"),
-                ("Final error", quantity(error_km["final"], "km", unit)),
-                ("Largest error", quantity(error_km["max"], "km", unit)),
-                ("Messages lost", f"{summary['messages']['lost']:,}"),
-                ("Seed", summary["seed"]),
-            ]
-        ),
-        table(["Result", "Check", "Limit", "Worst", "At"], checks) if checks else "",
-        css=summary["verdict"],
+    headline = [
+        ("Flown", format_time(summary["sim_seconds"])),
+        (f"Ticks of {format_time(view.header.period_ns / 1e9)}", f"{summary['cycles']:,}"),
+        ("Final error", quantity(error_km["final"], "km", unit)),
+        ("Largest error", quantity(error_km["max"], "km", unit)),
+        ("Messages lost", f"{summary['messages']['lost']:,}"),
+        ("Seed", summary["seed"]),
+    ]
+    return masthead(
+        summary["verdict"],
+        view.header.name,
+        view.header.description,
+        summary["reason"],
+        facts(headline),
+        table(["Result", "Check", "Limit", "Measured", "Worst at"], checks) if checks else "",
     )
