@@ -5,6 +5,7 @@ that it calls. Each module's cache therefore lives in a folder named after its o
 sailbench module that it imports from.
 """
 
+import contextlib
 import hashlib
 import logging
 import re
@@ -36,6 +37,26 @@ def _announce() -> None:
     logging.getLogger("sailbench").info("compiling kernels for this machine; later runs load them from disk")
 
 
+def _load_without_compiler(dispatcher: Any) -> None:
+    """numba sets up its whole compiler before it looks in its cache, which is a third of our start-up.
+
+    Cached code needs only the runtime, and a miss sets the compiler up for itself. These names are numba's
+    private ones, so with a release that lacks them kernels load the ordinary way.
+    """
+    with contextlib.suppress(ImportError, AttributeError):
+        from numba.core.runtime import rtsys
+
+        kept, start_runtime = dispatcher._cache, rtsys.initialize
+        load, guard = kept._load_overload, kept._guard_against_spurious_io_errors
+
+        def load_overload(signature: Any, context: Any) -> Any:
+            start_runtime(context)
+            with guard():
+                return load(signature, context)
+
+        kept.load_overload = load_overload
+
+
 class _OnDemand:
     """Stands for a numba function until it is used, since importing numba takes most of a second."""
 
@@ -55,6 +76,7 @@ class _OnDemand:
         elsewhere, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
             self.dispatcher = numba.njit(error_model="numpy", **self._options)(self._function)
+            _load_without_compiler(self.dispatcher)
         finally:
             numba.config.CACHE_DIR = elsewhere
         for name in self._function.__code__.co_names:  # what it calls must be real before it compiles
