@@ -5,6 +5,7 @@ import pty
 import resource
 import signal
 import subprocess
+import sys
 import time
 from contextlib import ExitStack
 
@@ -326,3 +327,22 @@ def test_two_runs_never_share_a_folder(tmp_path):
     with started("run", *options) as one, started("run", *options, "--seed=2") as other:
         printed = {run.communicate()[0]: run.returncode for run in (one, other)}
     assert printed == {"": 2, (tmp_path / "summary.json").read_text(): 0}
+
+
+@pytest.mark.parametrize("mode", [PATIENT, "--in-process"])
+def test_a_timing_check_without_pacing_is_warned_of(tmp_path, mode):
+    check = '--set=check.3={signal = "timing.missed", limit = 0}'
+    assert sailbench("run", *SHORT, mode, check, cwd=tmp_path).stderr.count("only a run with --speed") == 1
+
+
+def test_the_launcher_loads_no_numerical_library(tmp_path):
+    code = "import sys; sys.modules['numpy'] = None; from sailbench.hil.cli import main; main()"
+    subprocess.run([sys.executable, "-c", code, "run", *SHORT, PATIENT, "--out", tmp_path], check=True)
+    assert summary_of(tmp_path)["cycles"] == 432
+
+
+def test_a_bad_scenario_is_named_by_the_plant_and_leaves_nothing(tmp_path):
+    for out in ((), ("--out", "run")):
+        done = sailbench("run", "l1-hold", "--set=clock.period=1 km", *out, status=2, cwd=tmp_path)
+        assert done.stderr.count("error: l1-hold: clock.period") == 1
+        assert not any(tmp_path.iterdir())

@@ -10,7 +10,6 @@ from sailbench.errors import BadInput
 from sailbench.hil.catalogue import built_in, scenario_text
 from sailbench.hil.document import parse_document
 from sailbench.hil.loop import Loop
-from sailbench.hil.running import RunOptions, doubts
 from sailbench.hil.scenario import Scenario, load_scenario
 
 from support import fly, sailbench
@@ -173,8 +172,3 @@ def test_a_scenario_may_come_down_a_pipe(tmp_path):
 @pytest.mark.parametrize("flag", ["--board", "--out"])
 def test_an_unset_shell_variable_is_refused(tmp_path, flag):
     assert "empty" in sailbench("run", "l1-hold", flag, "", status=2, cwd=tmp_path).stderr
-
-
-def test_a_timing_check_without_pacing_is_warned_of():
-    scenario = load_scenario("l1-hold", ['check.3={signal = "timing.missed", limit = 0}'])
-    assert ["--speed" in doubt for doubt in doubts(scenario, RunOptions())] == [True]

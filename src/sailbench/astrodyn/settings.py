@@ -58,7 +58,6 @@ class Table(BaseModel):
         allow_inf_nan=False,
         validate_default=True,
         defer_build=True,
-        use_attribute_docstrings=True,
         alias_generator=lambda name: _UNIT_SUFFIX.sub("", name),
     )
 

@@ -79,8 +79,8 @@ class Loop:
         for observer in self.observers:
             observer(batch)
 
-    def advance(self, ticks: int) -> None:
-        """Fly this many ticks, or until the flight ends."""
+    def advance(self, ticks: int, until: Callable[[], bool] | None = None) -> None:
+        """Fly this many ticks, or until the flight ends, or `until` holds after a tick."""
         plant, pilot_step, pacer, now = self.plant, self.pilot.step, self._pacer, time.perf_counter
         end_tick, started_s = plant.tick + ticks, now()
         flush_s = started_s + FLUSH_S
@@ -98,6 +98,8 @@ class Loop:
                 if plant.step(answer) or now() > flush_s:
                     self.flush()
                     flush_s = now() + FLUSH_S
+                if until is not None and until():
+                    break
             self.flush()
         except SailbenchError as error:
             self.failure = Failure.of(error)

@@ -1,5 +1,7 @@
 """What the plant tells each of the other two cores before tick 0."""
 
+import logging
+
 from sailbench import __version__
 from sailbench.astrodyn.mission import Mission
 from sailbench.astrodyn.units import parse_unit
@@ -27,6 +29,17 @@ def welcome_for(scenario: Scenario, plant: Plant, pace: Pace) -> Welcome:
         speed=pace.speed,
         free_run=pace.free_run,
     )
+
+
+def warn_of_idle_checks(scenario: Scenario, pace: Pace) -> None:
+    """They would let a run pass for the wrong reason."""
+    for index, check in enumerate(scenario.settings.check):
+        if check.signal.startswith("timing.") and pace.speed is None:
+            logging.getLogger("sailbench").warning(
+                "warning: check.%d is on %s, which only a run with --speed has; it is not checked",
+                index,
+                check.signal,
+            )
 
 
 def _telemetry(ready: Ready) -> Layout:

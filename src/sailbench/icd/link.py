@@ -14,7 +14,7 @@ import zmq.asyncio
 from sailbench.errors import BadInput, BenchFailure
 from sailbench.icd.address import Address
 from sailbench.icd.keys import own_keys, public_key
-from sailbench.icd.packing import MALFORMED, MOST_MESSAGE_BYTES, Map, unpack
+from sailbench.icd.maps import MALFORMED, MOST_MESSAGE_BYTES, Map, unpack
 from sailbench.system import give_way
 
 BEAT: Map = {"type": "beat"}

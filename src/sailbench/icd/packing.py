@@ -1,27 +1,15 @@
 """The msgpack codec of ZeroMQ links. Decoders raise one of `MALFORMED` for what does not fit."""
 
 from collections.abc import Sequence
-from typing import Any
 
-import msgpack
 import numpy as np
 
 from sailbench.icd.exchange import Answer, Batch
 from sailbench.icd.layout import Layout
+from sailbench.icd.maps import MALFORMED, MOST_MESSAGE_BYTES, Map, unpack  # noqa: F401
 from sailbench.icd.notes import Note, note_from_map
 
-MALFORMED = (KeyError, TypeError, ValueError, OverflowError)
-MOST_MESSAGE_BYTES = 16 * 2**20
 MOST_COUNTS = 2**31 - 1
-
-Map = dict[str, Any]
-
-
-def unpack(data: bytes) -> Map:
-    message = msgpack.unpackb(data)
-    if type(message) is not dict or type(message.get("type")) is not str:
-        raise ValueError("a message is a map with a type")
-    return message
 
 
 def with_notes(message: Map, notes: Sequence[Note]) -> Map:

@@ -12,10 +12,10 @@ from sailbench.ground.wording import check_rule, number, quantity
 
 
 @contextmanager
-def progress_bar(title: str, total: int, what: str = "ticks") -> Iterator[Callable[[int], None]]:
-    """Yields a function to call with the count so far. Off a terminal it draws nothing."""
+def progress_bar(title: str, total: int = 0, what: str = "ticks") -> Iterator[Callable[..., None]]:
+    """Yields a function to call with the count so far, and perhaps the total. It draws only on a terminal."""
     if not sys.stderr.isatty():
-        yield lambda done: None
+        yield lambda done, total=total: None
         return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
@@ -31,8 +31,8 @@ def progress_bar(title: str, total: int, what: str = "ticks") -> Iterator[Callab
     )
     task = bar.add_task(title, total=total)
 
-    def show(done: int) -> None:
-        bar.update(task, completed=done)
+    def show(done: int, total: int = total) -> None:
+        bar.update(task, completed=done, total=total)
         bar.start()  # only now, so that it does not draw over what start-up prints
 
     try:

@@ -40,12 +40,13 @@ def plant(
             from sailbench.hil.resuming import load_flight, save_ticks
             from sailbench.hil.roles.hub import Hub
             from sailbench.hil.roles.plant import PlantRole
+            from sailbench.hil.wiring import warn_of_idle_checks
 
             loaded, checkpoint = load_flight(scenario, changes or (), seed, duration, resume)
-            hub, ticks = Hub(listener, timeout), save_ticks(loaded, save_at or ())
-            return await PlantRole(
-                process, hub, loaded, Pace(speed, free_run), paused, checkpoint, ticks
-            ).run(wait)
+            pace, ticks = Pace(speed, free_run), save_ticks(loaded, save_at or ())
+            warn_of_idle_checks(loaded, pace)
+            role = PlantRole(process, Hub(listener, timeout), loaded, pace, paused, checkpoint, ticks)
+            return await role.run(wait)
 
     process.run(main)
 

@@ -9,6 +9,8 @@ from sailbench.errors import BadInput
 from sailbench.hil.cli import _options as option
 from sailbench.hil.cli._result import print_result, progress_bar
 from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S
+from sailbench.hil.running import fly
+from sailbench.hil.running.request import Request
 
 
 def run(
@@ -43,37 +45,34 @@ def run(
     timeout: option.Timeout = DEFAULT_TIMEOUT_S,
 ) -> None:
     """Fly a scenario as three processes in lockstep, and write its report."""
-    from sailbench.ground.junit import write_junit
-    from sailbench.hil.pacing import Pace
-    from sailbench.hil.pilots import prints_to_stderr
-    from sailbench.hil.resuming import load_flight
-    from sailbench.hil.running import RunOptions, run_scenario, watching_speed
-
     if junit is not None and junit.is_dir():
         raise BadInput(f"--junit {junit} is a folder; name a file, such as {junit / 'junit.xml'}")
-    loaded, _ = load_flight(scenario, changes or (), seed, duration, resume)
-    console = console or console_address is not None
-    if console and speed is None:
-        speed = watching_speed(loaded)
-    options = RunOptions(
+    request = Request(
+        scenario,
+        changes=tuple(changes or ()),
+        seed=seed,
+        duration=duration,
+        resume=resume,
+        save_at=tuple(save_at or ()),
         out=out,
         in_process=in_process,
-        pace=Pace(speed, free_run),
+        speed=speed,
+        free_run=free_run,
         timeout_s=timeout,
         board=board,
         baud=baud,
         controller=controller,
-        console=console,
+        console=console or console_address is not None,
         console_address=console_address,
         paused=paused,
         publish=publish,
-        resume=resume,
-        save_at=tuple(save_at or ()),
     )
-    with progress_bar(loaded.settings.name, loaded.settings.cycles) as progress, prints_to_stderr():
-        folder, summary = run_scenario(loaded, options, progress)
+    with progress_bar(Path(scenario).stem) as progress:
+        folder, summary = fly(request, progress)
     print_result(folder, summary, as_json)
     if junit is not None:
+        from sailbench.ground.junit import write_junit
+
         write_junit(junit, [(summary["scenario"], summary)])
     raise typer.Exit(summary["exit_status"])
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from sailbench.errors import SailbenchError
 from sailbench.ground.checkpoint import checkpoint_name, resume_ground, write_checkpoint
 from sailbench.ground.core import Summary
-from sailbench.ground.folder import claim_folder
+from sailbench.ground.folder import new_folder
 from sailbench.ground.station import Station
 from sailbench.hil.roles.peer import Ended, PlantLink
 from sailbench.icd.exchange import Batch
@@ -32,8 +32,9 @@ class GroundRole:
     async def open(self, out: Path | None, wait_s: float) -> None:
         """Wait for the plant, and start the run's folder."""
         self.header = await self.link.briefing(Header, wait_s)
-        self.folder = claim_folder(out, self.header.name)
-        self.station = Station(self.header, self.folder)
+        with new_folder(out, self.header.name) as self.folder:
+            self.link.process.tell(folder=str(self.folder))
+            self.station = Station(self.header, self.folder)
         resume_ground(self.station.ground)
         self.link.process.say(f"recording to {self.folder}")
 
@@ -61,7 +62,7 @@ class GroundRole:
         self.station.take(batch)
         self._sequence = sequence + 1
         self.link.send({"type": "receipt", "sequence": sequence})
-        self.link.process.tell(progress=self.station.ground.cycles)
+        self.link.process.tell(progress=[self.station.ground.cycles, self.header.cycles])
         for observer in self.observers:
             observer(batch)
 

@@ -1,0 +1,29 @@
+"""One whole run, from what was typed to a finished folder, in one process or three."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+from sailbench.ground.folder import REPORT
+from sailbench.hil.running import three_processes
+from sailbench.hil.running.request import Progress, Request
+
+
+def fly(request: Request, progress: Progress) -> tuple[Path, dict[str, Any]]:
+    """The run's folder and summary. Raises only if no run could be left behind."""
+    if flown := request.missing_pilot():
+        logging.getLogger("sailbench").warning(
+            "warning: this scenario's run was flown by %s; to repeat it, give its --controller or --board",
+            flown,
+        )
+    if request.in_process:
+        from sailbench.hil.running import one_process
+
+        folder, summary = one_process.fly(request, progress)
+    else:
+        folder, summary = three_processes.fly(request, progress)
+    if not (folder / REPORT).exists():
+        from sailbench.ground.report import ensure_report
+
+        ensure_report(folder)
+    return folder, summary

@@ -1,0 +1,44 @@
+"""A run in the command's own process."""
+
+from pathlib import Path
+
+from sailbench.errors import Interrupted
+from sailbench.ground.checkpoint import Checkpoint
+from sailbench.ground.core import Summary
+from sailbench.ground.folder import RECORDING, new_folder
+from sailbench.ground.station import Station
+from sailbench.hil.loop import Loop, end_of_flight
+from sailbench.hil.pilots import pilot_maker, prints_to_stderr
+from sailbench.hil.resuming import load_flight, save_ticks
+from sailbench.hil.running.request import Progress, Request
+from sailbench.hil.scenario import Scenario
+from sailbench.hil.wiring import header_for, warn_of_idle_checks
+from sailbench.icd.session import Failure, Ready
+from sailbench.system import on_stop_signal
+
+
+def load(request: Request) -> tuple[Scenario, Checkpoint | None]:
+    return load_flight(request.scenario, request.changes, request.seed, request.duration, request.resume)
+
+
+def leave_unflown(scenario: Scenario, request: Request, folder: Path, cause: BaseException) -> Summary:
+    """A run that is stopped before its first tick still leaves a folder that says so."""
+    station = Station(header_for(scenario, None, Ready(), request.pace), folder)
+    return station.finish(end_of_flight(None, Failure.of(cause), 0.0))
+
+
+def fly(request: Request, progress: Progress) -> tuple[Path, Summary]:
+    scenario, checkpoint = load(request)
+    save_at = save_ticks(scenario, request.save_at)
+    warn_of_idle_checks(scenario, request.pace)
+    with new_folder(request.out, scenario.settings.name) as folder, prints_to_stderr():
+        try:
+            make_pilot = pilot_maker(request.controller, request.timeout_s)
+            loop = Loop(scenario, folder, make_pilot, request.pace, checkpoint, save_at)
+        except KeyboardInterrupt as interrupt:
+            if (folder / RECORDING).exists():
+                raise
+            return folder, leave_unflown(scenario, request, folder, interrupt)
+        loop.observers.append(lambda batch: progress(loop.plant.tick, loop.header.cycles))
+        with on_stop_signal(lambda: setattr(loop, "failure", Failure.of(Interrupted()))):
+            return folder, loop.fly()

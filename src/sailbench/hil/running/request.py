@@ -1,0 +1,73 @@
+"""What `sailbench run` is asked to do. It loads no numerical library, so that the launcher starts at once."""
+
+import contextlib
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from sailbench.errors import BadInput
+from sailbench.ground.folder import SUMMARY
+from sailbench.hil.catalogue import locate
+from sailbench.hil.pacing import Pace
+from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S
+
+Progress = Callable[[int, int], None]
+"""Is told how many ticks have been flown, and how many the flight is to last."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """The command's options, under their own names."""
+
+    scenario: str
+    changes: tuple[str, ...] = ()
+    seed: int | None = None
+    duration: str | None = None
+    resume: Path | None = None
+    save_at: tuple[str, ...] = ()
+    out: Path | None = None
+    in_process: bool = False
+    speed: float | None = None
+    free_run: bool = False
+    timeout_s: float = DEFAULT_TIMEOUT_S
+    board: str | None = None
+    baud: int | None = None
+    controller: str | None = None
+    console: bool = False
+    console_address: str | None = None
+    paused: bool = False
+    publish: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("board", "controller", "publish"):
+            if getattr(self, name) == "":  # as from a shell variable that is not set
+                raise BadInput(f"--{name} is empty; give it a value, or leave it out")
+        needs_processes = {
+            "--free-run": self.free_run,
+            "--board": self.board,
+            "--console": self.console,
+            "--publish": self.publish,
+        }
+        for flag, given in needs_processes.items():
+            if given and self.in_process:
+                raise BadInput(f"{flag} needs separate processes; leave out --in-process")
+        if self.paused and not self.console:
+            raise BadInput("--paused needs someone to start the flight; add --console")
+        if self.board and self.controller:
+            raise BadInput("--board and --controller each name the flight software; give one of them")
+        if self.baud is not None and not self.board:
+            raise BadInput("--baud is the rate of a board's line; add --board URL")
+
+    @property
+    def pace(self) -> Pace:
+        return Pace(self.speed, self.free_run)
+
+    def missing_pilot(self) -> str | None:
+        """If the scenario is a run's own, the controller or board that flew it and is not named now."""
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+            summary = json.loads(locate(self.scenario).with_name(SUMMARY).read_text("utf-8"))
+            flown: str = summary["flight_software"]
+            if flown and not (flown.startswith("law ") or self.board or self.controller):
+                return flown
+        return None

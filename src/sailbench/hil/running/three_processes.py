@@ -1,0 +1,125 @@
+"""A run as three processes under the launcher.
+
+The plant reads and checks the scenario, and the ground makes the folder and the report. The launcher's own
+process does either only when it must, since the numerical libraries would take a core from the others' start.
+"""
+
+import contextlib
+import json
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import tomli_w
+
+from sailbench.errors import BadInput, BenchFailure, Interrupted, SailbenchError
+from sailbench.ground.folder import RECORDING, SCENARIO, SUMMARY, new_folder, write_whole
+from sailbench.hil.catalogue import locate
+from sailbench.hil.launcher import Commands, Launcher, News
+from sailbench.hil.running.request import Progress, Request
+from sailbench.system import on_stop_signal
+
+if TYPE_CHECKING:
+    from sailbench.hil.scenario import Scenario
+
+_WATCHED_FLIGHT_S = 300
+
+
+def _scenario(request: Request) -> "Scenario":
+    from sailbench.hil.running.one_process import load
+
+    return load(request)[0]
+
+
+def _watching_speed(scenario: "Scenario") -> float:
+    """The speed for a console when none is given: a drill's own, or else the whole flight in five minutes."""
+    suggested = scenario.resolved.get("drill", {}).get("speed")
+    return float(suggested or f"{max(scenario.settings.duration_s / _WATCHED_FLIGHT_S, 1):.2g}")
+
+
+def _flags(**options: object) -> list[str]:
+    flags = {f"--{name.replace('_', '-')}": value for name, value in options.items()}
+    return [
+        flag if value is True else f"{flag}={value}"
+        for flag, value in flags.items()
+        if value is not None and value is not False
+    ]
+
+
+def _commands(request: Request) -> Commands:
+    plant = [
+        "plant",
+        f"./{request.scenario}" if request.scenario.startswith("-") else request.scenario,
+        *(f"--set={change}" for change in request.changes),
+        *(f"--save-at={time}" for time in request.save_at),
+        *_flags(seed=request.seed, duration=request.duration, resume=request.resume),
+        *_flags(speed=request.pace.speed, free_run=request.pace.free_run, paused=request.paused),
+    ]
+    pilot = ["bridge", request.board] if request.board else ["fsw"]
+    pilot += _flags(baud=request.baud, controller=request.controller)
+    ground = ["ground", *_flags(out=request.out, publish=request.publish)]
+    ground += _flags(console=request.console, console_address=request.console_address)
+    return Commands(plant, [pilot, ground], timeout_s=request.timeout_s)
+
+
+@contextlib.contextmanager
+def _readable_again(request: Request) -> Iterator[Request]:
+    """A scenario that comes through a pipe is copied to a file, where the plant can read it."""
+    path = locate(request.scenario)
+    if path.is_file() and not path.absolute().is_relative_to("/dev"):
+        yield request
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        write_whole(Path(folder, SCENARIO), tomli_w.dumps(_scenario(request).resolved))
+        yield replace(request, scenario=str(Path(folder, SCENARIO)))
+
+
+def _salvage(request: Request, folder: Path | None, cause: SailbenchError) -> tuple[Path, dict[str, Any]]:
+    """What can be left of a run whose ground gave no summary. `folder` is where it began to record."""
+    if folder is not None and (folder / SUMMARY).exists():
+        return folder, json.loads((folder / SUMMARY).read_text("utf-8"))
+    if folder is not None and (folder / RECORDING).exists():
+        from sailbench.ground.report import write_report
+
+        with contextlib.suppress(SailbenchError):
+            return folder, write_report(folder, str(cause))[1]
+    elif isinstance(cause, Interrupted):
+        from sailbench.hil.running.one_process import leave_unflown
+
+        scenario = _scenario(request)
+        with new_folder(folder or request.out, scenario.settings.name) as folder:
+            return folder, leave_unflown(scenario, request, folder, cause)
+    raise cause
+
+
+def _launch(request: Request, progress: Progress) -> tuple[Path, dict[str, Any]]:
+    folder: Path | None = None
+
+    def hear(news: News) -> None:
+        nonlocal folder
+        if "folder" in news:
+            folder = Path(news["folder"])
+        if "progress" in news:
+            progress(*news["progress"])
+
+    launcher = Launcher(_commands(request), hear)
+    with on_stop_signal(lambda: launcher.stop(Interrupted())):
+        launcher.run()
+    if launcher.summary is not None and folder is not None:
+        return folder, launcher.summary
+    cause = launcher.cause or BenchFailure("the ground process left no summary")
+    if cause.exit_status == BadInput.exit_status:
+        raise cause  # whatever is in the folder is some other run's
+    return _salvage(request, folder, cause)
+
+
+def fly(request: Request, progress: Progress) -> tuple[Path, dict[str, Any]]:
+    with contextlib.ExitStack() as stack:
+        request = stack.enter_context(_readable_again(request))
+        if request.console and request.speed is None:
+            request = replace(request, speed=_watching_speed(_scenario(request)))
+        if request.out is not None:
+            stack.enter_context(new_folder(request.out, ""))  # to refuse it before anything starts
+        return _launch(request, progress)
