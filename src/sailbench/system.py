@@ -5,6 +5,7 @@ import ctypes
 import os
 import select
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -37,6 +38,19 @@ def tied_to_caller(command: Sequence[str]) -> list[str]:
     if sys.platform != "linux":
         return list(command)
     return [sys.executable, "-I", "-S", "-c", _TIE_AND_RUN, str(os.getpid()), *command]
+
+
+@contextlib.contextmanager
+def spare_port() -> Iterator[int]:
+    """A free TCP port on loopback, for a child to listen on. Linux keeps others off it until then."""
+    with socket.socket() as holder:
+        holder.bind(("127.0.0.1", 0))
+        port = holder.getsockname()[1]
+        if sys.platform == "linux":
+            holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # as ZeroMQ's listener does
+        else:
+            holder.close()
+        yield port
 
 
 def wait_readable(descriptor: int, timeout_s: float) -> bool:

@@ -170,6 +170,7 @@ def test_a_dead_process_is_named(tmp_path, role, blow):
     summary = summary_of(tmp_path)
     assert (summary["verdict"], alive(roles.values())) == ("aborted", [])
     assert role in summary["reason"]
+    assert role == "plant" or summary["wall_seconds"] > 0
     assert recorded(tmp_path)["tick"].tolist() == list(range(summary["cycles"]))
 
 

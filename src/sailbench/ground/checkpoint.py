@@ -10,14 +10,13 @@ import msgpack
 
 from sailbench.errors import BadInput
 from sailbench.ground.core import Ground
-from sailbench.ground.folder import write_whole, writing
+from sailbench.ground.folder import CHECKPOINTS, write_whole, writing
 from sailbench.icd.memory import restore, save
 from sailbench.icd.packing import MALFORMED
 from sailbench.icd.record import Record
 from sailbench.icd.session import Header, Snapshot
 
 CHECKPOINT_FORMAT = 1
-CHECKPOINTS = "checkpoints"
 MOST_CHECKPOINT_BYTES = 64 * 2**20
 _KIND = "sailbench checkpoint"
 

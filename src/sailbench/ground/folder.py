@@ -13,13 +13,14 @@ from sailbench.errors import BadInput, BenchFailure
 from sailbench.ground.recording import MAGIC
 
 SCENARIO, RECORDING, SUMMARY, REPORT = "scenario.toml", "run.mcap", "summary.json", "report.html"
+CHECKPOINTS = "checkpoints"
 
 
 def claim_folder(out: Path | None, name: str, parent: Path = Path("runs")) -> Path:
     """The folder for a new run: `out` if it holds no run, or by default a new one under `parent`."""
     try:
         if out is not None:
-            for file in (RECORDING, SUMMARY, SCENARIO, REPORT):
+            for file in (RECORDING, SUMMARY, SCENARIO, REPORT, CHECKPOINTS):
                 if (out / file).exists():
                     raise BadInput(
                         f"{out} already holds a run ({file}), and it is kept; choose another --out"

@@ -86,13 +86,13 @@ class Station:
         return self.ground.summary(end)
 
 
-def end_of(recording: Recording, reason: str = "") -> End:
+def end_of(recording: Recording) -> End:
     """How a recording that has been read through ended. One that is not whole counts as aborted."""
     if recording.end is None:
         return End(
             outcome="aborted",
             status=3,
-            reason=reason or "The recording is incomplete: it stops before the run's end.",
+            reason="The recording is incomplete: it stops before the run's end.",
         )
     if recording.damaged:
         reason = f"The recording is incomplete: {recording.damaged} damaged records were passed over."

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sailbench.errors import BenchFailure, SailbenchError
-from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S, LAUNCHED
-from sailbench.icd.silence import Silence
-from sailbench.system import describe_exit, kill_group, start_module
+from sailbench.hil.roles import LAUNCHED
+from sailbench.icd.silence import DEFAULT_TIMEOUT_S, Silence
+from sailbench.system import describe_exit, kill_group, spare_port, start_module
 
 _PARTING_S = 2.0  # for the plant and the flight software to leave, once the run has failed
 _STARTING_S = 3.0  # added to the timeout until a process first shows life
@@ -25,7 +25,6 @@ class Commands:
 
     plant: Sequence[str]
     peers: Sequence[Sequence[str]]
-    listen: str = "127.0.0.1:0"
     timeout_s: float = DEFAULT_TIMEOUT_S
     env: Mapping[str, str] = field(default_factory=dict)
     """Added to each process's environment."""
@@ -70,11 +69,12 @@ class Launcher:
         self._commands, self._on_news = commands, on_news
         self._inbox: queue.Queue[tuple[_Child, News | None]] = queue.Queue()
         self._children: list[_Child] = []
+        self._cleanup = contextlib.ExitStack()
         self._failed_s = 0.0
         self.cause: SailbenchError | None = None
         """The first thing that went wrong."""
-        self.summary: dict[str, Any] | None = None
-        """The ground's, if it lived to give one."""
+        self.news: News = {}
+        """The latest of each kind that any process has told."""
 
     def stop(self, cause: SailbenchError) -> None:
         """End the run. Safe in a signal handler."""
@@ -87,7 +87,11 @@ class Launcher:
         timeout = (
             [] if self._commands.timeout_s == DEFAULT_TIMEOUT_S else [f"--timeout={self._commands.timeout_s}"]
         )
-        self._children.append(_Child([*arguments, *timeout], self._commands.env, self._inbox))
+        child = _Child([*arguments, *timeout], self._commands.env, self._inbox)
+        self._cleanup.callback(child.close)
+        self._children.append(child)
+        if self.cause is not None:  # such as a Ctrl-C of a moment ago
+            child.ask_to_stop(self.cause)
 
     def _hear(self, child: _Child, news: News | None) -> None:
         if news is None:
@@ -99,10 +103,7 @@ class Launcher:
         child.heard, child.done = True, child.done or "done" in news
         if "failure" in news:
             self.stop(SailbenchError(news["failure"]["reason"], news["failure"]["status"]))
-        if "listening" in news and self.cause is None:
-            for arguments in self._commands.peers:
-                self._start([*arguments, "--plant", news["listening"]])
-        self.summary = news.get("summary", self.summary)
+        self.news |= news
         self._on_news(news)
 
     def _watch(self, child: _Child) -> None:
@@ -123,13 +124,12 @@ class Launcher:
 
     def run(self) -> None:
         """Until every process has ended."""
-        try:
-            self._start([*self._commands.plant, "--listen", self._commands.listen])
+        with spare_port() as port, self._cleanup:
+            self._start([*self._commands.plant, "--listen", f"127.0.0.1:{port}"])
+            for arguments in self._commands.peers:
+                self._start([*arguments, "--plant", f"127.0.0.1:{port}"])
             while alive := [child for child in self._children if not child.ended]:
                 with contextlib.suppress(queue.Empty):
                     self._hear(*self._inbox.get(timeout=0.1))
                 for child in alive if self._inbox.empty() else ():
                     self._watch(child)
-        finally:
-            for child in self._children:
-                child.close()

@@ -8,7 +8,7 @@ from sailbench.errors import BadInput, SailbenchError
 from sailbench.fsw.core import FlightSoftware
 from sailbench.ground.checkpoint import (
     Checkpoint,
-    checkpoint_name,
+    new_checkpoint_path,
     resume_ground,
     resumed_header,
     write_checkpoint,
@@ -110,10 +110,11 @@ class Loop:
         if not self._ready.saves:
             raise BadInput(cannot_save(self._ready))
         self.flush()
-        path = path or (self.station.folder or Path()) / checkpoint_name(self.plant.tick)
-        write_checkpoint(
-            path, take_snapshot(self._scenario, self.plant, save(self.pilot)), self.station.ground
-        )
+        folder = self.station.folder or Path()
+        path = path or new_checkpoint_path(folder, self.plant.tick)
+        name = (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
+        snapshot = take_snapshot(self._scenario, self.plant, save(self.pilot), name)
+        write_checkpoint(path, snapshot, self.station.ground)
         return path
 
     def finish(self) -> Summary:

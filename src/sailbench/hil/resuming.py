@@ -6,7 +6,7 @@ from typing import Any
 
 from sailbench.astrodyn.units import format_time, parse_nanoseconds
 from sailbench.errors import BadInput
-from sailbench.ground.checkpoint import Checkpoint, checkpoint_name, read_checkpoint
+from sailbench.ground.checkpoint import Checkpoint, read_checkpoint
 from sailbench.hil.scenario import Scenario, load_scenario
 from sailbench.icd.memory import restore, save
 from sailbench.icd.notes.event import Event
@@ -43,11 +43,10 @@ def cannot_save(ready: Ready) -> str:
     return f"the flight software ({ready.name or 'unnamed'}) cannot save its state for a checkpoint"
 
 
-def take_snapshot(scenario: Scenario, plant: Plant, fsw_memory: dict[str, Any]) -> Snapshot:
-    """Call it with the log drained."""
+def take_snapshot(scenario: Scenario, plant: Plant, fsw_memory: dict[str, Any], name: str) -> Snapshot:
+    """Call it with the log drained. `name` is that of the file which it will be saved in."""
     snapshot = Snapshot(tick=plant.tick, changes=scenario.changes, plant=save(plant), fsw=fsw_memory)
-    text = f"Saved {checkpoint_name(plant.tick)}"
-    plant.log.notes.append(Event(tick=plant.tick, source="bench", code="checkpoint", text=text))
+    plant.log.notes.append(Event(tick=plant.tick, source="bench", code="checkpoint", text=f"Saved {name}"))
     return snapshot
 
 

@@ -2,6 +2,8 @@
 
 import time
 
+DEFAULT_TIMEOUT_S = 5.0
+"""How long a peer may be silent."""
 BEAT_S = 0.5
 """How often a peer that has a heartbeat sends it."""
 

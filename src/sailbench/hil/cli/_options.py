@@ -20,9 +20,15 @@ def wall_seconds(text: str | float) -> float:
     return seconds
 
 
-def _folder(text: str) -> Path:
+def folder(text: str) -> Path:
     if not text:
         raise BadParameter("it is empty; name a folder, or leave it out")
+    return Path(text)
+
+
+def _junit_file(text: str) -> Path:
+    if Path(text).is_dir():
+        raise BadParameter(f"it is a folder; name a file, such as {Path(text, 'junit.xml')}")
     return Path(text)
 
 
@@ -30,7 +36,7 @@ ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A built-in name
 RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run's folder.")]
 Out = Annotated[
     Path | None,
-    Option(parser=_folder, metavar="DIR", help="The run's folder. [default: a new one under runs/]"),
+    Option(parser=folder, metavar="DIR", help="The run's folder. [default: a new one under runs/]"),
 ]
 Seed = Annotated[int | None, Option(metavar="N", help="The seed of every noise source.")]
 Duration = Annotated[str | None, Option(metavar="TIME", help='How long to fly, such as "30 d".')]
@@ -38,6 +44,9 @@ Changes = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help='Change a key, as in "clock.period=60 s".')
 ]
 AsJson = Annotated[bool, Option("--json", help="Print JSON alone on standard output.")]
+JUnit = Annotated[
+    Path | None, Option(parser=_junit_file, metavar="FILE", help="Also write the checks as JUnit XML.")
+]
 Speed = Annotated[
     float | None, Option(metavar="X", help="Pace the run: 1 is real time, 3600 an hour a second.")
 ]

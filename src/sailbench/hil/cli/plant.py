@@ -33,7 +33,7 @@ def plant(
         from sailbench.icd.link import Listener
 
         with Listener(Address.parse(listen), keys) as listener:
-            process.tell(listening=str(listener.address))  # before the slow imports, so the others start too
+            process.tell(listening=str(listener.address))
             process.say(f"listening on {listener.address}")
 
             from sailbench.hil.pacing import Pace

@@ -5,12 +5,11 @@ from typing import Annotated
 
 import typer
 
-from sailbench.errors import BadInput
 from sailbench.hil.cli import _options as option
 from sailbench.hil.cli._result import print_result, progress_bar
-from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S
 from sailbench.hil.running import fly
 from sailbench.hil.running.request import Request
+from sailbench.icd.silence import DEFAULT_TIMEOUT_S
 
 
 def run(
@@ -39,14 +38,10 @@ def run(
     publish: option.Publish = None,
     resume: option.Resume = None,
     save_at: option.SaveAt = None,
-    junit: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also write the checks as JUnit XML.")
-    ] = None,
+    junit: option.JUnit = None,
     timeout: option.Timeout = DEFAULT_TIMEOUT_S,
 ) -> None:
     """Fly a scenario as three processes in lockstep, and write its report."""
-    if junit is not None and junit.is_dir():
-        raise BadInput(f"--junit {junit} is a folder; name a file, such as {junit / 'junit.xml'}")
     request = Request(
         scenario,
         changes=tuple(changes or ()),

@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from pathlib import Path
 
 from sailbench.errors import SailbenchError
-from sailbench.ground.checkpoint import checkpoint_name, resume_ground, write_checkpoint
+from sailbench.ground.checkpoint import new_checkpoint_path, resume_ground, write_checkpoint
 from sailbench.ground.core import Summary
 from sailbench.ground.folder import new_folder
 from sailbench.ground.station import Station
@@ -51,7 +51,8 @@ class GroundRole:
         try:
             if message["type"] == Snapshot.kind:
                 snapshot = Snapshot.model_validate(message)
-                write_checkpoint(self.folder / checkpoint_name(snapshot.tick), snapshot, self.station.ground)
+                path = new_checkpoint_path(self.folder, snapshot.tick)
+                write_checkpoint(path, snapshot, self.station.ground)
                 return
             sequence, batch = int(message["sequence"]), batch_of(message, self.header.layouts)
             if sequence < self._sequence:

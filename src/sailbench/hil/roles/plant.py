@@ -2,10 +2,11 @@
 
 import math
 import time
+from collections import Counter
 from collections.abc import Sequence
 
 from sailbench.errors import BenchFailure, Interrupted
-from sailbench.ground.checkpoint import Checkpoint, resumed_header
+from sailbench.ground.checkpoint import Checkpoint, checkpoint_name, resumed_header
 from sailbench.hil.loop import FLUSH_S, end_of_flight
 from sailbench.hil.pacing import Pace, Pacer
 from sailbench.hil.resuming import cannot_save, check_pilot, resume_plant, take_snapshot
@@ -39,6 +40,7 @@ class PlantRole:
     ) -> None:
         self._resume, self._save_at = resume, set(save_at)
         self._save_asked = self._finish_asked = False
+        self._saves_by_tick: Counter[int] = Counter()
         self._fsw_memory: Map | None = None
         self._process, self._hub, self._scenario, self._pace = process, hub, scenario, pace
         self._period_ns = scenario.settings.clock.period_ns
@@ -70,6 +72,7 @@ class PlantRole:
             raise
         finally:
             end = end_of_flight(self._built, failure, self._wall_seconds, self._hub.listener.rejected)
+            self._process.tell(end=end.model_dump())  # in case the ground has not lived to hear it
             for peer in self._hub.peers.values():
                 self._hub.send(peer, end.to_map())
         self._process.say(end.reason or f"flew {self._plant.tick:,} ticks")
@@ -204,9 +207,10 @@ class PlantRole:
             await self._attend()
         fsw.owes = ""
         self._flush()
-        self._hub.send(
-            self._hub.peers["ground"], take_snapshot(self._scenario, plant, self._fsw_memory).to_map()
-        )
+        self._saves_by_tick[plant.tick] += 1
+        name = checkpoint_name(plant.tick, self._saves_by_tick[plant.tick])
+        snapshot = take_snapshot(self._scenario, plant, self._fsw_memory, name)
+        self._hub.send(self._hub.peers["ground"], snapshot.to_map())
 
     async def _wait_for_turn(self) -> None:
         """Until the bench is not paused, the ground has kept up, and the tick's deadline is near."""

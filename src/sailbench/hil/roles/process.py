@@ -17,12 +17,12 @@ from collections.abc import Awaitable, Callable, Coroutine
 from typing import Any, NoReturn, TypeVar
 
 from sailbench.errors import Interrupted, SailbenchError, as_failure
+from sailbench.hil.roles import LAUNCHED
+from sailbench.icd.silence import DEFAULT_TIMEOUT_S  # noqa: F401
 from sailbench.system import kill_group, on_stop_signal
 
 Result = TypeVar("Result")
 log = logging.getLogger("sailbench")
-LAUNCHED = "SAILBENCH_LAUNCHED"
-DEFAULT_TIMEOUT_S = 5.0
 _ALIVE_S = 0.25
 _ORPHAN_S = 6.0
 

@@ -10,7 +10,7 @@ from sailbench.errors import BadInput
 from sailbench.ground.folder import SUMMARY
 from sailbench.hil.catalogue import locate
 from sailbench.hil.pacing import Pace
-from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S
+from sailbench.icd.silence import DEFAULT_TIMEOUT_S
 
 Progress = Callable[[int, int], None]
 """Is told how many ticks have been flown, and how many the flight is to last."""

@@ -76,15 +76,17 @@ def _readable_again(request: Request) -> Iterator[Request]:
         yield replace(request, scenario=str(Path(folder, SCENARIO)))
 
 
-def _salvage(request: Request, folder: Path | None, cause: SailbenchError) -> tuple[Path, dict[str, Any]]:
-    """What can be left of a run whose ground gave no summary. `folder` is where it began to record."""
+def _salvage(request: Request, news: News, cause: SailbenchError) -> tuple[Path, dict[str, Any]]:
+    """What can be left of a run whose ground gave no summary."""
+    folder = Path(news["folder"]) if "folder" in news else None
     if folder is not None and (folder / SUMMARY).exists():
         return folder, json.loads((folder / SUMMARY).read_text("utf-8"))
     if folder is not None and (folder / RECORDING).exists():
         from sailbench.ground.report import write_report
+        from sailbench.icd.session import End
 
         with contextlib.suppress(SailbenchError):
-            return folder, write_report(folder, str(cause))[1]
+            return folder, write_report(folder, str(cause), End(**news["end"]) if "end" in news else None)[1]
     elif isinstance(cause, Interrupted):
         from sailbench.hil.running.one_process import leave_unflown
 
@@ -95,24 +97,19 @@ def _salvage(request: Request, folder: Path | None, cause: SailbenchError) -> tu
 
 
 def _launch(request: Request, progress: Progress) -> tuple[Path, dict[str, Any]]:
-    folder: Path | None = None
-
-    def hear(news: News) -> None:
-        nonlocal folder
-        if "folder" in news:
-            folder = Path(news["folder"])
+    def show(news: News) -> None:
         if "progress" in news:
             progress(*news["progress"])
 
-    launcher = Launcher(_commands(request), hear)
+    launcher = Launcher(_commands(request), show)
     with on_stop_signal(lambda: launcher.stop(Interrupted())):
         launcher.run()
-    if launcher.summary is not None and folder is not None:
-        return folder, launcher.summary
+    if "summary" in launcher.news:
+        return Path(launcher.news["folder"]), launcher.news["summary"]
     cause = launcher.cause or BenchFailure("the ground process left no summary")
     if cause.exit_status == BadInput.exit_status:
         raise cause  # whatever is in the folder is some other run's
-    return _salvage(request, folder, cause)
+    return _salvage(request, launcher.news, cause)
 
 
 def fly(request: Request, progress: Progress) -> tuple[Path, dict[str, Any]]:
