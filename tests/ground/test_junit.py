@@ -34,3 +34,13 @@ def test_each_run_is_a_suite_and_each_check_a_case(tmp_path):
     assert outcomes(suites["lost"])["flight"] == [Failure]
     assert outcomes(suites["aborted"])["flight"] == [Error]
     assert {each.name: each.value for each in suites["passed"].properties()}["digest"] == passed["digest"]
+
+
+def test_a_drill_that_fails_only_by_its_score_is_a_failure(tmp_path):
+    unanswered = fly("drill-actuator", "duration=4 d").summary
+    lenient = fly("drill-actuator", "duration=4 d", "drill.pass_mark=10 %").summary
+    write_junit(tmp_path / "junit.xml", [("unanswered", unanswered), ("lenient", lenient)])
+    failed, passed = JUnitXml.fromfile(str(tmp_path / "junit.xml"))
+    assert (unanswered["verdict"], lenient["verdict"]) == ("fail", "pass")
+    assert outcomes(failed) == {"flight": [], "Stays on station": [], "drill": [Failure]}
+    assert not any(outcomes(passed).values())

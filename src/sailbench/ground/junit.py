@@ -1,4 +1,4 @@
-"""Runs as JUnit XML: a suite for each run, with a case for the flight and one for each check."""
+"""Runs as JUnit XML: a suite for each run, with a case for the flight, each check and a drill's score."""
 
 import re
 from collections.abc import Iterable
@@ -25,7 +25,7 @@ def _add_case(suite: Element, name: str, outcome: str | None, text: str, seconds
 
 def _add_flight(suite: Element, summary: Summary) -> None:
     flown = f"{format_time(summary['sim_seconds'])} in {summary['cycles']:,} ticks"
-    # A failed check has a case of its own; any other reason to fail is the loss of the spacecraft.
+    # Checks and a drill's score have cases of their own; any other failure is the loss of the spacecraft.
     lost = summary["verdict"] == "fail" and not summary["reason"].startswith("Failed: ")
     outcome = "error" if summary["verdict"] == "aborted" else "failure" if lost else None
     _add_case(suite, "flight", outcome, summary["reason"] if outcome else flown, summary["wall_seconds"])
@@ -39,6 +39,12 @@ def _add_check(suite: Element, check: dict[str, Any], length_unit: str) -> None:
     worst = quantity(check["worst"], check["unit"], length_unit)
     text = f"{rule}; it was {worst} at {format_time(check['time_s'])}"
     _add_case(suite, check["name"], "failure" if check["status"] == "fail" else None, text)
+
+
+def _add_drill(suite: Element, drill: dict[str, Any]) -> None:
+    lines = [f"scored {drill['score']:.0%}, and the pass mark is {drill['pass_mark']:.0%}"]
+    lines += [f"{each['status']}: {each['name']}. {each['detail']}" for each in drill["objectives"]]
+    _add_case(suite, "drill", "failure" if drill["score"] < drill["pass_mark"] else None, "\n".join(lines))
 
 
 def _tally(element: Element, seconds: float) -> None:
@@ -58,6 +64,8 @@ def write_junit(path: Path, runs: Iterable[tuple[str, Summary]]) -> None:
         _add_flight(suite, summary)
         for check in summary["checks"]:
             _add_check(suite, check, summary["length_unit"])
+        if "drill" in summary:
+            _add_drill(suite, summary["drill"])
         _tally(suite, summary["wall_seconds"])
         seconds += summary["wall_seconds"]
     _tally(root, seconds)
