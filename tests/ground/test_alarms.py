@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from rehearsing import at, bench, command, fault, short, tables
+from rehearsing import ON_STATION, at, bench, command, fault, short, tables
 
 from sailbench.errors import BadInput
 from sailbench.icd.exchange import Batch
@@ -71,6 +71,17 @@ def test_a_default_can_be_replaced_or_left_out():
     changes = tables("alarm", {"name": "Safe mode", "enabled": False}, PUSH | {"name": "Sensor gap"})
     signals = {each["name"]: each["signal"] for each in bench("l1-hold", changes)[1].state()["alarms"]}
     assert "Safe mode" not in signals and signals["Sensor gap"] == "command.lightness"
+
+
+@pytest.mark.parametrize(
+    ("window", "warning_km"), [({}, 7), ({"before": "1 h"}, 600), ({"after": "1 h"}, 600)]
+)
+def test_the_distance_warns_at_a_limit_only_if_that_is_for_the_whole_flight(window, warning_km):
+    _, picture, _ = bench(
+        "l1-hold", tables("check", {"limit": "7 km", **window}), *ON_STATION, "plant.escape_distance=1000 km"
+    )
+    limits = {each["name"]: each["warning"] for each in picture.state()["alarms"]}
+    assert limits["Off reference"] == warning_km
 
 
 @pytest.mark.parametrize(

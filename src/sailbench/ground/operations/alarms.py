@@ -15,14 +15,15 @@ from sailbench.icd.notes.downlink import DOWNLINKED
 from sailbench.icd.samples import MODES
 
 LEVELS = ("normal", "warning", "critical")
-DEFAULT_NAMES = (
-    "Safe mode",
-    "Off reference",
-    "Sensor gap",
-    "Sample rejected",
-    "Actuator stalled",
-    "Loss of signal",
-)
+DEFAULT_SIGNALS = {
+    "Safe mode": "telemetry.flight_mode",
+    "Off reference": "telemetry.off_reference_km",
+    "Sensor gap": "telemetry.sensor_gap_s",
+    "Sample rejected": "telemetry.rejected_sensors",
+    "Actuator stalled": "telemetry.stalled_actuators",
+    "Loss of signal": "link.overdue_s",
+}
+"""What each default alarm watches."""
 Change = tuple[int, str, str]
 """A tick, an alarm's name, and "warning", "critical", "acknowledged" or "cleared"."""
 
@@ -45,27 +46,36 @@ class AlarmSettings(Table):
         return self
 
 
+def _limits_the_whole_flight(check: dict[str, Any]) -> bool:
+    """Whether a check is on the largest position error, from the first tick to the last."""
+    return (
+        check["signal"].removeprefix("truth.") == "position_error_km"
+        and check["statistic"] == "max"
+        and parse_quantity(check["after"], "s") == 0
+        and check.get("before") is None
+    )
+
+
 def default_alarms(scenario: dict[str, Any], period_ns: int) -> list[AlarmSettings]:
     """The distance warns at the scenario's own limit for the whole flight, if it has one."""
     escape_km = parse_quantity(scenario["plant"]["escape_distance"], "km")
-    far_km = 0.6 * escape_km
-    for check in scenario.get("check", ()):
-        on_distance = check["signal"].removeprefix("truth.") == "position_error_km"
-        if on_distance and check["statistic"] == "max" and parse_quantity(check["after"], "s") == 0:
-            far_km = min(far_km, parse_quantity(check["limit"], "km"))
-    tick_s = period_ns / 10**9
-    rows = (
-        ("telemetry.flight_mode", None, MODES.index("safe")),
-        ("telemetry.off_reference_km", f"{far_km} km", f"{0.8 * escape_km} km"),
-        ("telemetry.sensor_gap_s", f"{2.5 * tick_s} s", None),
-        ("telemetry.rejected_sensors", 1, None),
-        ("telemetry.stalled_actuators", None, 1),
-        ("link.overdue_s", f"{2.5 * tick_s} s", f"{99.5 * tick_s} s"),
-    )
-    keys = ("name", "signal", "warning", "critical")
+    checks = filter(_limits_the_whole_flight, scenario.get("check", ()))
+    far_km = min([0.6 * escape_km, *(parse_quantity(check["limit"], "km") for check in checks)])
+
+    def ticks(count: int) -> str:
+        """Half a tick short, so that rounding cannot decide whether the count is reached."""
+        return f"{(count - 0.5) * (period_ns / 10**9)} s"
+
+    limits: dict[str, dict[str, Any]] = {
+        "Safe mode": {"critical": MODES.index("safe")},
+        "Off reference": {"warning": f"{far_km} km", "critical": f"{0.8 * escape_km} km"},
+        "Sensor gap": {"warning": ticks(3)},
+        "Sample rejected": {"warning": 1},
+        "Actuator stalled": {"critical": 1},
+        "Loss of signal": {"warning": ticks(3), "critical": ticks(100)},
+    }
     return [
-        AlarmSettings.model_validate(dict(zip(keys, (name, *row), strict=True)))
-        for name, row in zip(DEFAULT_NAMES, rows, strict=True)
+        AlarmSettings(name=name, signal=signal, **limits[name]) for name, signal in DEFAULT_SIGNALS.items()
     ]
 
 
@@ -122,6 +132,7 @@ class Alarm:
         return levels
 
     def _step(self, tick: int, level: int | None) -> list[str]:
+        """Go to a new level, or with None be acknowledged. Returns the words of the changes."""
         words = []
         if level is not None:
             self.level = level

@@ -1,6 +1,6 @@
 """A drill: a briefing, a procedure, and objectives that are scored from the log."""
 
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from pydantic import Field, model_validator
 
@@ -62,6 +62,17 @@ class DrillSettings(Table):
     objective: tuple[ObjectiveSettings, ...] = ()
 
 
+class _Outcome(NamedTuple):
+    status: str
+    """As for a check: "pass", "fail" or "not reached"."""
+    detail: str
+    reaction_s: float | None = None
+
+
+def _status(met: bool) -> str:
+    return "pass" if met else "fail"
+
+
 class Objective:
     remembers = ("cue_tick", "given", "done_tick")
 
@@ -90,6 +101,7 @@ class Objective:
         self.given: list[tuple[int, int]] = []
         """The id and the tick of each fitting command, until one is done."""
         self.done_tick: int | None = None
+        """When the alarm was acknowledged, or the command given."""
 
     def take(self, stages: list[Stage]) -> None:
         for tick, name, word in self._picture.alarm_changes:
@@ -98,64 +110,65 @@ class Objective:
             if self.done_tick is None and (name, word) == (self.settings.acknowledge, "acknowledged"):
                 self.done_tick = tick
         for stage in stages:
-            if self.done_tick is None and stage.stage == "queued" and self._fits(stage.id):
+            if self.done_tick is not None:
+                break
+            if stage.stage == "queued" and self._fits(stage.id):
                 if self.settings.avoid:
                     self.done_tick = stage.tick
                 elif self.cue_tick is not None and self.cue_tick <= stage.tick:
                     self.given.append((stage.id, stage.tick))
-            elif self.done_tick is None and stage.stage == "completed":
+            elif stage.stage == "completed":
                 self.done_tick = dict(self.given).get(stage.id)
 
     def _fits(self, id: int) -> bool:
         command = self._picture.command(id)
         if command is None or command["name"] != self._command:
             return False
-        return (
-            self._arguments.items()
-            <= self._picture.dictionary.read(command["name"], command["arguments"]).items()
-        )
+        given = self._picture.dictionary.read(command["name"], command["arguments"])
+        return self._arguments.items() <= given.items()
 
-    def _seconds(self, ticks: int) -> float:
-        return ticks * self._picture.period_ns / 10**9
-
-    def _outcome(self, checks: dict[str, str]) -> tuple[bool | None, float | None, str]:
-        """Whether it was met (None if the flight never got that far), the reaction time, and a detail."""
-        settings, what = self.settings, command_text(self._command or "", self.settings.arguments or {})
+    def _outcome(self, checks: dict[str, str]) -> _Outcome:
+        settings, picture = self.settings, self._picture
+        what = command_text(self._command or "", settings.arguments or {})
         if settings.check is not None:
-            met = {"pass": True, "fail": False}.get(checks[settings.check])
-            return met, None, f'Check "{settings.check}": {checks[settings.check]}'
+            return _Outcome(checks[settings.check], f'Check "{settings.check}": {checks[settings.check]}')
         if settings.mode is not None:
-            mode = self._picture.mode
-            return None if mode is None else mode == settings.mode, None, f"Last heard in {mode or 'no'} mode"
+            status = "not reached" if picture.mode is None else _status(picture.mode == settings.mode)
+            return _Outcome(status, f"Last heard in {picture.mode or 'no'} mode")
         if settings.avoid is not None:
             if self.done_tick is None:
-                return True, None, f"{what} was never given"
-            return False, None, f"{what} was given at {format_time(self._seconds(self.done_tick))}"
+                return _Outcome("pass", f"{what} was never given")
+            return _Outcome("fail", f"{what} was given at {format_time(picture.seconds(self.done_tick))}")
+        return self._reaction(what)
+
+    def _reaction(self, what: str) -> _Outcome:
+        """Of an acknowledgement, or of the command `what`, that answers an alarm."""
         if self.cue_tick is None:
-            return None, None, "The alarm was never raised"
+            return _Outcome("not reached", "The alarm was never raised")
         if self.done_tick is None:
             undone = f"{what} {'never completed' if self.given else 'was not given after the alarm'}"
-            return False, None, "Never acknowledged" if settings.acknowledge else undone
-        ticks, allowed_ns = self.done_tick - self.cue_tick, settings.within_ns
-        done = "Acknowledged" if settings.acknowledge else "Given"
-        detail = f"{done} {format_time(self._seconds(ticks))} after the alarm"
-        if allowed_ns is not None:
-            detail += f", with {format_time(allowed_ns / 10**9)} allowed"
-        return (
-            allowed_ns is None or ticks * self._picture.period_ns <= allowed_ns,
-            self._seconds(ticks),
-            detail,
+            return _Outcome("fail", "Never acknowledged" if self.settings.acknowledge else undone)
+        ticks, allowed_ns = self.done_tick - self.cue_tick, self.settings.within_ns
+        reaction_s = self._picture.seconds(ticks)
+        done = "Acknowledged" if self.settings.acknowledge else "Given"
+        detail = f"{done} {format_time(reaction_s)} after the alarm"
+        if allowed_ns is None:
+            return _Outcome("pass", detail, reaction_s)
+        in_time = ticks * self._picture.period_ns <= allowed_ns
+        return _Outcome(
+            _status(in_time), f"{detail}, with {format_time(allowed_ns / 10**9)} allowed", reaction_s
         )
 
     def result(self, checks: dict[str, str]) -> dict[str, Any]:
-        met, reaction_s, detail = self._outcome(checks)
+        """`checks` has each check's status, by its name."""
+        outcome = self._outcome(checks)
         return {
             "name": self.settings.name,
-            "status": "not reached" if met is None else "pass" if met else "fail",
+            "status": outcome.status,
             "points": self.settings.points,
-            "earned": self.settings.points if met else 0,
-            "reaction_s": reaction_s,
-            "detail": detail,
+            "earned": self.settings.points if outcome.status == "pass" else 0,
+            "reaction_s": outcome.reaction_s,
+            "detail": outcome.detail,
         }
 
 

@@ -1,13 +1,20 @@
 """The operator's picture: only what has reached the ground. No truth, no fault and no I/O."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from sailbench.astrodyn.settings import KeyProblem, whole_ticks
 from sailbench.astrodyn.units import parse_nanoseconds, parse_quantity
 from sailbench.errors import BadInput, suggest
 from sailbench.ground.checks import finite
-from sailbench.ground.operations.alarms import DEFAULT_NAMES, LEVELS, Change, arriving_layouts, build_alarms
+from sailbench.ground.operations.alarms import (
+    DEFAULT_SIGNALS,
+    LEVELS,
+    Alarm,
+    Change,
+    arriving_layouts,
+    build_alarms,
+)
 from sailbench.ground.operations.receiver import Arrivals, Receiver
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes.alarm import EVERY_ALARM, Acknowledge
@@ -29,34 +36,40 @@ class Picture:
         self.period_ns, self._cycles = header.period_ns, header.cycles
         self.layouts = arriving_layouts(header.layouts)
         has_body = "navigation" in self.layouts and "q0" in self.layouts["navigation"].names
-        self.sensors = SENSORS[: 4 if has_body else 2]
+        self.sensors = SENSORS if has_body else SENSORS[: SENSORS.index("attitude")]
         self.dictionary = Dictionary(header.actuators, self.sensors, parse_quantity)
         drill = header.scenario.get("drill", {})
         self.briefing: str = drill.get("briefing", "")
         self.procedure: list[str] = drill.get("procedure", [])
         self.receiver = Receiver(header.period_ns)
-        self.alarms = (
-            build_alarms(header.scenario, header.layouts, header.period_ns) if header.layouts else []
-        )
+        self.alarms: list[Alarm] = []
+        if header.layouts:  # a run that was stopped before it was set up has none
+            self.alarms = build_alarms(header.scenario, header.layouts, header.period_ns)
+            self._check_acknowledgements(header.scenario.get("acknowledge", ()))
         self.latest: dict[str, dict[str, float | None]] = {}
         """The newest row of each channel, by column. What is not a number is None."""
         self.commands: list[dict[str, Any]] = []
         self.events: list[dict[str, Any]] = []
         self.logged = 0
+        """How many events there have been."""
         scripted = header.scenario.get("telecommand", ())
         self._last_scripted_id: int = max([len(scripted), *(table.get("id", 0) for table in scripted)])
         self.last_id = 0
-        names = [EVERY_ALARM, *(alarm.name for alarm in self.alarms), *DEFAULT_NAMES]
-        for index, table in enumerate(header.scenario.get("acknowledge", ()) if header.layouts else ()):
-            if table["alarm"] not in names:
-                raise KeyProblem(
-                    f"acknowledge.{index}.alarm", f"is not known; {suggest(table['alarm'], names)}"
-                )
         self.safe_reason = ""
         self.arrived: dict[str, Any] = {}
         """The rows that the last batch brought, by channel."""
         self.alarm_changes: list[Change] = []
         """Those that the last batch brought."""
+
+    def _check_acknowledgements(self, tables: Iterable[dict[str, Any]]) -> None:
+        """A default alarm may be named even if this flight software does not send its signal."""
+        names = [EVERY_ALARM, *(alarm.name for alarm in self.alarms), *DEFAULT_SIGNALS]
+        for index, table in enumerate(tables):
+            if (name := table["alarm"]) not in names:
+                raise KeyProblem(f"acknowledge.{index}.alarm", f"is not known; {suggest(name, names)}")
+
+    def seconds(self, ticks: int) -> float:
+        return ticks * self.period_ns / 10**9
 
     @property
     def tick(self) -> int:
@@ -84,8 +97,8 @@ class Picture:
         self.dictionary.read(name, given, confirmed)
         execute_tick = 0
         if execute_at is not None:
-            from_now = execute_at.strip().startswith("+")
-            execute_tick = from_now * self.tick + whole_ticks(parse_nanoseconds(execute_at), self.period_ns)
+            counted_from = self.tick if execute_at.strip().startswith("+") else 0
+            execute_tick = counted_from + whole_ticks(parse_nanoseconds(execute_at), self.period_ns)
             if not self.tick < execute_tick < self._cycles:
                 raise BadInput(f'the time tag "{execute_at}" must be after the present and before the end')
         self.last_id = max(self.last_id, self._last_scripted_id) + 1
@@ -117,9 +130,8 @@ class Picture:
                 zip(self.layouts[name].names, map(finite, rows[-1].tolist()), strict=True)
             )
         news, acknowledgements, self.alarm_changes = [], [], []
-        for note in sorted(
-            batch.notes, key=lambda note: isinstance(note, Stage)
-        ):  # a recording has them by topic
+        # A recording has its notes by topic, and a command must be known before its stages.
+        for note in sorted(batch.notes, key=lambda note: isinstance(note, Stage)):
             if isinstance(note, Telecommand):
                 self._add_command(note)
             elif isinstance(note, Stage):
@@ -162,8 +174,8 @@ class Picture:
         link, newest_tick = self.receiver.link, self.receiver.newest_tick
         return {
             "tick": self.tick,
-            "time_s": self.tick * self.period_ns / 10**9,
-            "age_s": None if newest_tick < 0 else (self.tick - newest_tick) * self.period_ns / 10**9,
+            "time_s": self.seconds(self.tick),
+            "age_s": None if newest_tick < 0 else self.seconds(self.tick - newest_tick),
             "mode": self.mode,
             "mode_reason": self.safe_reason if self.mode == "safe" else "",
             "link": {key: link[key] for key in ("contact", "scheduled", "change_tick", "light_time_s")},

@@ -41,6 +41,7 @@ class Receiver:
         self.horizon = self.newest_tick = -1
         """Up to which tick the store has been sent, and the newest sample that came of it."""
         self.heard_tick = 0
+        """The last tick at which something arrived, or nothing was expected to."""
         self.link: dict[str, Any] = _AT_FIRST.model_dump()
         self.lost: list[int] = []
         """Ticks whose frames are lost, and whose rows the log has yet to bring."""
@@ -61,14 +62,21 @@ class Receiver:
     def take(self, batch: Batch) -> Arrivals:
         self._store(batch)
         flown = batch.rows.get("command", np.empty(0))
-        ticks = np.arange(self.tick + 1, int(flown[-1, TICK]) + 2 if len(flown) else 0)
-        horizons, excused = self._follow_link(
-            ticks, [each for each in batch.notes if isinstance(each, Downlink)]
-        )
+        present = int(flown[-1, TICK]) + 1 if len(flown) else self.tick
+        ticks = np.arange(self.tick + 1, present + 1)
+        changes = [note for note in batch.notes if isinstance(note, Downlink)]
+        horizons, excused = self._follow_link(ticks, changes)
         arrivals = Arrivals({}, {}, [])
-        if len(ticks) == 0:
-            return arrivals
-        self.tick, self.horizon = int(ticks[-1]), int(horizons[-1])
+        if len(ticks):
+            self.tick, self.horizon = present, int(horizons[-1])
+            self._bring_rows(arrivals, ticks, horizons)
+            self._bring_events(arrivals, ticks, horizons)
+            arrivals.rows[LINK.name] = self._link_rows(arrivals, ticks, excused)
+            arrivals.ticks[LINK.name] = ticks
+        return arrivals
+
+    def _bring_rows(self, arrivals: Arrivals, ticks: np.ndarray, horizons: np.ndarray) -> None:
+        """Each row arrives when the horizon passes it, unless the store has overwritten it by then."""
         store_ticks = self.link["store_ticks"]
         for name, rows in self._rows.items():
             count = np.searchsorted(rows[:, TICK], self.horizon, "right")
@@ -79,11 +87,15 @@ class Receiver:
             if len(down):
                 arrivals.rows[name], arrivals.ticks[name] = down, when
             self._rows[name] = left[np.searchsorted(left[:, TICK], self.tick - store_ticks) :]
+
+    def _bring_events(self, arrivals: Arrivals, ticks: np.ndarray, horizons: np.ndarray) -> None:
         for event in self._events:
             if event.tick <= self.horizon:
                 arrivals.events.append((int(ticks[np.searchsorted(horizons, event.tick)]), event))
         self._events = [event for event in self._events if event.tick > self.horizon][-_MOST_STORED_EVENTS:]
 
+    def _link_rows(self, arrivals: Arrivals, ticks: np.ndarray, excused: np.ndarray) -> np.ndarray:
+        """A row of `LINK` for each tick. All flight software sends commands, so they show what was heard."""
         newest = np.full(len(ticks), self.newest_tick)
         if "command" in arrivals.rows:
             made = np.append(self.newest_tick, arrivals.rows["command"][:, TICK])
@@ -91,9 +103,8 @@ class Receiver:
         as_planned = excused | (np.diff(newest, prepend=self.newest_tick) > 0)
         heard = np.maximum.accumulate(np.where(as_planned, ticks, self.heard_tick))
         self.newest_tick, self.heard_tick = int(newest[-1]), int(heard[-1])
-        spans_s = (ticks - np.maximum(newest, 0)) * self._period_s, (ticks - heard) * self._period_s
-        arrivals.rows[LINK.name], arrivals.ticks[LINK.name] = np.column_stack([ticks, *spans_s]), ticks
-        return arrivals
+        age_s, overdue_s = (ticks - np.maximum(newest, 0)) * self._period_s, (ticks - heard) * self._period_s
+        return np.column_stack([ticks, age_s, overdue_s])
 
     def _store(self, batch: Batch) -> None:
         lost = self.lost = [

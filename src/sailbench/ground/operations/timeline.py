@@ -62,7 +62,7 @@ class Timeline:
 
     def _alarm(self, tick: int, name: str, word: str) -> str:
         if word == "acknowledged":
-            waited_s = (tick - self.raised_ticks[name]) * self._picture.period_ns / 10**9
+            waited_s = self._picture.seconds(tick - self.raised_ticks[name])
             return f"{name}: acknowledged after {format_time(waited_s)}"
         if word != "cleared":
             self.raised_ticks[name] = tick
@@ -75,6 +75,6 @@ class Timeline:
                 (moments[-1][0], "more", f"{self.count - len(moments):,} more are in the recording")
             )
         return [
-            {"tick": tick, "time_s": tick * self._picture.period_ns / 10**9, "kind": kind, "text": text}
+            {"tick": tick, "time_s": self._picture.seconds(tick), "kind": kind, "text": text}
             for tick, kind, text in moments
         ]
