@@ -23,12 +23,14 @@ from sailbench.ground.recording.writer import Recorder
 from sailbench.ground.spreadsheet import safe_cell
 from sailbench.hil.cli.export import export
 from sailbench.icd.exchange import Batch
+from sailbench.icd.layout import Layout
 from sailbench.icd.notes.event import Event
 from sailbench.icd.notes.pacing import Pacing
 from sailbench.icd.notes.telecommand import Telecommand
+from sailbench.icd.samples import state_columns
 from sailbench.icd.session import End
 
-from support import fly, sailbench
+from support import fly, sailbench_here
 
 FORMATS = ("csv", "parquet", "oem", "foxglove", "ccsds")
 CHANNELS = ("truth", "navigation", "command", "telemetry")
@@ -112,7 +114,7 @@ COUNT_TRUTH = {
 
 
 def test_csv_holds_every_number_exactly(flight, tmp_path):
-    export(flight.folder, "csv", tmp_path)
+    sailbench_here("export", flight.folder, "--format", "csv", "--out", tmp_path)
     about = json.loads((tmp_path / "about.json").read_text())
     assert about["sailbench.frame"] == flight.summary["frame"]
     assert about["units"]["truth.csv"]["vx_km_s"] == "km/s"
@@ -120,9 +122,9 @@ def test_csv_holds_every_number_exactly(flight, tmp_path):
         rows = read_csv(tmp_path / f"{name}.csv")
         for column, values in getattr(flight, name).items():
             assert [float(row[column]) for row in rows] == values.tolist()
-    assert (
-        (tmp_path / "truth.csv").read_text().startswith("tick,time_s,x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s,")
-    )
+    state = "tick,time_s,x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s,"
+    assert (tmp_path / "truth.csv").read_text().startswith(state + "push_x_km_s2,push_y_km_s2,push_z_km_s2")
+    assert (tmp_path / "navigation.csv").read_text().startswith(state)
 
 
 def test_parquet_holds_every_number_with_its_type_and_unit(flight, tmp_path):
@@ -214,7 +216,7 @@ def test_no_export_replaces_the_recording(odd_run, tmp_path):
         export(tmp_path, kind, tmp_path)
     assert recording.read_bytes() == original
     recording = recording.replace(tmp_path / "foxglove.mcap")
-    refused = sailbench("export", recording, "--format", "foxglove", "--out", tmp_path, status=2)
+    refused = sailbench_here("export", recording, "--format", "foxglove", "--out", tmp_path, status=2)
     assert "is the recording itself" in refused.stderr
     assert recording.read_bytes() == original
     assert not list(tmp_path.glob(".*"))
@@ -227,8 +229,12 @@ def test_an_unknown_format_is_named(odd_run):
 
 @pytest.mark.parametrize("kind", ["csv", "oem", "foxglove", "ccsds"])
 def test_an_export_holds_one_stretch_at_a_time(flight, kind, tmp_path):
-    header, rows = flight.loop.header, np.zeros((1024, flight.loop.header.layouts["truth"].width))
-    peaks = []
+    header = flight.loop.header
+    if kind != "foxglove":  # fewer columns are quicker to trace, but would not fill an MCAP chunk
+        header = header.model_copy(
+            update={"layouts": {"truth": Layout(name="truth", columns=state_columns())}}
+        )
+    rows, peaks = np.zeros((1024, header.layouts["truth"].width)), []
     for stretches in (2, 6):
         recorder = Recorder(tmp_path / f"{stretches}.mcap", header)
         for stretch in range(stretches):

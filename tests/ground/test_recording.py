@@ -1,5 +1,6 @@
 import csv
 import json
+import struct
 import tracemalloc
 from collections import Counter
 from fractions import Fraction
@@ -10,13 +11,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from mcap.opcode import Opcode
 from mcap.reader import NonSeekingReader, SeekingReader
 from mcap.writer import Writer
 
 from sailbench.errors import BadInput
 from sailbench.ground.recording.reader import Recording
 
-from support import fly, sailbench, summary_of
+from support import fly, sailbench_here, summary_of
 
 
 @pytest.fixture(scope="module")
@@ -31,6 +33,14 @@ def read_all(path):
         for name, rows in batch.rows.items():
             blocks.setdefault(name, []).append(rows)
     return recording, {name: np.concatenate(parts) for name, parts in blocks.items()}
+
+
+@pytest.fixture(scope="module")
+def stored(run):
+    """The recording's bytes, its rows, and its index as the mcap library reads it."""
+    path = run[0] / "run.mcap"
+    with path.open("rb") as file:
+        return path.read_bytes(), read_all(path)[1], SeekingReader(file).get_summary()
 
 
 @pytest.mark.parametrize("reader", [SeekingReader, NonSeekingReader])
@@ -72,10 +82,8 @@ def test_a_recording_that_another_tool_rewrote_still_opens(run, tmp_path):
 
 @settings(max_examples=60)
 @given(share=st.floats(0, 1))
-def test_a_cut_at_any_byte_keeps_every_whole_record(run, tmp_path_factory, share):
-    data, path = (run[0] / "run.mcap").read_bytes(), tmp_path_factory.getbasetemp() / "cut.mcap"
-    with (run[0] / "run.mcap").open("rb") as file:
-        index = SeekingReader(file).get_summary()
+def test_a_cut_at_any_byte_keeps_every_whole_record(stored, tmp_path_factory, share):
+    (data, whole, index), path = stored, tmp_path_factory.getbasetemp() / "cut.mcap"
     size = int(share * (len(data) - 1))
     path.write_bytes(data[:size])
     if size < index.metadata_indexes[0].offset + index.metadata_indexes[0].length:
@@ -83,7 +91,6 @@ def test_a_cut_at_any_byte_keeps_every_whole_record(run, tmp_path_factory, share
             Recording(path)
         return
     recording, rows = read_all(path)
-    whole = read_all(run[0] / "run.mcap")[1]
     assert not recording.complete
     assert all(np.array_equal(rows[name], whole[name][: len(rows[name])]) for name in rows)
     for chunk in index.chunk_indexes:
@@ -94,25 +101,20 @@ def test_a_cut_at_any_byte_keeps_every_whole_record(run, tmp_path_factory, share
 
 @settings(max_examples=60)
 @given(share=st.floats(0, 0.999), junk=st.binary(min_size=1, max_size=9))
-def test_damage_never_gives_a_wrong_row(run, tmp_path_factory, share, junk):
-    data, path = (
-        bytearray((run[0] / "run.mcap").read_bytes()),
-        tmp_path_factory.getbasetemp() / "damaged.mcap",
-    )
+def test_damage_never_gives_a_wrong_row(stored, tmp_path_factory, share, junk):
+    (data, whole, _), path = stored, tmp_path_factory.getbasetemp() / "damaged.mcap"
     at = int(share * len(data))
-    data[at : at + len(junk)] = junk
-    path.write_bytes(data)
+    path.write_bytes(data[:at] + junk + data[at + len(junk) :])
     try:
         recording, rows = read_all(path)
     except BadInput:
         return
-    whole = read_all(run[0] / "run.mcap")[1]
     for name in rows:
         assert np.array_equal(rows[name], whole[name][rows[name][:, 0].astype(int)])
     assert not recording.complete or all(len(rows[name]) == len(whole[name]) for name in whole)
 
 
-def test_a_wild_length_takes_no_more_memory(run, tmp_path):
+def test_a_wild_length_takes_no_more_memory(run, stored, tmp_path):
     def peak_bytes(path):
         tracemalloc.start()
         for _ in Recording(path).batches():
@@ -121,19 +123,41 @@ def test_a_wild_length_takes_no_more_memory(run, tmp_path):
         tracemalloc.stop()
         return peak
 
-    with (run[0] / "run.mcap").open("rb") as file:
-        last = SeekingReader(file).get_summary().chunk_indexes[-1].chunk_start_offset
-    (tmp_path / "cut.mcap").write_bytes(
-        (run[0] / "run.mcap").read_bytes()[:last] + b"\x06" + (2**25).to_bytes(8, "little")
-    )
+    data, _, index = stored
+    last = index.chunk_indexes[-1].chunk_start_offset
+    (tmp_path / "cut.mcap").write_bytes(data[:last] + struct.pack("<BQ", Opcode.CHUNK, 2**25))
     assert peak_bytes(tmp_path / "cut.mcap") < 1.1 * peak_bytes(run[0] / "run.mcap")
+
+
+def test_chunks_within_chunks_are_damage_however_deep(stored, tmp_path):
+    data, _, index = stored
+    nest = b""
+    for _ in range(2000):
+        body = struct.pack("<QQQIIQ", 0, 0, len(nest), 0, 0, len(nest)) + nest
+        nest = struct.pack("<BQ", Opcode.CHUNK, len(body)) + body
+    first = index.chunk_indexes[0].chunk_start_offset
+    (tmp_path / "nested.mcap").write_bytes(data[:first] + nest + data[first:])
+    recording, rows = read_all(tmp_path / "nested.mcap")
+    assert (recording.damaged, len(rows["truth"])) == (1, 3600)
+
+
+@pytest.mark.parametrize(
+    ("sound", "damaged"),
+    [(b'"escape_distance"', b'"escape_distanc_"'), (b'"name":"command"', b'"name":"colmand"')],
+)
+def test_a_damaged_header_is_named_as_such(stored, tmp_path, sound, damaged):
+    (tmp_path / "run.mcap").write_bytes(stored[0].replace(sound, damaged, 1))
+    assert "is damaged" in sailbench_here("report", tmp_path, status=2).stderr
 
 
 def test_report_and_export_work_on_a_cut_run(run, tmp_path):
     data = (run[0] / "run.mcap").read_bytes()
     (tmp_path / "run.mcap").write_bytes(data[: len(data) // 2])
-    assert "incomplete" in sailbench("report", tmp_path).stderr
-    assert "incomplete" in sailbench("export", tmp_path, "--format", "csv", "--out", tmp_path / "csv").stderr
+    assert "incomplete" in sailbench_here("report", tmp_path).stderr
+    assert (
+        "incomplete"
+        in sailbench_here("export", tmp_path, "--format", "csv", "--out", tmp_path / "csv").stderr
+    )
     assert summary_of(tmp_path)["verdict"] == "aborted"
     assert (
         len((tmp_path / "csv/truth.csv").read_text().splitlines()) - 1
@@ -142,22 +166,12 @@ def test_report_and_export_work_on_a_cut_run(run, tmp_path):
     )
 
 
-def test_csv_has_the_fixed_columns_at_full_precision(run, tmp_path):
-    sailbench("export", run[0], "--format", "csv", "--out", tmp_path)
-    first = "tick,time_s,x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s,"
-    assert (tmp_path / "truth.csv").read_text().startswith(first + "push_x_km_s2,push_y_km_s2,push_z_km_s2")
-    assert (tmp_path / "navigation.csv").read_text().startswith(first)
-    for channel in ("truth", "navigation", "command", "telemetry"):
-        table = np.genfromtxt(tmp_path / f"{channel}.csv", delimiter=",", names=True)
-        assert all(np.array_equal(table[name], values) for name, values in getattr(run[1], channel).items())
-
-
 @pytest.mark.parametrize(
     ("period", "duration", "cycles"), [("0.1", "100.05 s", 1001), ("3600.1", "110 d", 2640)]
 )
 def test_times_are_exact_and_durations_round_up(tmp_path, period, duration, cycles):
     flight = fly("l1-hold-reflectivity", f"clock.period={period} s", f"duration={duration}", folder=tmp_path)
-    sailbench("export", tmp_path)
+    sailbench_here("export", tmp_path)
     with (tmp_path / "csv/truth.csv").open() as file:
         times = [Fraction(row["time_s"]) for row in csv.DictReader(file)]
     assert times == [tick * Fraction(period) for tick in range(cycles)]

@@ -1,14 +1,20 @@
 import json
+import re
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sailbench.ground.checkpoint import read_checkpoint
 from sailbench.ground.checks import Statistics
+from sailbench.ground.recording.reader import Recording
 from sailbench.ground.report import write_report
-from sailbench.ground.report.thinning import Envelope
+from sailbench.ground.report.view import RunView
+from sailbench.ground.thinning import Envelope
 from sailbench.ground.timing import Percentiles
+from sailbench.ground.wording import pretty_unit
+from sailbench.icd.session import End
 
 from support import fly, summary_of
 
@@ -23,7 +29,7 @@ def test_thinning_keeps_every_lone_peak():
         envelope.add(block)
     ticks, values = envelope.series(1)
     assert len(ticks) <= 2004
-    assert set(spikes) <= set(ticks)
+    assert {0, *spikes, len(rows) - 1} <= set(ticks)
     assert np.array_equal(values, rows[ticks.astype(int), 1])
 
 
@@ -83,3 +89,49 @@ def test_the_report_draws_offline_and_keeps_text_as_text(tmp_path, page):
     ]
     drawn_km = page.evaluate("Math.max(...document.querySelectorAll('.plot')[2].data[0].y)")
     assert drawn_km == pytest.approx(flight.summary["position_error_km"]["max"], rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("unit", "shown"), [("km/s2", "km/s²"), ("um/s^2", "µm/s²"), ("m s**-1", "m s⁻¹"), ("1/s", "1/s")]
+)
+def test_units_are_shown_as_printed(unit, shown):
+    assert pretty_unit(unit) == shown
+
+
+def test_a_cut_run_keeps_what_the_plant_knew_of_its_end(tmp_path):
+    sent = fly("l1-hold", "duration=10 d", folder=tmp_path).summary["messages"]["sent"]
+    recording = tmp_path / "run.mcap"
+    recording.write_bytes(recording.read_bytes()[: recording.stat().st_size // 2])
+    assert "incomplete" in write_report(tmp_path)[1]["reason"], "the summary's pass is not believed"
+    assert "<td>not recorded</td>" in (tmp_path / "report.html").read_text("utf-8")
+
+    (tmp_path / "summary.json").unlink()
+    _, summary = write_report(
+        tmp_path, "the ground died", End(outcome="completed", wall_seconds=1.5, sent=sent)
+    )
+    assert (summary["verdict"], summary["reason"], summary["wall_seconds"]) == (
+        "aborted",
+        "the ground died",
+        1.5,
+    )
+    assert summary["messages"]["lost"] == sent - summary["messages"]["recorded"] > 0
+    assert write_report(tmp_path)[1] == summary, "a later report loses none of it"
+
+
+def test_a_resumed_run_gives_the_rate_of_impulse_over_the_part_that_it_flew(tmp_path):
+    changes, day = ("duration=31 d", "clock.period=1200 s"), 72
+    fly("l4-thrusters", *changes, folder=tmp_path, save_at=[20 * day])
+    checkpoint = read_checkpoint(next(tmp_path.glob("checkpoints/*")))
+    (tmp_path / "resumed").mkdir()
+    truth = fly("l4-thrusters", *changes, folder=tmp_path / "resumed", resume=checkpoint).truth
+    report = write_report(tmp_path / "resumed")[0].read_text("utf-8")
+    shown = re.search(r"<dt>Rate after 20 d</dt><dd>(\S+) N s a year", report)[1]
+    expected = np.ptp(truth["impulse_n_s"]) / np.ptp(truth["time_s"]) * 365.25 * 86400
+    assert float(shown) == pytest.approx(expected, rel=0.01)
+
+
+def test_an_estimate_that_has_not_started_is_no_error(tmp_path):
+    down_at_first = 'fault=[{kind = "fsw-reset", duration = "1 h"}]'
+    fly("l1-hold", "duration=4 h", down_at_first, folder=tmp_path)
+    errors_km = RunView(Recording(tmp_path / "run.mcap")).series("estimate_error", "x_km")[1]
+    assert 0 < np.abs(errors_km).max() < 10

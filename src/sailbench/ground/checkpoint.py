@@ -63,22 +63,24 @@ def write_checkpoint(path: Path, snapshot: Snapshot, ground: Ground) -> None:
 
 def read_checkpoint(path: Path) -> Checkpoint:
     if path.is_dir():
-        found = sorted([*path.glob("*.checkpoint"), *path.glob(f"{CHECKPOINTS}/*.checkpoint")])
-        raise BadInput(
-            f"{path} is a folder; "
-            + (f"name a checkpoint in it, such as {found[-1]}" if found else "it has no checkpoint")
-        )
+        found = [*path.glob("*.checkpoint"), *path.glob(f"{CHECKPOINTS}/*.checkpoint")]
+        hint = f"name a checkpoint in it, such as {max(found)}" if found else "it has no checkpoint"
+        raise BadInput(f"{path} is a folder; {hint}")
     try:
         with path.open("rb") as file:
-            envelope = msgpack.unpackb(file.read(MOST_CHECKPOINT_BYTES))
-        if envelope["kind"] != _KIND:
-            raise ValueError(_KIND)
-        if envelope["format"] <= CHECKPOINT_FORMAT:
-            if hashlib.sha256(envelope["body"]).hexdigest() != envelope["sha256"]:
-                raise ValueError("sha256")
-            return Checkpoint.model_validate(msgpack.unpackb(envelope["body"], strict_map_key=False))
+            data = file.read(MOST_CHECKPOINT_BYTES + 1)
     except OSError as error:
         raise BadInput(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > MOST_CHECKPOINT_BYTES:
+        raise BadInput(f"{path} is larger than a checkpoint may be, {MOST_CHECKPOINT_BYTES // 2**20} MiB")
+    try:
+        envelope = msgpack.unpackb(data)
+        if envelope["kind"] != _KIND:
+            raise ValueError("some other msgpack file")
+        if envelope["format"] <= CHECKPOINT_FORMAT:
+            if hashlib.sha256(envelope["body"]).hexdigest() != envelope["sha256"]:
+                raise ValueError("a wrong checksum")
+            return Checkpoint.model_validate(msgpack.unpackb(envelope["body"], strict_map_key=False))
     except MALFORMED:
         raise BadInput(f"{path} is not a checkpoint, or is damaged; `run --save-at TIME` makes one") from None
     raise BadInput(

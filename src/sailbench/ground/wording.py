@@ -1,9 +1,12 @@
-"""A summary's figures in words, shared by the terminal and the report."""
+"""A summary's figures in words, shared by the terminal, the report and the console."""
 
 import re
 from typing import Any
 
 from sailbench.astrodyn.units import convert, format_time
+
+_POWER = re.compile(r"(?<=[^\W\d])(?:\^|\*\*)?(-?\d+)")
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def number(value: float | None) -> str:
@@ -18,7 +21,18 @@ def display_unit(unit: str, length_unit: str = "km") -> str:
 
 
 def pretty_unit(unit: str) -> str:
-    return "counts" if unit == "count" else re.sub(r"\bu", "µ", unit).replace("2", "²")
+    """Such as "µm/s²" for "um/s2" or "um/s^2"."""
+    if unit == "count":
+        return "counts"
+    return _POWER.sub(lambda power: power[1].translate(_RAISED), re.sub(r"\bu", "µ", unit))
+
+
+def map_unit(reach_km: float, length_unit: str) -> tuple[str, float]:
+    """A unit that keeps the figures on a map's axes short, and how many of it make a kilometre."""
+    for least_km, unit, scale in ((5e5, "million km", 1e-6), (2e4, "1000 km", 1e-3), (20, "km", 1.0)):
+        if reach_km > least_km:
+            return unit, scale
+    return length_unit, convert(1.0, "km", length_unit)
 
 
 def quantity(value: float | None, unit: str, length_unit: str = "km") -> str:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from rehearsing import tables
 
 from sailbench.ground.checkpoint import read_checkpoint
 from sailbench.ground.console.desk import Desk
@@ -131,3 +132,9 @@ def test_what_is_not_a_number_is_flagged_and_never_a_bare_word():
         assert sent["values"]["telemetry.x_km"] == "not finite"
         assert sent["drawn"]["telemetry.x_km"]["flag"].endswith("not finite")
         assert sent["drawn"]["telemetry.x_km"]["traces"][0]["y"][-1] is None
+
+
+def test_an_alarm_on_the_tick_is_listed_though_it_has_no_plot():
+    timer = tables("alarm", {"name": "Shift over", "signal": "command.tick", "warning": 5})
+    (alarm,) = everything(desk_after(*flown("l1-hold", 20, timer)[:2]), "operator")["alarms"]
+    assert (alarm["label"], alarm["value"], alarm["limit"], alarm["plot"]) == ("tick", 19, 5, "")

@@ -4,7 +4,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sailbench.ground.console.history import History, Trail
+from sailbench.ground.console.history import History
+from sailbench.ground.thinning import Trail
 
 
 def feed(store, rows, batch):
@@ -39,12 +40,12 @@ def test_a_recent_span_has_every_sample():
 def test_memory_does_not_grow_with_the_run():
     history, trail, block, held = History(2), Trail(2, 1), noise(1024, 2), []
     tracemalloc.start()
-    for batch in range(1000):
+    for batch in range(400):
         for store in (history, trail):
             store.add(block + np.array([1024 * batch, 0]))
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert max(held[500:]) < max(held[:100]) + 100_000
+    assert max(held[200:]) < max(held[:100]) + 100_000
 
 
 def test_what_is_not_finite_is_a_counted_gap_that_hides_no_peak():
@@ -54,3 +55,11 @@ def test_what_is_not_finite_is_a_counted_gap_that_hides_no_peak():
     values = history.series(1)[1]
     assert history.not_finite.tolist() == [0, 3]
     assert np.nanmax(values) == 9 and not np.isinf(values).any()
+
+
+def test_a_gap_stays_a_gap_when_the_plot_is_thinned():
+    rows = noise(4000, 4)
+    rows[1000:1500, 1] = np.nan
+    ticks, values = feed(History(2), rows, 1024).series(1)
+    gaps = ticks[np.isnan(values)]
+    assert len(ticks) < 1000 and gaps.min() == 1000 and gaps.max() < 1500

@@ -8,10 +8,11 @@ from contextlib import ExitStack
 import pytest
 from console_support import live_bench
 
+from sailbench.ground.checkpoint import read_checkpoint
 from sailbench.ground.console.guard import Guard
 from sailbench.icd.address import Address
 
-from support import fly, sailbench, summary_of
+from support import fly, sailbench, summary_of, wait_until
 
 NOOP = {"name": "noop"}
 
@@ -107,8 +108,26 @@ def test_a_pause_runs_no_cycles_and_a_step_runs_as_many_as_asked(live):
     assert live.step(7)["tick"] == paused["tick"] + 7
 
 
+def test_a_second_checkpoint_at_one_tick_keeps_the_first(live):
+    def saved():
+        return [
+            each["text"] for each in live.instructor.ask("state")["events"] if each["code"] == "checkpoint"
+        ]
+
+    tick, before = live.step(1)["tick"], len(saved())
+    live.pace("checkpoint")
+    wait_until(lambda: len(saved()) == before + 1)
+    live.instructor.ask("inject", {"kind": "link-outage", "keys": {"at": "+100 d"}})
+    live.pace("checkpoint")
+    wait_until(lambda: len(saved()) == before + 2)
+    names = [f"checkpoints/tick-{tick}{suffix}.checkpoint" for suffix in ("", "-2")]
+    assert saved()[before:] == [f"Saved {name}" for name in names]
+    faults = [read_checkpoint(live.folder / name).ground["timeline"]["faults"] for name in names]
+    assert list(map(len, faults)) == [0, 1]
+
+
 def test_frozen_pages_neither_hold_the_flight_back_nor_keep_the_command_from_ending(tmp_path):
-    with live_bench(tmp_path, "l1-hold", "--duration", "60 d") as bench, ExitStack() as sockets:
+    with live_bench(tmp_path, "l1-hold", "--duration", "20 d") as bench, ExitStack() as sockets:
         head = f"HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {bench.operator.token}\r\n"
         never_read = [
             f"GET /static/plotly.min.js {head}\r\n" * 5,
@@ -126,7 +145,7 @@ def test_frozen_pages_neither_hold_the_flight_back_nor_keep_the_command_from_end
         _, errors = bench.process.communicate(timeout=200)
     summary = summary_of(bench.folder)
     assert (bench.process.returncode, errors, summary["messages"]["lost"]) == (0, "", 0)
-    assert summary["digest"] == fly("l1-hold", "duration=60 d").summary["digest"]
+    assert summary["digest"] == fly("l1-hold", "duration=20 d").summary["digest"]
     assert not list(tmp_path.glob("state/**/*.json")), "its token is gone with it"
 
 

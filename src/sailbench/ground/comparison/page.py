@@ -10,7 +10,7 @@ from sailbench.ground.comparison.logs import Comparer
 from sailbench.ground.comparison.result import Comparison, Difference, extent_text, headline, value_text
 from sailbench.ground.comparison.streams import RowStream
 from sailbench.ground.report import html
-from sailbench.ground.report.thinning import Envelope
+from sailbench.ground.thinning import Envelope
 from sailbench.ground.wording import pretty_unit
 
 _MOST_PLOTS = 12

@@ -7,7 +7,7 @@ import numpy as np
 
 from sailbench.ground.comparison.result import Difference
 from sailbench.ground.comparison.rules import Rules
-from sailbench.ground.report.thinning import Envelope
+from sailbench.ground.thinning import Envelope
 from sailbench.icd.layout import Layout
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import Event

@@ -14,9 +14,11 @@ import numpy as np
 from sailbench.ground.console.ending import ending_of
 from sailbench.ground.console.forms import command_forms, fault_forms
 from sailbench.ground.console.guard import VIEWS, View
-from sailbench.ground.console.plots import NOT_FINITE, Channel, Plots, scaled
+from sailbench.ground.console.plots import NOT_FINITE, SHOWN_PLOTS, Channel, Plots, scaled
+from sailbench.ground.console.signals import TICK_SIGNAL
 from sailbench.ground.console.tracks import Plan, track_layout, true_track
 from sailbench.ground.core import Ground
+from sailbench.ground.operations.alarms import LEVELS
 from sailbench.ground.operations.picture import MOST_KEPT
 from sailbench.ground.operations.timeline import command_text
 from sailbench.icd.exchange import Batch
@@ -27,7 +29,7 @@ from sailbench.icd.notes.pacing import Pacing
 from sailbench.icd.notes.telecommand import LONGEST_REASON
 
 _MOST_LISTED = 100  # of commands, and of faults
-_FAULT_STATES = {"started": "active", "armed": "armed", "ended": "ended"}
+_FAULT_STATES = {"started": "active", "armed": "armed", "ended": "ended"}  # in the order of the list
 _FRESH_TICKS = 2  # beyond the light time
 
 
@@ -41,10 +43,15 @@ def _fault_event(note: FaultChange) -> Event:
     )
 
 
+def _urgency(alarm: Mapping[str, Any]) -> tuple[bool, int, float]:
+    """The unacknowledged come first, then the worst, then the newest."""
+    return alarm["acknowledged"], -LEVELS.index(alarm["latched"]), -alarm["raised_s"]
+
+
 class Desk:
     def __init__(self, ground: Ground, plan: Plan | None) -> None:
         header, picture = self.header, self.picture = ground.header, ground.picture
-        self._plan, self._timeline = plan, ground.timeline
+        self._plan, self._timeline, self._seconds = plan, ground.timeline, picture.seconds
         tracks = plan.tracks if plan else ()
         self._arrived = {name: Channel(track_layout(name), header, is_track=True) for name in tracks}
         for name in ("telemetry", "command", "navigation", "link"):
@@ -89,8 +96,10 @@ class Desk:
     def finish(self, summary: Mapping[str, Any], report: Path) -> None:
         self._ending = ending_of(summary, report)
 
-    def _seconds(self, tick: int) -> float:
-        return tick * self.header.period_ns / 10**9
+    @property
+    def _usual_delay_ticks(self) -> int:
+        """What is older than this when it arrives was stored on board."""
+        return int(self.picture.receiver.link["delay_ticks"]) + _FRESH_TICKS
 
     def _take_arrived(self, arrived: dict[str, np.ndarray]) -> None:
         for name, rows in (arrived | (self._plan.tracks_of(arrived) if self._plan else {})).items():
@@ -112,10 +121,10 @@ class Desk:
         )
 
     def _log(self, view: View, events: Sequence[Mapping[str, Any]]) -> None:
-        log, usual_ticks = self._logs[view], self.picture.receiver.link["delay_ticks"] + _FRESH_TICKS
+        log = self._logs[view]
         for event in events:
             arrived_tick = event.get("arrived_tick", event["tick"])
-            was_stored = arrived_tick - event["tick"] > usual_ticks
+            was_stored = arrived_tick - event["tick"] > self._usual_delay_ticks
             log.append(
                 {
                     "number": log[-1]["number"] + 1 if log else 1,
@@ -148,7 +157,7 @@ class Desk:
         """The present, and the events after those that the asker has."""
         now = self.picture.state()
         raised = [self._alarm(alarm) for alarm in now["alarms"] if alarm["latched"] != "normal"]
-        usual_s = self._seconds(self.picture.receiver.link["delay_ticks"] + _FRESH_TICKS)
+        usual_s = self._seconds(self._usual_delay_ticks)
         state = {
             **{key: now[key] for key in ("tick", "time_s", "age_s", "mode")},
             "mode_reason": self._mode_reason(),
@@ -157,10 +166,8 @@ class Desk:
             "paused": self._paused,
             "waiting": self.waiting,
             "speed": self._speed,
-            "alarms": sorted(
-                raised, key=lambda each: (each["acknowledged"], each["latched"], -each["raised_s"])
-            ),
-            "commands": [self._command(entry) for entry in now["commands"][: -_MOST_LISTED - 1 : -1]],
+            "alarms": sorted(raised, key=_urgency),
+            "commands": [self._command(entry) for entry in reversed(now["commands"][-_MOST_LISTED:])],
             "events": [event for event in self._logs[view] if event["number"] > known_events],
             "values": self._plots[view].values(),
             "ending": self._ending,
@@ -175,7 +182,7 @@ class Desk:
         if self.ended:
             return {"plots": plots.draw(None, self.header.first_tick, now_tick)}
         first_tick = max(self.header.first_tick, now_tick - ticks if ticks > 0 else 0)
-        return {"plots": plots.draw(list(dict.fromkeys(ids))[:4], first_tick, now_tick)}
+        return {"plots": plots.draw(list(dict.fromkeys(ids))[:SHOWN_PLOTS], first_tick, now_tick)}
 
     def command(self, id: int) -> dict[str, Any]:
         entry = self.picture.command(id)
@@ -202,15 +209,17 @@ class Desk:
             }
             for change in self._timeline.faults
         ]
-        return sorted(faults, key=lambda fault: (fault["state"], -fault["number"]))[:_MOST_LISTED]
+        states = list(_FAULT_STATES.values())
+        return sorted(faults, key=lambda each: (states.index(each["state"]), -each["number"]))[:_MOST_LISTED]
 
     def _mode_reason(self) -> str:
         return self.picture.safe_reason.removeprefix("Safe mode: ") if self.picture.mode == "safe" else ""
 
     def _alarm(self, alarm: Mapping[str, Any]) -> dict[str, Any]:
         plots = self._plots["operator"]
-        signal, limit = plots.signals[alarm["signal"]], alarm[alarm["latched"]]
-        limit = next(each for each in (limit, alarm["critical"], alarm["warning"]) if each is not None)
+        signal = plots.signals.get(alarm["signal"], TICK_SIGNAL)
+        # A value that is not finite is critical even if the alarm has only a warning limit.
+        limit = alarm["warning"] if alarm[alarm["latched"]] is None else alarm[alarm["latched"]]
         shown = {
             **{key: alarm[key] for key in ("name", "level", "latched", "acknowledged")},
             "raised_s": self._seconds(alarm["raised_tick"]),

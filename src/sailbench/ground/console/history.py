@@ -2,34 +2,21 @@
 
 import numpy as np
 
-from sailbench.ground.report.thinning import Envelope
+from sailbench.ground.thinning import Envelope
 from sailbench.icd.samples import TICK
 
 _RECENT_ROWS = 4096
 _PLOT_BUCKETS = 300
-_PATH_BUCKETS = 1200
 
 
-def _least_in_each(buckets: np.ndarray, keys: np.ndarray) -> np.ndarray:
-    """The place of the smallest key in each bucket. NaN counts as the largest."""
-    order = np.lexsort((keys, buckets))
-    return order[np.flatnonzero(np.diff(buckets[order], prepend=-1))]
-
-
-def _bucket_ticks(span_ticks: float, most_buckets: int) -> float:
-    """A power of two, so that buckets keep their edges as the span grows and the plot does not shimmer."""
-    return float(2 ** np.ceil(np.log2(max(span_ticks / most_buckets, 1))))
-
-
-def thin(ticks: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Both ends, and the lowest and highest sample of each of a few hundred spans."""
+def _thinned(ticks: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A few hundred points with every peak, and a NaN in each bucket that has a gap."""
     if len(ticks) <= 2 * _PLOT_BUCKETS:
         return ticks, values
-    buckets = ticks // _bucket_ticks(ticks[-1] - ticks[0], _PLOT_BUCKETS)
-    ends = [0, len(ticks) - 1]
-    kept = np.unique(
-        np.concatenate([ends, _least_in_each(buckets, values), _least_in_each(buckets, -values)])
-    )
+    is_gap = np.isnan(values)
+    envelope = Envelope(width=3, most_buckets=_PLOT_BUCKETS)
+    envelope.add(np.column_stack([ticks, values, is_gap]))
+    kept = np.isin(ticks, envelope.series(1)[0]) | (np.isin(ticks, envelope.series(2)[0]) & is_gap)
     return ticks[kept], values[kept]
 
 
@@ -72,21 +59,4 @@ class History:
         ticks, values = np.append(earlier_ticks, recent[:, TICK]), np.append(earlier_values, recent[:, place])
         order = np.argsort(ticks, kind="stable")
         shown = order[ticks[order] >= first_tick]
-        return thin(ticks[shown], values[shown])
-
-
-class Trail:
-    """Whole rows for a path: both ends, and from each span of ticks the row that is largest at `place`."""
-
-    def __init__(self, width: int, place: int) -> None:
-        self.rows, self._place = np.empty((0, width)), place
-
-    def add(self, rows: np.ndarray) -> None:
-        rows = np.concatenate([self.rows, rows[np.isfinite(rows).all(axis=1)]])
-        if len(rows) == 0:
-            return
-        ticks = rows[:, TICK]
-        buckets = ticks // _bucket_ticks(np.ptp(ticks), _PATH_BUCKETS)
-        peaks = _least_in_each(buckets, -rows[:, self._place])
-        kept = np.unique(np.append(peaks, [ticks.argmin(), ticks.argmax()]))
-        self.rows = rows[kept[np.argsort(ticks[kept])]]
+        return _thinned(ticks[shown], values[shown])

@@ -6,15 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sailbench.astrodyn.units import convert
-from sailbench.ground.console.history import History, Trail
+from sailbench.ground.checks import finite
+from sailbench.ground.console.history import History
 from sailbench.ground.console.signals import MOST_LINES, Chart, Signal, charts_of, signals_of
 from sailbench.ground.console.tracks import OFFSET, RANGE, Plan
+from sailbench.ground.thinning import Trail
+from sailbench.ground.wording import map_unit
 from sailbench.icd.layout import Layout, times_s
 from sailbench.icd.samples import TICK
 from sailbench.icd.session import Header
 
 NOT_FINITE = "not finite"
+SHOWN_PLOTS = 4
 _SECTIONS = {"true": "Position", "estimated": "Position", "measured": "Position", "command": "Actuators"}
 _PLANES = {"xy": "from the north", "xz": "from the side", "yz": "along x"}
 _LIMIT_IN_SIGHT = 4  # a limit further than this many times the data would flatten the plot
@@ -44,9 +47,13 @@ class Map(NamedTuple):
     section: str = "Orbit"
 
 
-def plain(values: np.ndarray) -> list[float | None]:
-    """For JSON, which has no word for NaN or infinity."""
-    return [value if math.isfinite(value) else None for value in values.tolist()]
+def _for_json(values: np.ndarray) -> list[float | None]:
+    return list(map(finite, values.tolist()))
+
+
+def _section(channel: str) -> str:
+    """The heading of a channel's plots and values."""
+    return _SECTIONS.get(channel, channel.replace("_", " ").capitalize())
 
 
 def scaled(value: float, signal: Signal) -> float | str:
@@ -78,11 +85,11 @@ class Plots:
             distances = {name: self.signals[f"{name}.distance_km"] for name in self._tracks}
             yield Chart("distance", "Distance from the reference", "Position", distances)
         for name, channel in self._channels.items():
-            section, signals = _SECTIONS.get(name, name.replace("_", " ").capitalize()), channel.signals
+            section, signals = _section(name), channel.signals
             if name == "command":
                 yield from self._actuator_charts(signals)
             elif name in self._tracks:
-                yield from charts_of(section, signals[: RANGE - 1])
+                yield from charts_of(section, [each for each in signals if each.place != RANGE])
             else:
                 yield from charts_of(section, [each for each in signals if not self._is_readback(each)])
 
@@ -100,15 +107,16 @@ class Plots:
             yield Chart(signal.id, f"{signal.label.capitalize()}: command and readback", "Actuators", lines)
 
     def chart_of(self, signal_id: str) -> str:
-        """The chart that shows a signal with the fewest others."""
+        """The chart that shows a signal with the fewest others, or "" if none does."""
         holding = [
             (len(chart.lines), chart.id != signal_id, chart.id)
             for chart in self._plots.values()
             if isinstance(chart, Chart) and any(line.id == signal_id for line in chart.lines.values())
         ]
-        return min(holding)[-1]
+        return min(holding)[-1] if holding else ""
 
     def menu(self) -> dict[str, Any]:
+        """Every plot and signal, and the plots to start with: of those wanted, the first that there are."""
         best = next(iter(self._tracks), "")
         wanted = [
             "orbit-xy" if self._plan and self._plan.moves else "error-xy",
@@ -122,20 +130,17 @@ class Plots:
             "plots": [
                 {"id": each.id, "title": each.title, "section": each.section} for each in self._plots.values()
             ],
-            "first_plots": list(first)[:4],
+            "first_plots": list(first)[:SHOWN_PLOTS],
             "signals": [self._describe(signal) for signal in self.signals.values()],
         }
 
     def _describe(self, signal: Signal) -> dict[str, str]:
-        is_track = signal.channel in self._tracks
-        label = (
-            f"{signal.channel} {signal.label}{' error' * (signal.place < RANGE)}"
-            if is_track
-            else signal.label
-        )
+        label = signal.label
+        if signal.channel in self._tracks:
+            label = f"{signal.channel} {label}" + ("" if signal.place == RANGE else " error")
         return {
             "id": signal.id,
-            "section": _SECTIONS.get(signal.channel, signal.channel.replace("_", " ").capitalize()),
+            "section": _section(signal.channel),
             "label": label,
             "unit": signal.unit,
             "doc": signal.column.doc,
@@ -172,7 +177,7 @@ class Plots:
             history = self._channels[signal.channel].history
             ticks, values = history.series(signal.place, first_tick)
             kind = "steps" if signal.column.type == "i32" else "line"
-            x, y = plain(times_s(ticks, period_ns)), plain(values * signal.scale)
+            x, y = _for_json(times_s(ticks, period_ns)), _for_json(values * signal.scale)
             traces.append({"name": name, "kind": kind, "x": x, "y": y})
             flagged += int(history.not_finite[signal.place])
             reach = np.fmin.reduce(values, initial=reach[0]), np.fmax.reduce(values, initial=reach[1])
@@ -207,11 +212,17 @@ class Plots:
             parts.append(("reference", "target", plan.reference_km[:1] if plan else centre_km))
         if plan and (plan.circles_centre or not plan.moves):
             parts.append((plan.centre, "body", centre_km))
-        unit, scale = self._map_unit(max(np.abs(points_km).max(initial=0) for *_, points_km in parts))
+        reach_km = max(np.abs(points_km).max(initial=0) for *_, points_km in parts)
+        unit, scale = map_unit(reach_km, self._header.length_unit)
         across, up = ("xyz".index(axis) for axis in plot.plane)
         return {
             "traces": [
-                {"name": name, "kind": kind, "x": plain(km[:, across] * scale), "y": plain(km[:, up] * scale)}
+                {
+                    "name": name,
+                    "kind": kind,
+                    "x": _for_json(km[:, across] * scale),
+                    "y": _for_json(km[:, up] * scale),
+                }
                 for name, kind, km in parts
             ],
             "x_label": f"{plot.plane[0]}{f' from the {plan.centre}' if plan else ''} ({unit})",
@@ -219,9 +230,3 @@ class Plots:
             "limits": [],
             "flag": "",
         }
-
-    def _map_unit(self, reach_km: float) -> tuple[str, float]:
-        """A unit that keeps the axes' figures short, and how many of it make a kilometre."""
-        usual = self._header.length_unit
-        steps = ((5e5, "million km", 1e-6), (2e4, "1000 km", 1e-3), (20, "km", 1.0))
-        return next((step[1:] for step in steps if reach_km > step[0]), (usual, convert(1.0, "km", usual)))

@@ -24,7 +24,7 @@ from sailbench.errors import BadInput, BenchFailure, SailbenchError, as_failure
 from sailbench.ground.console.actions import ACTIONS, Unconfirmed, message_for
 from sailbench.ground.console.desk import Desk
 from sailbench.ground.console.guard import Guard, View
-from sailbench.ground.report.html import page, plotly_script_path
+from sailbench.ground.report.html import page_scripts, plotly_script_path
 from sailbench.icd.address import Address
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.telecommand import Telecommand
@@ -44,8 +44,7 @@ Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 def _security_headers() -> dict[str, str]:
     """The report is opened from the page, and so under its policy, which allows its scripts by hash."""
-    scripts = re.findall(r"<script>(.*?)</script>", page(""), re.DOTALL)
-    hashes = [base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts]
+    hashes = [base64.b64encode(hashlib.sha256(each.encode()).digest()).decode() for each in page_scripts()]
     allowed = " ".join(f"'sha256-{each}'" for each in hashes)
     return {
         "Content-Security-Policy": f"default-src 'self'; script-src 'self' {allowed}; "
@@ -121,9 +120,8 @@ class Server:
                 web.post("/api/{action}", self._act),
             ]
         )
-        quiet = logging.Logger(
-            "sailbench.console", logging.CRITICAL
-        )  # a broken request is its sender's affair
+        # A broken request is its sender's affair.
+        quiet = logging.Logger("sailbench.console", logging.CRITICAL)
         self._runner = web.AppRunner(
             app, access_log=None, logger=quiet, handler_cancellation=True, shutdown_timeout=0.1
         )
@@ -198,6 +196,7 @@ class Server:
         return _file(path)
 
     async def _in_turn(self, work: Callable[[], dict[str, Any]]) -> web.Response:
+        """One answer at a time, with a rest after each in proportion to the work that it took."""
         async with self._turn:
             await asyncio.sleep(0 if self._desk.ended else self._rested_s - time.monotonic())
             started_s = time.thread_time()

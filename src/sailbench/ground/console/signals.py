@@ -7,6 +7,7 @@ from typing import NamedTuple
 from sailbench.astrodyn.units import convert, time_unit
 from sailbench.ground.wording import display_unit, pretty_unit
 from sailbench.icd.layout import Column, Layout
+from sailbench.icd.samples import TICK
 from sailbench.icd.session import Header
 
 MOST_LINES = 6
@@ -28,6 +29,10 @@ class Signal(NamedTuple):
         return f"{self.channel}.{self.column.name}"
 
 
+TICK_SIGNAL = Signal("", Column(name="tick"), TICK, "tick", "", 1.0)
+"""An alarm may watch any channel's tick, which has no plot of its own."""
+
+
 class Chart(NamedTuple):
     """Signals of one unit against time, by the name of each one's line."""
 
@@ -38,6 +43,7 @@ class Chart(NamedTuple):
 
 
 def _words(column: Column) -> list[str]:
+    """Those of a column's name, less the unit at its end."""
     suffix = "_".join(["", *column.unit.lower().replace("/", " ").split()])
     return (column.name.removesuffix(suffix) or column.name).split("_")
 
@@ -63,6 +69,7 @@ def _family(signal: Signal) -> tuple[str, str]:
 
 
 def _chart(section: str, family: Sequence[Signal]) -> Chart:
+    """The words that all its signals share go in the title, and the rest name the lines."""
     first, words = family[0], [signal.label.split() for signal in family]
     shared = [word for word in words[0] if all(word in each and len(each) > 1 for each in words)]
     names = [" ".join(word for word in each if word not in shared) for each in words]

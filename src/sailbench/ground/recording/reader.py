@@ -29,7 +29,9 @@ MOST_RECORD_BYTES = 64 * 2**20
 _BATCH_ROWS, _BATCH_NOTES = 1024, 20_000
 _RECORD = struct.Struct("<BQ")
 _CHUNK = struct.Struct("<QQQII")  # first and last time, size, CRC, length of the compression's name
-_DAMAGE = (*MALFORMED, McapError, struct.error, zstandard.ZstdError)
+_MESSAGE_CHANNEL = slice(_RECORD.size, _RECORD.size + 2)  # a message's first field
+_LENGTH_BYTES = 8  # before a chunk's records
+_DAMAGE = (*MALFORMED, RecursionError, McapError, struct.error, zstandard.ZstdError)
 
 
 def _records(file: BinaryIO) -> Iterator[tuple[int, bytes, bool]]:
@@ -46,10 +48,11 @@ def _records(file: BinaryIO) -> Iterator[tuple[int, bytes, bool]]:
 
 def _chunk_contents(body: bytes, whole: bool) -> bytes:
     _, _, size, crc, name_length = _CHUNK.unpack_from(body)
-    name, data = body[_CHUNK.size : _CHUNK.size + name_length], body[_CHUNK.size + name_length + 8 :]
-    if size > MOST_RECORD_BYTES or name not in (b"", b"zstd"):
+    name_end = _CHUNK.size + name_length
+    compression, data = body[_CHUNK.size : name_end], body[name_end + _LENGTH_BYTES :]
+    if size > MOST_RECORD_BYTES or compression not in (b"", b"zstd"):
         raise ValueError("a chunk that cannot be unpacked")
-    if name:
+    if compression:
         data = zstandard.ZstdDecompressor().stream_reader(data).read(size)
     if whole and crc not in (0, zlib.crc32(data)):
         raise ValueError("a damaged chunk")
@@ -59,6 +62,47 @@ def _chunk_contents(body: bytes, whole: bool) -> bytes:
 def _metadata(body: bytes) -> tuple[str, str]:
     record = Metadata.read(ReadDataStream(io.BytesIO(body)))
     return record.name, record.metadata.get("json", "")
+
+
+def _checked(header: Header) -> Header:
+    """The header has no checksum, so what every reader relies on is looked at here."""
+    if any(name != layout.name for name, layout in header.layouts.items()):
+        raise ValueError("a channel with two names")
+    return header
+
+
+def _batch(blocks: dict[str, list[np.ndarray]], notes: list[Note]) -> Batch:
+    return Batch({name: np.concatenate(parts) for name, parts in blocks.items()}, notes)
+
+
+class _Channels:
+    """The channels that a file has declared so far, and how to decode their messages."""
+
+    def __init__(self, header: Header) -> None:
+        self._header = header
+        self._topics: dict[int, str] = {}
+        self._codecs: dict[int, RowCodec] = {}
+
+    def declare(self, body: bytes) -> None:
+        channel = Channel.read(ReadDataStream(io.BytesIO(body)))
+        self._topics[channel.id] = channel.topic
+        if layout := self._header.layouts.get(channel.topic):
+            self._codecs[channel.id] = RowCodec(layout, channel.id, self._header.period_ns)
+
+    def own_rows(self, chunk: bytes) -> tuple[RowCodec, np.ndarray] | None:
+        """A whole chunk at once, if it holds one channel's samples as our own writer lays them out."""
+        codec = self._codecs.get(int.from_bytes(chunk[_MESSAGE_CHANNEL], "little"))
+        if codec is None or (rows := codec.decode(chunk)) is None:
+            return None
+        return codec, rows
+
+    def message(self, body: bytes) -> tuple[str, np.ndarray | Note]:
+        """A note, or a sample of a file that another tool has rewritten."""
+        message = Message.read(ReadDataStream(io.BytesIO(body)), len(body))
+        topic, fields = self._topics[message.channel_id], msgpack.unpackb(message.data)
+        if layout := self._header.layouts.get(topic):
+            return topic, layout.from_map(fields)[None]
+        return topic, note_from_map(fields | {"topic": topic})
 
 
 class Recording:
@@ -89,7 +133,7 @@ class Recording:
                         continue
                     fields = json.loads(text)
                     if fields["format"] <= RECORDING_FORMAT:
-                        return Header.model_validate(fields)
+                        return _checked(Header.model_validate(fields))
                 except _DAMAGE:
                     break
                 raise BadInput(
@@ -97,40 +141,34 @@ class Recording:
                     f"{RECORDING_FORMAT}; upgrade sailbench"
                 )
         raise BadInput(
-            f"{self.path} holds no run: it is incomplete before its first tick, or sailbench did not write it"
+            f"{self.path} holds no run: it is damaged or incomplete before its first tick, "
+            "or sailbench did not write it"
         )
 
     def _contents(
-        self, file: BinaryIO, topics: dict[int, str], codecs: dict[int, RowCodec]
+        self, file: BinaryIO, channels: _Channels, in_chunk: bool = False
     ) -> Iterator[tuple[str, np.ndarray | Note]]:
         """Blocks of rows and single notes, each with its channel's name."""
         for opcode, body, whole in _records(file):
             try:
                 if opcode == Opcode.CHUNK:
+                    if in_chunk:
+                        raise ValueError("a chunk within a chunk")
                     data = _chunk_contents(body, whole)
-                    codec = codecs.get(int.from_bytes(data[9:11], "little"))
-                    rows = codec.decode(data) if codec else None
-                    if codec and rows is not None:
+                    if block := channels.own_rows(data):
+                        codec, rows = block
                         yield codec.layout.name, rows
                         data = data[len(rows) * codec.size :]
-                    yield from self._contents(io.BytesIO(data), topics, codecs)
+                    yield from self._contents(io.BytesIO(data), channels, in_chunk=True)
                 elif not whole or opcode == Opcode.DATA_END:
                     return
                 elif opcode == Opcode.MESSAGE:
-                    message = Message.read(ReadDataStream(io.BytesIO(body)), len(body))
-                    topic, fields = topics[message.channel_id], msgpack.unpackb(message.data)
-                    layout = self.header.layouts.get(topic)
-                    yield (
-                        topic,
-                        layout.from_map(fields)[None] if layout else note_from_map(fields | {"topic": topic}),
-                    )
+                    yield channels.message(body)
                 elif opcode == Opcode.CHANNEL:
-                    channel = Channel.read(ReadDataStream(io.BytesIO(body)))
-                    topics[channel.id] = channel.topic
-                    if layout := self.header.layouts.get(channel.topic):
-                        codecs[channel.id] = RowCodec(layout, channel.id, self.header.period_ns)
-                elif opcode == Opcode.METADATA and (record := _metadata(body))[0] == END_RECORD:
-                    self.end = End.model_validate_json(record[1])
+                    channels.declare(body)
+                elif opcode == Opcode.METADATA:
+                    name, text = _metadata(body)
+                    self.end = End.model_validate_json(text) if name == END_RECORD else self.end
             except _DAMAGE:
                 self.damaged += whole
 
@@ -142,10 +180,10 @@ class Recording:
         ticks = 0
         with self.path.open("rb") as file:
             file.seek(len(MAGIC))
-            for name, item in self._contents(file, {}, {}):
+            for name, item in self._contents(file, _Channels(self.header)):
                 opens_a_stretch = name == "truth" or isinstance(item, Note)
                 if opens_a_stretch and (ticks >= _BATCH_ROWS or len(notes) >= _BATCH_NOTES):
-                    yield Batch({name: np.concatenate(parts) for name, parts in blocks.items()}, notes)
+                    yield _batch(blocks, notes)
                     blocks, notes, ticks = defaultdict(list), [], 0
                 if isinstance(item, Note):
                     notes.append(item)
@@ -156,4 +194,4 @@ class Recording:
             if file.read() != MAGIC:  # cut within its index, which other readers need
                 self.end = None
         if blocks or notes:
-            yield Batch({name: np.concatenate(parts) for name, parts in blocks.items()}, notes)
+            yield _batch(blocks, notes)

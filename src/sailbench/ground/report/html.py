@@ -68,8 +68,8 @@ def provenance(title: str, rows: Iterable[tuple[str, object]], scenario: dict[st
 
 
 def grid(*figures: Html) -> Html:
-    """Figures side by side, as many as fit."""
-    return tag("div", *figures, css="grid")
+    """Figures side by side, as many as fit. Four go two by two, so that none stands alone."""
+    return tag("div", *figures, css="grid pairs" if len(figures) == 4 else "grid")
 
 
 def line(x: Any, y: Any, name: str, colour: str = BLUE, dash: str = "solid", **more: Any) -> Trace:
@@ -83,6 +83,7 @@ def marker(x: Any, y: Any, name: str, colour: str, symbol: str = "circle", **mor
 
 
 def _plain(value: Any) -> Any:
+    """For JSON: no numpy, no NaN, and no more digits than a plot can show."""
     if isinstance(value, np.ndarray | np.generic):
         return _plain(value.tolist())
     if isinstance(value, dict):
@@ -113,7 +114,9 @@ def figure(
         **layout,
     }
     for name, label in (("xaxis", x_label), ("yaxis", y_label)):
-        full[name] = {**axis, "title": {"text": escape(label, quote=False)}, **layout.get(name, {})}
+        own = layout.get(name, {})
+        powers = {"tickformat": ",~g"} if own.get("type") == "log" else {}  # as 0.1, 1, 10 and 1,000
+        full[name] = {**axis, **powers, "title": {"text": escape(label, quote=False)}, **own}
     data = json.dumps(_plain({"data": traces, "layout": full}), separators=(",", ":")).replace("<", "\\u003c")
     return Html(
         f'<figure><figcaption>{escape(title)}</figcaption><div class="plot" style="height:{height}px">'
@@ -128,14 +131,22 @@ def plotly_script_path() -> Path:
     return Path(spec.origin).parent / "package_data" / "plotly.min.js"
 
 
+def _own_file(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text("utf-8")
+
+
+def page_scripts() -> tuple[str, ...]:
+    """The scripts that every page holds."""
+    return plotly_script_path().read_text("utf-8"), _own_file("page.js")
+
+
 def page(title: str, *body: Html) -> str:
-    own = resources.files(__package__)
+    scripts = "".join(f"<script>{script}</script>" for script in page_scripts())
     return (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
-        f"{tag('title', title)}<style>{own.joinpath('page.css').read_text('utf-8')}</style></head>"
-        f"<body>{tag('main', *body)}<script>{plotly_script_path().read_text('utf-8')}</script>"
-        f"<script>{own.joinpath('page.js').read_text('utf-8')}</script></body></html>\n"
+        f"{tag('title', title)}<style>{_own_file('page.css')}</style></head>"
+        f"<body>{tag('main', *body)}{scripts}</body></html>\n"
     )
 
 

@@ -22,6 +22,10 @@ from sailbench.ground.report.html import (
 )
 
 
+def _axis_label(axis: str, unit: str) -> str:
+    return f"{axis} ({unit})" if unit else axis
+
+
 def curve(points: np.ndarray, name: str, colour: str = BLUE, width: float = 3.0, **more: Any) -> Trace:
     """A path in space, a row a point."""
     trace = line(points[:, 0], points[:, 1], name, colour, z=points[:, 2], type="scatter3d", **more)
@@ -35,6 +39,17 @@ def spot(point: Sequence[float] | np.ndarray, name: str, colour: str, symbol: st
     return trace
 
 
+def flat_path(x: np.ndarray, y: np.ndarray, name: str) -> list[Trace]:
+    """A path in a plane, with its ends marked."""
+    ends = marker(x[:1], y[:1], "start", GREEN), marker(x[-1:], y[-1:], "end", ORANGE, "square")
+    return [line(x, y, name), *ends]
+
+
+def to_scale(title: str, traces: Sequence[Trace], x_label: str, y_label: str, height: int = 320) -> Html:
+    """A flat figure with one scale on both axes."""
+    return figure(title, traces, x_label, y_label, height, yaxis={"scaleanchor": "x"})
+
+
 def in_space(title: str, traces: Sequence[Trace], unit: str) -> Html:
     """Curves and spots in a box that can be turned, to one scale on every axis."""
     lows, highs = (
@@ -45,12 +60,12 @@ def in_space(title: str, traces: Sequence[Trace], unit: str) -> Html:
     spans = np.maximum(highs - lows, 0.3 * longest) * 1.05
     scene: dict[str, object] = {
         "aspectmode": "manual",
-        "aspectratio": dict(zip("xyz", 1.5 * spans / np.linalg.norm(spans), strict=True)),
-        "camera": {"eye": {"x": -1.25, "y": -1.65, "z": 0.75}, "center": {"x": 0, "y": 0, "z": -0.06}},
+        "aspectratio": dict(zip("xyz", 1.9 * spans / np.linalg.norm(spans), strict=True)),
+        "camera": {"eye": {"x": -1.25, "y": -1.65, "z": 0.75}, "center": {"x": 0, "y": 0, "z": -0.12}},
     }
     for axis, middle, span in zip("xyz", (lows + highs) / 2.0, spans, strict=True):
         scene[f"{axis}axis"] = {
-            "title": {"text": escape(f"{axis} ({unit})" if unit else axis, quote=False)},
+            "title": {"text": escape(_axis_label(axis, unit), quote=False)},
             "range": [middle - span / 2.0, middle + span / 2.0],
             "nticks": 5,
             "exponentformat": "none",
@@ -68,8 +83,7 @@ def from_side(title: str, traces: Sequence[Trace], unit: str, across: str, up: s
         for trace in traces
         if trace.get("visible", True) is True
     ]
-    labels = (f"{axis} ({unit})" if unit else axis for axis in (across, up))
-    return figure(title, flat, next(labels), next(labels), 380, yaxis={"scaleanchor": "x"})
+    return to_scale(title, flat, _axis_label(across, unit), _axis_label(up, unit), 380)
 
 
 def covered_poles(coverage: Coverage) -> dict[str, np.ndarray]:

@@ -8,14 +8,16 @@ import numpy as np
 from sailbench.astrodyn.mission import Mission
 from sailbench.astrodyn.settings import read_table
 from sailbench.astrodyn.units import convert, time_unit
+from sailbench.errors import BadInput
 from sailbench.ground.checkpoint import resume_ground
 from sailbench.ground.core import Ground
 from sailbench.ground.recording.reader import Recording
-from sailbench.ground.report.thinning import Envelope, Strided
 from sailbench.ground.station import end_of
+from sailbench.ground.thinning import Envelope, Strided
 from sailbench.icd.exchange import Batch
 from sailbench.icd.layout import Column, Layout, times_s
 from sailbench.icd.notes import Note
+from sailbench.icd.packing import MALFORMED
 from sailbench.icd.samples import DISTANCE, TICK
 from sailbench.icd.session import End
 
@@ -27,6 +29,21 @@ def _estimate_error_layout(layouts: dict[str, Layout]) -> Layout:
     reported = layouts["telemetry"].columns if "telemetry" in layouts else ()
     shared: list[Column] = [column for column in reported if column.name in layouts["truth"].names]
     return Layout(name="estimate_error", columns=tuple(shared))
+
+
+def _ground_of(recording: Recording) -> Ground:
+    """The ground's core as it was at the recording's first tick."""
+    try:
+        ground = Ground(recording.header)
+        resume_ground(ground)
+    except MALFORMED:
+        raise BadInput(f"{recording.path} is damaged: the scenario in it cannot be read") from None
+    return ground
+
+
+def vectors(table: dict[str, np.ndarray], pattern: str = "{}_km") -> np.ndarray:
+    """Three columns of a table, as a row a time."""
+    return np.column_stack([table[pattern.format(axis)] for axis in "xyz"])
 
 
 class RunView:
@@ -44,8 +61,7 @@ class RunView:
         self.saturated_ticks: Counter[str] = Counter()
         self._first_notes: dict[str, list[Note]] = {}
         self._last_notes: dict[str, deque[Note]] = {}
-        ground = Ground(header)
-        resume_ground(ground)
+        ground = _ground_of(recording)
         for batch in recording.batches():
             ground.take(batch)
             self._take_rows(batch.rows | self._estimate_error(batch))
@@ -54,6 +70,7 @@ class RunView:
         is_cut = recording.end is None
         self.summary = ground.summary(end_if_cut if end_if_cut and is_cut else end_of(recording))
         self.time_unit = time_unit(self.summary["sim_seconds"])
+        self.time_label = f"time ({self.time_unit})"
 
     def _estimate_error(self, batch: Batch) -> dict[str, np.ndarray]:
         names = self.layouts["estimate_error"].names
@@ -62,6 +79,8 @@ class RunView:
         truth, told = (
             batch.rows[name][:, list(map(self.layouts[name].index, names))] for name in ("truth", "telemetry")
         )
+        if "x_km" in names:  # flight software that has yet to start reports zeros
+            told = told[told[:, 1:].any(axis=1)]
         ticks, in_truth, in_told = np.intersect1d(truth[:, TICK], told[:, TICK], return_indices=True)
         error = told[in_told] - truth[in_truth]
         error[:, TICK] = ticks
@@ -72,14 +91,16 @@ class RunView:
             self.row_counts[name] += len(rows)
             self._envelopes[name].add(rows)
             self._strided[name].add(rows)
-        if (
-            "truth" in blocks
-            and (peak := blocks["truth"][blocks["truth"][:, DISTANCE].argmax()])[DISTANCE] > self._peak_km
-        ):
-            self._peak_km = peak[DISTANCE]
-            self._at_peak |= {name: rows[rows[:, TICK] == peak[TICK]] for name, rows in blocks.items()}
-        for place, channel in enumerate(self.header.actuators if "command" in blocks else (), start=1):
-            self.saturated_ticks[channel.name] += int(channel.saturated(blocks["command"][:, place]).sum())
+        if "truth" in blocks:
+            peak = blocks["truth"][blocks["truth"][:, DISTANCE].argmax()]
+            if peak[DISTANCE] > self._peak_km:
+                self._peak_km = peak[DISTANCE]
+                self._at_peak |= {name: rows[rows[:, TICK] == peak[TICK]] for name, rows in blocks.items()}
+        if "command" in blocks:
+            for place, channel in enumerate(self.header.actuators, start=1):
+                self.saturated_ticks[channel.name] += int(
+                    channel.saturated(blocks["command"][:, place]).sum()
+                )
 
     def _take_note(self, note: Note) -> None:
         self.note_counts[note.topic] += 1
@@ -109,6 +130,12 @@ class RunView:
         rows = self._strided[channel].rows(self._at_peak[channel])
         named = dict(zip(self.layouts[channel].names, rows.T, strict=True))
         return named | {"time_s": times_s(rows[:, TICK], self.header.period_ns)}
+
+    def companions(self) -> dict[str, str]:
+        """The truth channel of each other spacecraft that has rows, by the spacecraft's name."""
+        return {
+            name: each for name, each in self.header.spacecraft.items() if each != "truth" and self.has(each)
+        }
 
     def notes(self, topic: str) -> list[Note]:
         """All of them, or of very many the first and the last."""

@@ -1,6 +1,7 @@
 // The command and fault forms, built from the declarations that the ground sends.
 
 import { answering, el, setText, signed } from "./dom.js";
+import { capital } from "./format.js";
 
 function fieldOf(form, { name, doc, choices, placeholder, required, suggestions = [] }) {
   const id = `${form.id}-${name}`;
@@ -13,7 +14,7 @@ function fieldOf(form, { name, doc, choices, placeholder, required, suggestions 
         choices.map((each) => el("option", {}, each)),
       )
     : el("input", { ...shared, placeholder, autocomplete: "off", spellcheck: "false", maxlength: 100 });
-  const label = el("label", { for: id }, name.replaceAll("_", " "));
+  const label = el("label", { for: id }, capital(name.replaceAll("_", " ")));
   if (!suggestions.length) return [label, control];
   control.setAttribute("list", `${id}-list`);
   return [

@@ -5,6 +5,7 @@ import { answering, badge, byId, el, groupBy, setText, signed, syncList, toneOf 
 import { capital, number } from "./format.js";
 
 const STAGES = ["queued", "sent", "accepted", "completed"];
+const FAULT_VERBS = { armed: "armed", active: "started", ended: "ended" };
 const MOST_EVENTS = 500;
 
 const row = (...children) => el("div", { class: "row" }, ...children);
@@ -99,11 +100,7 @@ export function showFaults({ faults, ended }, clock, answer) {
       { "data-state": state },
       row(badge(state), el("span", { class: "grow" }, text)),
       row(
-        el(
-          "span",
-          { class: "small grow" },
-          `#${fault}, since ${clock(time)}`,
-        ),
+        el("span", { class: "small grow" }, `#${fault}, ${FAULT_VERBS[state]} at ${clock(time)}`),
         state !== "ended" &&
           !ended &&
           el(

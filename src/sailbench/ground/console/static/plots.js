@@ -267,6 +267,7 @@ export class Plots {
 
   /** Puts a plot in the last place, unless it is already to be seen. */
   show(id) {
+    if (!id) return;
     const slot = this.slots.find(({ menu }) => menu.value === id) ?? this.slots.at(-1);
     slot.menu.value = id;
     slot.figure.animate({ outlineColor: [COLOURS[0], "transparent"] }, 1500);

@@ -12,7 +12,6 @@ function tile(id, text, detail = "", tone = "plain") {
 }
 
 function showLink({ link, time_s: now }) {
-  if (!link) return tile("link", "–");
   const change = link.change_s > now ? duration(link.change_s - now) : null;
   const light = `light time ${duration(link.light_time_s)}`;
   if (link.contact)

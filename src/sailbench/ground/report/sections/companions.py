@@ -2,36 +2,37 @@
 
 import numpy as np
 
-from sailbench.ground.report.html import GREEN, GREY, ORANGE, Html, Trace, figure, grid, line, marker, section
-from sailbench.ground.report.sections.trajectory import vectors
-from sailbench.ground.report.view import RunView
+from sailbench.ground.report.html import GREY, Html, Trace, figure, grid, line, marker, section
+from sailbench.ground.report.orbit_figures import flat_path, to_scale
+from sailbench.ground.report.view import RunView, vectors
+from sailbench.ground.wording import map_unit
 
 ORDER = 12
 
 
-def _path_figures(view: RunView, name: str, table: dict[str, np.ndarray]) -> list[Html]:
+def _path_figures(view: RunView, name: str, channel: str) -> list[Html]:
+    """None for a spacecraft that stands still."""
+    table = view.table(channel)
     environment, path_km = view.mission.environment, vectors(table)
+    if not np.ptp(path_km, axis=0).any():
+        return []
+    unit, scale = map_unit(np.abs(path_km).max(), "km")
+    x, y, _ = path_km.T * scale
+    traces = flat_path(x, y, name)
     bodies_km = environment.body_positions_km(table["time_s"])
-    x, y = path_km[:, 0], path_km[:, 1]
-    traces = [
-        line(x, y, name),
-        marker(x[:1], y[:1], "start", GREEN),
-        marker(x[-1:], y[-1:], "end", ORANGE, "square"),
-    ]
     for body, body_km in zip(environment.bodies, bodies_km.swapaxes(0, 1), strict=True):
         if not np.ptp(body_km, axis=0).any():
+            x, y, _ = body_km[:1].T * scale
             label: Trace = {"mode": "markers+text", "text": [body.name], "textposition": "top center"}
-            traces.append(marker(body_km[:1, 0], body_km[:1, 1], body.name, GREY, showlegend=False, **label))
-    height = [line(*view.series(view.header.spacecraft[name], "z_km"), name)]
+            traces.append(marker(x, y, body.name, GREY, showlegend=False, **label))
+    height = [line(*view.series(channel, "z_km"), name)]
     return [
-        figure(f"The {name}, from the north", traces, "x (km)", "y (km)", 320, yaxis={"scaleanchor": "x"}),
-        figure(f"The {name}'s height", height, f"time ({view.time_unit})", "z (km)", 320),
+        to_scale(f"The {name}, from the north", traces, f"x ({unit})", f"y ({unit})"),
+        figure(f"The {name}'s height", height, view.time_label, "z (km)", 320),
     ]
 
 
 def render(view: RunView) -> Html | None:
-    figures = []
-    for name, channel in list(view.header.spacecraft.items())[1:]:
-        if view.has(channel) and np.ptp(vectors(table := view.table(channel)), axis=0).any():
-            figures += _path_figures(view, name, table)
+    companions = view.companions().items()
+    figures = [each for name, channel in companions for each in _path_figures(view, name, channel)]
     return section("Other spacecraft", f"Axes: {view.header.frame}.", grid(*figures)) if figures else None

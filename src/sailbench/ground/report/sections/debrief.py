@@ -13,10 +13,10 @@ def render(view: RunView) -> Html | None:
     rows = [
         (format_time(each["time_s"]), f"{each['tick']:,}", each["kind"], each["text"]) for each in moments
     ]
-    timeline = [table(["Time", "Tick", "Kind", "What happened"], rows)] if rows else []
+    timeline = table(["Time", "Tick", "Kind", "What happened"], rows)
     lead = "Faults and on-board events are at their true times; the rest is when the ground knew it."
     if drill is None:
-        return section("Timeline", lead, *timeline) if rows else None
+        return section("Timeline", lead, timeline) if rows else None
     objectives = [
         (
             badge(each["status"]),
@@ -30,7 +30,7 @@ def render(view: RunView) -> Html | None:
     plan = view.header.scenario["drill"]
     return section(
         "Debrief",
-        lead,
+        "",
         facts(
             [
                 ("Score", f"{drill['score']:.0%}"),
@@ -39,7 +39,7 @@ def render(view: RunView) -> Html | None:
             ]
         ),
         table(["Result", "Objective", "Points", "Reaction", "Detail"], objectives),
-        *timeline,
+        *([tag("h3", "Timeline"), tag("p", lead, css="lead"), timeline] if rows else []),
         tag(
             "details",
             tag("summary", "Briefing and procedure"),

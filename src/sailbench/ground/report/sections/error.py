@@ -1,5 +1,7 @@
 """The position error against its limits."""
 
+import math
+
 from sailbench.astrodyn.units import convert
 from sailbench.ground.report.html import BLUE, GREEN, ORANGE, RED, Html, figure, grid, line, section
 from sailbench.ground.report.view import RunView
@@ -11,7 +13,7 @@ ORDER = 20
 def render(view: RunView) -> Html | None:
     if not view.has("truth"):
         return None
-    unit, time_label, end_s = view.header.length_unit, f"time ({view.time_unit})", view.summary["sim_seconds"]
+    unit, time_label, end_s = view.header.length_unit, view.time_label, view.summary["sim_seconds"]
     scale = convert(1.0, "km", unit)
     time, distance_km = view.series("truth", "position_error_km")
     traces = [line(time, distance_km * scale, "error")]
@@ -24,10 +26,8 @@ def render(view: RunView) -> Html | None:
     for axis, colour in zip("xyz", (BLUE, ORANGE, GREEN), strict=True):
         time, error_km = view.series("truth", f"error_{axis}_km")
         axes.append(line(time, error_km * scale, axis, colour))
-    decades = {
-        "type": "log",
-        "dtick": 1 if distance_km.max(initial=0) > 30 * distance_km.min(initial=1e300) else None,
-    }
+    spans_decades = distance_km.max(initial=0) > 30 * distance_km.min(initial=math.inf)
+    decades = {"type": "log", "dtick": 1 if spans_decades else None}
     return section(
         "Position error",
         "The truth less the reference.",

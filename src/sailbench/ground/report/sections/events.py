@@ -6,6 +6,7 @@ from sailbench.ground.report.view import RunView
 from sailbench.icd.notes.event import Event
 
 ORDER = 80
+_ROWS_IN_SIGHT = 12  # a longer table scrolls
 
 
 def render(view: RunView) -> Html | None:
@@ -13,11 +14,9 @@ def render(view: RunView) -> Html | None:
     if not events:
         return None
     total = view.note_counts[Event.topic]
-    lead = (
-        f"The first and last {len(events) // 2} of {total:,}; an export has them all."
-        if total > len(events)
-        else ""
-    )
+    lead = f"{total:,} in all." if total > _ROWS_IN_SIGHT else ""
+    if total > len(events):
+        lead = f"The first and last {len(events) // 2} of {total:,}; an export has them all."
     rows = [
         (
             format_time(event.tick * view.header.period_ns / 1e9),

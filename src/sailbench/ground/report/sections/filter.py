@@ -24,13 +24,12 @@ def render(view: RunView) -> Html | None:
             time, sigma = view.series("telemetry", f"sigma_{column.name}")
             traces.append(line(time, 3 * sigma * scale, "±3σ", ORANGE, "dash"))
             traces.append(line(time, -3 * sigma * scale, "−3σ", ORANGE, "dash", showlegend=False))
-            reach = (
-                1.1 * scale * max(np.abs(error).max(), 4 * np.median(sigma))
-            )  # a first guess's sigma is huge
+            usual_sigma = np.median(sigma)  # a first guess's is huge
+            reach = 1.1 * scale * max(np.abs(error).max(), 4 * usual_sigma)
             axis = {"range": [-reach, reach]}
         name = column.name.removesuffix("_km").replace("_", " ")
-        labels = f"time ({view.time_unit})", f"error ({pretty_unit(unit)})"
-        figures.append(figure(f"Estimate of {name}", traces, *labels, 220, yaxis=axis))
+        labels = view.time_label, f"error ({pretty_unit(unit)})"
+        figures.append(figure(f"Error in the estimate of {name}", traces, *labels, 220, yaxis=axis))
     if not figures:
         return None
     return section("Navigation filter", "The onboard estimate less the truth.", grid(*figures))

@@ -16,6 +16,7 @@ from sailbench.ground.report.html import (
     marker,
     section,
 )
+from sailbench.ground.report.orbit_figures import to_scale
 from sailbench.ground.report.view import RunView
 from sailbench.icd.samples import value_name
 
@@ -58,7 +59,7 @@ def _planes(view: RunView) -> list[Html]:
             sides = [-threshold, -threshold, None, threshold, threshold], [low, high, None, low, high]
             traces.append(line(*sides, "threshold", RED, "dash"))
         labels = f"{across_label} ({_SCALE_TEXT})", f"{up_label} ({_SCALE_TEXT})"
-        figures.append(figure(title, traces, *labels, 340, yaxis={"scaleanchor": "x"}))
+        figures.append(to_scale(title, traces, *labels, 340))
     return figures
 
 
@@ -68,7 +69,7 @@ def _unstable_mode(view: RunView) -> Html:
     if (threshold := _threshold(view)) and len(time):
         sides = [time[0], time[-1], None, time[0], time[-1]], [threshold] * 2 + [None] + [-threshold] * 2
         traces.append(line(*sides, "threshold", RED, "dash"))
-    return figure("Unstable mode", traces, f"time ({view.time_unit})", f"s1 ({_SCALE_TEXT})", 340)
+    return figure("Unstable mode", traces, view.time_label, f"s1 ({_SCALE_TEXT})", 340)
 
 
 def _angles(view: RunView) -> list[Html]:
@@ -86,7 +87,7 @@ def _angles(view: RunView) -> list[Html]:
             trace = line(view.time(rows["time_s"][changes]), np.degrees(angle_rad[changes]), name, colour)
             trace["line"]["shape"] = "hv"
             traces.append(trace)
-        labels = f"time ({view.time_unit})", f"{channel.name} (deg)"
+        labels = view.time_label, f"{channel.name} (deg)"
         figures.append(figure(f"History of the {channel.name}", traces, *labels, 260))
     return figures
 

@@ -7,12 +7,10 @@ from sailbench.astrodyn.references.periodic import periodic_path_of
 from sailbench.astrodyn.units import format_time
 from sailbench.ground.report.html import BLUE, GREEN, GREY, ORANGE, PURPLE, Html, facts, section
 from sailbench.ground.report.orbit_figures import curve, in_space, spot
-from sailbench.ground.report.sections.trajectory import vectors
-from sailbench.ground.report.view import RunView
-from sailbench.ground.wording import number
+from sailbench.ground.report.view import RunView, vectors
+from sailbench.ground.wording import map_unit, number
 
 ORDER = 8
-_THOUSAND_KM = 1e3
 
 
 def render(view: RunView) -> Html | None:
@@ -22,9 +20,10 @@ def render(view: RunView) -> Html | None:
     track, body = path.track, system.bodies[1].name
     origin_km = system.body_positions_km(np.zeros(1))[0, 1]
     reference_km = track.at(track.spread(720))[:, :3] * system.length_km - origin_km
-    traces = [curve(reference_km / _THOUSAND_KM, "reference", GREY, 2.0), spot((0, 0, 0), body, PURPLE)]
+    unit, scale = map_unit(np.abs(reference_km).max(), "km")
+    traces = [curve(reference_km * scale, "reference", GREY, 2.0), spot((0, 0, 0), body, PURPLE)]
     if view.has("truth"):
-        flown = (vectors(view.table("truth")) - origin_km) / _THOUSAND_KM
+        flown = (vectors(view.table("truth")) - origin_km) * scale
         traces += [
             curve(flown, "flown", BLUE),
             spot(flown[0], "start", GREEN),
@@ -38,4 +37,4 @@ def render(view: RunView) -> Html | None:
         (f"From {body}", f"{number(distances_km.min())} to {number(distances_km.max())} km"),
     )
     lead = f"Relative to {body}, in the rotating frame. Drag to turn it."
-    return section("Orbit", lead, facts(figures), in_space("The orbit in 3-D", traces, "1000 km"))
+    return section("Orbit", lead, facts(figures), in_space("The orbit in 3-D", traces, unit))

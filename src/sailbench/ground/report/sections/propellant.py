@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sailbench.astrodyn.units import DAY_S, YEAR_S
+from sailbench.astrodyn.units import DAY_S, YEAR_S, format_time
 from sailbench.ground.report.html import Html, facts, figure, grid, line, section
 from sailbench.ground.report.view import RunView
 from sailbench.ground.wording import number
@@ -21,15 +21,15 @@ def _store(view: RunView, own: str) -> list[Html]:
         ("Pulses", f"{truth[f'pulses{own}'][-1]:,.0f}"),
         ("Misfires", f"{truth[f'misfires{own}'][-1]:,.0f}"),
     ]
-    half_s = time_s[-1] / 2
-    if half_s >= _LEAST_SPAN_S:
-        yearly_n_s = (spent_n_s[-1] - np.interp(half_s, time_s, spent_n_s)) * YEAR_S / half_s
-        figures.insert(1, ("Rate in the second half", f"{number(yearly_n_s)} N s a year"))
+    from_s = max(time_s[-1] / 2, time_s[0])  # a resumed run's recording may start later than half way
+    if (span_s := time_s[-1] - from_s) >= _LEAST_SPAN_S:
+        yearly_n_s = (spent_n_s[-1] - np.interp(from_s, time_s, spent_n_s)) * YEAR_S / span_s
+        figures.insert(1, (f"Rate after {format_time(from_s)}", f"{number(yearly_n_s)} N s a year"))
     plots = [
         figure(
             title + whose,
             [line(*view.series("truth", column), title)],
-            f"time ({view.time_unit})",
+            view.time_label,
             label,
             240,
             yaxis={"rangemode": "tozero"},

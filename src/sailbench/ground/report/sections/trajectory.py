@@ -2,26 +2,20 @@
 
 import numpy as np
 
-from sailbench.astrodyn.units import convert
-from sailbench.ground.report.html import GREEN, GREY, ORANGE, RED, Html, figure, grid, line, marker, section
-from sailbench.ground.report.view import RunView
+from sailbench.ground.report.html import GREY, RED, Html, grid, line, marker, section
+from sailbench.ground.report.orbit_figures import flat_path, to_scale
+from sailbench.ground.report.view import RunView, vectors
+from sailbench.ground.wording import map_unit
 
 ORDER = 10
 
 
-def vectors(table: dict[str, np.ndarray], pattern: str = "{}_km") -> np.ndarray:
-    """Three columns of a table, as a row a time."""
-    return np.column_stack([table[pattern.format(axis)] for axis in "xyz"])
-
-
 def _origin(view: RunView, truth: dict[str, np.ndarray], reference_km: np.ndarray) -> tuple[str, np.ndarray]:
     """What the path is best seen from: a companion, a reference that stands still, or the nearest body."""
-    for name, channel in list(view.header.spacecraft.items())[1:]:
-        if view.has(channel):
-            other = view.table(channel)
-            return f"the {name}", np.column_stack(
-                [np.interp(truth["tick"], other["tick"], axis) for axis in vectors(other).T]
-            )
+    for name, channel in view.companions().items():
+        other = view.table(channel)
+        axes_km = [np.interp(truth["tick"], other["tick"], axis_km) for axis_km in vectors(other).T]
+        return f"the {name}", np.column_stack(axes_km)
     if np.ptp(reference_km, axis=0).max() < 1e-6:
         return "the reference point", reference_km
     environment = view.mission.environment
@@ -35,27 +29,20 @@ def _origin(view: RunView, truth: dict[str, np.ndarray], reference_km: np.ndarra
 def render(view: RunView) -> Html | None:
     if not view.has("truth"):
         return None
-    truth, unit = view.table("truth"), view.header.length_unit
+    truth = view.table("truth")
     reference_km = vectors(truth) - vectors(truth, "error_{}_km")
     origin, origin_km = _origin(view, truth, reference_km)
+    flown_km = vectors(truth) - origin_km
+    unit, scale = map_unit(np.fmax.reduce(np.abs(flown_km), axis=None), view.header.length_unit)
     flown, reference = (
-        (path_km - origin_km) * convert(1.0, "km", unit) for path_km in (vectors(truth), reference_km)
+        dict(zip("xyz", km.T * scale, strict=True)) for km in (flown_km, reference_km - origin_km)
     )
     figures = []
-    for up, title in ((1, "From the north"), (2, "From the side")):
-        x, y = flown[:, 0], flown[:, up]
-        wanted = (
-            line(reference[:, 0], reference[:, up], "reference", GREY, "dash")
-            if reference.any()
-            else marker([0], [0], "reference", RED, "cross-thin-open")
-        )
-        traces = [
-            line(x, y, "flown"),
-            marker(x[:1], y[:1], "start", GREEN),
-            marker(x[-1:], y[-1:], "end", ORANGE, "square"),
-            wanted,
-        ]
-        figures.append(
-            figure(title, traces, f"x ({unit})", f"{'xyz'[up]} ({unit})", 320, yaxis={"scaleanchor": "x"})
-        )
+    for up, title in (("y", "From the north"), ("z", "From the side")):
+        if (reference_km != origin_km).any():
+            beneath = line(reference["x"], reference[up], "reference", GREY, "dash")
+        else:
+            beneath = marker([0], [0], "reference", RED, "cross-thin-open")
+        traces = [beneath, *flat_path(flown["x"], flown[up], "flown")]
+        figures.append(to_scale(title, traces, f"x ({unit})", f"{up} ({unit})"))
     return section("Trajectory", f"Relative to {origin}. Axes: {view.header.frame}.", grid(*figures))
