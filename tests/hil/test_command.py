@@ -1,5 +1,6 @@
 """`sailbench command`, against a real bench."""
 
+import io
 import json
 import os
 import stat
@@ -7,7 +8,7 @@ import stat
 import pytest
 from console_support import live_bench
 
-from support import sailbench, started, wait_until
+from support import sailbench, sailbench_here, started, wait_until
 
 
 @pytest.fixture(scope="module")
@@ -17,8 +18,12 @@ def live(tmp_path_factory):
         yield bench
 
 
-def command(live, *arguments, **options):
-    return sailbench("command", *arguments, env=live.env, **{"input": ""} | options)
+def command(live, *arguments, input="", env=None, status=0):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("sys.stdin", io.StringIO(input))
+        for name, value in (env or live.env).items():
+            patch.setenv(name, value)
+        return sailbench_here("command", *arguments, status=status)
 
 
 def history(live):
@@ -26,7 +31,7 @@ def history(live):
 
 
 def test_it_finds_the_only_bench_and_follows_the_stages(live):
-    lines = command(live, "noop").stdout.splitlines()
+    lines = sailbench("command", "noop", env=live.env).stdout.splitlines()
     assert [line.split()[1] for line in lines] == ["queued", "sent", "accepted", "completed"]
     (listed,) = (live.folder.parent / "state").glob("**/*.json")
     assert stat.S_IMODE(listed.stat().st_mode) == 0o600
@@ -40,7 +45,7 @@ def test_it_takes_a_folder_or_an_address_and_values_by_place_or_by_name(live):
     )
     assert (sent["text"], sent["stage"]) == ("offset x=-5 km z=2km", "completed")
     assert sent["stages"][-1]["time_s"] >= sent["execute_s"] > sent["time_s"]
-    listing = sailbench("command", env={"SAILBENCH_CONSOLE": live.operator.address}).stdout
+    listing = command(live, env={"SAILBENCH_CONSOLE": live.operator.address}).stdout
     assert "mode mode=standby|acquire|hold|safe" in listing and "(hazardous)" in listing
 
 
@@ -80,7 +85,7 @@ def test_with_no_bench_it_says_how_to_start_one_even_if_one_was_killed(live, tmp
     stale = tmp_path / listed.relative_to(live.folder.parent / "state")
     stale.parent.mkdir(parents=True)
     stale.write_text(listed.read_text())
-    assert "--console" in sailbench("command", "noop", env={"XDG_STATE_HOME": str(tmp_path)}, status=2).stderr
+    assert "--console" in command(live, "noop", env={"XDG_STATE_HOME": str(tmp_path)}, status=2).stderr
     own = f"http://127.0.0.1:{live.operator.port}/"
     assert "whole" in command(live, "noop", "--bench", own, status=2).stderr
     assert "another run's" in command(live, "noop", "--bench", f"{own}?token=0", status=2).stderr

@@ -1,6 +1,7 @@
 """Drills, and flying a rehearsal again: from its scenario, from its recording, and from a checkpoint."""
 
 import json
+import re
 import tempfile
 from pathlib import Path
 
@@ -83,20 +84,19 @@ def test_a_late_answer_loses_its_points():
     )
 
 
-def test_a_rehearsal_flies_again_in_three_processes_with_the_same_debrief(tmp_path, page):
+def test_a_rehearsal_flies_again_in_three_processes_with_the_same_debrief(tmp_path):
     live = operate("drill-reset", PROCEDURES["drill-reset"], "drill.briefing=<b>Watch</b>", folder=tmp_path)
     sailbench("run", tmp_path / "scenario.toml", "--out", tmp_path / "again", "--timeout", 60)
     assert repeatable(summary_of(tmp_path / "again")) == repeatable(summary_of(tmp_path))
     report, recorded = write_report(tmp_path)
     assert repeatable(recorded) == repeatable(live)
-    page.goto(report.as_uri())
-    debrief = page.locator("section", has_text="Debrief").text_content()
+    debrief = re.search(r"<h2>Debrief</h2>.*?</section>", report.read_text("utf-8"), re.DOTALL)[0]
     for words in (
         "100%",
         "Prepare for the next reset",
         "Fault 2 started",
         "acknowledged after",
-        "<b>Watch</b>",
+        "&lt;b&gt;Watch&lt;/b&gt;",
     ):
         assert words in debrief
 
