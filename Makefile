@@ -2,12 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench clean bytecode
 
-demo: .venv/flies
+demo: bytecode
 	$(BIN)/sailbench run l1-hold
 
-test: $(INSTALLED)
+test: $(INSTALLED) bytecode
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -q
 
 lint: $(INSTALLED)
@@ -16,9 +16,13 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(INSTALLED)
+bench: $(INSTALLED) bytecode
 	$(BIN)/pip install -q -c constraints.txt -e ".[bench]"
 	$(BIN)/python -m benchmarks
+
+# pip leaves an editable install uncompiled. Where PYTHONDONTWRITEBYTECODE is set, every process would compile it anew.
+bytecode: .venv/flies
+	$(BIN)/python -m compileall -q src
 
 clean:
 	rm -rf .venv build dist

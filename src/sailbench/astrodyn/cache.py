@@ -19,7 +19,13 @@ Arrays = dict[str, np.ndarray]
 
 @cache
 def _stand_in() -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(prefix="sailbench-cache-")
+    return tempfile.TemporaryDirectory(prefix="sailbench-cache-", ignore_cleanup_errors=True)
+
+
+def discard_stand_in() -> None:
+    """For a process that is about to end without Python's own clean-up."""
+    if _stand_in.cache_info().currsize:
+        _stand_in().cleanup()
 
 
 @cache

@@ -1,5 +1,6 @@
 """The flight software's process: one command for each navigation message."""
 
+import importlib
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -38,9 +39,15 @@ async def next_navigation(
     return row, notes
 
 
+def _load_libraries() -> None:
+    """What setting up a law will need. There is time for it while the plant sets itself up."""
+    preload()
+    importlib.import_module("scipy.linalg")
+
+
 async def fly(link: PlantLink, make_pilot: Callable[[Welcome], Pilot], wait_s: float) -> None:
     """Until `Ended` is raised."""
-    await link.while_alive(preload)  # meanwhile the plant is setting itself up
+    await link.while_alive(_load_libraries)
     welcome = await link.briefing(Welcome, wait_s)
     pilot = await link.while_alive(lambda: make_pilot(welcome))
     link.send(ready_from(pilot, welcome.memory).to_map())

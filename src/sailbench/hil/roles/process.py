@@ -84,6 +84,8 @@ class Process:
             self.tell(done=True)
             with contextlib.suppress(OSError):
                 sys.stdout.flush()
+            if cache := sys.modules.get("sailbench.astrodyn.cache"):  # too slow to import for nothing
+                cache.discard_stand_in()
             os._exit(status)  # a set-up thread may still be inside the compiler, and cannot be cancelled
 
 
