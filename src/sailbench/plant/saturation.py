@@ -4,14 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.event import Event, Severity
 from sailbench.icd.samples import TICK
 from sailbench.icd.vehicle import ActuatorChannel
 
 _QUIET_TICKS = 100  # a channel that chatters on its limit makes one event, not thousands
+_OPENING_TICKS = 100
 
 
 class SaturationWatch:
+    """A flight opens with its injection error and an unsettled filter, so at first a limit is no warning."""
+
     remembers = ("last_ticks",)
 
     def __init__(self, channels: Sequence[ActuatorChannel]) -> None:
@@ -21,16 +24,20 @@ class SaturationWatch:
     def events(self, commands: np.ndarray) -> list[Event]:
         found = []
         for index, channel in enumerate(self._channels):
-            rows = commands[channel.saturated(commands[:, 1 + index])]
-            if len(rows) == 0:
+            saturated = channel.saturated(commands[:, 1 + index])
+            if not saturated.any():
                 continue
-            for row in rows[np.diff(rows[:, TICK], prepend=self.last_ticks[index]) > _QUIET_TICKS]:
-                end = "upper" if row[1 + index] > 0 else "lower"
-                text = f"{channel.name} is saturated at its {end} limit"
-                found.append(
-                    Event(
-                        tick=int(row[TICK]), source="plant", severity="warning", code="saturated", text=text
-                    )
-                )
-            self.last_ticks[index] = rows[-1, TICK]
+            ticks, counts = commands[saturated, TICK], commands[saturated, 1 + index]
+            before = np.append(self.last_ticks[index], ticks[:-1])
+            is_news = (ticks - before > _QUIET_TICKS) | (
+                (before < _OPENING_TICKS) & (ticks >= _OPENING_TICKS)
+            )
+            found += [_event(channel, int(ticks[row]), counts[row]) for row in np.flatnonzero(is_news)]
+            self.last_ticks[index] = ticks[-1]
         return found
+
+
+def _event(channel: ActuatorChannel, tick: int, counts: float) -> Event:
+    text = f"{channel.name} is saturated at its {'upper' if counts > 0 else 'lower'} limit"
+    severity: Severity = "info" if tick < _OPENING_TICKS else "warning"
+    return Event(tick=tick, source="plant", severity=severity, code="saturated", text=text)
