@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from sailbench.icd.exchange import Answer
-
 DAY_S = 86_400.0
 FREE = "environment.leader=free"
 _OPTICS = (
@@ -20,21 +18,6 @@ def optical(table):
     """The changes that make a sail's table the paper's optical sail."""
     sized = ("kind=sized", "area=150 m2", "mass=50 kg", "pressure=4.56e-6 Pa")
     return [f"{table}.{change}" for change in (*sized, *_OPTICS)]
-
-
-def holding(**counts):
-    """A pilot that always sends these counts."""
-
-    class Holding:
-        name, telemetry = "holding", ()
-
-        def __init__(self, welcome):
-            self.answer = Answer(np.array([counts.get(each.name, 0) for each in welcome.actuators], np.int64))
-
-        def step(self, navigation, notes):
-            return self.answer
-
-    return Holding
 
 
 def error_m(flight, after_d=0):

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from formation_support import DAY_S, FREE, holding, optical
+from formation_support import DAY_S, FREE, optical
+from pilots import sending
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
@@ -25,7 +26,7 @@ def thirty_days(*changes):
         "start.position_error=[5000 m, 0 m, 1000 m]",
         "actuators.ppt.impulse_bit=30 uN s",
         *changes,
-        make_pilot=holding(area=1, elevation=1, azimuth=2, thrust_x=1),
+        make_pilot=sending(area=1, elevation=1, azimuth=2, thrust_x=1),
     )
     follower, leader = (
         np.hstack([vectors(channel), vectors(channel, "v{}_km_s")])

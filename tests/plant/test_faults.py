@@ -2,11 +2,15 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from rehearsing import at, bench, command, fault, short, tables
 from scipy.spatial.transform import Rotation
 
 from sailbench.errors import BadInput
-from sailbench.icd.notes.fault import Clear, Inject
+from sailbench.icd.notes.fault import FAULT_KINDS, Clear, Inject
+from sailbench.plant.operations.fault import Condition
+from sailbench.plant.operations.faults import MOST_FAULTS
 
 from support import fly, vectors
 
@@ -126,6 +130,7 @@ BAD = [
     ({"kind": "sensor-bias", "target": "position", "size": "nan km"}, "not a finite number"),
     ({"kind": "sensor-bias", "target": "position", "size": "1e200 km"}, "out of range"),
     ({"kind": "sensor-bias", "target": "velocity", "size": "3 km"}, "wrong unit"),
+    ({"kind": "sensor-bias", "target": "position", "size": f"5{' ' * 3000}km"}, "longer than 100"),
     ({"kind": "actuator-dead", "target": "flaps"}, 'no actuator or channel "flaps"'),
     ({"kind": "actuator-stuck", "target": "rcd", "counts": 500}, "-127 to 127"),
     ({"kind": "sail-damage", "size": "120 %"}, "0 % to 100 %"),
@@ -135,7 +140,7 @@ BAD = [
 ]
 
 
-@pytest.mark.parametrize(("table", "cause"), BAD)
+@pytest.mark.parametrize(("table", "cause"), BAD, ids=[cause for _, cause in BAD])
 def test_a_bad_table_names_its_key(table, cause):
     with pytest.raises(BadInput, match=rf"fault\.0\..*{cause.removeprefix('size: ')}"):
         bench("l1-hold", tables("fault", table))
@@ -150,3 +155,55 @@ def test_bad_live_faults_are_refused_and_change_nothing():
     answers = [note for note in notes if note.topic == "faults"]
     for answer, cause in zip(answers, [*(cause for _, cause in BAD), "no fault 9"], strict=True):
         assert answer.state == "refused" and cause in answer.text
+
+
+def test_a_scenario_with_too_many_faults_is_refused():
+    with pytest.raises(BadInput, match="at most 1,000 faults"):
+        bench("l1-hold", tables("fault", *[{"kind": "link-outage"}] * (MOST_FAULTS + 1)))
+
+
+@given(st.floats(-1e9, 1e9), st.sampled_from(["<", "<=", "≤", ">", ">=", "≥"]), st.sampled_from(["", " "]))
+def test_a_condition_compares_as_it_reads(sound, limit_m, sign, space):
+    layouts = sound.loop.header.layouts
+    row = np.zeros(layouts["truth"].width)
+    condition = Condition(space.join(["", "error_x_km", sign, f"{limit_m!r} m"]), layouts)
+    for excess_km in (-1, 1):
+        row[layouts["truth"].index("error_x_km")] = limit_m / 1000 + excess_km
+        assert condition.holds({"truth": row}) == ((excess_km > 0) == (sign[0] in ">≥"))
+
+
+TYPED = {
+    "target": ["position", "attitude", "rcd", "torque_n"],
+    "at": ["+1 s", "+-1 h", "+1e30 yr", "+", "20 min"],
+    "until": ["+2 h", "0 s", "+249 yr", "+250 yr"],
+    "duration": ["1 ns", "250 yr", "0 s"],
+    "when": ["cone_rad > 0 deg", "command.lightness < 5", "tick > 1", ".<1", "navigation.fresh >= nan"],
+    "size": ["5 km", "100 %", "-7 rad", "1e400"],
+    "axis": ["x", "z"],
+    "chance": ["0 %", "1", "nan"],
+    "counts": ["5", "1.5", "9" * 30],
+    "shift": ["1 mm", "-100 m"],
+    "ends_on": ["power_cycle"],
+}
+
+
+@st.composite
+def fault_tables(draw):
+    """Mostly the keys that its kind takes, since any other is refused before the values are read."""
+    name, kind = draw(st.sampled_from(sorted(FAULT_KINDS.items())))
+    needed = [*(["target"] if kind.target else []), *kind.needs]
+    extra = draw(st.lists(st.sampled_from(["at", "until", "duration", "when", *kind.takes]), max_size=2))
+    keys = {key: draw(st.sampled_from(TYPED[key])) for key in needed + extra}
+    return (
+        {"kind": name} | keys | draw(st.dictionaries(st.sampled_from(sorted(TYPED)), st.text(), max_size=1))
+    )
+
+
+@settings(max_examples=20)
+@given(st.lists(fault_tables(), min_size=10, max_size=10))
+def test_any_live_fault_is_armed_or_refused(faults):
+    loop, _, notes = bench("l1-hold", *short(4))
+    for table in faults:
+        loop.plant.receive(Inject(tick=0, table=table))
+    assert loop.fly()["verdict"] != "aborted"
+    assert sum(state in ("armed", "refused") for state, _ in changes(notes)) == len(faults)

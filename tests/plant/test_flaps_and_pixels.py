@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pilots import sending
 
 from sailbench.errors import BadInput
 from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import load_scenario
-from sailbench.icd.exchange import Answer
 
 from support import fly, vectors
 
@@ -16,17 +16,9 @@ MU, AU_KM, TIME_S = 3.040423398e-6, 149_597_870.7, 58.1324 * 86_400
 
 
 def driven(scenario, area_counts, *changes, azimuth_counts=0, tick_s=60):
-    class Script:
-        name, telemetry = "script", ()
-
-        def __init__(self, welcome):
-            pass
-
-        def step(self, navigation, notes):
-            return Answer(np.array([area_counts[int(navigation[0])], azimuth_counts, 0]), None)
-
+    pilot = sending(flaps=area_counts, cells=area_counts, azimuth=azimuth_counts)
     timing = f"clock.period={tick_s} s", f"duration={tick_s * len(area_counts)} s"
-    return fly(scenario, *timing, *changes, make_pilot=Script)
+    return fly(scenario, *timing, *changes, make_pilot=pilot)
 
 
 def push_m2(flight):

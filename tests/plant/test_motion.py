@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 import pytest
+from pilots import sending
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
-
-from sailbench.icd.exchange import Answer
 
 from support import fly, vectors
 
@@ -16,19 +15,6 @@ UNITS = np.repeat([AU_KM, AU_KM / UNIT_S], 3)
 OPTICS = np.array([0.09505, 0.8099, 0.014957296610169493])
 INERTIA = 3.6 * 86 * np.array([1 / 6, 1 / 12, 1 / 12]) + 10.4 * np.array([0.05, 0.10, 0.13]) / 12
 FREE = ("fsw.law=none", "plant.escape_distance=1 au")
-
-
-def holding(*counts):
-    class Fixed:
-        name, telemetry = "fixed counts", ()
-
-        def __init__(self, welcome):
-            pass
-
-        def step(self, navigation, notes):
-            return Answer(np.array(counts))
-
-    return Fixed
 
 
 def states(truth):
@@ -81,7 +67,7 @@ def test_orbit_and_attitude_agree_with_dop853(period):
         "truth.lightness_bias=1 %",
         "truth.pressure_offset=[0.004 mm, -0.002 mm]",
         "start.rate_error=[5e-5 rad/s, 1e-6 rad/s, -2e-6 rad/s]",
-        make_pilot=holding(50, 1, -1, 20),
+        make_pilot=sending(lightness=50, torque_p=1, torque_q=-1, torque_n=20),
     )
     truth, (lightness, torque_p, torque_q, torque_n) = flight.truth, flight.loop.header.actuators
     at = int(np.flatnonzero(truth["time_s"] == 86400)[0])
@@ -146,7 +132,7 @@ def test_panel_torque_fades_as_the_sail_turns(tilt_deg):
         *changes,
         "actuators.rcd.lag=0 s",
         "actuators.pdlc.lag=0 s",
-        make_pilot=holding(0, 999, 0, 127),
+        make_pilot=sending(torque_p=999, torque_n=127),
     )
     torque_n_m, facing = (
         np.diff(rates(flight.truth), axis=0)[0] * INERTIA,
@@ -157,7 +143,7 @@ def test_panel_torque_fades_as_the_sail_turns(tilt_deg):
 
 def test_a_panel_switches_with_its_lag_after_the_command_latency():
     changes = "clock.period=0.5 s", "duration=10 s", "actuators.rcd.lag=2 s", "plant.command_latency=1.25 s"
-    navigation = fly("l1-hold", *changes, make_pilot=holding(100, 0, 0, 0)).navigation
+    navigation = fly("l1-hold", *changes, make_pilot=sending(lightness=100)).navigation
     expected = 100 * -np.expm1(-np.maximum(navigation["time_s"] - 1.25, 0) / 2)
     assert navigation["lightness_readback"] == pytest.approx(expected, abs=0.5)
 

@@ -11,7 +11,7 @@ from sailbench.errors import BadInput
 from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import load_scenario
 
-from support import fly, sailbench, summary_of
+from support import fly, sailbench, sailbench_here, summary_of
 
 EPOCH_JD = 2461406.5
 END = np.array([-144452960.616, -28099604.285, 65052.168, 4.981960726, -28.886904222, 0.009948755])
@@ -122,7 +122,7 @@ def test_a_coast_through_a_body_is_refused():
 def test_a_users_own_ephemeris_flies_the_same_flight(tmp_path):
     excerpt(tmp_path / "mine.bsp", EPOCH_JD - 50, EPOCH_JD + 200)
     changes = [f"--set={change}" for change in (*NINETY_DAYS, "environment.file=mine.bsp")]
-    sailbench("run", "sunjammer", *changes, "--in-process", "--out=run", cwd=tmp_path)
+    sailbench_here("run", "sunjammer", *changes, "--in-process", "--out=run", cwd=tmp_path)
     summary = summary_of(tmp_path / "run")
     assert summary["digest"] == fly("sunjammer", *NINETY_DAYS).summary["digest"]
     assert summary["frame"].endswith("J2000 ecliptic frame, time from 2027-01-01T00:00:00 TDB")

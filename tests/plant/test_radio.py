@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 import pytest
+from pilots import sending
 from rehearsing import at, bench, command, fault, reason, short, stages
 from scipy.constants import speed_of_light
 
-from sailbench.icd.exchange import Answer
 from sailbench.icd.notes.telecommand import Telecommand
 
 from support import fly
@@ -95,19 +95,9 @@ def test_a_lossy_link_loses_frames_and_commands_but_the_log_keeps_all():
     assert summary["digest"] == fly("l1-hold", *short(2100)).summary["digest"]
 
 
-class Deaf:
-    name, telemetry = "deaf", ()
-
-    def __init__(self, welcome):
-        self.answer = Answer(np.zeros(len(welcome.actuators), np.int64))
-
-    def step(self, navigation, notes):
-        return self.answer
-
-
 def test_commands_to_a_pilot_that_takes_none_time_out():
     loop, picture, notes = bench(
-        "l1-hold", *short(30, [], [command(5, "noop"), command(29, "noop")]), make_pilot=Deaf
+        "l1-hold", *short(30, [], [command(5, "noop"), command(29, "noop")]), make_pilot=sending()
     )
     loop.fly()
     assert stages(notes, 1) == [("queued", 5), ("sent", 5), ("timed out", 17)]

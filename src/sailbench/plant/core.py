@@ -31,6 +31,7 @@ from sailbench.plant.log import BATCH_TICKS, Log
 from sailbench.plant.motion import CLEAR, COMPANIONS, QUATERNION
 from sailbench.plant.noise import BLOCK_TICKS
 from sailbench.plant.operations.desk import Desk
+from sailbench.plant.operations.fault import Parts
 from sailbench.plant.sensors import SensorSuite
 from sailbench.plant.settings import PlantSettings
 from sailbench.plant.vehicle import Vehicle
@@ -83,19 +84,16 @@ class Plant:
         self.layouts = {layout.name: layout for layout in (*every_tick, TIMING)}
         self.spacecraft = {"sail": "truth"} | {name: f"truth_{name}" for name in companions}
         self.log = Log(every_tick, self.vehicle.channels)
-        self._truths, self._navigations, self._commands = map(
-            self.log.blocks.__getitem__, ("truth", "navigation", "command")
-        )
+        self._truths, self._navigations = self.log.blocks["truth"], self.log.blocks["navigation"]
+        self._commands = self.log.blocks["command"]
         self._others = [self.log.blocks[layout.name] for layout in others]
 
         self.sensors = SensorSuite(settings, self.vehicle.state, navigation.width)
         self.navigation = np.zeros(navigation.width)
         self._cycles, self._escape_km = settings.cycles, settings.plant.escape_distance_km
         self._open_rows = direct(_open_rows)
-        watched = {layout.name: layout for layout in every_tick}
-        self.desk = Desk(
-            settings, self.vehicle, self.sensors, watched, lambda note: self.log.notes.append(note)
-        )
+        parts = Parts(settings, self.vehicle, self.sensors, {layout.name: layout for layout in every_tick})
+        self.desk = Desk(parts, lambda note: self.log.notes.append(note))
         self._fetch_block()
         self.vehicle.warm()
         self._log_state(self._truths[0], self._commands[0])
@@ -192,9 +190,8 @@ class Plant:
         environment = self.settings.environment
         when = format_time(self.tick * self.settings.period_s)
         if struck == CLEAR:
-            limit = (
-                f"{convert(self._escape_km, 'km', environment.length_unit):,.10g} {environment.length_unit}"
-            )
+            unit = environment.length_unit
+            limit = f"{convert(self._escape_km, 'km', unit):,.10g} {unit}"
             self.lost = f"The spacecraft escaped at {when}: it was more than {limit} from its reference."
         else:
             self.lost = f"The spacecraft struck the {environment.bodies[struck].name} at {when}."

@@ -61,11 +61,14 @@ def _sense(
             _measure(sensor, table[sensor], sampled, draws[sensor, tick % BLOCK_TICKS], held)
             fresh |= 1 << sensor
     held[TICK], held[FRESH] = tick, fresh
+    # A navigation row ends with the readbacks, and then the companions' states.
     companions = len(state) - COMPANIONS
+    first_companion = len(held) - companions
     for index in range(len(servos)):
-        held[len(held) - companions - len(servos) + index] = np.rint(servos[index, SERVO_POSITION]) + 0.0
+        readback = np.rint(servos[index, SERVO_POSITION]) + 0.0  # the sum turns -0.0 into 0.0
+        held[first_companion - len(servos) + index] = readback
     for index in range(companions):
-        held[len(held) - companions + index] = state[COMPANIONS + index]
+        held[first_companion + index] = state[COMPANIONS + index]
     for index in range(len(held)):
         navigation[index] = held[index]
     for index in range(6 if companions else 0):

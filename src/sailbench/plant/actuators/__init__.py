@@ -1,11 +1,13 @@
 """Actuators: one a module, picked by the name of an `[actuators.NAME]` table or by its `kind`."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from sailbench.astrodyn.drive import SLOTS
 from sailbench.astrodyn.mission import Mission, Sail
 from sailbench.astrodyn.settings import Part, Seconds, typed
 from sailbench.icd.layout import Column
@@ -53,17 +55,21 @@ class Actuator(Part):
         return None
 
 
+def whole_steps(span: float, step: float) -> int:
+    """How many steps fit in a span. One that misses only by rounding counts."""
+    return math.floor(span / step + 1e-9)
+
+
 def symmetric_channel(
-    name: str, unit: str, doc: str, limit: float, levels: int, lag_s: float, effects: dict[str, float]
+    name: str, unit: str, doc: str, step: float, levels: int, **fields: Any
 ) -> ActuatorChannel:
-    """A channel with `levels` counts each side of nominal, which reach ±`limit`."""
+    """A channel with `levels` counts each side of nominal. By default it drives the slot of its own name."""
+    fields.setdefault("effects", {name: 1.0})
     return ActuatorChannel(
-        name=name,
-        unit=unit,
-        doc=doc,
-        step=limit / levels,
-        min_counts=-levels,
-        max_counts=levels,
-        lag_s=lag_s,
-        effects=effects,
+        name=name, unit=unit, doc=doc, step=step, min_counts=-levels, max_counts=levels, **fields
     )
+
+
+def scaling_effects(sail: Sail) -> dict[str, float]:
+    """The effects of a channel whose value is a relative change of the sail's whole push."""
+    return dict(zip(SLOTS, sail.lightness_parts(), strict=False))

@@ -1,14 +1,11 @@
 """A sail that reefs and unfurls, which scales its whole push."""
 
-import math
-
 from pydantic import model_validator
 
-from sailbench.astrodyn.drive import SLOTS
 from sailbench.astrodyn.mission import Mission, Sail
 from sailbench.astrodyn.settings import KeyProblem, PerSecond, Ratio, typed
 from sailbench.icd.vehicle import ActuatorChannel
-from sailbench.plant.actuators import Actuator
+from sailbench.plant.actuators import Actuator, scaling_effects, symmetric_channel, whole_steps
 
 
 class Settings(Actuator):
@@ -24,17 +21,6 @@ class Settings(Actuator):
         return self
 
     def channels(self, mission: Mission, sail: Sail) -> list[ActuatorChannel]:
-        levels = math.floor(self.limit / self.step + 1e-9)
-        return [
-            ActuatorChannel(
-                name="area",
-                unit="",
-                doc="Relative change of the sail's area",
-                step=self.step,
-                min_counts=-levels,
-                max_counts=levels,
-                lag_s=self.lag_s,
-                rate_limit_per_s=self.rate_limit_per_s,
-                effects=dict(zip(SLOTS, sail.lightness_parts(), strict=False)),
-            )
-        ]
+        doc, levels = "Relative change of the sail's area", whole_steps(self.limit, self.step)
+        servo = {"lag_s": self.lag_s, "rate_limit_per_s": self.rate_limit_per_s}
+        return [symmetric_channel("area", "", doc, self.step, levels, effects=scaling_effects(sail), **servo)]

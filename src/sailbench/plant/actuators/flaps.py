@@ -8,10 +8,9 @@ from pydantic import Field
 from sailbench.astrodyn.mission import Mission, Sail
 from sailbench.astrodyn.sails import surfaces
 from sailbench.astrodyn.settings import InUnit, KeyProblem, SquareMetres, typed
+from sailbench.icd.packing import MOST_COUNTS
 from sailbench.icd.vehicle import ActuatorChannel
-from sailbench.plant.actuators import Actuator
-
-_ROUNDING = 1e-9
+from sailbench.plant.actuators import Actuator, whole_steps
 
 
 class Settings(Actuator):
@@ -33,22 +32,21 @@ class Settings(Actuator):
         if nominal_m2 < self.least_area_m2:
             raise KeyProblem("least_area", f"is more than sail.mirror_area, {nominal_m2:g} m2")
         closing, opening = (
-            math.floor(min(room_m2 / self.step_m2, 2**31) + _ROUNDING)
+            whole_steps(min(room_m2, 2 * MOST_COUNTS * self.step_m2), self.step_m2)
             for room_m2 in (nominal_m2 - self.least_area_m2, self.area_m2 - nominal_m2)
         )
-        if not 0 < closing + opening < 2**31:
+        if not 0 < closing + opening <= MOST_COUNTS:
             raise KeyProblem(
                 "step", "must cut the flaps' range into at least one step, and at most 2 billion"
             )
+        # Rounding must not take the last step below zero.
+        step_m2 = min(self.step_m2, math.nextafter(nominal_m2 / closing, 0.0)) if closing else self.step_m2
         return [
             ActuatorChannel(
                 name="flaps",
                 unit="m2",
                 doc="Open flap area",
-                # Rounding must not take the last step below zero.
-                step=min(self.step_m2, math.nextafter(nominal_m2 / closing, 0.0))
-                if closing
-                else self.step_m2,
+                step=step_m2,
                 min_counts=-closing,
                 max_counts=opening,
                 nominal=nominal_m2,

@@ -17,9 +17,5 @@ class Settings(Actuator):
     def channels(self, mission: Mission, sail: Sail) -> list[ActuatorChannel]:
         if sail.pointing != "body":
             raise KeyProblem("torque", 'roll panels need sail.pointing = "body"')
-        doc = "Torque about the sail normal"
-        return [
-            symmetric_channel(
-                "torque_n", "N m", doc, self.torque_n_m, self.levels, self.lag_s, {"torque_n": 1.0}
-            )
-        ]
+        doc, step_n_m = "Torque about the sail normal", self.torque_n_m / self.levels
+        return [symmetric_channel("torque_n", "N m", doc, step_n_m, self.levels, lag_s=self.lag_s)]

@@ -93,17 +93,17 @@ class _StuckCells(Mechanism):
         before, self.commanded = self.commanded, round(self._servo[NOMINAL] + self._servo[TARGET])
         for index, group in enumerate(self._groups):
             if self.held[index] == self._FREE and tick >= self._ticks[index]:
-                bright = {"dark": 0, "bright": group.count, "as-is": _bright_among(group, before)}[
-                    group.state
-                ]
-                self.held[index] = bright
-                which = f"cells {group.cell} to {group.cell + group.count - 1} stick"
-                which = which if group.count > 1 else f"cell {group.cell} sticks"
-                self._report(
-                    "warning", "cell-stuck", f"{which}: {bright} bright, {group.count - bright} dark"
-                )
+                self.held[index] = self._stick(group, before)
             if self.held[index] != self._FREE:
                 self._servo[TARGET] += self.held[index] - _bright_among(group, self.commanded)
+
+    def _stick(self, group: Stuck, commanded: int) -> int:
+        """Report that a group sticks, and return how many of its cells stay bright."""
+        bright = {"dark": 0, "bright": group.count, "as-is": _bright_among(group, commanded)}[group.state]
+        last = group.cell + group.count - 1
+        which = f"cells {group.cell} to {last} stick" if group.count > 1 else f"cell {last} sticks"
+        self._report("warning", "cell-stuck", f"{which}: {bright} bright, {group.count - bright} dark")
+        return bright
 
     def readings(self) -> Sequence[float]:
         return (sum(group.count for group, held in zip(self._groups, self.held, strict=True) if held >= 0),)

@@ -8,7 +8,7 @@ from pydantic import model_validator
 from sailbench.astrodyn.mission import Mission, Sail
 from sailbench.astrodyn.settings import KeyProblem, Rad, RadPerS, typed
 from sailbench.icd.vehicle import ActuatorChannel
-from sailbench.plant.actuators import Actuator, Mechanism, Mount
+from sailbench.plant.actuators import Actuator, Mechanism, Mount, symmetric_channel, whole_steps
 from sailbench.plant.noise import Noise
 from sailbench.plant.servo import OFFSET, STEP, TARGET
 
@@ -32,19 +32,11 @@ class Settings(Actuator):
     def channels(self, mission: Mission, sail: Sail) -> list[ActuatorChannel]:
         if sail.pointing == "body":
             raise KeyProblem("kind", 'a sail with pointing = "body" is turned by torques, not by angles')
-        levels = math.floor(self.limit_rad / self.step_rad + 1e-9)
+        levels = whole_steps(self.limit_rad, self.step_rad)
+        servo = {"lag_s": self.lag_s, "rate_limit_per_s": self.slew_limit_rad_s}
         return [
-            ActuatorChannel(
-                name=name,
-                unit="rad",
-                doc=f"Sail {name}",
-                step=self.step_rad,
-                min_counts=-levels,
-                max_counts=levels,
-                nominal=nominal_rad,
-                lag_s=self.lag_s,
-                rate_limit_per_s=self.slew_limit_rad_s,
-                effects={name: 1.0},
+            symmetric_channel(
+                name, "rad", f"Sail {name}", self.step_rad, levels, nominal=nominal_rad, **servo
             )
             for name, nominal_rad in (("azimuth", sail.azimuth_rad), ("elevation", sail.elevation_rad))
         ]

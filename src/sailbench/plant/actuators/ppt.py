@@ -15,14 +15,14 @@ from sailbench.astrodyn.compiled import direct, helper, kernel
 from sailbench.astrodyn.mission import Mission, Sail
 from sailbench.astrodyn.settings import InUnit, KeyProblem, Kg, Ratio, Seconds, typed
 from sailbench.icd.layout import Column
+from sailbench.icd.packing import MOST_COUNTS
 from sailbench.icd.vehicle import ActuatorChannel
-from sailbench.plant.actuators import Actuator, Mechanism, Mount, symmetric_channel
+from sailbench.plant.actuators import Actuator, Mechanism, Mount, symmetric_channel, whole_steps
 from sailbench.plant.noise import Noise
 from sailbench.plant.servo import GAIN, OFFSET, TARGET
 
 STANDARD_GRAVITY_M_S2 = 9.80665
 _LOW_SHARE = 0.1
-_MOST_COUNTS = 2**31 - 1
 _TICK_SHARE, _SCATTER, _MISFIRE, _CAPACITY = range(4)  # the kernel's constants
 _BITS, _PULSES, _MISFIRES, _OWED = range(4)  # its tally; from _OWED, each axis's part of a pulse
 
@@ -56,23 +56,23 @@ class Settings(Actuator):
     def channels(self, mission: Mission, sail: Sail) -> list[ActuatorChannel]:
         window_s = max(self.window_s, mission.period_s)
         most = self.rate_limit_hz * window_s + 1e-9
-        if not 1 <= most <= _MOST_COUNTS:
+        if not 1 <= most <= MOST_COUNTS:
             raise KeyProblem(
                 "rate_limit",
                 f"allows {most:.3g} pulses in a window of {window_s:g} s, and a command needs 1 to "
-                f"{_MOST_COUNTS:,}; change it or the window",
+                f"{MOST_COUNTS:,}; change it or the window",
             )
         if self.propellant_kg >= sail.mass_kg:
             raise KeyProblem("propellant", "must be less than sail.mass, which includes it")
         levels = math.floor(most)
         limit_un, km_s2_per_un = 1e6 * levels * self.impulse_bit_n_s / window_s, 1e-9 / sail.mass_kg
-        return [
-            symmetric_channel(
-                name, "uN", f"Mean thrust along {axis}", limit_un, levels, 0.0, {name: km_s2_per_un}
+        found = []
+        for axis in self.axes:
+            name, doc = f"thrust_{axis}", f"Mean thrust along {axis}"
+            found.append(
+                symmetric_channel(name, "uN", doc, limit_un / levels, levels, effects={name: km_s2_per_un})
             )
-            for axis in self.axes
-            for name in [f"thrust_{axis}"]
-        ]
+        return found
 
     def mechanism(self, mount: Mount) -> Mechanism:
         return _Pulses(self, mount)
@@ -119,7 +119,7 @@ class _Pulses(Mechanism):
 
     def __init__(self, settings: Settings, mount: Mount) -> None:
         self._mount, self._bit_n_s, self._pulse_g = mount, settings.impulse_bit_n_s, 1e3 * settings.pulse_kg
-        self._capacity = math.floor(settings.propellant_kg / settings.pulse_kg + 1e-9)
+        self._capacity = whole_steps(settings.propellant_kg, settings.pulse_kg)
         tick_share = min(mount.mission.period_s / settings.window_s, 1.0)
         self._constants = np.array([tick_share, settings.scatter, settings.misfire, self._capacity], float)
         self._noise = Noise(mount.seed, f"actuators.{mount.name}", 2 * len(settings.axes))
@@ -138,9 +138,12 @@ class _Pulses(Mechanism):
     def deliver(self, tick: int) -> None:
         self._fire(self._constants, self._noise.at(tick), self._mount.servos, self.tally)
         left = self._capacity - self.tally[_PULSES]
-        if left > _LOW_SHARE * self._capacity or self.warned == ("low" if left else "empty"):
+        if left > _LOW_SHARE * self._capacity:
             return
-        self.warned, name = "low" if left else "empty", self._mount.name
+        level, name = "low" if left else "empty", self._mount.name
+        if level == self.warned:
+            return
+        self.warned = level
         if left:
             text = f"{name} is low on propellant: {left * self._pulse_g:.3g} g is left"
             self._mount.report("warning", "propellant-low", text)

@@ -8,13 +8,12 @@ import math
 
 from pydantic import Field
 
-from sailbench.astrodyn.drive import SLOTS
 from sailbench.astrodyn.mission import Mission, Sail
 from sailbench.astrodyn.sails import optical
 from sailbench.astrodyn.settings import KeyProblem, SquareMetres, typed
 from sailbench.astrodyn.units import AU_KM, SOLAR_PRESSURE_PA
 from sailbench.icd.vehicle import ActuatorChannel
-from sailbench.plant.actuators import Actuator, symmetric_channel
+from sailbench.plant.actuators import Actuator, scaling_effects, symmetric_channel
 
 _ABSORBER = 0.5  # the sum of the optical constants of a black film
 
@@ -36,10 +35,10 @@ class Settings(Actuator):
         if bright <= _ABSORBER:
             raise KeyProblem("area", "this film pushes no harder than a dark panel; raise sail.reflectivity")
         dimmed = (1.0 - _ABSORBER / bright) * 0.5 * self.area_m2 / sail.area_m2
-        effects = dict(zip(SLOTS, sail.lightness_parts(), strict=False))
-        doc = "Relative change of the lightness number"
+        doc, step = "Relative change of the lightness number", dimmed / (1.0 - dimmed) / self.levels
+        effects = scaling_effects(sail)
         found = [
-            symmetric_channel("lightness", "", doc, dimmed / (1.0 - dimmed), self.levels, self.lag_s, effects)
+            symmetric_channel("lightness", "", doc, step, self.levels, lag_s=self.lag_s, effects=effects)
         ]
         if self.strip_area_m2 == 0:
             return found
@@ -50,6 +49,8 @@ class Settings(Actuator):
             2.0 * pressure_pa * (bright - _ABSORBER) * self.strip_area_m2 * 0.5 * math.sqrt(sail.area_m2)
         )
         for axis in "pq":
-            slot, doc = f"torque_{axis}", f"Torque about the {axis} axis"
-            found.append(symmetric_channel(slot, "N m", doc, limit_n_m, self.levels, self.lag_s, {slot: 1.0}))
+            doc, step_n_m = f"Torque about the {axis} axis", limit_n_m / self.levels
+            found.append(
+                symmetric_channel(f"torque_{axis}", "N m", doc, step_n_m, self.levels, lag_s=self.lag_s)
+            )
         return found

@@ -4,8 +4,6 @@ Both are lit along the leader's Sun line. The leader holds the true sail at its 
 holds a pinned leader at L4 acts on the follower too, so their relative motion is that of a free pair.
 """
 
-import math
-
 import numpy as np
 
 from sailbench.astrodyn.compiled import helper, kernel
@@ -24,11 +22,11 @@ from sailbench.astrodyn.mission import Mission
 from sailbench.astrodyn.radiation import pointed_normal, sail_push
 from sailbench.astrodyn.settings import KeyProblem
 from sailbench.plant.dynamics import Dynamics
+from sailbench.plant.dynamics.three_body import pair_clearance
 from sailbench.plant.motion import CLEAR, COMPANIONS, DRIVE, POINTING, Forces, craft_rates, integrate
 
 _PINNED, _RADII_KM = WORLD_SIZE, WORLD_SIZE + 1  # after the shared constants
 _EARTH = 1  # among the bodies; the Moon is next
-_STEP_SHARE = 0.002  # of the time in which a circular orbit of the nearer body turns one radian
 
 
 @helper
@@ -58,16 +56,13 @@ def _rates(
 
 @helper
 def _clearance(time_s: float, state: np.ndarray, world: np.ndarray) -> tuple[float, int]:
-    mu, length_km = world[MU], world[LENGTH_KM]
-    shortest = 1.0
+    radii_km, shortest_rad = world[_RADII_KM + _EARTH :], np.inf
     for first in (0, COMPANIONS):
-        off_axis_km2 = state[first + 1] ** 2 + state[first + 2] ** 2
-        for moon in range(2):
-            distance_km = math.sqrt((state[first] - (moon - mu) * length_km) ** 2 + off_axis_km2)
-            if distance_km <= world[_RADII_KM + _EARTH + moon]:
-                return 0.0, _EARTH + moon
-            shortest = min(shortest, (distance_km / length_km) ** 3 / (mu if moon else 1.0 - mu))
-    return _STEP_SHARE * math.sqrt(shortest) / world[RATE_RAD_S], CLEAR
+        step_rad, struck = pair_clearance(world[MU], world[LENGTH_KM], radii_km, state[first:])
+        if struck != CLEAR:
+            return 0.0, _EARTH + struck
+        shortest_rad = min(shortest_rad, step_rad)
+    return shortest_rad / world[RATE_RAD_S], CLEAR
 
 
 @kernel

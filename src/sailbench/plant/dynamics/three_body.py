@@ -36,15 +36,24 @@ def _rates(
 
 
 @helper
-def _clearance(time_s: float, state: np.ndarray, world: np.ndarray) -> tuple[float, int]:
-    mu, length_km = world[_MU], world[_LENGTH_KM]
+def pair_clearance(
+    mu: float, length_km: float, radii_km: np.ndarray, position_km: np.ndarray
+) -> tuple[float, int]:
+    """The longest accurate step, in radians of the pair's turn, and the one that is struck or `CLEAR`."""
+    x_km, y_km, z_km = position_km[0], position_km[1], position_km[2]
     shortest = 1.0
     for body in range(2):
-        distance_km = math.sqrt((state[0] - (body - mu) * length_km) ** 2 + state[1] ** 2 + state[2] ** 2)
-        if distance_km <= world[_RADII_KM + body]:
+        distance_km = math.sqrt((x_km - (body - mu) * length_km) ** 2 + y_km**2 + z_km**2)
+        if distance_km <= radii_km[body]:
             return 0.0, body
         shortest = min(shortest, (distance_km / length_km) ** 3 / (mu if body else 1.0 - mu))
-    return _STEP_SHARE * math.sqrt(shortest) * world[_TIME_S], CLEAR
+    return _STEP_SHARE * math.sqrt(shortest), CLEAR
+
+
+@helper
+def _clearance(time_s: float, state: np.ndarray, world: np.ndarray) -> tuple[float, int]:
+    step_rad, struck = pair_clearance(world[_MU], world[_LENGTH_KM], world[_RADII_KM:], state)
+    return step_rad * world[_TIME_S], struck
 
 
 @kernel

@@ -10,44 +10,42 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.astrodyn.settings import KeyProblem
 from sailbench.astrodyn.units import parse_quantity
 from sailbench.errors import BadInput
-from sailbench.icd.layout import Layout
 from sailbench.icd.notes import Note
-from sailbench.icd.notes.alarm import Acknowledge
 from sailbench.icd.notes.downlink import FrameLost
 from sailbench.icd.notes.fault import Clear, FaultChange, Inject
-from sailbench.icd.notes.telecommand import Dictionary, Stage, Telecommand, Uplink, Verification
+from sailbench.icd.notes.telecommand import (
+    LONGEST_REASON,
+    Dictionary,
+    Stage,
+    Telecommand,
+    Uplink,
+    Verification,
+)
 from sailbench.plant.noise import generator
+from sailbench.plant.operations.fault import Parts
 from sailbench.plant.operations.faults import Faults
 from sailbench.plant.operations.radio import Radio
-from sailbench.plant.sensors import SensorSuite
-from sailbench.plant.settings import PlantSettings
-from sailbench.plant.vehicle import Vehicle
+from sailbench.plant.operations.script import read_script
 
 MOST_OPEN_COMMANDS = 256
-_LONGEST_REASON = 1000
 
 
 class Desk:
     remembers = ("faults", "radio", "last_id", "taken", "power_cycles")
 
-    def __init__(
-        self,
-        settings: PlantSettings,
-        vehicle: Vehicle,
-        sensors: SensorSuite,
-        layouts: dict[str, Layout],
-        log: Callable[[Note], None],
-    ) -> None:
+    def __init__(self, parts: Parts, log: Callable[[Note], None]) -> None:
+        settings, vehicle, sensors, _ = parts
         self._settings, self._vehicle, self._sensors, self._log = settings, vehicle, sensors, log
         self._dictionary = Dictionary(vehicle.channels, list(sensors.sheets), parse_quantity)
-        self.faults = Faults(settings, vehicle, sensors, layouts, log)
+        self.faults = Faults(parts, log)
         self.radio = Radio(settings, vehicle.state[:3], log)
+        script = read_script(settings, self._dictionary)
+        self._last_scripted_id = max((note.id for note in script if isinstance(note, Telecommand)), default=0)
         self._script: defaultdict[int, list[Note]] = defaultdict(list)
-        self._scripted_ids: set[int] = set()
-        self._read_script()
+        for note in script:
+            self._script[note.tick].append(note)
         self._script_ticks = sorted(self._script, reverse=True)
         self.last_id = 0
         self.taken: dict[str, int] = {}
@@ -56,41 +54,6 @@ class Desk:
         """The id and the unit of each one that is on board."""
         self.due_tick = 0.0
         """`enter` has nothing to do before this tick."""
-
-    def _read_script(self) -> None:
-        settings, ticks = self._settings, self._settings.ticks
-        notes: list[Note] = []
-        for index, table in enumerate(settings.telecommand):
-            arguments, id = {key: str(value) for key, value in table.arguments.items()}, table.id or index + 1
-            try:
-                self._dictionary.read(table.name, arguments)
-            except BadInput as error:
-                raise KeyProblem(f"telecommand.{index}", str(error)) from None
-            if id in self._scripted_ids:
-                raise KeyProblem(f"telecommand.{index}.id", f"{id} is taken; give this one another")
-            self._scripted_ids.add(id)
-            notes.append(
-                Telecommand(
-                    tick=ticks(table.at_ns),
-                    id=id,
-                    name=table.name,
-                    arguments=arguments,
-                    execute_tick=ticks(table.execute_at_ns or 0),
-                    confirmed=True,
-                    scripted=True,
-                )
-            )
-        for index, clear in enumerate(settings.clear):
-            if clear.number > len(settings.fault):
-                raise KeyProblem(
-                    f"clear.{index}.number", f"there is no fault {clear.number}; they count from 1"
-                )
-            notes.append(Clear(tick=ticks(clear.at_ns), number=clear.number, scripted=True))
-        notes += [
-            Acknowledge(tick=ticks(ack.at_ns), alarm=ack.alarm, scripted=True) for ack in settings.acknowledge
-        ]
-        for note in notes:
-            self._script[note.tick].append(note)
 
     def enter(self, tick: int, last_rows: dict[str, np.ndarray], navigation: np.ndarray) -> list[Note]:
         """Begin a tick, and take its sample into `navigation`. Returns what reaches the flight software."""
@@ -103,18 +66,10 @@ class Desk:
         if spoiling:
             faults.spoil_samples(tick, before, navigation)
         if changing or tick >= self.radio.due_tick:
-            outage = any(fault.kind == "link-outage" for fault in faults.active)
-            for uplink in self.radio.enter(tick, outage, self._loses):
-                delivered.append(uplink)
-                if uplink.name == "power_cycle":
-                    self.power_cycles.append([uplink.id, uplink.arguments["unit"]])
+            delivered += self._arrivals(tick)
         for note in delivered:
             self._log(note)
-        losing = [
-            fault
-            for fault in faults.active
-            if fault.kind == "link-loss" or (fault.kind == "fsw-reset" and fault.table.duration_ns)
-        ]
+        losing = [fault for fault in faults.active if fault.spoils_downlink]
         if any(fault.kind == "fsw-reset" or fault.strikes(tick) for fault in losing):
             self._log(FrameLost(tick=tick))
         self.taken = {}
@@ -122,6 +77,14 @@ class Desk:
         if not (delivered or spoiling or losing or self.taken):
             self.due_tick = min(faults.due_tick, self.radio.due_tick, *self._script_ticks[-1:])
         return delivered
+
+    def _arrivals(self, tick: int) -> list[Uplink]:
+        outage = any(fault.kind == "link-outage" for fault in self.faults.active)
+        arrived = self.radio.enter(tick, outage, self._loses)
+        self.power_cycles += [
+            [each.id, each.arguments["unit"]] for each in arrived if each.name == "power_cycle"
+        ]
+        return arrived
 
     def follow_script(self, tick: int) -> None:
         """Take this tick's scripted actions, but for those taken before a checkpoint."""
@@ -144,7 +107,7 @@ class Desk:
                 raise BadInput("the flight is over")
             self._act(note)
         except BadInput as error:
-            reason = str(error)[:_LONGEST_REASON]
+            reason = str(error)[:LONGEST_REASON]
             if isinstance(note, Telecommand):
                 self._log(Stage(tick=note.tick, id=note.id, stage="rejected", reason=reason))
             else:
@@ -154,7 +117,7 @@ class Desk:
 
     def _number(self, note: Telecommand) -> Telecommand:
         """A live command whose id may have been used gets the next free one."""
-        last_id = max([self.last_id, *self._scripted_ids])
+        last_id = max(self.last_id, self._last_scripted_id)
         if not note.scripted and not last_id < note.id < 2**30:
             note = note.model_copy(update={"id": last_id + 1})
         self.last_id = max(last_id, note.id)

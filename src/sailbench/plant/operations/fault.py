@@ -4,6 +4,7 @@ import math
 import operator
 import re
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,20 +30,29 @@ _COMPARISONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": ope
 _SPIKE_CHANCE = 0.2
 
 
+class Parts(NamedTuple):
+    """What faults can act on, and the signals that their conditions can see."""
+
+    settings: PlantSettings
+    vehicle: Vehicle
+    sensors: SensorSuite
+    layouts: dict[str, Layout]
+
+
 class Condition:
     """A comparison of one signal with a quantity."""
 
     def __init__(self, text: str, layouts: dict[str, Layout]) -> None:
-        parts = re.fullmatch(r"\s*([\w.]+)\s*([<>]=?)(.+)", text.replace("≤", "<=").replace("≥", ">="))
-        if parts is None:
+        words = re.fullmatch(r"\s*([\w.]+)\s*([<>]=?)(.+)", text.replace("≤", "<=").replace("≥", ">="))
+        if words is None:
             raise BadInput('write a signal, < or >, and a quantity, such as "position_error_km < 50 km"')
-        channel, _, column = parts[1].rpartition(".")
+        channel, _, column = words[1].rpartition(".")
         self._channel = channel or "truth"
         if self._channel not in layouts:
             raise BadInput(f'a condition cannot see "{channel}"; {suggest(channel, layouts)}')
         layout = layouts[self._channel]
-        self._place, self._compare = layout.index(column), _COMPARISONS[parts[2]]
-        self._limit = parse_quantity(parts[3], layout.column(column).unit)
+        self._place, self._compare = layout.index(column), _COMPARISONS[words[2]]
+        self._limit = parse_quantity(words[3], layout.column(column).unit)
 
     def holds(self, rows: dict[str, np.ndarray]) -> bool:
         return self._channel in rows and bool(self._compare(rows[self._channel][self._place], self._limit))
@@ -51,15 +61,8 @@ class Condition:
 class Fault:
     """Raises `KeyProblem` for a table that does not fit this vehicle."""
 
-    def __init__(
-        self,
-        number: int,
-        table: FaultSettings,
-        settings: PlantSettings,
-        vehicle: Vehicle,
-        sensors: SensorSuite,
-        layouts: dict[str, Layout],
-    ) -> None:
+    def __init__(self, number: int, table: FaultSettings, parts: Parts) -> None:
+        settings, vehicle, sensors, layouts = parts
         self.number, self.table, self.kind = number, table, table.kind
         self.first_tick = settings.ticks(table.at_ns)
         self.until_tick = math.inf if table.until_ns is None else settings.ticks(table.until_ns)
@@ -117,6 +120,11 @@ class Fault:
             limits = f"within ±{most:g} {unit}" if unit else "from 0 % to 100 %"
             raise KeyProblem("size", f"{typed} is out of range; it must be {limits}")
         return size
+
+    @property
+    def spoils_downlink(self) -> bool:
+        """A lossy link does, and so does a computer for as long as it is down."""
+        return self.kind == "link-loss" or (self.kind == "fsw-reset" and self.table.duration_ns is not None)
 
     def strikes(self, tick: int) -> int:
         """0 if chance spares this tick, or else +1 or -1 at random."""

@@ -10,18 +10,15 @@ from pydantic import ValidationError
 from sailbench.astrodyn.settings import KeyProblem, explain
 from sailbench.astrodyn.units import parse_nanoseconds
 from sailbench.errors import BadInput
-from sailbench.icd.layout import Layout
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.fault import Clear, FaultChange, Inject, Reset
 from sailbench.plant import motion
-from sailbench.plant.operations.fault import Fault
+from sailbench.plant.operations.fault import Fault, Parts
 from sailbench.plant.operations.settings import FaultSettings
-from sailbench.plant.sensors import SensorSuite
 from sailbench.plant.servo import GAIN, POSITION
-from sailbench.plant.settings import PlantSettings
-from sailbench.plant.vehicle import Vehicle
 
 MOST_FAULTS = 1000
+# What sail damage changes: the push, then the centre of pressure by a fault's axis, y or z.
 _SAIL = [motion.LIGHTNESS_SCALE, motion.OFFSET_P_M, motion.OFFSET_Q_M]
 
 
@@ -30,23 +27,15 @@ class Faults:
 
     remembers = ("saved",)
 
-    def __init__(
-        self,
-        settings: PlantSettings,
-        vehicle: Vehicle,
-        sensors: SensorSuite,
-        layouts: dict[str, Layout],
-        log: Callable[[Note], None],
-    ) -> None:
-        self._settings, self._vehicle, self._sensors, self._layouts = settings, vehicle, sensors, layouts
-        self._log = log
-        self._sound_sail = vehicle.constants[_SAIL]
+    def __init__(self, parts: Parts, log: Callable[[Note], None]) -> None:
+        self._parts, self._vehicle, self._log = parts, parts.vehicle, log
+        self._sound_sail = parts.vehicle.constants[_SAIL]
         self._faults: list[Fault] = []
         self._progress: list[dict[str, Any]] = []
         self.active: list[Fault] = []
         self.due_tick = 0.0
         """`enter` has nothing to do before this tick."""
-        for index, table in enumerate(settings.fault):
+        for index, table in enumerate(parts.settings.fault):
             try:
                 self._change(0, self._add(table), "armed")
             except KeyProblem as error:
@@ -71,9 +60,9 @@ class Faults:
         self.active, self.due_tick = self._in_state("started"), 0
 
     def _add(self, table: FaultSettings) -> Fault:
-        fault = Fault(
-            len(self._faults) + 1, table, self._settings, self._vehicle, self._sensors, self._layouts
-        )
+        if len(self._faults) >= MOST_FAULTS:
+            raise BadInput(f"fault: a run takes at most {MOST_FAULTS:,} faults")
+        fault = Fault(len(self._faults) + 1, table, self._parts)
         self._faults.append(fault)
         self._progress.append({"state": "armed", "end_tick": fault.until_tick, "counts": []})
         self.due_tick = 0
@@ -88,9 +77,7 @@ class Faults:
 
     def inject(self, note: Inject) -> None:
         """Arm a live fault, and log it as a table that would script it. Raises `BadInput`."""
-        if len(self._faults) >= MOST_FAULTS:
-            raise BadInput(f"a run takes at most {MOST_FAULTS:,} faults")
-        period_ns, keys = self._settings.clock.period_ns, dict(note.table)
+        period_ns, keys = self._parts.settings.clock.period_ns, dict(note.table)
         for key in ("at", "until"):
             if keys.get(key, "").strip().startswith("+"):
                 keys[key] = f"{note.tick * period_ns + parse_nanoseconds(keys[key])} ns"
@@ -172,7 +159,7 @@ class Faults:
 
     def spoil_samples(self, tick: int, before: np.ndarray, navigation: np.ndarray) -> None:
         """Act on the samples just taken. `before` is what the sensors held until now."""
-        sensors = self._sensors
+        sensors = self._parts.sensors
         # A frozen or silent sensor shows no new error, so those two come last.
         for fault in sorted(self.active, key=lambda each: each.kind in ("sensor-freeze", "sensor-dropout")):
             if fault.sensor is None or not sensors.is_fresh(fault.sensor):

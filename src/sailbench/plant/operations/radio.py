@@ -50,7 +50,9 @@ class Radio:
         self.open: list[dict[str, Any]] = []
         """Commands that have not reached a final stage: each one's uplink, stage and deadline."""
         self.rising: list[dict[str, Any]] = []
+        """Uplinks on their way, each with the tick of its arrival."""
         self.falling: list[dict[str, Any]] = []
+        """The flight software's verifications that have not yet come down."""
         self.due_tick = 0
         """`enter` has nothing to do before this tick."""
 
@@ -63,11 +65,13 @@ class Radio:
         return max(1, math.ceil(light_time_s / self._settings.period_s))
 
     def _plan(self, tick: int) -> tuple[bool, int]:
-        """Whether contact is planned, and the tick at which that next changes."""
+        """Whether contact is planned, and the tick at which that next changes, or zero for never."""
         plan, ticks = self._settings.link, self._settings.ticks
         since_ns = tick * self._settings.clock.period_ns - plan.first_ns
-        if since_ns < 0 or plan.window_ns is None:
-            return since_ns >= 0, ticks(plan.first_ns) if since_ns < 0 else 0
+        if since_ns < 0:
+            return False, ticks(plan.first_ns)
+        if plan.window_ns is None:
+            return True, 0
         opened_ns = plan.first_ns + since_ns - since_ns % plan.every_ns
         inside = since_ns % plan.every_ns < plan.window_ns
         return inside, ticks(opened_ns + (plan.window_ns if inside else plan.every_ns))
@@ -81,8 +85,9 @@ class Radio:
         arrived = [each for each in self.rising if each["tick"] <= tick]
         self.rising = [each for each in self.rising if each["tick"] > tick]
         if self.link["contact"]:
-            for command in self.open if not was_in_contact else ():
-                self._expect_answer(command, tick)
+            if not was_in_contact:
+                for command in self.open:
+                    self._expect_answer(command, tick)
             self._bring_down(tick)
             self.send(tick, loses)
         ranging_tick = tick - tick % _RANGING_TICKS + _RANGING_TICKS
@@ -114,7 +119,9 @@ class Radio:
 
     def send(self, tick: int, loses: Callable[[int], bool]) -> None:
         """Send what is queued, if there is contact. `loses(id)` says which never arrive."""
-        for command in self.open if self.link["contact"] else ():
+        if not self.link["contact"]:
+            return
+        for command in self.open:
             if command["stage"] == "queued":
                 arrival_tick = max(
                     [tick + self._delay_ticks(self._range_s(tick)), *(each["tick"] for each in self.rising)]
@@ -125,10 +132,10 @@ class Radio:
                 self._move(command, tick, "sent")
 
     def hear(self, note: Verification) -> None:
-        if self.find(note.id) is not None:
+        if self._find(note.id) is not None:
             self.falling.append(note.model_dump())
 
-    def find(self, id: int) -> dict[str, Any] | None:
+    def _find(self, id: int) -> dict[str, Any] | None:
         return next((command for command in self.open if command["uplink"]["id"] == id), None)
 
     def _expect_answer(self, command: dict[str, Any], made_tick: int) -> None:
@@ -138,7 +145,7 @@ class Radio:
     def _bring_down(self, tick: int) -> None:
         horizon = tick - self.link["delay_ticks"]
         for word in self.falling:
-            if word["tick"] <= horizon and (command := self.find(word["id"])) is not None:
+            if word["tick"] <= horizon and (command := self._find(word["id"])) is not None:
                 self._expect_answer(command, command["uplink"]["execute_tick"])
                 if word["stage"] != command["stage"]:
                     self._move(command, tick, word["stage"], word["reason"])

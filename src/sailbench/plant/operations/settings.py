@@ -52,6 +52,8 @@ class FaultSettings(Table):
     def _check_keys(self) -> "FaultSettings":
         if self.kind not in FAULT_KINDS:
             raise KeyProblem("kind", f'"{self.kind}" is not known; {suggest(self.kind, FAULT_KINDS)}')
+        if len(str(self.size)) > LONGEST_TEXT:
+            raise KeyProblem("size", f"is longer than {LONGEST_TEXT} characters")
         kind, given = FAULT_KINDS[self.kind], self.as_typed()
         needs = (*(["target"] if kind.target else []), *kind.needs)
         for key in needs:
