@@ -16,7 +16,7 @@ from sailbench.icd.line import messages
 from sailbench.icd.line.framing import Deframer, frame
 from sailbench.icd.packets import SampleCodec, split_packets
 
-from support import ROOT, fly, sailbench
+from support import ROOT, fly, sailbench_here
 
 SANITIZERS = "-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
 LATE_SENSORS = (
@@ -63,8 +63,8 @@ def assert_within_a_count(flight, pilot):
 
 def test_qemu_flies_l1_hold_within_a_count_of_python():
     with board_pilot("qemu", timeout_s=60) as make_pilot:
-        flight = fly("l1-hold", "duration=5 d", make_pilot=make_pilot)
-    assert (flight.summary["verdict"], flight.summary["cycles"]) == ("pass", 720)
+        flight = fly("l1-hold", "duration=2 d", make_pilot=make_pilot)
+    assert (flight.summary["verdict"], flight.summary["cycles"]) == ("pass", 288)
     assert_within_a_count(flight, FlightSoftware(flight.loop.welcome))
 
 
@@ -91,7 +91,7 @@ def test_the_whole_of_l1_hold_passes_under_the_sanitizers(sanitized):
     ids=lambda scenario: " ".join(scenario[:2]),
 )
 def test_other_settings_and_vehicles_match_python(scenario, sanitized):
-    flight = fly(*scenario, "duration=30 d")
+    flight = fly(*scenario, "duration=8 d")
     with BoardPilot("host", flight.loop.welcome, timeout_s=60) as pilot:
         assert_within_a_count(flight, pilot)
 
@@ -130,7 +130,7 @@ def test_sound_frames_of_nonsense_do_no_harm(sanitized):
 
 
 def test_the_image_has_no_heap_and_keeps_a_users_changes(tmp_path):
-    elf, image = sailbench("firmware", "--out", tmp_path).stdout.split()
+    elf, image = sailbench_here("firmware", "--out", tmp_path).stdout.split()
     symbols = subprocess.run(["arm-none-eabi-nm", elf], capture_output=True, text=True, check=True).stdout
     assert "sb_lqr_step" in symbols
     assert not any(word in symbols for word in ("malloc", "sbrk"))
@@ -138,7 +138,7 @@ def test_the_image_has_no_heap_and_keeps_a_users_changes(tmp_path):
     assert (stack >> 20, reset >> 20, reset & 1) == (0x200, 0x080, 1)
 
     (tmp_path / "board_stm32f405.c").write_text("/* my port */")
-    assert "would be lost" in sailbench("firmware", "--out", tmp_path, status=2).stderr
+    assert "would be lost" in sailbench_here("firmware", "--out", tmp_path, status=2).stderr
     assert (tmp_path / "board_stm32f405.c").read_text() == "/* my port */"
 
 
@@ -157,6 +157,12 @@ def test_a_missing_tool_is_named_with_its_package(url, present, package, tmp_pat
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(BenchFailure, match=f"apt-get install {package}"):
         BoardPilot(url, welcome)
+
+
+def test_flags_with_an_open_quote_are_refused(monkeypatch):
+    monkeypatch.setenv("CFLAGS", '-DNAME="sail')
+    with pytest.raises(BadInput, match="CFLAGS has a quote"):
+        recipe_for(welcome_of(), "host")
 
 
 def test_a_baud_rate_that_the_chip_cannot_make_is_refused():

@@ -1,4 +1,4 @@
-"""Against Niccolai, Mengali, Quarta and Caruso; docs/missions/l1.md sets printed beside reproduced values."""
+"""Against Niccolai, Mengali, Quarta and Caruso; docs/validation.md sets printed beside reproduced values."""
 
 import math
 import tomllib

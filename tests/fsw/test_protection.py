@@ -113,6 +113,23 @@ def test_safe_mode_gives_its_reason(table, cause):
     assert not flight.command["lightness"][event.tick :].any()
 
 
+@pytest.mark.parametrize("mode", ["acquire", "hold"])
+@pytest.mark.parametrize(
+    "table", [fault("actuator-dead", 20, target="lightness"), fault("sensor-dropout", 20, target="position")]
+)
+def test_a_command_to_steer_ends_in_safe_mode_again_while_the_fault_lasts(table, mode):
+    flight = fly("l1-hold", *short(200, [table], [command(150, "mode", mode=mode)]))
+    first, second = onboard(flight, "safe_mode")
+    assert first.tick < 150 < second.tick <= 162 and table["target"] in second.text
+    assert modes(flight)[-1][0] == "safe"
+
+
+def test_acquire_tries_a_channel_that_has_come_back_to_life():
+    dead = fault("actuator-dead", 20, target="lightness", duration=at(50))
+    flight = fly("l1-hold", *short(200, [dead], [command(150, "mode", mode="acquire")]))
+    assert [mode for mode, _ in modes(flight)[2:]] == ["safe", "acquire", "hold"]
+
+
 def test_safe_mode_faces_the_sun_and_standby_drives_nothing():
     safe, standby = (
         fly(
@@ -140,9 +157,8 @@ def test_a_reset_forgets_what_was_commanded_and_is_deaf_while_down():
         command(7, "offset", x="50 km"),
     ]
     flight = fly("l1-hold", *short(70, [fault("fsw-reset", 20, duration=at(8))], commands))
-    assert (counts(flight)[20:28] == counts(flight)[19]).all() and flight.command["lightness"][
-        [27, 28]
-    ].tolist() == [77, 0]
+    assert (counts(flight)[20:28] == counts(flight)[19]).all()
+    assert flight.command["lightness"][[27, 28]].tolist() == [77, 0]
     ends = [(entry["stage"], entry["reason"][:20]) for entry in flight.loop.station.ground.picture.commands]
     assert ends[:2] + ends[3:] == [
         ("completed", ""),

@@ -15,6 +15,12 @@ from support import fly, vectors
 LAW = "fsw.sliding-mode"
 NO_FUZZY = f"{LAW}.adaptation=0 /s2"
 SCENARIOS = "l4-thrusters", "l4-hybrid", "l4-sail"
+PEAKS = {  # of the first 40 days: the change of area, and the angle in degrees
+    ("l4-hybrid", "pinned"): (0, 2.3),
+    ("l4-sail", "pinned"): (0.044, 2.2),
+    ("l4-hybrid", "free"): (0, 21.9),
+    ("l4-sail", "free"): (0.2, 9.5),
+}
 
 
 def memory_of(pilot):
@@ -44,21 +50,11 @@ def test_each_mode_takes_and_holds_its_place(scenario, leader, under_d, held_m, 
     assert rms_m(flight) == pytest.approx(held_m, rel=0.1)
     assert yearly_n_s(flight) == pytest.approx(impulse_n_s, abs=0.1)
     assert np.mean(flight.telemetry["allocation"] == THRUSTERS) == pytest.approx(handed_over, abs=0.01)
-
-
-@pytest.mark.parametrize(
-    ("scenario", "leader", "area", "angle_deg"),
-    [
-        ("l4-hybrid", "pinned", 0, 2.3),
-        ("l4-sail", "pinned", 0.044, 2.2),
-        ("l4-hybrid", "free", 0, 21.9),
-        ("l4-sail", "free", 0.2, 9.5),
-    ],
-)
-def test_peak_area_and_angle(scenario, leader, area, angle_deg):
-    counts = fly(scenario, f"environment.leader={leader}").command
-    assert 0.001 * np.abs(counts.get("area", 0)).max() == pytest.approx(area, abs=0.0015)
-    assert 0.01 * np.abs([counts["azimuth"], counts["elevation"]]).max() == pytest.approx(angle_deg, abs=0.1)
+    if (scenario, leader) in PEAKS:
+        area, angle_deg = PEAKS[scenario, leader]
+        counts = {name: np.abs(column[: 40 * 144]).max() for name, column in flight.command.items()}
+        assert 0.001 * counts.get("area", 0) == pytest.approx(area, abs=0.0015)
+        assert 0.01 * max(counts["azimuth"], counts["elevation"]) == pytest.approx(angle_deg, abs=0.1)
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)

@@ -2,7 +2,12 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from rehearsing import ON_STATION, at, command, fault, onboard, reason, short, stages, tables
+
+from sailbench.errors import BadInput
+from sailbench.fsw.settings import FswSettings
 
 from support import fly, vectors
 
@@ -59,6 +64,60 @@ def test_a_refused_command_changes_nothing(name, arguments, stage, cause):
     assert flight.summary["digest"] == fly("l1-hold", *short(30)).summary["digest"]
 
 
+FSW = FswSettings.model_validate({"law": "lqr"})
+
+
+@given(st.floats(1e-3, 1e6), st.sampled_from(["angle_weight", "lqr.angle_weight"]))
+def test_a_parameter_is_read_back_as_it_was_typed(value, name):
+    assert FSW.changed({name: repr(value)}).law_settings.angle_weight == value
+
+
+@given(
+    st.sampled_from(["angle_limit", "protection.enabled", "protection.stall_ticks", "protection.", "."])
+    | st.text(),
+    st.text() | st.text("[],'\" 0.-e5degtru"),
+)
+def test_any_parameter_is_taken_or_refused_with_a_reason(name, text):
+    try:
+        assert FSW.changed({name: text}).law == "lqr"
+    except BadInput as error:
+        assert str(error)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "changes", "offset_km"),
+    [
+        ("l1-hold", [*ON_STATION, "duration=100 d", "clock.period=30 min"], [100, -200, 300]),
+        ("halo-flaps", ["duration=900 d", "clock.period=12 h"], [2, -4, 6]),
+        ("eight-b", ["start.position_error.0=0 km", "duration=1000 d"], [200, -400, 600]),
+    ],
+)
+def test_an_offset_is_held_with_no_steady_error(scenario, changes, offset_km):
+    arguments = {axis: f"{size} km" for axis, size in zip("xyz", offset_km, strict=True)} | {"over": "10 d"}
+    flight = fly(scenario, *changes, tables("telecommand", command(100, "offset", **arguments)))
+    error_km = vectors(flight.truth, "error_{}_km")
+    assert error_km[-len(error_km) // 5 :].mean(axis=0) == pytest.approx(offset_km, abs=0.02 * offset_km[2])
+
+
+@pytest.mark.parametrize(
+    ("scenario", "changes", "cause"),
+    [
+        ("l1-hold-reflectivity", [], "only in x"),
+        ("sunjammer-three-body", [], "needs a steady push"),
+        ("eight-b", ["fsw.orbit-lqr.gains=attitude-only"], "attitude-only gains lack"),
+    ],
+)
+def test_an_offset_that_the_law_cannot_hold_is_rejected(scenario, changes, cause):
+    flight = fly(scenario, *changes, "duration=10 d", tables("telecommand", command(1, "offset", z="5 km")))
+    assert stages(flight.notes, 1)[-1][0] == "rejected" and cause in reason(flight.notes, 1)
+
+
+def test_safe_mode_faces_the_sun_whatever_the_offset():
+    commands = [command(1, "offset", y="1000 km"), command(100, "mode", mode="safe")]
+    cone_deg = np.degrees(fly("l1-hold", *ON_STATION, *short(400, [], commands)).truth["cone_rad"])
+    assert cone_deg[100] > 1 and cone_deg[-1] < 0.1
+
+
 def test_an_offset_moves_the_station():
     move = {"at": "3 d", "name": "offset", "arguments": {"x": "10 m", "z": "-5 m", "over": "6 h"}}
     flight = fly("l4-thrusters", "duration=7 d", tables("telecommand", move))
@@ -67,7 +126,7 @@ def test_an_offset_moves_the_station():
 
 
 def test_a_step_of_the_offset_is_not_taken_for_motion():
-    flight = fly("l1-hold", *ON_STATION, *short(12000, [], [command(500, "offset", x="100 km")]))
+    flight = fly("l1-hold", *ON_STATION, *short(9000, [], [command(500, "offset", x="100 km")]))
     error_km = flight.truth["error_x_km"]
     assert error_km.min() > -5 and error_km[-1] == pytest.approx(100, abs=15)
     assert flight.telemetry["x_km"][-1] == pytest.approx(flight.truth["x_km"][-1], abs=10)

@@ -55,6 +55,7 @@ class Control:
             law = settings.build(self._craft)
             if law.telemetry != self.law.telemetry:
                 raise ValueError("it would change the telemetry")
+            law.check_offset(self.offset.to_km)
             first_memory = save(law)
             restore(law, save(self.law))
             self.law, self._settings, self._first_memory = law, settings, first_memory
@@ -71,11 +72,15 @@ class Control:
             self.law = self._make_law(self._craft)
 
     def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> np.ndarray:
-        """Run the law about the shifted reference. Changes `navigation`, and returns the shift."""
-        shift_km = self.offset.state_km(navigation[TICK] * self._craft.mission.period_s)
-        navigation[POSITION : POSITION + 6] -= shift_km
+        """Run the law about the shifted reference. It may change `navigation`, and returns the shift."""
+        time_s = navigation[TICK] * self._craft.mission.period_s
+        shift_km = self.offset.state_km(time_s)
+        if self.law.aims:
+            self.law.aim(time_s, shift_km)
+        else:
+            navigation[POSITION : POSITION + 6] -= shift_km
         self.law.step(navigation, counts, telemetry)
-        if self.estimates:
+        if self.estimates and not self.law.aims:
             telemetry[:6] += shift_km
         return shift_km
 
@@ -89,6 +94,7 @@ class Control:
         navigation[FRESH] = int(navigation[FRESH]) | FRESH_POSITION | FRESH_VELOCITY
         law, memory = self.law, save(self.law)
         restore(law, self.safe_memory or self._first_memory)
+        law.aim(0.0, np.zeros(6))
         law.step(navigation, counts, np.zeros(len(law.telemetry)))
         self.safe_memory = save(law)
         restore(law, memory)

@@ -11,7 +11,7 @@ from sailbench.errors import BadInput
 from sailbench.fsw.control import Control
 from sailbench.fsw.craft import Craft
 from sailbench.fsw.laws import Law
-from sailbench.fsw.monitor import AIM, MISSED, MODE, OFF_REFERENCE, Monitor
+from sailbench.fsw.monitor import AIM, MODE, OFF_REFERENCE, Monitor
 from sailbench.fsw.protection import FaultProtection
 from sailbench.fsw.sequencer import Sequencer
 from sailbench.fsw.settings import FswSettings
@@ -46,12 +46,16 @@ class FlightSoftware:
         self.row = np.zeros(1 + len(self.telemetry))
         self._law_telemetry, self._health = self.row[1 : -len(HEALTH)], self.row[-len(HEALTH) :]
         self._answer = Answer(self.counts, self.row)
-        self._tick = self._due_tick = 0
+        self._tick = 0
+        self._due_tick = 0
+        """Before this tick a step needs only the monitor and the law, unless something is amiss."""
         self._notes: list[Note] = []
         self.protection = FaultProtection(self.craft, Monitor(self.craft, welcome), self._report)
         self.sequencer = Sequencer(self._check, self._run, lambda note: self._notes.append(note))
 
-        self.mode, self.announce_hold = "acquire", False
+        self.mode = "acquire"
+        self.announce_hold = False
+        """The first acquisition is no news, and makes no event."""
         self.parameters: dict[str, str] = {}
         """What telecommands have changed in the [fsw] table."""
         self.protecting: bool | None = None
@@ -134,29 +138,31 @@ class FlightSoftware:
         events = self.law.events
         # The law runs in every mode, so that its estimate is current when it takes over again.
         shift_km = control.step(screened, self.counts, self._law_telemetry)
-        if control.estimates and (monitor.sensors[0, MISSED] or self.protection.is_off("position")):
+        if control.estimates and not self.protection.has_fix():
             self._health[OFF_REFERENCE] = math.dist(self._law_telemetry[:3], (reference_km + shift_km)[:3])
         if self.mode not in _STEERING:
             self.counts[:] = (
                 control.hold_attitude(screened, reference_km, in_force) if self.mode == "safe" else 0
             )
             self.law.events = events
+        self._apply_overrides()
+        if self.mode == "acquire" and self._has_acquired():
+            if self.announce_hold:
+                self._enter("hold", "acquired")
+            self.mode = "hold"
+        self._health[MODE] = MODES.index(self.mode)
+
+    def _apply_overrides(self) -> None:
         for name, (counts, end_tick) in list(self.overrides.items()):
             if self._tick < end_tick:
                 self.counts[self.craft.need(name)] = counts
             else:
                 del self.overrides[name]
                 self._report("info", "override_ended", f"The override of {name} has ended")
+
+    def _has_acquired(self) -> bool:
         capture_km = self.settings.protection.capture_km or math.inf
-        if (
-            self.mode == "acquire"
-            and self.protection.has_acquired()
-            and self._health[OFF_REFERENCE] <= capture_km
-        ):
-            if self.announce_hold:
-                self._enter("hold", "acquired")
-            self.mode = "hold"
-        self._health[MODE] = MODES.index(self.mode)
+        return self.protection.has_acquired() and self._health[OFF_REFERENCE] <= capture_km
 
     def _enter(self, mode: str, reason: str) -> None:
         if mode == "safe":
@@ -167,9 +173,13 @@ class FlightSoftware:
             self.control.safe_memory = None
         self.mode, self.announce_hold = mode, True
 
+    def _is_controllers(self, parameter: str) -> bool:
+        """Whether a parameter is for someone else's law, and so is no key of the [fsw] table."""
+        return self._own_law and "." not in parameter
+
     def _configure(self) -> None:
         """Bring the law and the protection in line with `parameters`. Raises `ValueError`."""
-        mine = {key: value for key, value in self.parameters.items() if "." in key or not self._own_law}
+        mine = {key: value for key, value in self.parameters.items() if not self._is_controllers(key)}
         settings = self._designed.changed(mine)
         self.control.retune(settings.law_settings)
         choices = self.protecting, settings.protection.enabled, not self._own_law
@@ -183,10 +193,10 @@ class FlightSoftware:
             key: text for key, text in self.parameters.items() if key == "protection.after_reset"
         }
         self.protecting, self.overrides, self.boot_tick = None, {}, None
+        self.control.offset.move(0.0, np.zeros(3), 0.0)
         self._configure()
         self.protection.forget()
         self.control.restart()
-        self.control.offset.move(0.0, np.zeros(3), 0.0)
         self.control.safe_memory = None
         self._report("warning", "reset", f"Started again after {cause}; commanded settings are lost")
         self._enter(self.settings.protection.after_reset, f"after {cause}")
@@ -194,8 +204,10 @@ class FlightSoftware:
     def _check(self, name: str, arguments: dict[str, Any]) -> None:
         if name not in COMMANDS or set(arguments) != {each.name for each in COMMANDS[name].arguments}:
             raise BadInput(f"this flight software has no command {name} with these arguments")
-        if name == "set_parameter" and ("." in arguments["name"] or not self._own_law):
+        if name == "set_parameter" and not self._is_controllers(arguments["name"]):
             self.settings.changed({arguments["name"]: arguments["value"]})
+        if name == "offset":
+            self.law.check_offset(np.array([arguments[axis] for axis in "xyz"]))
 
     def _run(self, name: str, arguments: dict[str, Any]) -> None:
         tick, mission, monitor = self._tick, self.craft.mission, self.protection.monitor
@@ -205,10 +217,7 @@ class FlightSoftware:
             case "set_parameter":
                 self._set_parameter(arguments["name"], arguments["value"])
             case "offset":
-                to_km = np.array([arguments[axis] for axis in "xyz"])
-                self.control.offset.move(tick * mission.period_s, to_km, arguments["over"])
-                if arguments["over"] == 0 and not self._own_law and not self._missing_fix():
-                    self.control.restart()  # a filter would take the step for motion
+                self._command_offset(np.array([arguments[axis] for axis in "xyz"]), arguments["over"])
             case "override":
                 self.craft.need(arguments["channel"])
                 ticks = mission.ticks(round(arguments["duration"] * 10**9)) or math.inf
@@ -237,7 +246,7 @@ class FlightSoftware:
     def _tell_own_law(self) -> None:
         """Give a controller that has just been built the parameters that were commanded."""
         for name, value in self.parameters.items():
-            if self._own_law and "." not in name:
+            if self._is_controllers(name):
                 self.law.set_parameter(name, value)
 
     def _command_mode(self, mode: str) -> None:
@@ -247,10 +256,18 @@ class FlightSoftware:
             self.control.restart()
             self._tell_own_law()
             self.protection.monitor.count_afresh()
+        if mode in _STEERING:
+            self.protection.rearm()
         self._enter(mode, "commanded")
 
+    def _command_offset(self, to_km: np.ndarray, over_s: float) -> None:
+        self.law.check_offset(to_km)  # again, as the law may have changed while the command waited
+        self.control.offset.move(self._tick * self.craft.mission.period_s, to_km, over_s)
+        if over_s == 0 and not (self.law.aims or self._own_law or self._missing_fix()):
+            self.control.restart()  # its filter would take the step for motion
+
     def _set_parameter(self, name: str, value: str) -> None:
-        if self._own_law and "." not in name:
+        if self._is_controllers(name):
             self.law.set_parameter(name, value)
         before, self.parameters = self.parameters, self.parameters | {name: value}
         try:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sailbench.astrodyn.drive import SLOTS
+from sailbench.astrodyn.drive import DIFFUSE, SLOTS
 from sailbench.astrodyn.mission import Mission
 from sailbench.astrodyn.settings import KeyProblem, read_table
 from sailbench.icd.session import Welcome
@@ -32,6 +32,17 @@ class Craft:
         if index is None:
             raise KeyProblem("fsw.law", f'this law needs an actuator with a "{name}" channel')
         return index
+
+    def need_push(self) -> float:
+        """The nominal lightness number, for a law that cannot fly without one."""
+        lightness = float(self.nominal_drive[: DIFFUSE + 1].sum())
+        if lightness == 0:
+            raise KeyProblem("sail.lightness", "is zero, so this law has no push to steer")
+        return lightness
+
+    def blank_rows(self) -> tuple[np.ndarray, np.ndarray]:
+        """A navigation row and a command, both of zeros, on which to compile a kernel before tick 0."""
+        return np.zeros(self.navigation.width), np.zeros(len(self.actuators), np.int64)
 
     def drive(self, counts: np.ndarray) -> np.ndarray:
         """The drive that a command should give."""

@@ -14,7 +14,7 @@ from sailbench.astrodyn.drive import ALONG_SUN, DIFFUSE, THRUST_X, THRUST_Z, TOR
 from sailbench.fsw.craft import Craft
 from sailbench.fsw.settings import Protection
 from sailbench.icd.layout import times_s
-from sailbench.icd.samples import ATTITUDE, FRESH, POSITION, RATE, SENSORS, TICK, VELOCITY
+from sailbench.icd.samples import ATTITUDE, FRESH, HEALTH, POSITION, RATE, SENSORS, TICK, VELOCITY
 from sailbench.icd.session import Welcome
 
 BLOCK_TICKS = 1024
@@ -28,9 +28,10 @@ EXPECTED, ANCHOR, READBACK, STILL, STALLED, _CHANNEL_COLUMNS = range(7, 13)
 # Places in the HEALTH columns.
 MODE, OFF_REFERENCE, GAP, REJECTED_SENSORS, STALLED_ACTUATORS = range(5)
 AIM = 6
-"""A row of `Monitor.reference_km` has the state that the sensors should show, then where to be."""
+"""A row of `Monitor.references_km` has the state that the sensors should show, then where to be."""
 
 _PLACES = (POSITION, VELOCITY, ATTITUDE, RATE)
+_ORBIT_SENSORS = 2  # the first of SENSORS, which measure a part of the reference's state
 _SUN_GM_KM3_S2 = 1.327e11
 _ROUGHNESS_MARGIN, _ROUGHNESS_KEPT, _NOISE_SIGMAS = 4.0, 0.95, 3.0
 _STEADY_TOLERANCES = 10.0
@@ -39,15 +40,16 @@ _ROUNDING, _RESOLVED = 1e-15, 1e-12  # of a value: its last digits, and the leas
 
 @helper
 def _judge(sensor: np.ndarray, navigation: np.ndarray, reference_km: np.ndarray, first: int) -> bool:
-    """Whether a new sample is believed. If so, the line moves on to it."""
+    """Whether a new sample is believed. If so, the line moves on to it.
+
+    `first` is the place of its reference in `reference_km`; from `AIM` on, it has none.
+    """
     place, origin, size = int(sensor[PLACE]), int(sensor[ORIGIN]), int(sensor[SIZE])
     steps, miss, change, scale = navigation[TICK] - sensor[LAST_TICK], 0.0, 0.0, 0.0
     for axis in range(size):
         value = navigation[place + axis] - (navigation[origin + axis] if origin else 0.0)
-        change, scale = (
-            max(change, abs(value - sensor[SEEN + axis])),
-            max(scale, abs(navigation[place + axis])),
-        )
+        change = max(change, abs(value - sensor[SEEN + axis]))
+        scale = max(scale, abs(navigation[place + axis]))
         sensor[SEEN + axis] = value
         value -= reference_km[first + axis] if first < AIM else 0.0
         miss = max(miss, abs(value - sensor[LAST + axis] - sensor[SLOPE + axis] * steps))
@@ -130,10 +132,8 @@ class Monitor:
     remembers = ("sensors", "channels")
 
     def __init__(self, craft: Craft, welcome: Welcome) -> None:
-        self._free_run, self._latency_ticks = (
-            welcome.free_run,
-            craft.mission.ticks(welcome.command_latency_ns),
-        )
+        self._free_run = welcome.free_run
+        self._latency_ticks = craft.mission.ticks(welcome.command_latency_ns)
         self._craft, companions = craft, craft.mission.environment.companions
         self.names = [name for name in SENSORS if name in craft.sensors]
         self.origin = craft.navigation.index(f"{companions[0]}_x_km") if companions else 0
@@ -143,21 +143,29 @@ class Monitor:
         self.references_km = np.zeros((BLOCK_TICKS, AIM + 3))
         self._block = -1
         self.watch = direct(_watch)
-        idle = np.zeros(craft.navigation.width), np.zeros(len(craft.actuators), np.int64)
-        self.watch(*idle, self.sensors[:0], self.channels[:0], self.references_km, np.zeros(5))  # compile
+        health = np.zeros(len(HEALTH))
+        self.watch(*craft.blank_rows(), self.sensors[:0], self.channels[:0], self.references_km, health)
 
     def configure(self, protection: Protection, enabled: bool) -> None:
+        self._configure_sensors(protection, enabled)
+        self._configure_channels(protection, enabled)
+
+    def _configure_sensors(self, protection: Protection, enabled: bool) -> None:
         craft, period_s = self._craft, self._craft.mission.period_s
         linear_km_s2, angular_rad_s2 = self._authority()
         for index, (row, name) in enumerate(zip(self.sensors, self.names, strict=True)):
             sheet, span_s = craft.sensors[name], craft.sensors[name].period_ticks * period_s
             row[[PLACE, SIZE, PERIOD, PERIOD_S]] = _PLACES[index], 3, sheet.period_ticks, span_s
             row[NOISE], row[GATE] = sheet.noise, protection.outlier_gate
-            row[AUTHORITY] = (linear_km_s2 if index < 2 else angular_rad_s2) * span_s ** (2 - index % 2)
-            row[ORIGIN] = self.origin + 3 * index if self.origin and index < 2 else 0
+            acceleration = linear_km_s2 if index < _ORBIT_SENSORS else angular_rad_s2
+            row[AUTHORITY] = acceleration * span_s ** (1 if name in ("velocity", "rate") else 2)
+            row[ORIGIN] = self.origin + 3 * index if self.origin and index < _ORBIT_SENSORS else 0
             if name == "attitude":  # a quaternion moves by half the angle
                 row[SIZE], row[NOISE], row[AUTHORITY] = 4, row[NOISE] / 2, row[AUTHORITY] / 2
             row[WARM_UP] = 4 + math.ceil(sheet.latency_ticks / sheet.period_ticks) if enabled else math.inf
+
+    def _configure_channels(self, protection: Protection, enabled: bool) -> None:
+        craft, period_s = self._craft, self._craft.mission.period_s
         # In a free run a late command is never obeyed, and that would look like a stall.
         patience = protection.stall_ticks if enabled and not self._free_run else math.inf
         for row, channel in zip(self.channels, craft.actuators, strict=True):
@@ -187,7 +195,7 @@ class Monitor:
         if block != self._block:
             self._block = block
             ticks = np.arange(block * BLOCK_TICKS, min((block + 1) * BLOCK_TICKS, mission.cycles))
-            lateness = [self._craft.sensors[name].latency_ticks for name in self.names[:2]]
+            lateness = [self._craft.sensors[name].latency_ticks for name in self.names[:_ORBIT_SENSORS]]
             states_km = {
                 late: mission.path.states_km(times_s(np.maximum(ticks - late, 0), mission.clock.period_ns))
                 for late in {0, *lateness}
@@ -212,7 +220,7 @@ class Monitor:
                 row[SETTLING] = 0.0
                 place, size = int(row[PLACE]), int(row[SIZE])
                 screened[place : place + size] = row[KEPT : KEPT + size]
-                if index < 2:
+                if index < _ORBIT_SENSORS:
                     screened[place : place + 3] += self.origin_km(navigation)[3 * index : 3 * index + 3]
                 screened[FRESH] = int(screened[FRESH]) & ~(1 << index)
         return screened

@@ -45,6 +45,19 @@ class FaultProtection:
             self.monitor.trust_channel(place)
         self.findings = {}
 
+    def rearm(self) -> None:
+        """The operator has asked for control again. What is still wrong is a new reason for safe mode."""
+        for place, channel in enumerate(self._craft.actuators):
+            if channel.name in self.findings:
+                self.monitor.trust_channel(place)
+        for part, finding in self.findings.items():
+            if finding == "lost":
+                self.findings[part] = "silent"
+
+    def has_fix(self) -> bool:
+        """Whether the position sensor is in use, and its last sample was good."""
+        return not self.monitor.sensors[self.monitor.names.index("position"), [OFF, MISSED]].any()
+
     def is_off(self, sensor: str) -> bool:
         return bool(self.monitor.sensors[self.monitor.names.index(sensor), OFF])
 

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from sailbench.astrodyn.compiled import helper, kernel
+from sailbench.fsw.records import ABSENT
 from sailbench.icd.vehicle import ActuatorChannel
 
 
@@ -15,6 +17,14 @@ def round_counts(wanted: float, lowest: float, highest: float) -> tuple[float, f
     within = min(max(wanted, lowest), highest) if math.isfinite(wanted) else 0.0
     counts = np.floor(within + 0.5)
     return counts, within - counts
+
+
+@helper
+def place_counts(law: Any, wanted: np.ndarray, counts: np.ndarray) -> None:
+    """Copy the counts of a law's own channels to their places in a command."""
+    for channel in range(len(wanted)):
+        if law.place[channel] != ABSENT:
+            counts[int(law.place[channel])] = int(wanted[channel])
 
 
 @kernel
@@ -37,7 +47,8 @@ class Quantiser:
         rows = [(each.nominal, each.step, each.min_counts, each.max_counts) for each in channels]
         self._table = np.array(rows, dtype=np.float64).reshape(-1, 4)
         self._carry = carry
-        self.nominal = self._table[:, 0].copy()
+        self.nominal = np.array([each.nominal for each in channels], np.float64)
+        self._steps = np.array([each.step for each in channels], np.float64)
         self.remainders = np.zeros(len(channels))
 
     def write(self, values: np.ndarray, counts: np.ndarray) -> None:
@@ -45,4 +56,4 @@ class Quantiser:
         _quantise(values, self._table, self._carry, self.remainders, counts)
 
     def values(self, counts: np.ndarray) -> np.ndarray:
-        return self.nominal + counts * self._table[:, 1]
+        return self.nominal + counts * self._steps

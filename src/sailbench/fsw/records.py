@@ -8,3 +8,8 @@ ABSENT = -1
 
 def record(**shapes: tuple[int, ...]) -> np.dtype:
     return np.dtype([(name, np.float64, shape) for name, shape in shapes.items()])
+
+
+def channel_fields(count: int) -> dict[str, tuple[int, ...]]:
+    """For each channel that a law can drive: its place in a command or `ABSENT`, one count, and its range."""
+    return dict.fromkeys(("place", "step", "lowest", "highest"), (count,))

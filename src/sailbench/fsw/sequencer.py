@@ -5,10 +5,9 @@ from typing import Any
 
 from sailbench.errors import BadInput
 from sailbench.icd.notes import Note
-from sailbench.icd.notes.telecommand import Uplink, Verification
+from sailbench.icd.notes.telecommand import LONGEST_REASON, Uplink, Verification
 
 MOST_WAITING = 64
-_LONGEST_REASON = 1000
 
 
 class Sequencer:
@@ -27,7 +26,7 @@ class Sequencer:
         """In the order in which they will run."""
 
     def _verify(self, tick: int, id: int, stage: Any, reason: object = "") -> None:
-        self._say(Verification(tick=tick, id=id, stage=stage, reason=str(reason)[:_LONGEST_REASON]))
+        self._say(Verification(tick=tick, id=id, stage=stage, reason=str(reason)[:LONGEST_REASON]))
 
     def accept(self, tick: int, uplink: Uplink) -> None:
         try:

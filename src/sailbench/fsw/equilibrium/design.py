@@ -23,6 +23,10 @@ class LinearModel(NamedTuple):
         gain = lqr_gain(self.a, self.b, np.diag(state_weights), np.diag(input_weights))
         return np.diag(gain[:, :3]).copy(), np.diag(gain[:, 3:]).copy()
 
+    def holding_inputs(self) -> np.ndarray:
+        """The matrix from a state to the inputs that leave it no acceleration."""
+        return -np.linalg.pinv(self.b[3:]) @ self.a[3:]
+
     def closed_loop(self, position_gain: np.ndarray, velocity_gain: np.ndarray) -> np.ndarray:
         return self.a - self.b @ np.hstack([np.diag(position_gain), np.diag(velocity_gain)])
 

@@ -4,7 +4,6 @@ The estimate moves by the full nonlinear model, under the command in force and t
 covariance moves by the model linearised at the equilibrium.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from sailbench.astrodyn.drive import POINTING_BODY
 from sailbench.astrodyn.radiation import Vector, pointed_normal, sail_push
 from sailbench.astrodyn.three_body import natural_acceleration
 from sailbench.fsw.equilibrium.records import BIAS, STATES
+from sailbench.fsw.sunlight import sun_line
 from sailbench.icd.samples import POSITION, VELOCITY
 
 
@@ -21,8 +21,7 @@ from sailbench.icd.samples import POSITION, VELOCITY
 def acceleration(law: Any, state: np.ndarray, drive: np.ndarray, body_normal: Vector) -> Vector:
     mu = law.mass_ratio
     x, y, z = law.equilibrium[0] + state[0], law.equilibrium[1] + state[1], law.equilibrium[2] + state[2]
-    distance = math.sqrt((x + mu) * (x + mu) + y * y + z * z)
-    sun_hat = (x + mu) / distance, y / distance, z / distance
+    sun_hat, distance = sun_line(mu, x, y, z)
     normal = (
         body_normal if law.pointing == POINTING_BODY else pointed_normal(int(law.pointing), drive, sun_hat)
     )

@@ -11,7 +11,7 @@ from sailbench.astrodyn.quaternion import conjugate, first_axis, from_pointing, 
 from sailbench.astrodyn.radiation import Vector
 from sailbench.fsw.equilibrium.filter import acceleration, correct, predict, start
 from sailbench.fsw.equilibrium.records import ANGLES, BIAS, LIGHTNESS, TORQUES
-from sailbench.fsw.quantise import round_counts
+from sailbench.fsw.quantise import place_counts, round_counts
 from sailbench.fsw.records import ABSENT
 from sailbench.icd.layout import Column, columns
 from sailbench.icd.samples import (
@@ -97,6 +97,7 @@ def _hold_orbit(law: Any, memory: Any) -> None:
     estimate = memory.estimate
     for axis in range(3):
         wanted = -law.position_gain[axis] * estimate[axis] - law.velocity_gain[axis] * estimate[3 + axis]
+        wanted += law.feed[axis]
         if axis == 0:
             _command(law, memory, LIGHTNESS, (1.0 + wanted) / max(1.0 + estimate[BIAS], _LEAST_TRIM) - 1.0)
         else:
@@ -165,7 +166,5 @@ def step(
             for axis in range(3):  # blind: keep only the torque that balances the steady disturbance
                 _command(law, memory, TORQUES + axis, -law.integral_gain[axis] * memory.integral_rad_s[axis])
 
-    for channel in range(len(law.place)):
-        if law.place[channel] != ABSENT:
-            counts[int(law.place[channel])] = int(memory.counts[channel])
+    place_counts(law, memory.counts, counts)
     _fill_telemetry(law, memory, telemetry)

@@ -3,7 +3,9 @@
 Orbit quantities are in the three-body problem's own units; attitude quantities are in SI units.
 """
 
-from sailbench.fsw.records import record
+import numpy as np
+
+from sailbench.fsw.records import channel_fields, record
 
 # The channels that the law can drive, in the order of the per-channel fields below.
 CHANNELS = ("lightness", "azimuth", "elevation", "torque_n", "torque_p", "torque_q")
@@ -40,12 +42,10 @@ PARAMETERS = record(
     angle_gain=(3,),
     rate_gain=(3,),
     integral_gain=(3,),
-    # Each of CHANNELS.
-    place=(6,),  # in a command, or ABSENT
-    step=(6,),
-    lowest=(6,),
-    highest=(6,),
+    **channel_fields(len(CHANNELS)),
 )
+# A board takes no telecommands, so it is not sent `feed`: what an offset adds to the orbit loop's outputs.
+WITH_FEED = np.dtype([*PARAMETERS.descr, *record(feed=(3,)).descr])
 
 MEMORY = record(
     started=(),

@@ -62,15 +62,22 @@ def _check_baud(baud: int) -> None:
         )
 
 
+def _words_in(variable: str) -> list[str]:
+    try:
+        return shlex.split(os.environ.get(variable, ""), posix=os.name == "posix")
+    except ValueError:
+        raise BadInput(f"the environment variable {variable} has a quote that is never closed") from None
+
+
 def _compiler(target: Target, baud: int) -> list[str]:
     if target == "host":
-        name, *flags = shlex.split(os.environ.get("CC") or "cc")
+        name, *flags = _words_in("CC") or ["cc"]
         tool = find_tool(name, "the host build of the firmware", "gcc libc6-dev")
-        return [tool, *flags, *_FLAGS, *shlex.split(os.environ.get("CFLAGS", ""))]
+        return [tool, *flags, *_FLAGS, *_words_in("CFLAGS")]
     _check_baud(baud)
     tool = find_tool("arm-none-eabi-gcc", "the STM32F405 firmware", _ARM_PACKAGES)
-    specs = subprocess.run([tool, "-print-file-name=nano.specs"], capture_output=True, text=True, check=False)
-    if not Path(specs.stdout.strip()).is_absolute():
+    specs = subprocess.run([tool, "-print-file-name=nano.specs"], capture_output=True, check=False)
+    if not Path(os.fsdecode(specs.stdout.strip())).is_absolute():
         raise BenchFailure(
             "the STM32F405 firmware needs the newlib C library; on Debian or Ubuntu, run: "
             f"sudo apt-get install {_ARM_PACKAGES}"
@@ -96,7 +103,7 @@ class Recipe:
             cwd=folder,
             stdin=subprocess.DEVNULL,
             capture_output=True,
-            text=True,
+            encoding="utf-8",
             errors="replace",
             check=False,
         )
@@ -138,9 +145,8 @@ def _preprocessed(recipe: Recipe) -> bytes:
 
 def cached_program(recipe: Recipe) -> Path:
     """Build it, unless these very sources have been built before."""
-    key = hashlib.sha256(repr((recipe.files, recipe.command, _preprocessed(recipe))).encode()).hexdigest()[
-        :24
-    ]
+    inputs = recipe.files, recipe.command, _preprocessed(recipe)
+    key = hashlib.sha256(repr(inputs).encode()).hexdigest()[:24]
     folder = cache_folder("firmware")
     program = folder / f"{key}-{recipe.program}"
     with FileLock(folder / f"{key}.lock"):

@@ -32,9 +32,12 @@ def law_upload(welcome: Welcome) -> tuple[bytes, list[str]]:
     """Design the law here, as the Python flight software does. Returns its record and its warnings."""
     refuse_other_laws(welcome)
     law = FlightSoftware(welcome).law
-    parameters = law.parameters if isinstance(law, EquilibriumHold) else np.zeros(1, records.PARAMETERS)
-    kind = np.array([LAWS.index(welcome.fsw["law"])], np.float64)
-    return record_bytes(kind) + record_bytes(parameters), list(law.warnings)
+    upload = np.zeros(1, LAW)
+    upload["kind"] = LAWS.index(welcome.fsw["law"])
+    if isinstance(law, EquilibriumHold):
+        for name in records.PARAMETERS.names or ():
+            upload[name] = law.parameters[name]
+    return record_bytes(upload), list(law.warnings)
 
 
 def firmware_header(welcome: Welcome) -> str:

@@ -11,7 +11,7 @@ from sailbench.fsw.formation.allocation import allocate
 from sailbench.fsw.formation.model import control_km_s2, surroundings
 from sailbench.fsw.formation.observer import correct, predict
 from sailbench.fsw.formation.records import BIAS, CHANNEL_COUNT, POSITION, RULES, VELOCITY
-from sailbench.fsw.quantise import round_counts
+from sailbench.fsw.quantise import place_counts, round_counts
 from sailbench.fsw.records import ABSENT
 from sailbench.icd.layout import Column, columns
 from sailbench.icd.samples import ESTIMATE, FRESH, FRESH_POSITION, POSITION_SIGMA, TICK
@@ -158,7 +158,5 @@ def step(
     memory.last_tick = navigation[TICK]
     for index in range(6):
         memory.leader[index] = leader[index]
-    for channel in range(CHANNEL_COUNT):
-        if law.place[channel] != ABSENT:
-            counts[int(law.place[channel])] = int(memory.counts[channel])
+    place_counts(law, memory.counts, counts)
     _fill_telemetry(memory, leader, telemetry)

@@ -1,7 +1,7 @@
 """The formation law's constants and its memory, in km and s. Vectors are relative to the leader."""
 
 from sailbench.astrodyn.earth_moon import WORLD_SIZE
-from sailbench.fsw.records import record
+from sailbench.fsw.records import channel_fields, record
 
 # The channels that the law can drive, in the order of the per-channel fields below. A channel's value is
 # its distance from nominal: a share of the area, an angle in rad, or an acceleration in km/s².
@@ -36,11 +36,7 @@ PARAMETERS = record(
     # The allocation.
     allocation=(),
     handover=(),
-    # Each of CHANNELS.
-    place=(CHANNEL_COUNT,),  # in a command, or ABSENT
-    step=(CHANNEL_COUNT,),
-    lowest=(CHANNEL_COUNT,),  # in counts
-    highest=(CHANNEL_COUNT,),
+    **channel_fields(CHANNEL_COUNT),
 )
 
 MEMORY = record(

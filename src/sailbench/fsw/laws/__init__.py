@@ -25,10 +25,18 @@ class Law(ABC):
     warnings: Sequence[str] = ()
     """Doubts about its settings, shown by `validate` and logged at the start of a run."""
     events: Sequence[tuple[Severity, str, str]] = ()
+    aims = False
+    """Whether it takes a commanded offset through `aim`. If not, the offset is taken off its navigation."""
 
     @abstractmethod
     def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> None:
         """Overwrite `counts`, which holds the command in force, and fill `telemetry`, a place a column."""
+
+    def check_offset(self, offset_km: np.ndarray) -> None:  # noqa: B027
+        """Raise `BadInput` if it cannot hold station this far from the reference."""
+
+    def aim(self, time_s: float, offset_km: np.ndarray) -> None:  # noqa: B027
+        """From the next step on, steer for the reference plus this position and velocity."""
 
     def set_parameter(self, name: str, value: str) -> None:
         """For a law that has no `Settings`; one that has is designed anew, and keeps what it remembers."""

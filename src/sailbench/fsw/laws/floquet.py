@@ -16,6 +16,7 @@ from sailbench.astrodyn.environments.n_body import gravity_of
 from sailbench.astrodyn.settings import KeyProblem, Nanoseconds, Ratio, typed
 from sailbench.astrodyn.solar_system.gravity import propagate
 from sailbench.astrodyn.units import DAY_S, format_time
+from sailbench.errors import BadInput
 from sailbench.fsw.craft import Craft
 from sailbench.fsw.laws import Law, LawSettings
 from sailbench.fsw.quantise import Quantiser
@@ -77,8 +78,7 @@ class FloquetKeeping(Law):
         mission = craft.mission
         self._craft, self._threshold, self._period_s = craft, settings.threshold, mission.period_s
         self._places = [craft.need("azimuth"), craft.need("elevation")]
-        if craft.nominal_drive[:3].sum() == 0:
-            raise KeyProblem("sail.lightness", "is zero, so this law has no push to steer")
+        craft.need_push()
         self._guide, self._gravity = guide_for(mission), gravity_of(mission, "fsw.law")
         self._pointing = POINTINGS[mission.sail.pointing]
         self._aborts, self._chains = "abort" in settings.rules, "chain" in settings.rules
@@ -106,9 +106,9 @@ class FloquetKeeping(Law):
         """Of the manoeuvre, if there is one."""
         self.planned_s1 = 0.0
 
-        idle = np.zeros(craft.navigation.width)  # compile before tick 0
-        self._look(0, self._usable(idle), idle, np.zeros(len(TELEMETRY)))
-        self._plan(self.turn.copy())
+        navigation, counts = craft.blank_rows()
+        self._look(0, self._usable(navigation), navigation, np.zeros(len(TELEMETRY)))
+        self._plan(counts)
         mission.path.states_km(np.zeros(1))
 
     def _choose_lengths(self, settings: Settings, craft: Craft) -> None:
@@ -157,6 +157,10 @@ class FloquetKeeping(Law):
             telemetry[_LEFT], telemetry[_COASTED] = 0.0, (tick - self.start_tick) * self._period_s
         else:
             telemetry[_LEFT], telemetry[_COASTED] = (self.end_tick - tick) * self._period_s, 0.0
+
+    def check_offset(self, offset_km: np.ndarray) -> None:
+        if offset_km.any():
+            raise BadInput("this law coasts between manoeuvres, and an offset needs a steady push")
 
     def _wake(self, tick: int) -> None:
         """At the start or after a reset, the first guess is the reference."""

@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import direct
 from sailbench.astrodyn.drive import POINTING_FRAME, POINTINGS
 from sailbench.astrodyn.environments.three_body import three_body_of
 from sailbench.astrodyn.references.equilibrium import FixedPoint
 from sailbench.astrodyn.settings import KeyProblem, KmPerS, Nanoseconds, Rad, RadPerS, Ratio, typed
 from sailbench.astrodyn.units import DAY_S, format_time
+from sailbench.errors import BadInput
+from sailbench.fsw.compiled_law import CompiledLaw
 from sailbench.fsw.craft import Craft
 from sailbench.fsw.equilibrium.design import discretise, linearise
 from sailbench.fsw.equilibrium.loops import TELEMETRY, step
-from sailbench.fsw.equilibrium.records import BIAS, CHANNELS, MEMORY, PARAMETERS, STATES, TORQUES
-from sailbench.fsw.laws import Law, LawSettings
-from sailbench.fsw.records import ABSENT
+from sailbench.fsw.equilibrium.records import BIAS, CHANNELS, MEMORY, STATES, TORQUES, WITH_FEED
+from sailbench.fsw.laws import LawSettings
 
 _LONGEST_SUBSTEP = 0.005
 _LEAST_NOISE = np.array([1e-3, 1e-9])  # km and km/s: a perfect sensor would make the covariance singular
@@ -52,54 +52,46 @@ class Settings(LawSettings):
         return EquilibriumHold(self, craft)
 
 
-class EquilibriumHold(Law):
-    remembers = ("memory",)
+class EquilibriumHold(CompiledLaw):
     telemetry = TELEMETRY
+    aims = True
 
     def __init__(self, settings: Settings, craft: Craft) -> None:
-        self.parameters = np.zeros(1, PARAMETERS)
-        self._memories = np.zeros(1, MEMORY)
-        self.memory = self._memories.view(np.float64)
-        self.warnings: list[str] = []
+        super().__init__(WITH_FEED, MEMORY)
         law = self.parameters[0]
         self._describe_craft(law, craft)
         self._design_orbit_loop(law, settings, craft)
         self._design_filter(law, settings, craft)
         if craft.mission.sail.pointing == "body":
             self._design_attitude_loop(law, settings, craft)
-        self._step = direct(step)
-        idle = (
-            np.zeros(craft.navigation.width),
-            np.zeros(len(craft.actuators), np.int64),
-            np.zeros(len(TELEMETRY)),
-        )
-        self._step(self.parameters, self._memories.copy(), *idle)  # compile before tick 0
+        self.load(step, craft)
 
     def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> None:
         self._step(self.parameters, self._memories, navigation, counts, telemetry)
+
+    def check_offset(self, offset_km: np.ndarray) -> None:
+        if offset_km[1:].any() and not self._turns_sail:
+            raise BadInput("with no sail angles to steer, this law holds an offset only in x")
+
+    def aim(self, time_s: float, offset_km: np.ndarray) -> None:
+        self.parameters["feed"] = self._feed_per_km @ offset_km
 
     def _describe_craft(self, law: Any, craft: Craft) -> None:
         mission = craft.mission
         system = three_body_of(mission, "fsw.law")
         if not isinstance(mission.path, FixedPoint):
             raise KeyProblem("fsw.law", 'this law needs reference.kind = "equilibrium"')
-        if craft.nominal_drive[:3].sum() == 0:
-            raise KeyProblem("sail.lightness", "is zero, so this law has no push to steer")
+        self._lightness = craft.need_push()
         law["mass_ratio"], law["period_s"] = system.mass_ratio, mission.period_s
         law["length_km"], law["speed_km_s"] = system.state_units[[0, 3]]
         law["equilibrium"] = mission.path.state_km[:3] / system.length_km
         law["pointing"], law["nominal_drive"] = POINTINGS[mission.sail.pointing], craft.nominal_drive[:5]
         craft.need("lightness")
-        law["place"] = ABSENT
-        for index, name in enumerate(CHANNELS):
-            if (place := craft.find(name)) is not None:
-                channel = craft.actuators[place]
-                law["place"][index], law["step"][index] = place, channel.step
-                law["lowest"][index], law["highest"][index] = channel.min_counts, channel.max_counts
+        self.describe_channels(craft, CHANNELS)
+        self._turns_sail = mission.sail.pointing == "body" or craft.find("azimuth") is not None
         pointing = POINTING_FRAME if mission.sail.pointing == "body" else POINTINGS[mission.sail.pointing]
         self.model = linearise(system.mass_ratio, pointing, craft.nominal_drive, law["equilibrium"].copy())
-        self._time_s = system.time_s
-        self._lightness = craft.nominal_drive[:3].sum()
+        self._time_s, self._state_units = system.time_s, system.state_units
 
     def _design_orbit_loop(self, law: Any, settings: Settings, craft: Craft) -> None:
         self.position_gain, self.velocity_gain = self.model.diagonal_gains(
@@ -107,10 +99,10 @@ class EquilibriumHold(Law):
             np.array([settings.lightness_weight, settings.angle_weight, settings.angle_weight]),
         )
         relative = np.array([1.0 / self._lightness, 1.0, 1.0])
-        law["position_gain"], law["velocity_gain"] = (
-            self.position_gain * relative,
-            self.velocity_gain * relative,
-        )
+        law["position_gain"] = self.position_gain * relative
+        law["velocity_gain"] = self.velocity_gain * relative
+        gains = np.hstack([np.diag(self.position_gain), np.diag(self.velocity_gain)])
+        self._feed_per_km = relative[:, None] * (self.model.holding_inputs() + gains) / self._state_units
         law["orbit_ticks"] = max(1, craft.mission.ticks(settings.orbit_period_ns))
         law["angle_limit_rad"] = settings.angle_limit_rad
         hold_s = law["orbit_ticks"] * law["period_s"]

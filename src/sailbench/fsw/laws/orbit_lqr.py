@@ -58,9 +58,8 @@ class Settings(LawSettings):
         velocity, angle, lightness = (
             mine or default for mine, default in zip(given, _DEFAULT_WEIGHTS[self.gains], strict=True)
         )
-        return [1.0] * 3 + [velocity] * 3, [angle, angle, lightness][
-            : 2 if self.gains == "attitude-only" else 3
-        ]
+        controls = [angle, angle] if self.gains == "attitude-only" else [angle, angle, lightness]
+        return [1.0] * 3 + [velocity] * 3, controls
 
     def build(self, craft: Craft) -> "OrbitRegulator":
         return OrbitRegulator(self, craft)
@@ -70,9 +69,8 @@ class OrbitRegulator(OrbitFollower):
     telemetry = TELEMETRY
 
     def __init__(self, settings: Settings, craft: Craft) -> None:
-        super().__init__(
-            craft, None if settings.gains == "attitude-only" else "lightness", PARAMETERS, MEMORY
-        )
+        self._attitude_only = settings.gains == "attitude-only"
+        super().__init__(craft, None if self._attitude_only else "lightness", PARAMETERS, MEMORY)
         law, orbit = self.parameters[0], self.path.orbit
         law["controls"], law["carry"] = nominal_controls(orbit.dynamics), settings.carry_remainder
         law["most_sine"] = math.sin(settings.tilt_limit_rad)
@@ -94,7 +92,7 @@ class OrbitRegulator(OrbitFollower):
                 f"fsw.orbit-lqr.gains: at a hold of {format_time(self.period_s)} these gains let errors grow "
                 f"{multiplier:.3g} times a period; shorten clock.period, or change the weights"
             )
-        self.load(step, craft)
+        self.load(step, craft, self._row(0))
 
     def _solve(self, settings: Settings) -> dict[str, np.ndarray]:
         regulator = Regulator(self.path.orbit.dynamics, self.path.track, *settings.weights())
@@ -115,3 +113,14 @@ class OrbitRegulator(OrbitFollower):
 
     def schedule(self, time_s: np.ndarray) -> np.ndarray:
         return self.gains_at(self.path.orbit_times(time_s))
+
+    def check_offset(self, offset_km: np.ndarray) -> None:
+        if self._attitude_only and offset_km.any():
+            raise BadInput("an offset needs a steady change of the lightness, which attitude-only gains lack")
+
+    def feed(self, time_s: np.ndarray, offset: np.ndarray) -> np.ndarray:
+        """The gains are those of this tick, and the push that holds the offset that of the hold's middle."""
+        (_, a), (_, b), (gain, _) = self._loop(
+            self.path.orbit_times(time_s + np.array([0.0, self.period_s / 2.0]))
+        )
+        return gain @ offset - np.linalg.lstsq(b[3:], a[3:] @ offset, rcond=None)[0]

@@ -5,12 +5,12 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import direct
 from sailbench.astrodyn.drive import ELEVATION, POINTINGS
 from sailbench.astrodyn.environments.earth_moon import earth_moon_of
 from sailbench.astrodyn.references.formation import Formation
 from sailbench.astrodyn.settings import InUnit, KeyProblem, Km, KmPerS2, PerSecond, Rad, Ratio, typed
 from sailbench.astrodyn.units import format_time
+from sailbench.fsw.compiled_law import CompiledLaw
 from sailbench.fsw.craft import Craft
 from sailbench.fsw.formation.control import ALLOCATION, TELEMETRY, step
 from sailbench.fsw.formation.records import (
@@ -24,8 +24,7 @@ from sailbench.fsw.formation.records import (
     THRUSTERS,
     UNKNOWNS,
 )
-from sailbench.fsw.laws import Law, LawSettings
-from sailbench.fsw.records import ABSENT
+from sailbench.fsw.laws import LawSettings
 from sailbench.icd.samples import TICK
 
 _LEAST_NOISE_KM = 1e-5  # a perfect sensor would leave the observer no smoothing at all
@@ -72,15 +71,12 @@ class Settings(LawSettings):
         return bool(np.all(2.0 * poles.real + hold * np.abs(poles) ** 2 < 1e-9))
 
 
-class FormationHold(Law):
+class FormationHold(CompiledLaw):
     remembers = ("memory", "limited_tick")
     telemetry = TELEMETRY
 
     def __init__(self, settings: Settings, craft: Craft) -> None:
-        self.parameters = np.zeros(1, PARAMETERS)
-        self._memories = np.zeros(1, MEMORY)
-        self.memory = self._memories.view(np.float64)
-        self.warnings: list[str] = []
+        super().__init__(PARAMETERS, MEMORY)
         self.limited_tick = -1 - _QUIET_TICKS
         self._own_limits: dict[int, int] = {}
         """The elevation counts at which the law stops short of the actuator's range, each with its place."""
@@ -92,9 +88,7 @@ class FormationHold(Law):
         self._hands_over = settings.allocation == "hybrid"
         self._in_use = self._memories["allocation"]
         self._in_use[0] = law["allocation"]
-        self._step = direct(step)
-        idle = np.zeros(craft.navigation.width), np.zeros(len(craft.actuators), np.int64)
-        self._step(self.parameters, self._memories.copy(), *idle, np.zeros(len(TELEMETRY)))  # compile now
+        self.load(step, craft)
 
     def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> None:
         before = self._in_use[0]
@@ -162,15 +156,15 @@ class FormationHold(Law):
                 f'"{settings.allocation}" needs channels that this craft lacks ({", ".join(missing)}); '
                 "they come from [actuators.ppt], [actuators.pointing] and [actuators.area]",
             )
-        law["place"], law["step"] = ABSENT, 1.0
-        for index, name in enumerate(CHANNELS):
+        law["step"] = 1.0  # stays so for a channel that the craft lacks, since the kernel divides by it
+        self.describe_channels(craft, CHANNELS)
+        for index, name in enumerate(CHANNELS[THRUST:], THRUST):
             if (place := craft.find(name)) is not None:
-                channel = craft.actuators[place]
-                law["place"][index] = place
-                law["step"][index] = channel.step * (channel.effects[name] if index >= THRUST else 1.0)
-                law["lowest"][index], law["highest"][index] = channel.min_counts, channel.max_counts
-        if allocation == THRUSTERS:
-            return
+                law["step"][index] *= craft.actuators[place].effects[name]
+        if allocation != THRUSTERS:
+            self._limit_steering(law, settings, craft)
+
+    def _limit_steering(self, law: Any, settings: Settings, craft: Craft) -> None:
         if craft.nominal_drive[:3].sum() == 0:
             raise KeyProblem("fsw.sliding-mode.allocation", 'this sail has no push to steer; use "thrusters"')
         if craft.mission.sail.pointing == "frame":

@@ -15,6 +15,7 @@ from sailbench.astrodyn.drive import ALONG_SUN, SPECULAR
 from sailbench.astrodyn.orbits.inversion import Surface
 from sailbench.astrodyn.orbits.structure import MOST_GAIN, STABLE, ClosedLoop
 from sailbench.astrodyn.settings import KeyProblem, Rad, Ratio, typed
+from sailbench.astrodyn.three_body import CORIOLIS
 from sailbench.errors import BadInput
 from sailbench.fsw.craft import Craft
 from sailbench.fsw.laws import LawSettings
@@ -77,7 +78,7 @@ class StructurePreserving(OrbitFollower):
             lambda: self._tabulate(settings.gain),
         )
         self._warn(settings)
-        self.load(step, craft)
+        self.load(step, craft, self._row(0))
 
     def _tabulate(self, gain: float) -> dict[str, np.ndarray]:
         loop = ClosedLoop(self.path.orbit.dynamics, self.path.track)
@@ -117,3 +118,9 @@ class StructurePreserving(OrbitFollower):
             for shift_s in (-half_s, half_s)
         )
         return np.hstack([self._design["hessians"][behind], self._design["gains"][ahead]])
+
+    def feed(self, time_s: np.ndarray, offset: np.ndarray) -> np.ndarray:
+        hessian, gain = self.schedule(time_s).reshape(2, 3, 3)
+        damping = 0.0 if self._is_plain else self.parameters[0]["damping"]
+        position, velocity = offset[:3], offset[3:]
+        return damping * velocity - CORIOLIS @ velocity - (hessian + gain) @ position

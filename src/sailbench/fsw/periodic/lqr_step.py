@@ -1,6 +1,7 @@
 """One sample of the time-varying LQR: coast, take the fix, trim, steer. In the problem's units."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +10,9 @@ from sailbench.astrodyn.drive import POINTING_FRAME
 from sailbench.astrodyn.orbits.inversion import TOO_SIDEWAYS
 from sailbench.astrodyn.radiation import Vector, pointed_normal, sail_push
 from sailbench.astrodyn.three_body import natural_acceleration
-from sailbench.fsw.periodic.follower import (
+from sailbench.fsw.periodic.shared import (
     LIMITS,
+    LOST,
     OWN_SCHEDULE,
     OWN_TELEMETRY,
     PUSH_CHANNEL,
@@ -23,6 +25,8 @@ from sailbench.fsw.periodic.follower import (
     delivered_drive,
     fresh_sensors,
 )
+from sailbench.fsw.records import record
+from sailbench.fsw.sunlight import sun_line
 from sailbench.icd.layout import Column
 from sailbench.icd.samples import FRESH_POSITION, FRESH_VELOCITY, POSITION, TICK
 
@@ -31,20 +35,16 @@ TELEMETRY = (
     *SHARED_TELEMETRY,
     Column(name="lightness_bias", doc="Estimated push over the designed push, less one"),
 )
-PARAMETERS = np.dtype([*SHARED_PARAMETERS, ("controls", "f8", 3), ("most_sine", "f8"), ("trim_rate", "f8")])
-MEMORY = np.dtype([*SHARED_MEMORY, ("state", "f8", 6), ("bias", "f8")])
+PARAMETERS = record(**SHARED_PARAMETERS, controls=(3,), most_sine=(), trim_rate=())
+MEMORY = record(**SHARED_MEMORY, state=(6,), bias=())
 
 _LONGEST_SUBSTEP = 0.01
 _MOST_BIAS = 0.5
-# An estimate this far out means that the craft is lost. Holding it there keeps every number finite.
-_LOST = 10.0
 
 
 @helper
 def _modelled_push(mass_ratio: float, drive: np.ndarray, state: np.ndarray) -> Vector:
-    x, y, z = state[0] + mass_ratio, state[1], state[2]
-    distance = math.sqrt(x * x + y * y + z * z)
-    sun_hat = x / distance, y / distance, z / distance
+    sun_hat, distance = sun_line(mass_ratio, state[0], state[1], state[2])
     normal = pointed_normal(POINTING_FRAME, drive, sun_hat)
     return sail_push(drive, (1.0 - mass_ratio) / (distance * distance), sun_hat, normal)
 
@@ -69,29 +69,27 @@ def _coast(mass_ratio: float, drive: np.ndarray, bias: float, span: float, state
 
 
 @helper
-def _take_fix(
-    law: np.void, memory: np.void, row: np.ndarray, navigation: np.ndarray, drive: np.ndarray
-) -> None:
+def _take_fix(law: Any, memory: Any, row: np.ndarray, navigation: np.ndarray, drive: np.ndarray) -> None:
     """Take each fresh measurement as it is. The velocity's surprise along the push trims the bias."""
-    state, fresh = memory["state"], fresh_sensors(law, navigation)
-    push = _modelled_push(law["mass_ratio"], drive, state)
+    state, fresh = memory.state, fresh_sensors(law, navigation)
+    push = _modelled_push(law.mass_ratio, drive, state)
     along_push, push_squared = 0.0, 0.0
-    for part in range(5, -1, -1):
-        unit, bit = (law["length_km"], FRESH_POSITION) if part < 3 else (law["speed_km_s"], FRESH_VELOCITY)
+    for part in range(5, -1, -1):  # the velocity first, since it brings a late position up to date
+        unit, bit = (law.length_km, FRESH_POSITION) if part < 3 else (law.speed_km_s, FRESH_VELOCITY)
         error = navigation[POSITION + part] / unit - row[SENSED_REFERENCE + part]
-        if not (fresh & bit and abs(error) < _LOST):
+        if not (fresh & bit and abs(error) < LOST):
             continue
         if part < 3:
-            error += law["latency"] * (state[3 + part] - row[REFERENCE + 3 + part])
+            error += law.latency * (state[3 + part] - row[REFERENCE + 3 + part])
         else:
             along_push += (row[REFERENCE + part] + error - state[part]) * push[part - 3]
             push_squared += push[part - 3] ** 2
         state[part] = row[REFERENCE + part] + error
     if fresh & FRESH_VELOCITY:
-        if memory["started"] and push_squared > 0.0 and memory["since_fix"] > 0.0:
-            change = min(law["trim_rate"], 1.0 / memory["since_fix"]) * along_push / push_squared
-            memory["bias"] = min(max(memory["bias"] + change, -_MOST_BIAS), _MOST_BIAS)
-        memory["started"], memory["since_fix"] = 1.0, 0.0
+        if memory.started and push_squared > 0.0 and memory.since_fix > 0.0:
+            change = min(law.trim_rate, 1.0 / memory.since_fix) * along_push / push_squared
+            memory.bias = min(max(memory.bias + change, -_MOST_BIAS), _MOST_BIAS)
+        memory.started, memory.since_fix = 1.0, 0.0
 
 
 @kernel
@@ -104,29 +102,30 @@ def step(
     telemetry: np.ndarray,
 ) -> int:
     law, memory = parameters[0], memories[0]
-    state, span = memory["state"], (navigation[TICK] - memory["last_tick"]) * law["tick"]
+    state, span = memory.state, (navigation[TICK] - memory.last_tick) * law.tick
     drive = delivered_drive(law, navigation)
-    memory["last_tick"] = navigation[TICK]
-    if memory["started"]:
-        _coast(law["mass_ratio"], drive, memory["bias"], span, state)
-        memory["since_fix"] += span
+    memory.last_tick = navigation[TICK]
+    if memory.started:
+        _coast(law.mass_ratio, drive, memory.bias, span, state)
+        memory.since_fix += span
     for part in range(6):
-        if not (memory["started"] and abs(state[part] - row[REFERENCE + part]) < _LOST):
+        if not (memory.started and abs(state[part] - row[REFERENCE + part]) < LOST):
             state[part] = row[REFERENCE + part]
     _take_fix(law, memory, row, navigation, drive)
 
-    ny, nz, lightness = law["controls"][0], law["controls"][1], law["controls"][2]
+    ny, nz = law.controls[0] + law.feed[0], law.controls[1] + law.feed[1]
+    lightness = law.controls[2] + law.feed[2]
     for part in range(6):
         error = state[part] - row[REFERENCE + part]
         ny -= row[GAIN + part] * error
         nz -= row[GAIN + 6 + part] * error
         lightness -= row[GAIN + 12 + part] * error
-        telemetry[part] = state[part] * (law["length_km"] if part < 3 else law["speed_km_s"])
+        telemetry[part] = state[part] * (law.length_km if part < 3 else law.speed_km_s)
     sine, limits = math.sqrt(ny * ny + nz * nz), 0
-    if sine > law["most_sine"]:
-        ny, nz, limits = ny * law["most_sine"] / sine, nz * law["most_sine"] / sine, TOO_SIDEWAYS
+    if sine > law.most_sine:
+        ny, nz, limits = ny * law.most_sine / sine, nz * law.most_sine / sine, TOO_SIDEWAYS
     azimuth = math.atan2(ny, math.sqrt(max(1.0 - ny * ny - nz * nz, 0.0)))
-    change = lightness / (1.0 + memory["bias"]) / law["controls"][2] - 1.0
-    limits |= command(law, memory, (law["nominal"][PUSH_CHANNEL] + change, azimuth, math.asin(nz)), counts)
-    telemetry[LIMITS], telemetry[OWN_TELEMETRY] = limits, memory["bias"]
+    change = lightness / (1.0 + memory.bias) / law.controls[2] - 1.0
+    limits |= command(law, memory, (law.nominal[PUSH_CHANNEL] + change, azimuth, math.asin(nz)), counts)
+    telemetry[LIMITS], telemetry[OWN_TELEMETRY] = limits, memory.bias
     return limits
