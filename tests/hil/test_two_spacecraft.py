@@ -8,7 +8,7 @@ import pytest
 from formation_support import FREE
 from oem import OrbitEphemerisMessage
 
-from support import fly, sailbench, summary_of, vectors
+from support import fly, sailbench, sailbench_here, summary_of, vectors
 
 CHANGES = FREE, "duration=6 d", "actuators.ppt.propellant=0.36 g"  # the tank empties on day 4
 OPTIONS = [f"--set={change}" for change in CHANGES]
@@ -42,14 +42,14 @@ def test_three_processes_fly_as_one_does(run):
 
 
 def test_exports_hold_both_spacecraft(run, tmp_path):
-    sailbench("export", run, "--format=csv", "--out", tmp_path / "csv")
+    sailbench_here("export", run, "--format=csv", "--out", tmp_path / "csv")
     follower, leader = columns(tmp_path / "csv/truth.csv"), columns(tmp_path / "csv/truth_leader.csv")
     apart_km = vectors(follower) - vectors(leader)
     place_km = fly("l4-hybrid", "duration=1 s").loop.plant.settings.path.states_km(follower["time_s"])[:, :3]
     assert follower["position_error_km"] == pytest.approx(np.linalg.norm(apart_km - place_km, axis=1))
     assert {"saturated", "tank-empty"} <= {row["code"] for row in read_csv(tmp_path / "csv/events.csv")}
 
-    sailbench("export", run, "--format=oem", "--out", tmp_path / "oem")
+    sailbench_here("export", run, "--format=oem", "--out", tmp_path / "oem")
     first, second = (
         np.array([state.position for state in OrbitEphemerisMessage.open(path).states])
         for path in (tmp_path / "oem").glob("*.oem")
@@ -82,5 +82,5 @@ def test_the_report_shows_the_formation_in_metres(run, page):
 def test_a_campaign_disperses_the_formation(tmp_path):
     options = "--runs=4", "--workers=1", "--duration=4 d", "--timeout=120", "--json", "--out", tmp_path / "c"
     varied = "--vary=reference.amplitude=uniform(1 km, 10 km)", "--grid=environment.leader=pinned,free"
-    summary = json.loads(sailbench("campaign", "l4-hybrid", *options, *varied).stdout)
+    summary = json.loads(sailbench_here("campaign", "l4-hybrid", *options, *varied).stdout)
     assert summary["runs"] == summary["passed"] == 8

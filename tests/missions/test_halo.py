@@ -7,7 +7,7 @@ from sailbench.errors import BadInput
 from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import load_scenario
 
-from support import fly, sailbench, summary_of
+from support import fly, sailbench, sailbench_here, summary_of
 
 LAW = "fsw.structure-preserving"
 SCENARIOS = ("halo-flaps", "halo-pixels", "planar-lyapunov", "distant-prograde")
@@ -101,7 +101,7 @@ def test_an_imperfect_vehicle_still_holds(changes):
 
 
 def test_validate_warns_of_an_unstable_gain():
-    done = sailbench("validate", "halo-flaps", "--set", f"{LAW}.gain=12.5")
+    done = sailbench_here("validate", "halo-flaps", "--set", f"{LAW}.gain=12.5")
     assert "12.5 is in an unstable band" in done.stderr and "nearest stable gain is 12.1" in done.stderr
     assert not any(warnings(scenario) for scenario in SCENARIOS)
     assert "vertical mode, which grows 1.63" in warnings("planar-lyapunov", f"{LAW}.damping=0.1")[0]
