@@ -1,4 +1,4 @@
-"""The flights of docs/missions/l4.md, as Markdown tables, each figure beside the expected one.
+"""The L4 flights of docs/validation.md, as Markdown tables, each figure beside the expected one.
 
 python -m benchmarks.l4_flights [--quick]
 """

@@ -1,4 +1,4 @@
-"""The sampled flights of docs/missions/halo.md and eight.md, as Markdown tables. About two minutes.
+"""The halo and eight-shaped flights of docs/validation.md, as Markdown tables. About two minutes.
 
 python -m benchmarks.orbit_flights [halo] [eight]
 """
