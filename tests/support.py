@@ -76,10 +76,10 @@ def sailbench_here(*arguments, status=0, cwd="."):
 
 
 @contextmanager
-def started(*arguments, **options):
-    """The command in the background. It and its children are ended on the way out."""
+def started(*arguments, under=(), **options):
+    """The command in the background, perhaps `under` another. It and its children are ended on the way out."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([*COMMAND, *map(str, arguments)], **(pipes | options)) as process:
+    with subprocess.Popen([*under, *COMMAND, *map(str, arguments)], **(pipes | options)) as process:
         try:
             yield process
         finally:
@@ -103,6 +103,14 @@ def wait_until(condition, timeout_s=120):
         assert time.monotonic() < give_up_s, "timed out"
         time.sleep(0.05)
     return value
+
+
+def flying(launcher, folder):
+    """Wait until the run is under way, and return its processes by role."""
+    size = wait_until(lambda: (folder / "scenario.toml").exists() and (folder / "run.mcap").stat().st_size)
+    wait_until(lambda: (folder / "run.mcap").stat().st_size > size)
+    children = psutil.Process(launcher.pid).children()
+    return {child.cmdline()[child.cmdline().index("sailbench") + 1]: child for child in children}
 
 
 def free_port():

@@ -70,9 +70,36 @@ def give_way() -> None:
         time.sleep(0)
 
 
+def allowed_cores() -> set[int]:
+    """Those that this thread may run on."""
+    return os.sched_getaffinity(0) if sys.platform == "linux" else set(range(os.cpu_count() or 1))
+
+
 def usable_cores() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
+    return len(allowed_cores())
+
+
+@contextlib.contextmanager
+def reserved_core() -> Iterator[int | None]:
+    """A core that no other bench has reserved, and never the first. There is none off Linux."""
+    spare = sorted(allowed_cores())[1:] if sys.platform == "linux" else []
+    for core in reversed(spare):
+        with socket.socket(socket.AF_UNIX) as claim:
+            try:
+                claim.bind(f"\0sailbench-core-{core}")  # a name that goes when its process does
+            except OSError:
+                continue
+            yield core
+            return
+    yield None
+
+
+def confine(pid: int, cores: set[int]) -> None:
+    """Keep every thread of a process on these cores, if it is still there. For Linux alone."""
+    if sys.platform == "linux":
+        for thread in Path(f"/proc/{pid}/task").glob("*"):
+            with contextlib.suppress(OSError):
+                os.sched_setaffinity(int(thread.name), cores)
 
 
 def flush_c_streams() -> None:

@@ -15,7 +15,7 @@ import zmq
 
 from sailbench.icd.keys import make_keys, own_keys, public_key
 
-from support import COMMAND, ROOT, fly, free_port, sailbench, started, summary_of
+from support import ROOT, fly, flying, free_port, sailbench, started, summary_of
 
 
 @pytest.mark.parametrize(
@@ -102,7 +102,12 @@ def hosts():
                 ip("plant", f"link add {role} master eth0 up type veth peer name eth0 netns {names[role]}")
             ip(role, f"address add 10.99.0.{number}/24 dev eth0")
             ip(role, "link set eth0 up")
+            ip(role, "link set lo up")
         yield names
+
+
+def on(host):
+    return "ip", "netns", "exec", host
 
 
 def test_the_compose_services_fly_on_three_hosts(tmp_path, hosts):
@@ -111,15 +116,31 @@ def test_the_compose_services_fly_on_three_hosts(tmp_path, hosts):
     digest = fly(tmp_path / "short.toml").summary["digest"]
     sailbench(*services["keys"]["command"], cwd=tmp_path)
     with ExitStack() as stack:
-        processes = []
-        for role, name in hosts.items():
-            processes.append(
-                stack.enter_context(
-                    subprocess.Popen(
-                        ["ip", "netns", "exec", name, *COMMAND, *services[role]["command"]], cwd=tmp_path
-                    )
-                )
-            )
-            stack.callback(processes[-1].kill)
+        processes = [
+            stack.enter_context(started(*services[role]["command"], under=on(name), cwd=tmp_path))
+            for role, name in hosts.items()
+        ]
         assert [process.wait(200) for process in processes] == [0, 0, 0]
     assert json.loads(next(tmp_path.glob("runs/*/summary.json")).read_text())["digest"] == digest
+
+
+def test_a_fast_clock_gets_a_core_that_no_other_bench_has(tmp_path, hosts):
+    """On a host of its own, where the benches of other tests hold no core."""
+
+    def cores(process):
+        (same,) = {frozenset(os.sched_getaffinity(thread.id)) for thread in process.threads()}
+        return same
+
+    everywhere, taken = os.sched_getaffinity(0), set()
+    fast = ("run", "l1-hold", "--set=clock.period=2 ms", "--duration=1 h", "--speed=1", "--timeout=60")
+    with ExitStack() as stack:
+        for folder in (tmp_path / "first", tmp_path / "second"):
+            roles = flying(
+                stack.enter_context(started(*fast, "--out", folder, under=on(hosts["fsw"]))), folder
+            )
+            plant, fsw, ground = (cores(roles[role]) for role in ("plant", "fsw", "ground"))
+            if len(taken) < len(everywhere) - 1:
+                assert (len(plant - taken), fsw, ground) == (1, plant, everywhere - plant)
+                taken |= plant
+            else:
+                assert plant == fsw == ground == everywhere

@@ -18,7 +18,7 @@ import zmq
 from sailbench import Run
 from sailbench.ground.recording.reader import Recording
 
-from support import COMMAND, fly, free_port, sailbench, started, summary_of, wait_until
+from support import COMMAND, fly, flying, free_port, is_gone, sailbench, started, summary_of, wait_until
 
 SHORT = ("l1-hold", "--duration", "3 d")
 PATIENT = "--timeout=60"
@@ -35,16 +35,8 @@ def recorded(folder, channel="truth"):
     return dict(zip(recording.header.layouts[channel].names, rows.T, strict=True))
 
 
-def flying(launcher, folder):
-    """Wait until the run is under way, and return its processes by role."""
-    size = wait_until(lambda: (folder / "scenario.toml").exists() and (folder / "run.mcap").stat().st_size)
-    wait_until(lambda: (folder / "run.mcap").stat().st_size > size)
-    children = psutil.Process(launcher.pid).children()
-    return {child.cmdline()[child.cmdline().index("sailbench") + 1]: child for child in children}
-
-
 def alive(processes):
-    return [each for each in processes if each.is_running() and each.status() != psutil.STATUS_ZOMBIE]
+    return [each for each in processes if not is_gone(each)]
 
 
 def test_one_seed_gives_one_digest(tmp_path, digest):

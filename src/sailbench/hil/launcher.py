@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sailbench.errors import BenchFailure, SailbenchError
+from sailbench.hil.cores import core_for_the_loop
 from sailbench.hil.roles import LAUNCHED
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S, Silence
 from sailbench.system import describe_exit, kill_group, spare_port, start_module
@@ -69,7 +70,7 @@ class Launcher:
         self._commands, self._on_news = commands, on_news
         self._inbox: queue.Queue[tuple[_Child, News | None]] = queue.Queue()
         self._children: list[_Child] = []
-        self._cleanup = contextlib.ExitStack()
+        self._cleanup, self._core = contextlib.ExitStack(), contextlib.ExitStack()
         self._failed_s = 0.0
         self.cause: SailbenchError | None = None
         """The first thing that went wrong."""
@@ -103,6 +104,11 @@ class Launcher:
         child.heard, child.done = True, child.done or "done" in news
         if "failure" in news:
             self.stop(SailbenchError(news["failure"]["reason"], news["failure"]["status"]))
+        if "wants_a_core" in news:
+            self._core.close()
+            if news["wants_a_core"]:
+                pids = {each.name: each.popen.pid for each in self._children}
+                self._core.enter_context(core_for_the_loop(pids))
         self.news |= news
         self._on_news(news)
 
@@ -124,7 +130,7 @@ class Launcher:
 
     def run(self) -> None:
         """Until every process has ended."""
-        with spare_port() as port, self._cleanup:
+        with spare_port() as port, self._cleanup, self._core:
             self._start([*self._commands.plant, "--listen", f"127.0.0.1:{port}"])
             for arguments in self._commands.peers:
                 self._start([*arguments, "--plant", f"127.0.0.1:{port}"])

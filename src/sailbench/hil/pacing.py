@@ -8,6 +8,8 @@ from sailbench.errors import BadInput
 
 # A sleep wakes late by a tenth of a millisecond or so; the last stretch of each wait is spun instead.
 _SPIN_NS = 300_000
+# Ticks this close are spun between throughout: a core that has gone idle may take as long to come back.
+_TIGHT_NS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Pace:
 class Pacer:
     def __init__(self, period_ns: int, speed: float) -> None:
         self._wall_period_ns = period_ns / speed
+        self.tight = self._wall_period_ns <= _TIGHT_NS
+        self._spin_ns = _TIGHT_NS if self.tight else _SPIN_NS
         self._anchor: tuple[int, int] | None = None  # a tick, and its deadline
         self._started_ns = self._lateness_ns = 0
         self._stalled = False
@@ -48,7 +52,7 @@ class Pacer:
     def begin(self, tick: int) -> None:
         """Block until the tick's deadline. A tick that is a whole period late restarts the schedule."""
         deadline_ns = self.deadline_ns(tick)
-        if (sleep_ns := deadline_ns - time.perf_counter_ns() - _SPIN_NS) > 0:
+        if (sleep_ns := deadline_ns - time.perf_counter_ns() - self._spin_ns) > 0:
             time.sleep(sleep_ns / 1e9)
         while (now_ns := time.perf_counter_ns()) < deadline_ns:
             pass

@@ -4,6 +4,7 @@ Inside a process a sample is a row of float64: the tick, then its layout's colum
 recording it is a flat map: `tick`, `time_ns`, then the columns by name, each with its own type.
 """
 
+import sys
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
@@ -42,7 +43,9 @@ class Layout(Record):
     @cached_property
     def names(self) -> tuple[str, ...]:
         """The name of each place in a row."""
-        return ("tick", *(column.name for column in self.columns))
+        # msgpack interns a map's keys. Names that came and went with each message would have Python rebuild
+        # its whole table of interned strings every few thousand ticks, which takes milliseconds.
+        return ("tick", *(sys.intern(column.name) for column in self.columns))
 
     @cached_property
     def _integers(self) -> tuple[str, ...]:

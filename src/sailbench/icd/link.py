@@ -15,12 +15,12 @@ from sailbench.errors import BadInput, BenchFailure
 from sailbench.icd.address import Address
 from sailbench.icd.keys import own_keys, public_key
 from sailbench.icd.maps import MALFORMED, MOST_MESSAGE_BYTES, Map, unpack
-from sailbench.system import give_way
+from sailbench.system import give_way, usable_cores
 
 BEAT: Map = {"type": "beat"}
 # An answer is usually a tenth of a millisecond away. A turn of the event loop costs as much, and waking an
-# idle core costs more. A quick receive therefore stays awake at first, or on a busy machine waits in the
-# socket, and lets other tasks run only once in a while.
+# idle core costs more. A quick receive therefore stays awake at first, and lets other tasks run only once
+# in a while. On a busy machine, or when the answer must come from this same core, it waits in the socket.
 _CROWDED_S = 0.001  # giving way for this long shows that something else wants the core
 _QUICK_MS = 2
 _TURN_S = 0.02
@@ -53,6 +53,7 @@ class _Endpoint:
         """Messages that could not be understood."""
         self._pack = msgpack.Packer().pack
         self._turn_s = self._crowded_until_s = 0.0
+        self._one_core = False
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._socket = self._context.socket(kind)
         self._awaitable = zmq.asyncio.Socket.from_socket(self._socket)
@@ -73,10 +74,10 @@ class _Endpoint:
     async def _first_frame(self, timeout_s: float, quick: bool) -> bytes | None:
         now_s = time.monotonic()
         if now_s > self._turn_s:
-            self._turn_s = now_s + _TURN_S
+            self._turn_s, self._one_core = now_s + _TURN_S, usable_cores() == 1
             await asyncio.sleep(0)
         blocks = quick and timeout_s > _QUICK_MS / 1000
-        if blocks and now_s > self._crowded_until_s:
+        if blocks and not self._one_core and now_s > self._crowded_until_s:
             self._stay_awake(now_s)
             blocks = False
         try:

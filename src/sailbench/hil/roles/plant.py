@@ -1,6 +1,5 @@
 """The plant's process: it gathers its peers, paces the ticks, and sends the log to the ground."""
 
-import math
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -12,11 +11,11 @@ from sailbench.hil.pacing import Pace, Pacer
 from sailbench.hil.resuming import cannot_save, check_pilot, resume_plant, take_snapshot
 from sailbench.hil.roles.hub import NAMES, Hub, Peer
 from sailbench.hil.roles.process import Process, in_background
+from sailbench.hil.roles.throttle import Throttle
 from sailbench.hil.scenario import Scenario
 from sailbench.hil.wiring import header_for, welcome_for
 from sailbench.icd.exchange import Answer
 from sailbench.icd.notes.event import Event
-from sailbench.icd.notes.pacing import Pacing
 from sailbench.icd.packing import MALFORMED, Map, answer_of, batch_map, navigation_map, notes_of
 from sailbench.icd.session import Control, Failure, Ready
 from sailbench.plant.core import Plant
@@ -44,10 +43,7 @@ class PlantRole:
         self._fsw_memory: Map | None = None
         self._process, self._hub, self._scenario, self._pace = process, hub, scenario, pace
         self._period_ns = scenario.settings.clock.period_ns
-        self._pacer = Pacer(self._period_ns, pace.speed) if pace.speed else None
-        self._ticks_allowed = 0 if paused else math.inf
-        self._speed = pace.speed
-        self._shown: bool | None = False
+        self._throttle = Throttle(self._period_ns, pace, paused)
         self._built: Plant | None = None
         self._started = False
         self._wall_seconds = self._paused_s = 0.0
@@ -136,19 +132,10 @@ class PlantRole:
             self._finish_asked = True
         elif control.action == "checkpoint":
             self._save_asked = True
-        elif control.action == "speed":
-            speed = Pace(control.speed, self._pace.free_run).speed
-            self._pacer = Pacer(self._period_ns, speed) if speed else None
-            self._speed, self._shown = speed, None
         else:
-            self._ticks_allowed = {"pause": 0, "resume": math.inf, "step": control.ticks}[control.action]
-            self._shown = None
-
-    def _show_pacing(self, paused: bool) -> None:
-        """Log the pacing when it changes, and in answer to each control message."""
-        if paused is not self._shown:
-            self._shown = paused
-            self._plant.log.notes.append(Pacing(tick=self._plant.tick, paused=paused, speed=self._speed))
+            self._throttle.obey(control)
+            if control.action == "speed":
+                self._process.tell(wants_a_core=self._throttle.wants_a_core)
 
     def _flush(self) -> None:
         self._flush_s = time.monotonic() + FLUSH_S
@@ -185,9 +172,10 @@ class PlantRole:
         check_pilot(ready, resume, bool(self._save_at))
         self._telemetry_columns = len(ready.telemetry)
         header = header_for(scenario, self._plant, ready, pace)
-        await self._set_up(
-            "ground", (resumed_header(header, resume) if resume else header).to_map(), give_up_s
-        )
+        if resume is not None:
+            header = resumed_header(header, resume)
+        self._process.tell(wants_a_core=self._throttle.wants_a_core)
+        await self._set_up("ground", header.to_map(), give_up_s)
 
     async def _save(self) -> None:
         """Between two ticks, send the ground all that it needs for a checkpoint."""
@@ -214,24 +202,26 @@ class PlantRole:
 
     async def _wait_for_turn(self) -> None:
         """Until the bench is not paused, the ground has kept up, and the tick's deadline is near."""
+        throttle = self._throttle
         while True:
-            self._show_pacing(self._ticks_allowed < 1)
+            if (pacing := throttle.note(self._plant.tick)) is not None:
+                self._plant.log.notes.append(pacing)
             if self._save_asked or self._plant.tick in self._save_at:
                 await self._save()
             elif self._finish_asked:
                 return
-            elif self._ticks_allowed < 1:
+            elif throttle.paused:
                 self._flush()
                 paused_s = time.perf_counter()
                 await self._attend()
                 self._paused_s += time.perf_counter() - paused_s
-                if self._pacer is not None:
-                    self._pacer.restart()
+                if throttle.pacer is not None:
+                    throttle.pacer.restart()
             elif self._batches - self._receipts >= _WINDOW:
                 await self._attend()
             elif (
-                self._pacer is not None
-                and (left_s := self._pacer.seconds_until(self._plant.tick)) > _HANDOVER_S
+                throttle.pacer is not None
+                and (left_s := throttle.pacer.seconds_until(self._plant.tick)) > _HANDOVER_S
             ):
                 await self._attend(min(left_s - _HANDOVER_S + 0.001, _CHORES_S))
             else:
@@ -254,8 +244,8 @@ class PlantRole:
             await self._wait_for_turn()
             if self._finish_asked:
                 break
-            self._ticks_allowed -= 1
-            tick, pacer = plant.tick, self._pacer
+            self._throttle.spend_tick()
+            tick, pacer = plant.tick, self._throttle.pacer
             message = navigation_map(layout, plant.navigation, self._period_ns, plant.delivered)
             if pacer is not None:
                 pacer.begin(tick)
