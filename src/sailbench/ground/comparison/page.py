@@ -45,8 +45,12 @@ def _plots(
             span = np.take(gaps[0]["x"], [0, -1])
             gaps.append(html.line(span, [edge, edge], "tolerance", html.RED, "dash", showlegend=edge > 0))
     axes = f"time ({unit})", pretty_unit(stream.columns[column].unit), 240
+    # Written in full, the digits that change in a position of 150 million km can be read.
+    is_large = any(np.abs(values).max(initial=0) > 1e5 for _, values in series)
+    in_full = {"minexponent": 12, "separatethousands": True} if is_large else {}
     return html.grid(
-        html.figure(signal, overlaid, *axes), html.figure(f"Difference: {names[1]} − {names[0]}", gaps, *axes)
+        html.figure(signal, overlaid, *axes, yaxis=in_full),
+        html.figure(f"Difference: {names[1]} − {names[0]}", gaps, *axes),
     )
 
 

@@ -116,7 +116,7 @@ def figure(
     for name, label in (("xaxis", x_label), ("yaxis", y_label)):
         own = layout.get(name, {})
         powers = {"tickformat": ",~g"} if own.get("type") == "log" else {}  # as 0.1, 1, 10 and 1,000
-        full[name] = {**axis, **powers, "title": {"text": escape(label, quote=False)}, **own}
+        full[name] = {**axis, **powers, "title": {"text": escape(label, quote=False), "standoff": 8}, **own}
     data = json.dumps(_plain({"data": traces, "layout": full}), separators=(",", ":")).replace("<", "\\u003c")
     return Html(
         f'<figure><figcaption>{escape(title)}</figcaption><div class="plot" style="height:{height}px">'

@@ -58,10 +58,11 @@ def in_space(title: str, traces: Sequence[Trace], unit: str) -> Html:
     )
     longest = (highs - lows).max() or 1.0
     spans = np.maximum(highs - lows, 0.3 * longest) * 1.05
+    sides = spans * min(1.8 / np.linalg.norm(spans), 1.3 / spans[-1])  # as large as stays in the picture
     scene: dict[str, object] = {
         "aspectmode": "manual",
-        "aspectratio": dict(zip("xyz", 1.9 * spans / np.linalg.norm(spans), strict=True)),
-        "camera": {"eye": {"x": -1.25, "y": -1.65, "z": 0.75}, "center": {"x": 0, "y": 0, "z": -0.12}},
+        "aspectratio": dict(zip("xyz", sides, strict=True)),
+        "camera": {"eye": {"x": -1.25, "y": -1.65, "z": 0.75}, "center": {"x": 0, "y": 0, "z": -0.08}},
     }
     for axis, middle, span in zip("xyz", (lows + highs) / 2.0, spans, strict=True):
         scene[f"{axis}axis"] = {
