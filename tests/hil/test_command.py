@@ -4,6 +4,7 @@ import io
 import json
 import os
 import stat
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from console_support import live_bench
@@ -40,11 +41,18 @@ def test_it_finds_the_only_bench_and_follows_the_stages(live):
 
 
 def test_it_takes_a_folder_or_an_address_and_values_by_place_or_by_name(live):
-    sent = json.loads(
-        command(live, "offset", "-5 km", "z=2km", "--at", "+2 h", "--bench", live.folder, "--json").stdout
-    )
-    assert (sent["text"], sent["stage"]) == ("offset x=-5 km z=2km", "completed")
-    assert sent["stages"][-1]["time_s"] >= sent["execute_s"] > sent["time_s"]
+    def resume_once_it_is_queued():
+        wait_until(lambda: "offset x=-5 km over=1h" in history(live))
+        live.pace("resume")
+
+    live.pace("pause")  # or on a busy machine the time tag could pass before the command is sent
+    live.operator.state_when(lambda state: state["paused"])
+    with ThreadPoolExecutor() as pool:
+        pool.submit(resume_once_it_is_queued)
+        done = command(live, "offset", "-5 km", "over=1h", "--at", "+2 h", "--bench", live.folder, "--json")
+    sent = json.loads(done.stdout)
+    assert (sent["text"], sent["stage"]) == ("offset x=-5 km over=1h", "completed")
+    assert sent["stages"][-1]["time_s"] >= sent["execute_s"] == sent["time_s"] + 7200
     listing = command(live, env={"SAILBENCH_CONSOLE": live.operator.address}).stdout
     assert "mode mode=standby|acquire|hold|safe" in listing and "(hazardous)" in listing
 
