@@ -1,6 +1,8 @@
 """A team's own flight software: as a class, and as a process."""
 
+import contextlib
 import json
+import re
 import subprocess
 import sys
 import threading
@@ -8,11 +10,14 @@ import time
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import sailbench
 from sailbench import BadInput, BenchFailure, Run, Scenario
+from sailbench.hil.loading import ControllerName
 
-from support import ROOT, free_port, started, summary_of, wait_until
+from support import ROOT, free_port, sailbench_here, started, summary_of, wait_until
 from support import sailbench as command
 
 PD = f"{ROOT}/examples/python/pd.py:PD"
@@ -37,6 +42,12 @@ class Hangs:
 """
 
 
+@pytest.fixture(autouse=True)
+def own_path(monkeypatch):
+    """Loading a controller adds its folder to the path."""
+    monkeypatch.setattr(sys, "path", sys.path[:])
+
+
 def answering(answer):
     class Answers:
         def step(self, navigation):
@@ -48,9 +59,7 @@ def answering(answer):
 def test_the_example_class_and_the_example_process_fly_the_same_flight(tmp_path):
     flight, address = ["l1-hold-reflectivity", "--duration=60 d", "--timeout=60"], f"127.0.0.1:{free_port()}"
     example = ROOT / "examples/process/flight_software.py"
-    assert (
-        "import sailbench" not in example.read_text() and "from sailbench " not in example.read_text()[200:]
-    )
+    assert not re.search(r"^\s*(import|from) sailbench", example.read_text(), re.MULTILINE)
     with (
         started("plant", *flight, "--listen", address),
         started("ground", "--plant", address, "--timeout=60", "--out", tmp_path / "process") as ground,
@@ -114,15 +123,20 @@ def test_a_command_that_cannot_be_flown_ends_the_run_with_the_tick_and_cause(ans
     assert (Run(tmp_path).summary["verdict"], Run(tmp_path).summary["cycles"]) == ("aborted", 3)
 
 
-@pytest.mark.parametrize("mode", [["--in-process"], []], ids=["one process", "three"])
 @pytest.mark.parametrize(
-    ("name", "timeout", "words"), [("Raises", 60, "return 1 / 0"), ("Hangs", 10, "time.sleep(1000)")]
+    ("name", "options", "words"),
+    [
+        ("Raises", ["--in-process"], "return 1 / 0"),
+        ("Raises", ["--timeout=60"], "return 1 / 0"),
+        ("Hangs", ["--in-process", "--timeout=2"], "time.sleep(1000)"),
+        ("Hangs", ["--timeout=6"], "time.sleep(1000)"),
+    ],
+    ids=["raises in one process", "raises in three", "hangs in one process", "hangs in three"],
 )
-def test_the_command_reports_only_the_controllers_own_traceback(name, timeout, words, mode, tmp_path):
+def test_the_command_reports_only_the_controllers_own_traceback(name, options, words, tmp_path):
     (tmp_path / "flawed.py").write_text(FLAWED)
-    timeout = 2 if mode and name == "Hangs" else timeout
-    options = [f"--controller=flawed:{name}", f"--timeout={timeout}", "--json", *mode]
-    done = command("run", "l1-hold", *options, status=3, cwd=tmp_path)
+    run = command if name == "Raises" else sailbench_here  # only a process shows where its prints go
+    done = run("run", "l1-hold", f"--controller=flawed.py:{name}", "--json", *options, status=3, cwd=tmp_path)
     summary = json.loads(done.stdout)
     assert (summary["verdict"], summary["cycles"]) == ("aborted", 7)
     assert summary["reason"].startswith("at tick 7 ") and words in summary["reason"]
@@ -142,6 +156,30 @@ def test_a_spinning_controller_is_stopped_and_no_thread_is_left(tmp_path):
     wait_until(lambda: set(threading.enumerate()) <= before)
 
 
+def test_a_controller_keeps_one_thread_through_resets_and_it_ends_with_the_run(tmp_path):
+    threads = set()
+
+    class Notes:
+        def __init__(self, spacecraft):
+            threads.add(threading.current_thread())
+
+        def step(self, navigation):
+            threads.add(threading.current_thread())
+            return {}
+
+    with sailbench.Bench(SHORT, controller=Notes, out=tmp_path) as bench:
+        bench.send("reset")
+    (thread,) = threads
+    wait_until(lambda: not thread.is_alive(), 30)  # though `bench` still holds the controller
+
+
+@given(st.text("ab./\\: ~C", max_size=10))
+def test_a_controllers_name_reads_back_or_is_refused(text):
+    with contextlib.suppress(BadInput):
+        name = ControllerName.parse(text)
+        assert str(name) == text.strip() and name.source and ":" not in name.attribute
+
+
 @pytest.mark.parametrize(
     ("source", "spec", "words"),
     [
@@ -156,11 +194,13 @@ def test_a_spinning_controller_is_stopped_and_no_thread_is_left(tmp_path):
         ("class PD:\n  def __init__(self): ...", "mine.py:PD", "built with one argument"),
         ("class PD:\n  telemetry = ['a']\n  step = print", "mine.py:PD", "maps attributes to their units"),
         ("class PD:\n  telemetry = {'a': 'parsec'}\n  step = print", "mine.py:PD", "not a known unit"),
+        ("class PD:\n  remembers = ('gone',)\n  step = print", "mine.py:PD", "remembers is a tuple.*gone"),
+        ("class PD:\n  remembers = ('gain')\n  gain = step = abs", "mine.py:PD", "remembers is a tuple"),
+        ("class PD:\n  remembers = ('seen',)\n  seen, step = {1}, abs", "mine.py:PD", "plain data.*set"),
     ],
 )
 def test_a_controller_that_cannot_be_loaded_is_bad_input(source, spec, words, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", sys.path[:])
     (tmp_path / "mine.py").write_text(source)
     with pytest.raises(BadInput, match=words) as failure:
         sailbench.run(SHORT, controller=spec, out="run")
@@ -168,20 +208,20 @@ def test_a_controller_that_cannot_be_loaded_is_bad_input(source, spec, words, tm
 
 
 def test_three_processes_give_status_2_for_a_controller_that_cannot_be_loaded(tmp_path):
-    done = command("run", "l1-hold", "--controller=gone.py:PD", "--timeout=60", status=2, cwd=tmp_path)
+    done = sailbench_here("run", "l1-hold", "--controller=gone.py:PD", "--timeout=60", status=2, cwd=tmp_path)
     assert "there is no file gone.py" in done.stderr
 
 
-def test_a_file_in_a_package_may_import_its_neighbours(tmp_path, monkeypatch):
-    monkeypatch.setattr(sys, "path", sys.path[:])
+def test_a_file_in_a_package_may_import_its_neighbours(tmp_path):
     package = tmp_path / "their_gnc"
     package.mkdir()
     (package / "__init__.py").touch()
     (package / "gains.py").write_text("PUSH = 1")
     law = "from .gains import PUSH\nclass Full:\n  def step(self, _): return {'lightness': PUSH}  # ½"
     (package / "law.py").write_text(law, "utf-8-sig", newline="\r\n")
-    run = sailbench.run(SHORT, controller=f"{package}/law.py:Full", out=tmp_path / "run")
-    assert (run.read("command")["lightness"] == 127).all()
+    for folder, spec in (("by file", f"{package}/law.py:Full"), ("by module", "their_gnc.law:Full")):
+        run = sailbench.run(SHORT, controller=spec, out=tmp_path / folder)
+        assert (run.read("command")["lightness"] == 127).all()
 
 
 def test_a_controller_has_telemetry_events_and_parameters(tmp_path):

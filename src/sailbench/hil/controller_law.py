@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
+import msgpack
 import numpy as np
 
 from sailbench.astrodyn.units import format_time
@@ -18,6 +19,7 @@ from sailbench.fsw.laws import Law
 from sailbench.fsw.quantise import Quantiser
 from sailbench.hil.guard import Guard, Misbehaved
 from sailbench.icd.layout import Column, times_s
+from sailbench.icd.memory import save
 from sailbench.icd.samples import ATTITUDE, FRESH, POSITION, RATE, SENSORS, TICK
 
 NAME_PREFIX = "controller "
@@ -155,18 +157,20 @@ def _values(command: Any, nominal: dict[str, float]) -> list[float]:
 
 
 def _build(make: Any, spacecraft: Spacecraft) -> Any:
-    return make() if isinstance(make, type) and make.__init__ is object.__init__ else make(spacecraft)  # type: ignore[misc]
+    """A class with no `__init__` of its own is given nothing."""
+    takes_nothing = isinstance(make, type) and make.__init__ is object.__init__  # type: ignore[misc]
+    return make() if takes_nothing else make(spacecraft)
 
 
 class ControllerLaw(Law):
-    def __init__(self, make: Any, craft: Craft, patience_s: float, set_up_s: float) -> None:
+    def __init__(self, make: Any, craft: Craft, guard: Guard, patience_s: float, set_up_s: float) -> None:
         named = getattr(make, "func", make)  # a partial is named after what it wraps
         self.name = f"{NAME_PREFIX}{getattr(named, '__name__', type(named).__name__)}"[:200]
         self._patience_s, self._period_s = patience_s, craft.mission.period_s
         self._nominal = {each.name: each.nominal for each in craft.actuators}
         self._quantiser = Quantiser(craft.actuators, carry=False)
         self._quantiser.write(self._quantiser.nominal, np.zeros(len(self._nominal), np.int64))  # compiles
-        self._reader, self._guard, self._tick = _Reader(craft, self._quantiser), Guard(), 0
+        self._reader, self._guard, self._tick = _Reader(craft, self._quantiser), guard, 0
         spacecraft = _describe(craft, self.report)
         try:
             self.controller = self._guard.call(lambda: _build(make, spacecraft), set_up_s)
@@ -175,7 +179,19 @@ class ControllerLaw(Law):
         if not callable(getattr(self.controller, "step", None)):
             raise BadInput(f"the {self.name} has no step method; add: def step(self, navigation)")
         self.telemetry = self._declared_telemetry()
-        self.remembers = ("controller",) if hasattr(self.controller, "remembers") else ()
+        self.remembers = ("controller",) if self._can_be_saved() else ()
+
+    def _can_be_saved(self) -> bool:
+        if not hasattr(self.controller, "remembers"):
+            return False
+        try:
+            msgpack.packb(save(self.controller))
+        except (AttributeError, TypeError) as error:
+            raise BadInput(
+                f'the {self.name}: remembers is a tuple of names, such as ("integral",), of attributes that '
+                f"__init__ sets to plain data or arrays ({error})"
+            ) from None
+        return True
 
     def _declared_telemetry(self) -> tuple[Column, ...]:
         declared = getattr(self.controller, "telemetry", {})
@@ -197,23 +213,21 @@ class ControllerLaw(Law):
             text += f'\n  File "{code.co_filename}", line {code.co_firstlineno}, in {code.co_name}'
         return BenchFailure(text)
 
+    def _step_controller(self, reading: Navigation) -> tuple[Any, list[Any]]:
+        """On the controller's thread, since a telemetry attribute may be a property."""
+        command = self.controller.step(reading)
+        return command, [getattr(self.controller, column.name, None) for column in self.telemetry]
+
     def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> None:
-        reading, controller, columns = self._reader.read(navigation), self.controller, self.telemetry
+        reading = self._reader.read(navigation)
         self._tick = reading.tick
         try:
-            command, reported = self._guard.call(
-                lambda: (
-                    controller.step(reading),
-                    [getattr(controller, each.name, None) for each in columns],
-                ),
-                self._patience_s,
-            )
+            command, reported = self._guard.call(lambda: self._step_controller(reading), self._patience_s)
             self._quantiser.write(np.array(_values(command, self._nominal), np.float64), counts)
             for place, each in enumerate(reported):
                 if (value := _number(each)) is None:
-                    raise _Unusable(
-                        f"has {_shown(each)} in self.{columns[place].name}; telemetry is one number"
-                    )
+                    name = self.telemetry[place].name
+                    raise _Unusable(f"has {_shown(each)} in self.{name}; telemetry is one number")
                 telemetry[place] = value
         except (Misbehaved, _Unusable) as cause:
             raise self._failure(cause) from None
@@ -233,7 +247,7 @@ class ControllerLaw(Law):
         try:
             reason = self._guard.call(refusal, self._patience_s)
         except Misbehaved as cause:
-            self._tick += 1
+            self._tick += 1  # a telecommand comes before its tick's step
             raise self._failure(cause) from None
         if reason is not None:
             raise BadInput(reason[:1000])

@@ -1,5 +1,6 @@
 """Calls a user's code on a thread of its own, so that neither an error nor a hang takes the bench with it."""
 
+import contextlib
 import ctypes
 import queue
 import sys
@@ -14,6 +15,9 @@ from typing import Any, TypeVar
 from sailbench.icd.silence import Silence
 
 Result = TypeVar("Result")
+_Outcome = queue.SimpleQueue[tuple[bool, Any]]
+"""Takes one item: whether the call returned, and what it returned or raised."""
+_Calls = queue.SimpleQueue[tuple[Callable[[], Any], _Outcome] | None]
 _LOOK_S = 0.1
 _MOST_CHARACTERS = 6000
 _BENCH = Path(__file__).parents[1]
@@ -54,57 +58,68 @@ def _in_debugger(frame: FrameType) -> bool:
     return any(module.partition(".")[0] in _DEBUGGERS for module in modules)
 
 
-def _serve(calls: "queue.SimpleQueue[Any]", results: "queue.SimpleQueue[tuple[bool, Any]]") -> None:
-    try:
+def _serve(calls: _Calls) -> None:
+    with contextlib.suppress(_Abandoned):
         while (call := calls.get()) is not None:
+            work, outcome = call
             try:
-                results.put((True, call()))
+                outcome.put((True, work()))
             except BaseException as error:
-                results.put((False, error))
-            del call  # it may hold the guard, which must be free to go
-    except _Abandoned:
-        pass
+                outcome.put((False, error))
+            del call, work  # they may hold the guard, which must be free to go
 
 
 class Guard:
-    """Every call runs on the same thread, which ends when the guard is dropped."""
+    """Every call runs on the same thread, which ends when the guard is closed or dropped, or if it hangs.
+
+    A call after that starts another.
+    """
 
     def __init__(self) -> None:
-        self._calls: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._results: queue.SimpleQueue[tuple[bool, Any]] = queue.SimpleQueue()
+        self._dismiss: Callable[[], object] | None = None
+
+    def _start(self) -> None:
+        self._calls: _Calls = queue.SimpleQueue()
         self._thread = threading.Thread(
-            target=_serve, args=(self._calls, self._results), name="sailbench controller", daemon=True
+            target=_serve, args=(self._calls,), name="sailbench controller", daemon=True
         )
         self._thread.start()
         self._dismiss = weakref.finalize(self, self._calls.put, None)
 
+    def close(self) -> None:
+        dismiss, self._dismiss = self._dismiss, None
+        if dismiss is not None:
+            dismiss()
+
     def call(self, work: Callable[[], Result], patience_s: float) -> Result:
         """Raises `Misbehaved`. Time spent at a debugger's prompt does not count."""
-        self._calls.put(work)
-        silence = None
+        if self._dismiss is None:
+            self._start()
+        thread, silence = self._thread, None
+        outcome: _Outcome = queue.SimpleQueue()
+        self._calls.put((work, outcome))
         while True:
             try:
-                returned, value = self._results.get(timeout=_LOOK_S)
+                returned, value = outcome.get(timeout=_LOOK_S)
                 break
             except queue.Empty:
                 silence = silence or Silence()
-                self._look_in(silence, patience_s)
+                frame = sys._current_frames().get(thread.ident or 0)
+                if frame is not None and _in_debugger(frame):
+                    silence.heard()
+                if silence.seconds() + _LOOK_S >= patience_s and outcome.empty():
+                    raise self._abandon(thread, frame, patience_s) from None
         if not returned:
             raise _raised(value)
         result: Result = value
         return result
 
-    def _look_in(self, silence: Silence, patience_s: float) -> None:
-        identity = self._thread.ident or 0
-        frame = sys._current_frames().get(identity)
-        if frame is not None and _in_debugger(frame):
-            silence.heard()
-        if silence.seconds() + _LOOK_S < patience_s or not self._results.empty():
-            return
+    def _abandon(self, thread: threading.Thread, frame: FrameType | None, patience_s: float) -> Misbehaved:
         stack = _users_frames(traceback.extract_stack(frame) if frame else ())
-        self._dismiss()
-        ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(identity), ctypes.py_object(_Abandoned))
-        raise Misbehaved(
+        self.close()
+        identity = ctypes.c_ulong(thread.ident or 0)
+        ctypes.pythonapi.PyThreadState_SetAsyncExc(identity, ctypes.py_object(_Abandoned))
+        return Misbehaved(
             f"hung: it had not returned after {patience_s:g} s; if it is only slow, raise the timeout\n"
             f"Traceback (most recent call last):\n{''.join(stack.format()).rstrip()[-_MOST_CHARACTERS:]}"
         )

@@ -8,10 +8,49 @@ import sys
 from functools import reduce
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 from sailbench.errors import BadInput, suggest
 from sailbench.hil.guard import Guard, Misbehaved
+
+
+class ControllerName(NamedTuple):
+    """FILE_OR_MODULE:CLASS, in its two parts."""
+
+    source: str
+    attribute: str
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        source, _, attribute = text.strip().rpartition(":")
+        if not source or not _is_dotted_name(attribute):
+            raise BadInput(
+                f'the controller "{text}" names no class; write FILE_OR_MODULE:CLASS, as in pd.py:PD'
+            )
+        return cls(source, attribute)
+
+    def __str__(self) -> str:
+        return f"{self.source}:{self.attribute}"
+
+    def file(self) -> Path | None:
+        """None if the source is a module's name. Raises `BadInput` if it is a file that is not there."""
+        if _is_dotted_name(self.source) and not self.source.endswith(".py"):
+            return None
+        if not (path := Path(self.source).expanduser()).is_file():
+            raise BadInput(f"cannot load the controller: there is no file {self.source}")
+        return path.resolve()
+
+
+def _is_dotted_name(text: str) -> bool:
+    return all(part.isidentifier() for part in text.split("."))
+
+
+def import_root(path: Path) -> Path:
+    """The folder from which a file is imported: its own, or the one that holds its outermost package."""
+    root = path.parent
+    while (root / "__init__.py").is_file() and root != root.parent:
+        root = root.parent
+    return root
 
 
 def _search_in(folder: Path) -> None:
@@ -22,10 +61,8 @@ def _search_in(folder: Path) -> None:
 
 def _run_file(path: Path) -> ModuleType:
     """Run it afresh from its source: bytecode can be stale when a file is edited twice in a second."""
-    root = path.parent
-    package: list[str] = []
-    while (root / "__init__.py").is_file() and root != root.parent:
-        root, package = root.parent, [root.name, *package]
+    root = import_root(path)
+    package = path.parent.relative_to(root).parts
     _search_in(root)
     name = ".".join([*package, path.stem])
     taken = name in sys.modules or name in sys.stdlib_module_names
@@ -47,39 +84,34 @@ def _import(name: str) -> ModuleType | None:
         raise
 
 
-def _load_module(source: str, patience_s: float) -> ModuleType:
-    path = Path(source).expanduser()
-    is_module = all(part.isidentifier() for part in source.split(".")) and path.suffix != ".py"
-    if not is_module and not path.is_file():
-        raise BadInput(f"cannot load the controller: there is no file {source}")
+def _load_module(name: ControllerName, guard: Guard, patience_s: float) -> ModuleType:
+    path = name.file()
     try:
-        module = Guard().call(lambda: _import(source) if is_module else _run_file(path.resolve()), patience_s)
+        module = guard.call(lambda: _import(name.source) if path is None else _run_file(path), patience_s)
     except Misbehaved as cause:
-        raise BadInput(f"cannot load the controller: {source} {cause}") from None
+        raise BadInput(f"cannot load the controller: {name.source} {cause}") from None
     if module is None:
         raise BadInput(
-            f'cannot load the controller: there is no module "{source}" here or on the Python path; '
+            f'cannot load the controller: there is no module "{name.source}" here or on the Python path; '
             "for a file, give its path with .py"
         )
     return module
 
 
-def load_class(spec: str, patience_s: float) -> Any:
+def load_class(text: str, guard: Guard, patience_s: float) -> Any:
     """Raises `BadInput`, with the traceback of the user's own code if that is at fault."""
-    source, _, name = spec.strip().rpartition(":")
-    if not source or not all(part.isidentifier() for part in name.split(".")):
-        raise BadInput(f'the controller "{spec}" names no class; write FILE_OR_MODULE:CLASS, as in pd.py:PD')
-    module = _load_module(source, patience_s)
+    name = ControllerName.parse(text)
+    module = _load_module(name, guard, patience_s)
     try:
-        found = reduce(getattr, name.split("."), module)
+        return reduce(getattr, name.attribute.split("."), module)
     except AttributeError:
         classes = [
             key for key, each in vars(module).items() if isinstance(each, type) and hasattr(each, "step")
         ]
         raise BadInput(
-            f'cannot load the controller: {source} has no class "{name}"; {suggest(name, classes)}'
+            f'cannot load the controller: {name.source} has no class "{name.attribute}"; '
+            f"{suggest(name.attribute, classes)}"
         ) from None
-    return found
 
 
 def spec_of(controller: Any) -> str:

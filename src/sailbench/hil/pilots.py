@@ -11,6 +11,7 @@ from sailbench.errors import BadInput
 from sailbench.fsw.controller import Controller, Spacecraft
 from sailbench.fsw.core import FlightSoftware
 from sailbench.hil.controller_law import ControllerLaw
+from sailbench.hil.guard import Guard
 from sailbench.hil.loading import load_class
 from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S
 from sailbench.icd.exchange import Pilot
@@ -37,33 +38,44 @@ class _Hosted:
 
 
 def pilot_maker(
-    controller: ControllerSource | None = None, timeout_s: float = DEFAULT_TIMEOUT_S
+    controller: ControllerSource | None = None,
+    timeout_s: float = DEFAULT_TIMEOUT_S,
+    guard: Guard | None = None,
 ) -> PilotMaker:
     """The scenario's own law, or a controller. A controller's file is run afresh by each call."""
     if controller is None:
         return FlightSoftware
-    set_up_s = max(_SET_UP_S, timeout_s)
-    make = load_class(controller, set_up_s) if isinstance(controller, str) else controller
+    guard, set_up_s = guard or Guard(), max(_SET_UP_S, timeout_s)
+    make = load_class(controller, guard, set_up_s) if isinstance(controller, str) else controller
     if not callable(make):
         raise BadInput(
             f"the controller must be a class, and {make!r:.80} is not; leave out the brackets after it"
         )
     # A hang must be reported before the plant, which may have last heard a beat 0.6 s ago, gives up.
     patience_s = max(timeout_s - 1.0, 0.3 * timeout_s)
-    return partial(_Hosted, partial(ControllerLaw, make, patience_s=patience_s, set_up_s=set_up_s))
+    return partial(
+        _Hosted, partial(ControllerLaw, make, guard=guard, patience_s=patience_s, set_up_s=set_up_s)
+    )
+
+
+def check_timeout(timeout_s: float) -> None:
+    if not (isinstance(timeout_s, int | float) and timeout_s >= 1):
+        raise BadInput(f"timeout_s is a number of seconds, 1 or more, and not {timeout_s!r}")
 
 
 @contextlib.contextmanager
 def open_pilot(
     controller: ControllerSource | None, board: str | None, baud: int | None, timeout_s: float
 ) -> Iterator[PilotMaker]:
-    """For flying in this process. A board's line, and its emulator, are closed on the way out."""
+    """For flying in this process. A controller's thread, or a board's line, is closed on the way out."""
+    check_timeout(timeout_s)
     if board is not None and controller is not None:
         raise BadInput("a board and a controller each name the flight software; give one of them")
     if board is None:
         if baud is not None:
             raise BadInput("baud is the rate of a board's line; name a board too")
-        yield pilot_maker(controller, timeout_s)
+        with contextlib.closing(Guard()) as guard:
+            yield pilot_maker(controller, timeout_s, guard)
         return
     from sailbench.hil.board import board_pilot
 
