@@ -1,16 +1,21 @@
 """The plugin, in a real pytest, whether or not sailbench is installed with its entry point."""
 
+import io
 import os
 import shutil
 import subprocess
 import sys
+from contextlib import chdir, contextmanager, redirect_stdout
+from unittest import mock
 
+import pytest
 from junitparser import JUnitXml
 
 from sailbench import Run
 
 from support import ROOT
 
+OPTIONS = ["-p", "sailbench.hil.pytest_plugin", "--strict-markers", "--sailbench-timeout=60"]
 SUITE = """
 import asyncio, pytest, sailbench
 
@@ -48,23 +53,48 @@ def test_flight(bench):
 """
 
 
-def pytest_in(folder, *options, status=0, **env):
-    plugin = ["-p", "no:sailbench", "-p", "sailbench.hil.pytest_plugin", "-p", "no:hypothesispytest"]
+def environment(**more):
+    """Only the plugins that are named are loaded, and nothing of the outer pytest is passed on."""
     outer = {name: value for name, value in os.environ.items() if not name.startswith("PYTEST_")}
-    done = subprocess.run(
-        [sys.executable, "-m", "pytest", *plugin, "--strict-markers", "--sailbench-timeout=60", *options],
-        cwd=folder,
-        env=outer | env,
-        capture_output=True,
-        text=True,
-    )
+    return outer | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"} | more
+
+
+def pytest_process(folder, *options, status=0):
+    command = [sys.executable, "-m", "pytest", *OPTIONS, *options]
+    done = subprocess.run(command, cwd=folder, env=environment(), capture_output=True, text=True)
     assert done.returncode == status, done.stdout + done.stderr
     return done.stdout
 
 
+@contextmanager
+def forgotten_afterwards(modules):
+    before = {name: sys.modules.pop(name, None) for name in modules}
+    yield
+    for name, module in before.items():
+        sys.modules.pop(name, None)
+        if module is not None:
+            sys.modules[name] = module
+
+
+def pytest_in(folder, *options, status=0, **env):
+    """In this process, where the kernels are loaded already."""
+    nested = ["--capture=no", "-p", "no:faulthandler", f"--basetemp={folder / '.temporary'}"]
+    with (
+        chdir(folder),
+        mock.patch.dict(os.environ, environment(**env), clear=True),
+        mock.patch.object(sys, "path", sys.path[:]),
+        forgotten_afterwards(path.stem for path in folder.rglob("*.py")),
+        redirect_stdout(io.StringIO()) as printed,
+    ):
+        returned = pytest.main([*OPTIONS, *nested, *options])
+    assert returned == status, printed.getvalue()
+    return printed.getvalue()
+
+
 def test_a_suite_with_asyncio_and_xdist_keeps_only_the_run_that_failed(tmp_path):
     (tmp_path / "test_suite.py").write_text(SUITE)
-    text = pytest_in(tmp_path, "-n", "2", "--junitxml=junit.xml", status=1)
+    plugins = ["-p", "xdist.plugin", "-p", "pytest_asyncio.plugin"]
+    text = pytest_process(tmp_path, *plugins, "-n", "2", "--junitxml=junit.xml", status=1)
     assert "1 failed, 3 passed, 1 error" in text and 'did you mean "seed"' in text
     assert "expected truth.position_error_km below 5 km within 1 h, but it was 100" in text
     assert "km at 50 min (tick 5)" in text and "scripting/" not in text
@@ -102,6 +132,20 @@ def test_the_example_passes_and_an_option_puts_a_test_on_a_board(tmp_path):
     pytest_in(tmp_path, "test_board.py", "--sailbench-board=host")
 
 
+@pytest.mark.parametrize(
+    ("option", "words"),
+    [
+        ("--sailbench-controller=", "names no class"),
+        ("--sailbench-board=", "the board's name is empty"),
+        ("--sailbench-timeout=soon", '--sailbench-timeout: "soon" does not start with a number'),
+    ],
+)
+def test_an_option_that_cannot_work_is_named_and_nothing_else_is_flown(option, words, tmp_path):
+    (tmp_path / "test_any.py").write_text("def test_any(bench): pass")
+    text = pytest_in(tmp_path, option, status=1)
+    assert words in text and "scripting/" not in text
+
+
 def test_a_suite_that_does_not_use_it_loads_nothing_and_keeps_its_own_fixture(tmp_path):
     (tmp_path / "test_other.py").write_text(
         "import sys, pytest\n"
@@ -111,5 +155,5 @@ def test_a_suite_that_does_not_use_it_loads_nothing_and_keeps_its_own_fixture(tm
         "def test_other(bench):\n"
         "    assert bench == 'mine' and not {'numpy', 'pydantic', 'zmq', 'typer'} & set(sys.modules)\n"
     )
-    pytest_in(tmp_path)
+    pytest_process(tmp_path)
     assert not (tmp_path / "runs").exists()

@@ -4,16 +4,22 @@ import msgpack
 import numpy as np
 import psutil
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from mcap.reader import make_reader
 
 import sailbench
 from sailbench import BadInput, Bench, BenchFailure, ExpectationFailed, Run, Scenario
+from sailbench.hil.document import split_setting
+from sailbench.hil.scripting.scenarios import as_changes
+from sailbench.plant.log import BATCH_TICKS
 
 from support import fly, summary_of
 
 
 @pytest.fixture
-def flight(tmp_path):
+def flight(tmp_path, monkeypatch):
+    monkeypatch.setattr(Bench, "_writes_report", False)  # it would take longer than the flight
     with Bench(Scenario("l1-hold", duration="10 d"), out=tmp_path / "run") as bench:
         yield bench
 
@@ -40,13 +46,12 @@ def test_a_script_flies_the_same_in_one_process_and_as_three(tmp_path):
     others = set(psutil.Process().children())
     one = rehearse(Bench("l1-hold", out=tmp_path / "one"))
     bench = Bench("l1-hold", out=tmp_path / "three", processes=3, timeout_s=60)
-    assert sorted(child.cmdline()[4] for child in set(psutil.Process().children()) - others) == [
-        "fsw",
-        "plant",
-    ]
+    roles = [child.cmdline()[4] for child in set(psutil.Process().children()) - others]
+    assert sorted(roles) == ["fsw", "plant"]
     three = rehearse(bench)
     assert one.summary["digest"] == three.summary["digest"] == summary_of(three)["digest"]
     assert three.passed and three.summary["messages"]["lost"] == 0
+    assert (one.path / "report.html").exists() and (three.path / "report.html").exists()
     assert sailbench.diff(one, three).same and sailbench.replay(three).same
     assert set(psutil.Process().children()) <= others
 
@@ -71,7 +76,7 @@ def test_stepping_changes_nothing_and_the_arrays_are_what_mcap_reads(flight):
     cone_deg = flight.value("cone_rad", "deg")
     flight.advance()
     run = flight.finish()
-    assert run.summary == summary_of(run) and run.complete and (run.path / "report.html").exists()
+    assert run.summary == summary_of(run) and run.complete
     assert run.summary["digest"] == fly("l1-hold", "duration=10 d").summary["digest"]
     with (run.path / "run.mcap").open("rb") as file:
         rows = [msgpack.unpackb(each.data) for _, _, each in make_reader(file).iter_messages(["truth"])]
@@ -79,9 +84,8 @@ def test_stepping_changes_nothing_and_the_arrays_are_what_mcap_reads(flight):
     assert truth.keys() == run.channels["truth"].keys() and run.channels["truth"]["vx_km_s"] == "km/s"
     assert all(truth[name].tolist() == [row[name] for row in rows] for name in truth if name != "time_s")
     assert cone_deg == pytest.approx(np.degrees(truth["cone_rad"][9]))
-    assert run.read("command", "lightness")["lightness"].dtype == np.int64 and not len(
-        run.read("timing")["tick"]
-    )
+    assert run.read("command", "lightness")["lightness"].dtype == np.int64
+    assert len(run.read("timing")["tick"]) == 0
 
 
 def test_expect_stops_at_the_first_tick_that_meets_it(flight):
@@ -92,6 +96,26 @@ def test_expect_stops_at_the_first_tick_that_meets_it(flight):
     words = rf"below 1050 km throughout 3 d, but it was {errors_km[tick]:.7g} km at .* \(tick {tick}\)"
     with pytest.raises(ExpectationFailed, match=words):
         flight.expect("position_error_km", below="1050 km", throughout="3 d")
+
+
+def test_a_wait_ends_at_its_own_tick_wherever_that_falls_in_a_batch(flight):
+    flown = fly("l1-hold", "duration=10 d")
+    saturated = next(event for event in flown.events if event.code == "saturated")
+    assert flight.expect_event("saturated", within="1 d").tick == flight.tick - 1 == saturated.tick
+    doubts_km = flown.telemetry["sigma_x_km"]
+    flight.expect("telemetry.sigma_x_km", below=doubts_km[40], within="1 d")
+    assert flight.tick - 1 == np.argmax(doubts_km <= doubts_km[40]) > saturated.tick
+    x_km = flown.navigation["x_km"]
+    for tick in (flight.tick + BATCH_TICKS - 1, flight.tick + BATCH_TICKS, len(x_km) - 1):
+        flight.expect("navigation.x_km", equals=x_km[tick], within="10 d")
+        assert flight.tick - 1 == tick
+
+
+def test_a_missed_limit_is_given_with_the_closest_approach(flight):
+    errors_km = fly("l1-hold", "duration=10 d").truth["position_error_km"]
+    words = rf"at its closest {errors_km.max() * 1e3:.7g} m at .* \(tick {errors_km.argmax()}\)"
+    with pytest.raises(ExpectationFailed, match=words):
+        flight.expect("position_error_km", above="2000000 m", within="10 d")
 
 
 @pytest.mark.parametrize(
@@ -173,3 +197,13 @@ def test_a_scenario_changes_by_copy_and_saves(tmp_path):
     assert (first["start.position_error.1"], saved["start.position_error.1"]) == ("577.35 km", "2 km")
     with pytest.raises(BadInput, match='did you mean "period"'):
         first.changed({"clock.perod": "1 s"})
+    with pytest.raises(BadInput, match="None is neither"):
+        Scenario(None)
+
+
+LEAVES = st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text() | st.text('\x7f\\"\n ')
+
+
+@given(st.recursive(LEAVES, lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner), max_leaves=4))
+def test_any_plain_value_reaches_the_scenario_unchanged(value):
+    assert [split_setting(change) for change in as_changes({"key": value})] == [("key", value)]

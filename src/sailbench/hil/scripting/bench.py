@@ -10,10 +10,10 @@ import numpy as np
 
 from sailbench.errors import BadInput, suggest
 from sailbench.ground.comparison.rules import Tolerances
-from sailbench.ground.folder import claim_folder
+from sailbench.ground.folder import new_folder
 from sailbench.ground.report import ensure_report
 from sailbench.hil.loading import spec_of
-from sailbench.hil.pilots import ControllerSource, open_pilot
+from sailbench.hil.pilots import ControllerSource, check_timeout, open_pilot
 from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S
 from sailbench.hil.scripting.flight import Flight
 from sailbench.hil.scripting.golden import Golden
@@ -24,7 +24,6 @@ from sailbench.hil.scripting.scenarios import Scenario
 from sailbench.icd.notes import Note, event
 from sailbench.icd.notes.fault import Clear, Inject
 from sailbench.icd.notes.telecommand import FINAL_STAGES, StageName
-from sailbench.icd.samples import TICK
 from sailbench.icd.session import Failure, Header
 
 _STAGES = ("queued", "sent", "accepted", *FINAL_STAGES)
@@ -57,14 +56,13 @@ class Bench:
             raise BadInput(f"processes is 1 or 3, not {processes!r}")
         if processes == 3 and (board, baud) != (None, None):
             raise BadInput("a board is flown from this process; leave processes at 1")
-        if not timeout_s >= 1:
-            raise BadInput("timeout_s must be 1 or more")
-        was_there = out is not None and Path(out).is_dir()
-        self._folder = claim_folder(None if out is None else Path(out), loaded.settings.name).absolute()
+        check_timeout(timeout_s)
         rig: Rig
-        with contextlib.ExitStack() as stack:
-            if not was_there:
-                stack.callback(_remove_if_empty, self._folder)
+        with (
+            new_folder(None if out is None else Path(out), loaded.settings.name) as folder,
+            contextlib.ExitStack() as stack,
+        ):
+            self._folder = folder.absolute()
             if processes == 3:
                 spec = None if controller is None else spec_of(controller)
                 rig = ThreeProcesses(loaded, self._folder, spec, timeout_s)
@@ -135,25 +133,7 @@ class Bench:
         if self.tick == 0:  # there is no sample yet
             self._flight.fly_all(1)
             waiting, holding = (waiting - 1, holding) if waiting else (0, max(holding - 1, 0))
-        nearest = self._flight.last_row(found)
-
-        def met() -> bool:
-            nonlocal nearest
-            miss, least_miss = limit.misses(np.array([self._flight.last_row(found), nearest]))
-            nearest = self._flight.last_row(found) if miss < least_miss else nearest
-            return bool(miss == 0)
-
-        if not self._flight.fly_until(met, waiting):
-            last = self._flight.last_row(found)
-            closest = (
-                ""
-                if nearest[TICK] == last[TICK]
-                else f", and at its closest {self._flight.sample(limit, nearest)}"
-            )
-            wanted = f"{found.name} {limit.words}{f' within {within}' if waiting else ''}"
-            raise self._flight.failed(
-                f"expected {wanted}, but it was {self._flight.sample(limit, last)}{closest}"
-            )
+        self._flight.reach(limit, waiting, within)
         self._flight.hold(limit, holding, throughout)
         return self.value(signal)
 
@@ -171,7 +151,9 @@ class Bench:
             fitting = (note for note in candidates() if note.code == code and text in note.text)
             return next((note for note in fitting if not any(note is each for each in self._claimed)), None)
 
-        self._flight.fly_until(lambda: match() is not None, self._flight.ticks(within))
+        # The plant looks for saturation only when it hands its log over, so that must be every tick.
+        stride = 1 if code == "saturated" else None
+        self._flight.fly_until(lambda: match() is not None, self._flight.ticks(within), stride=stride)
         if (note := match()) is None:
             wanted = f'the event "{code}"' + (f' with "{text}"' if text else "")
             others = ", ".join(sorted({note.code for note in candidates()})) or "none"
@@ -252,12 +234,10 @@ class Bench:
 
     def _act(self, note: Note) -> None:
         self._flight.check_open()
-        self._acted_tick, self._claimed = (
-            self.tick,
-            [each for each in self._claimed if each.tick >= self.tick],
-        )
+        self._acted_tick = self.tick
+        self._claimed = [each for each in self._claimed if each.tick >= self.tick]
         self._flight.rig.tell(note)
-        self._flight.fly(0)
+        self._flight.fly(0)  # raises if that aborted the flight
 
     def _change_fault(self, note: Inject | Clear) -> int:
         self._flight.faults.clear()
@@ -266,11 +246,6 @@ class Bench:
             if change.state == "refused":
                 raise BadInput(change.text)
         return max((change.number for change in self._flight.faults), default=0)
-
-
-def _remove_if_empty(folder: Path) -> None:
-    with contextlib.suppress(OSError):
-        folder.rmdir()
 
 
 def run(

@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import pytest
+import typer
 
 from sailbench.errors import BadInput, SailbenchError, suggest
 from sailbench.ground.folder import RECORDING, REPORT, claim_folder, writing
 from sailbench.ground.report import ensure_report
 from sailbench.hil.cli._options import wall_seconds
+from sailbench.hil.loading import ControllerName
 from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S
 from sailbench.hil.scripting.bench import Bench
 from sailbench.hil.scripting.golden import Golden
@@ -58,22 +60,36 @@ def _file_name(request: pytest.FixtureRequest) -> str:
     return safe if safe == plain else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
+def _controller(request: pytest.FixtureRequest, marked: Any) -> Any:
+    """The options come before the mark."""
+    option = request.config.option
+    if option.sailbench_controller is not None or option.sailbench_board is not None:
+        return option.sailbench_controller
+    if not isinstance(marked, str):
+        return marked
+    name = ControllerName.parse(marked)
+    return str(name._replace(source=_beside_test(request, name.source)))
+
+
+def _timeout_s(text: str | None) -> float:
+    try:
+        return DEFAULT_TIMEOUT_S if text is None else wall_seconds(text)
+    except typer.BadParameter as error:
+        raise BadInput(f"--sailbench-timeout: {error}") from None
+
+
 def _open(request: pytest.FixtureRequest, folder: Path) -> Bench:
     keys, option = _marked(request), request.config.option
     source = _beside_test(request, keys["scenario"])
     scenario = source if isinstance(source, Scenario) else Scenario(source)
-    controller = keys.get("controller")
-    if isinstance(controller, str):
-        file, _, name = controller.rpartition(":")
-        controller = f"{_beside_test(request, file)}:{name}" if file else controller
     bench = _TestBench(
         scenario.changed(keys["changes"], seed=keys.get("seed"), duration=keys.get("duration")),
-        controller=option.sailbench_controller or (None if option.sailbench_board else controller),
+        controller=_controller(request, keys.get("controller")),
         board=option.sailbench_board,
         baud=option.sailbench_baud,
-        processes=1 if option.sailbench_board else option.sailbench_processes,
+        processes=option.sailbench_processes if option.sailbench_board is None else 1,
         out=folder,
-        timeout_s=wall_seconds(option.sailbench_timeout or DEFAULT_TIMEOUT_S),
+        timeout_s=_timeout_s(option.sailbench_timeout),
     )
     default = Path("golden", request.path.stem, f"{_file_name(request)}.mcap")
     bench._golden = Golden(request.path.parent, default, option.sailbench_update)

@@ -1,7 +1,8 @@
 """A scripted flight: how far it has come, what it has logged, and the ways to fly it further."""
 
+import contextlib
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -34,7 +35,6 @@ class Flight:
         """By telecommand."""
         self.faults: list[FaultChange] = []
         """Since the script last emptied it."""
-        self._on_rows: Callable[[dict[str, np.ndarray]], None] | None = None
         rig.observers.append(self._take)
 
     def _take(self, batch: Batch) -> None:
@@ -48,8 +48,6 @@ class Flight:
                 self.stages.setdefault(note.id, []).append(note)
             elif isinstance(note, FaultChange):
                 self.faults.append(note)
-        if self._on_rows is not None:
-            self._on_rows(batch.rows)
 
     def close(self, failure: Failure | None = None) -> Summary:
         if self._summary is None:
@@ -76,7 +74,7 @@ class Flight:
     def when(self, tick: float) -> str:
         return f"{format_time(tick * self.header.period_ns / 1e9)} (tick {int(tick)})"
 
-    def sample(self, limit: Limit, row: np.ndarray) -> str:
+    def _sample(self, limit: Limit, row: np.ndarray) -> str:
         return f"{limit.value_words(row)} at {self.when(row[TICK])}"
 
     def last_row(self, signal: Signal) -> np.ndarray:
@@ -84,12 +82,12 @@ class Flight:
             raise BadInput(f"{signal.name} has no sample yet; advance the bench first")
         return self.latest[signal.channel]
 
-    def fly(self, ticks: int) -> None:
+    def fly(self, ticks: int, advance: Callable[[int], None] | None = None) -> None:
         """As many of these ticks as there are. A flight that was aborted raises its cause."""
         __tracebackhide__ = True
         if self._summary is None and self.rig.flying and ticks:
             try:
-                self.rig.advance(ticks)
+                (advance or self.rig.advance)(ticks)
             except BaseException as error:  # it may have come in the middle of a tick
                 self.close(Failure.of(error))
                 raise
@@ -110,34 +108,72 @@ class Flight:
         if self.tick < end_tick:
             raise self.failed(f"expected to fly to {self.when(end_tick)}")
 
-    def fly_until(self, condition: Callable[[], bool], ticks: int) -> bool:
-        """Tick by tick, so that the flight stops at the same one however it is wired."""
+    def fly_until(
+        self, condition: Callable[[], bool], ticks: int, limit: Limit | None = None, stride: int | None = None
+    ) -> bool:
+        """Stop at the first tick after which the condition holds, however the bench is wired.
+
+        It is looked at after each note, once `limit` is met, and at least every `stride` ticks.
+        """
         __tracebackhide__ = True
-        for _ in range(ticks):
-            if self._summary is not None or condition():
-                break
-            self.fly(1)
+        end_tick = self.tick + ticks
+        while self.tick < end_tick and self._summary is None and not condition():
+            self.fly(stride or end_tick - self.tick, lambda most: self.rig.approach(most, limit))
         return condition()
 
+    @contextlib.contextmanager
+    def _watching(self, signal: Signal, look: Callable[[np.ndarray], None]) -> Iterator[None]:
+        """Show `look` the rows of a signal's channel as they are logged."""
+        __tracebackhide__ = True
+
+        def observe(batch: Batch) -> None:
+            if len(rows := batch.rows.get(signal.channel, np.empty(0))):
+                look(rows)
+
+        self.rig.observers.append(observe)
+        try:
+            yield
+        finally:
+            self.rig.observers.remove(observe)
+
+    def reach(self, limit: Limit, ticks: int, within: str) -> None:
+        """Fly until the limit is met, and fail if it is not after so many ticks."""
+        __tracebackhide__ = True
+        nearest = self.last_row(limit.signal)
+
+        def look(rows: np.ndarray) -> None:
+            nonlocal nearest
+            candidates = np.vstack([nearest, rows])
+            nearest = candidates[limit.misses(candidates).argmin()]
+
+        with self._watching(limit.signal, look):
+            if self.fly_until(lambda: limit.is_met(self.last_row(limit.signal)), ticks, limit):
+                return
+        last = self.last_row(limit.signal)
+        wanted = f"{limit.signal.name} {limit.words}" + (f" within {within}" if ticks else "")
+        closest = (
+            "" if nearest[TICK] == last[TICK] else f", and at its closest {self._sample(limit, nearest)}"
+        )
+        raise self.failed(f"expected {wanted}, but it was {self._sample(limit, last)}{closest}")
+
     def hold(self, limit: Limit, ticks: int, throughout: str) -> None:
+        """Fly so many ticks, and fail if the limit is broken at any of them."""
         __tracebackhide__ = True
         outside: list[np.ndarray] = []
 
-        def look(rows: dict[str, np.ndarray]) -> None:
-            if not outside and (block := rows.get(limit.signal.channel)) is not None:
-                outside.extend(block[limit.misses(block) > 0][:1])
-
-        self._on_rows = look
-        try:
-            self.fly_all(ticks)
-        except ExpectationFailed:  # the spacecraft was lost, but the limit may have been broken first
+        def look(rows: np.ndarray) -> None:
             if not outside:
-                raise
-        finally:
-            self._on_rows = None
+                outside.extend(rows[limit.misses(rows) > 0][:1])
+
+        with self._watching(limit.signal, look):
+            try:
+                self.fly_all(ticks)
+            except ExpectationFailed:  # the spacecraft was lost, but the limit may have been broken first
+                if not outside:
+                    raise
         if outside:
             wanted = f"{limit.signal.name} {limit.words} throughout {throughout}"
-            raise self.failed(f"expected {wanted}, but it was {self.sample(limit, outside[0])}")
+            raise self.failed(f"expected {wanted}, but it was {self._sample(limit, outside[0])}")
 
     def failed(self, text: str) -> ExpectationFailed:
         if self._summary is not None:

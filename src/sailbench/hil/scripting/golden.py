@@ -2,14 +2,14 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 from sailbench.errors import BadInput
 from sailbench.ground.comparison.page import write_page
 from sailbench.ground.comparison.recordings import compare_runs
 from sailbench.ground.comparison.rules import Tolerances
-from sailbench.ground.folder import RECORDING, recording_path, write_whole, writing
+from sailbench.ground.folder import RECORDING, write_whole, writing
 from sailbench.hil.scripting.limits import ExpectationFailed
 from sailbench.hil.scripting.runs import Run
 
@@ -23,7 +23,6 @@ class Golden:
     folder: Path = Path()
     default: Path | None = None
     update: bool = False
-    written: list[Path] = field(default_factory=list)
 
     def check(
         self,
@@ -36,19 +35,15 @@ class Golden:
         if (path := path or self.default) is None:
             raise BadInput("outside pytest, give expect_golden the path of the golden run")
         golden = self.folder / path
+        if self.update and not _readable(golden):
+            _write(run, golden)  # and compared all the same, so that a rule that cannot work is found now
         if not golden.exists():
-            if not self.update:
-                raise ExpectationFailed(
-                    f"there is no golden run {golden}; make it with pytest {UPDATE_OPTION}"
-                )
-            self._write(run, golden)
-        elif self.update and not _readable(golden):
-            self._write(run, golden)
+            raise ExpectationFailed(f"there is no golden run {golden}; make it with pytest {UPDATE_OPTION}")
         comparison, comparer = compare_runs((golden, run), tolerances, ignore, False, ("golden", "this run"))
         if comparison.same:  # and so it is left alone, even in an update
             return
         if self.update:
-            self._write(run, golden)
+            _write(run, golden)
             return
         write_page(run.path / "diff.html", comparison, comparer)
         raise ExpectationFailed(
@@ -56,18 +51,18 @@ class Golden:
             f"If the change is meant, accept it with pytest {UPDATE_OPTION}"
         )
 
-    def _write(self, run: Run, golden: Path) -> None:
-        if golden.suffix != ".mcap":
-            raise BadInput(f"a golden run is written as one file; end the name of {golden} with .mcap")
-        with writing(golden):
-            golden.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(golden, (run.path / RECORDING).read_bytes())
-        self.written.append(golden)
+
+def _write(run: Run, golden: Path) -> None:
+    if golden.suffix != ".mcap":
+        raise BadInput(f"a golden run is written as one file; end the name of {golden} with .mcap")
+    with writing(golden):
+        golden.parent.mkdir(parents=True, exist_ok=True)
+    write_whole(golden, (run.path / RECORDING).read_bytes())
 
 
 def _readable(golden: Path) -> bool:
     try:
-        Run(recording_path(golden))
+        Run(golden)
     except BadInput:
         return False
     return True

@@ -92,5 +92,8 @@ class Limit:
             outside = np.fmax(np.fmax(self._least - values, values - self._most), 0.0)
         return np.where(np.isnan(values), np.inf, outside)
 
+    def is_met(self, row: np.ndarray | tuple[float, ...]) -> bool:
+        return bool(self._least <= row[self.signal.place] <= self._most)
+
     def value_words(self, row: np.ndarray) -> str:
         return self.signal.words(float(row[self.signal.place]), self._like)

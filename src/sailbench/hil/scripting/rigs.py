@@ -23,6 +23,7 @@ from sailbench.hil.roles.peer import PlantLink
 from sailbench.hil.roles.process import Process
 from sailbench.hil.scenario import Scenario
 from sailbench.hil.scripting.gathering import GatheringStation
+from sailbench.hil.scripting.limits import Limit
 from sailbench.icd.address import Address
 from sailbench.icd.exchange import Batch
 from sailbench.icd.link import Connection
@@ -47,6 +48,9 @@ class Rig(Protocol):
     def advance(self, ticks: int) -> None:
         """Fly this many ticks, or until the flight ends."""
 
+    def approach(self, ticks: int, limit: Limit | None) -> None:
+        """Fly one tick or more, but not beyond the first that logs a note or meets the limit."""
+
     def tell(self, note: Note) -> None:
         """Hand the plant a note from the ground."""
 
@@ -67,6 +71,21 @@ class OneProcess:
 
     def advance(self, ticks: int) -> None:
         self._loop.advance(ticks)
+
+    def approach(self, ticks: int, limit: Limit | None) -> None:
+        """It looks into the plant's log, since handing that over costs more than a tick does."""
+        log = self._loop.plant.log
+
+        def has_news() -> bool:
+            if log.notes or not log.row:  # an empty log has just been handed over, with whatever it held
+                return True
+            if limit is None:
+                return False
+            if (block := log.blocks.get(limit.signal.channel)) is not None:
+                return limit.is_met(block[log.row - 1])
+            return any(map(limit.is_met, log.loose.get(limit.signal.channel, [])[-1:]))
+
+        self._loop.advance(ticks, until=has_news)
 
     def tell(self, note: Note) -> None:
         self._loop.plant.receive(note)
@@ -205,6 +224,9 @@ class ThreeProcesses:
 
     def advance(self, ticks: int) -> None:
         self._step(Control(action="step", ticks=ticks), ticks)
+
+    def approach(self, ticks: int, limit: Limit | None) -> None:
+        self.advance(1)
 
     def tell(self, note: Note) -> None:
         self._ask(lambda: self._role.send_notes([note]))

@@ -16,10 +16,12 @@ from sailbench.hil import scenario as loading
 
 
 def _toml(value: object) -> str:
+    """On one line, as after --set."""
     if isinstance(value, np.ndarray | np.generic):
         return _toml(value.tolist())
     if isinstance(value, str | os.PathLike):
-        return json.dumps(os.fspath(value), ensure_ascii=False)
+        # JSON's strings are TOML's, but for the delete character.
+        return json.dumps(os.fspath(value), ensure_ascii=False).replace("\x7f", r"\u007f")
     if isinstance(value, Mapping):
         return f"{{{', '.join(f'{_toml(str(key))} = {_toml(item)}' for key, item in value.items())}}}"
     if isinstance(value, Sequence):
@@ -49,6 +51,8 @@ class Scenario:
         seed: int | None = None,
         duration: str | None = None,
     ) -> None:
+        if not isinstance(source, str | os.PathLike):
+            raise BadInput(f"a scenario comes from a built-in name or a path, and {source!r:.80} is neither")
         self._loaded = loading.load_scenario(os.fspath(source), as_changes(changes, seed, duration))
 
     def changed(
