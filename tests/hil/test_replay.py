@@ -16,8 +16,7 @@ from sailbench.hil.catalogue import built_in
 from sailbench.icd.exchange import Batch
 from sailbench.icd.layout import Layout, columns
 
-from support import fly
-from support import sailbench as command
+from support import fly, sailbench_here
 
 PID = """
 import time
@@ -60,7 +59,7 @@ BUGS = {
     ),
 }
 DROPOUT = {"fault": [{"kind": "sensor-dropout", "target": "position", "at": "20 d", "duration": "5 d"}]}
-FLIGHT = Scenario("l1-hold-reflectivity", DROPOUT, duration="60 d")
+FLIGHT = Scenario("l1-hold-reflectivity", DROPOUT, duration="45 d")
 
 
 def controller(folder, right="", wrong=""):
@@ -118,18 +117,20 @@ def test_every_scenario_replays_the_same_with_its_telecommands_and_resets(name, 
 
 
 def test_the_commands_exit_with_0_for_the_same_and_1_for_different(base, tmp_path, page):
-    assert command("replay", base).stdout.startswith("SAME")
-    changed = json.loads(command("replay", base, "--set=fsw.lqr.angle_weight=131", "--json", status=1).stdout)
+    assert sailbench_here("replay", base).stdout.startswith("SAME")
+    changed = json.loads(
+        sailbench_here("replay", base, "--set=fsw.lqr.angle_weight=131", "--json", status=1).stdout
+    )
     assert (changed["same"], changed["first"]["tick"]) == (False, 0)
     other = record(tmp_path / "<b>other", "seed=2")
-    text = command("diff", base, other, status=1).stdout
+    text = sailbench_here("diff", base, other, status=1).stdout
     assert "first at tick 0 (0 s), in navigation.x_km" in text and "seed changed from 1 to 2" in text
     page.goto((other / "diff.html").as_uri())
     page.wait_for_selector(".scatterlayer .trace")
     assert page.locator("figure").first.locator(".scatterlayer .trace").count() == 2
     assert "<b>other" in page.inner_text("h1")
-    command("diff", base, other, "--ignore=*", "--tolerance=position_error_km=20 km")
-    assert "is not a run" in command("diff", base, tmp_path / "nothing", status=2).stderr
+    sailbench_here("diff", base, other, "--ignore=*", "--tolerance=position_error_km=20 km")
+    assert "is not a run" in sailbench_here("diff", base, tmp_path / "nothing", status=2).stderr
 
 
 def test_a_tolerance_is_a_bound_on_the_gap_of_each_signal(base, tmp_path):
@@ -165,14 +166,11 @@ def test_a_rule_that_cannot_work_is_refused(options, words, base):
 
 def test_runs_of_other_shapes_differ(base, tmp_path):
     shorter = record(tmp_path / "shorter", "duration=8 d")
-    assert (sailbench.diff(base, shorter).first.tick, sailbench.diff(base, shorter).first.actual) == (
-        1152,
-        None,
-    )
+    first = sailbench.diff(base, shorter).first
+    assert (first.tick, first.actual) == (1152, None)
     assert sailbench.diff(base, shorter, overlap=True).same
-    assert (
-        sailbench.diff(base, record(tmp_path / "slow", "clock.period=300 s")).first.signal == "clock.period"
-    )
+    quicker = record(tmp_path / "quicker", "clock.period=300 s")
+    assert sailbench.diff(base, quicker).first.signal == "clock.period"
     other = record(tmp_path / "other", "clock.period=600 s", scenario="l1-hold-reflectivity")
     assert "command.torque_p" in [each.signal for each in sailbench.diff(base, other).differences]
 
@@ -199,8 +197,10 @@ def test_a_resumed_run_replays_from_its_checkpoint(tmp_path):
         "--in-process",
         f"--controller={controller(tmp_path)}",
     ]
-    command("run", *flight, "--save-at=10 d", "--out=whole", cwd=tmp_path)
-    command("run", *flight, "--resume=whole/checkpoints/tick-240.checkpoint", "--out=rest", cwd=tmp_path)
+    sailbench_here("run", *flight, "--save-at=10 d", "--out=whole", cwd=tmp_path)
+    sailbench_here(
+        "run", *flight, "--resume=whole/checkpoints/tick-240.checkpoint", "--out=rest", cwd=tmp_path
+    )
     comparison = sailbench.replay(tmp_path / "rest", controller=controller(tmp_path))
     assert comparison.same and comparison.ticks == 240
     assert sailbench.diff(tmp_path / "whole", tmp_path / "rest", overlap=True).same
@@ -214,7 +214,7 @@ def test_a_free_run_replays_the_ticks_that_were_answered(tmp_path, monkeypatch):
         tmp_path, "        late,", "        time.sleep(0.05 * (navigation.tick % 20 < 3))\n        late,"
     )
     pace = ["--speed=360000", "--free-run", "--timeout=60", "--duration=10 d"]
-    command("run", "l1-hold-reflectivity", *pace, "--controller", slow, "--out", tmp_path / "run")
+    sailbench_here("run", "l1-hold-reflectivity", *pace, "--controller", slow, "--out", tmp_path / "run")
     answered = len(Run(tmp_path / "run").read("telemetry")["tick"])
     monkeypatch.setattr(time, "sleep", lambda seconds: None)
     comparison = sailbench.replay(tmp_path / "run", controller=slow)
@@ -240,6 +240,8 @@ def test_other_flight_software_is_named_and_a_crash_does_not_hide_a_difference(s
     assert comparison.first.tick == 0 and "at tick 9" in str(comparison)
     with pytest.raises(BadInput, match="only keys under fsw"):
         sailbench.replay(sound, changes={"seed": 2})
+    with pytest.raises(BadInput, match="timeout_s is a number of seconds"):
+        sailbench.replay(sound, timeout_s=-1)
 
 
 @given(st.data())

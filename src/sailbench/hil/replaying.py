@@ -15,7 +15,7 @@ from sailbench.ground.comparison.page import write_page
 from sailbench.ground.comparison.recordings import ending_remarks
 from sailbench.ground.comparison.result import Comparison
 from sailbench.ground.comparison.rules import Tolerances
-from sailbench.ground.comparison.streams import ACTUAL, EXPECTED
+from sailbench.ground.comparison.streams import ACTUAL, EXPECTED, MOST_WAITING
 from sailbench.ground.folder import recording_path
 from sailbench.ground.recording.reader import Recording
 from sailbench.hil.controller_law import NAME_PREFIX
@@ -35,7 +35,6 @@ from sailbench.plant.core import Plant
 
 NAMES = "recorded", "replayed"
 _MISSED = TIMING.index("missed")
-_MOST_WAITING = 16_384  # ticks of a free run that may wait for a late answer to say that they were seen
 
 
 def _from_pilot(note: Note) -> bool:
@@ -55,49 +54,73 @@ def _welcome(header: Header, changes: Iterable[str]) -> Welcome:
     )
 
 
+class _FreeRun:
+    """Which ticks of a free run the flight software saw, and at which of them its command was obeyed."""
+
+    def __init__(self) -> None:
+        self.seen, self.obeyed = np.empty(0), np.empty(0)
+
+    def take(self, rows: dict[str, np.ndarray]) -> None:
+        if (timing := rows.get("timing")) is not None:
+            on_time = timing[timing[:, _MISSED] == 0, TICK]
+            self.obeyed, self.seen = np.append(self.obeyed, on_time), np.append(self.seen, on_time)
+        if (telemetry := rows.get("telemetry")) is not None:  # a late answer's is recorded too
+            self.seen = np.append(self.seen, telemetry[:, TICK])
+
+    def settled_tick(self, newest_tick: float) -> float:
+        """Up to this tick no late answer is still to come, or the comparer can wait no longer."""
+        return float(self.seen.max(initial=newest_tick - MOST_WAITING))
+
+    def forget_through(self, tick: float) -> None:
+        self.seen, self.obeyed = self.seen[self.seen > tick], self.obeyed[self.obeyed > tick]
+
+
 class _Playback:
     """Steps a pilot through the ticks that the recorded one saw, and shows both sides to a comparer."""
 
     def __init__(self, header: Header, pilot: Pilot, comparer: Comparer) -> None:
         self._header, self._pilot, self._comparer = header, pilot, comparer
-        self._with_notes = pilot.name == header.pilot
         self._inputs = np.empty((0, header.layouts["navigation"].width))
         self._delivered: deque[Delivered] = deque()
-        self._seen, self._obeyed = np.empty(0), np.empty(0)  # ticks of a free run
+        self._free_run = _FreeRun() if header.free_run else None
+        self._skipped = 0
+        self._has_hole = False  # in the navigation, past which the pilot's state cannot be rebuilt
         self.last_tick = header.first_tick - 1
-        self.skipped = 0
-        self.broken = False
-        """Whether the navigation has a hole, past which the pilot's state cannot be rebuilt."""
         self.failure: BenchFailure | None = None
 
     def take(self, batch: Batch) -> None:
-        rows = batch.rows
-        notes = [note for note in batch.notes if self._with_notes and _from_pilot(note)]
-        self._comparer.add(EXPECTED, Batch(rows, notes))
+        self._comparer.add(EXPECTED, Batch(batch.rows, self._compared(batch.notes)))
         delivered = [note for note in batch.notes if isinstance(note, Delivered)]
         self._delivered += sorted(delivered, key=lambda note: (note.tick, note.topic))
-        if "navigation" in rows:
-            self._inputs = np.concatenate([self._inputs, rows["navigation"]])
-        if not self._header.free_run:
+        if "navigation" in batch.rows:
+            self._inputs = np.concatenate([self._inputs, batch.rows["navigation"]])
+        if self._free_run is None:
             self.play()
             return
-        if "timing" in rows:
-            on_time = rows["timing"][rows["timing"][:, _MISSED] == 0, TICK]
-            self._obeyed, self._seen = np.append(self._obeyed, on_time), np.append(self._seen, on_time)
-        if "telemetry" in rows:
-            self._seen = np.append(self._seen, rows["telemetry"][:, TICK])
+        self._free_run.take(batch.rows)
         if len(self._inputs):
-            self.play(self._seen.max(initial=self._inputs[-1, TICK] - _MOST_WAITING))
+            self.play(self._free_run.settled_tick(self._inputs[-1, TICK]))
 
     def play(self, last_tick: float = math.inf) -> None:
+        """Replay the navigation that is waiting, up to this tick."""
         count = np.searchsorted(self._inputs[:, TICK], last_tick, "right")
         inputs, self._inputs = self._inputs[:count], self._inputs[count:]
-        seen = np.isin(inputs[:, TICK], self._seen) | (not self._header.free_run)
-        commands, telemetry, notes = [], [], []
+        if self._free_run is None:
+            self._comparer.add(ACTUAL, self._answers(inputs, np.ones(len(inputs), bool)))
+            return
+        answers = self._answers(inputs, np.isin(inputs[:, TICK], self._free_run.seen))
+        if len(commands := answers.rows["command"]):  # the recording holds only those that were obeyed
+            answers.rows["command"] = commands[np.isin(commands[:, TICK], self._free_run.obeyed)]
+        self._free_run.forget_through(last_tick)
+        self._comparer.add(ACTUAL, answers)
+
+    def _answers(self, inputs: np.ndarray, seen: np.ndarray) -> Batch:
+        commands, telemetry = [], []
+        notes: list[Note] = []
         for row, was_seen in zip(inputs, seen.tolist(), strict=True):
             tick = int(row[TICK])
-            self.broken = self.broken or tick != self.last_tick + 1
-            if self.broken or self.failure is not None:
+            self._has_hole = self._has_hole or tick != self.last_tick + 1
+            if self._has_hole or self.failure is not None:
                 break
             if was_seen:
                 try:
@@ -106,26 +129,32 @@ class _Playback:
                     self.failure = failure
                     break
                 commands.append([tick, *answer.counts.tolist()])
-                telemetry += [] if answer.telemetry is None else [answer.telemetry.copy()]
-                notes += [note for note in answer.notes if self._with_notes and _from_pilot(note)]
-            self.last_tick, self.skipped = tick, self.skipped + (not was_seen)
+                if answer.telemetry is not None:
+                    telemetry.append(answer.telemetry.copy())
+                notes += answer.notes
+            else:
+                self._skipped += 1
+            self.last_tick = tick
         rows = {"command": np.array(commands, np.float64), "telemetry": np.array(telemetry)}
-        if self._header.free_run:  # a late command was never obeyed, so the recording does not hold it
-            if commands:
-                rows["command"] = rows["command"][np.isin(rows["command"][:, TICK], self._obeyed)]
-            self._seen, self._obeyed = (each[each > last_tick] for each in (self._seen, self._obeyed))
-        self._comparer.add(ACTUAL, Batch(rows, notes))
+        return Batch(rows, self._compared(notes))
+
+    def _compared(self, notes: Iterable[Note]) -> list[Note]:
+        """The flight software's own notes, if it is the one that was recorded."""
+        return list(filter(_from_pilot, notes)) if self._pilot.name == self._header.pilot else []
 
     def remarks(self) -> list[str]:
-        found = {
-            f"{self.skipped:,} ticks went unanswered in this free run, and were skipped": self.skipped,
-            "it has no telemetry to show which ticks were answered late; those were skipped too": (
-                self.skipped and self._header.layouts["telemetry"].width == 1
-            ),
-            f"the replay stops after tick {self.last_tick}, where the recording has a hole": self.broken,
-            f"the replay was cut short: {self.failure}": self.failure,
-        }
-        return [remark for remark, holds in found.items() if holds]
+        remarks = []
+        if self._skipped:
+            remarks.append(f"{self._skipped:,} ticks went unanswered in this free run, and were skipped")
+            if not self._header.layouts["telemetry"].columns:
+                remarks.append(
+                    "it has no telemetry to show which ticks were answered late; those were skipped too"
+                )
+        if self._has_hole:
+            remarks.append(f"the replay stops after tick {self.last_tick}, where the recording has a hole")
+        if self.failure is not None:
+            remarks.append(f"the replay was cut short: {self.failure}")
+        return remarks
 
     def _due(self, tick: int) -> list[Note]:
         due: list[Note] = []
