@@ -6,11 +6,17 @@ import select
 import subprocess
 import threading
 import tty
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
+from sailbench.errors import Interrupted
+from sailbench.fsw.core import FlightSoftware
 from sailbench.hil.board.emulated import command_for
+from sailbench.hil.board.far import serve
+from sailbench.hil.board.ports import SerialPort
 from sailbench.hil.loop import Loop
+from sailbench.hil.roles.process import Process, on_thread
 from sailbench.hil.scenario import load_scenario
+from sailbench.icd.line.messages import DEFAULT_BAUD
 
 
 def welcome_of(scenario="l1-hold", *changes):
@@ -118,3 +124,16 @@ def firmware_on(cable, welcome, url="host"):
             yield board
         finally:
             board.kill()
+
+
+@contextmanager
+def python_on(cable):
+    """What `sailbench fsw --serial` runs, on a thread of this process."""
+    process = Process("fsw")
+    with closing(SerialPort(str(cable.far), DEFAULT_BAUD)) as port:
+        serving = on_thread(lambda: serve(process, port, str(cable.far), FlightSoftware))
+        try:
+            yield
+        finally:
+            process.ask_to_stop(Interrupted())
+            assert serving.exception() is process.stop

@@ -7,12 +7,13 @@ import subprocess
 import psutil
 import pytest
 import space_packet_parser as spp
-from wires import Cable
+from wires import Cable, python_on
 
 from sailbench.hil.board import board_pilot
+from sailbench.hil.cli import invoke
 from sailbench.icd.line.framing import Deframer
 
-from support import ROOT, fly, free_port, sailbench, started, summary_of, wait_until
+from support import ROOT, fly, free_port, is_gone, sailbench_here, started, summary_of, wait_until
 
 
 def emulator_under(process):
@@ -26,24 +27,15 @@ def emulator_under(process):
     return wait_until(find)
 
 
-def has_ended(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
+def icd(kind, capsys):
+    with pytest.raises(SystemExit, match=r"^0$"):
+        invoke(["icd", "--format", kind])
+    return capsys.readouterr().out
 
 
 def test_run_flies_the_emulated_board(tmp_path):
-    done = sailbench(
-        "run",
-        "l1-hold",
-        "--board=qemu",
-        "--duration=1 d",
-        "--timeout=60",
-        "--json",
-        "--out",
-        tmp_path / "run",
-    )
+    options = ["--board=qemu", "--duration=1 d", "--timeout=60", "--json", "--out", tmp_path]
+    done = sailbench_here("run", "l1-hold", *options)
     summary, expected = json.loads(done.stdout), fly("l1-hold", "duration=1 d").summary
     assert (summary["verdict"], summary["cycles"]) == ("pass", 144)
     assert summary["position_error_km"] == pytest.approx(expected["position_error_km"], rel=1e-5)
@@ -66,31 +58,29 @@ def test_the_emulator_does_not_outlive_a_killed_bridge():
     ):
         emulator = emulator_under(bridge)
         bridge.kill()
-        wait_until(lambda: has_ended(emulator))
+        wait_until(lambda: is_gone(emulator))
 
 
 def test_a_silent_board_ends_the_run_with_status_3_and_its_name(tmp_path):
     with Cable(tmp_path) as cable:
-        done = sailbench("run", "l1-hold", "--board", cable.near, "--out", tmp_path / "run", status=3)
+        done = sailbench_here("run", "l1-hold", "--board", cable.near, "--out", tmp_path / "run", status=3)
     assert f"the board ({cable.near}) has not answered in 10 s" in done.stdout + done.stderr
 
 
-def test_the_manuals_interface_page_is_current():
-    printed = sailbench("icd", "--format", "markdown").stdout
-    assert printed == (ROOT / "docs/interface.md").read_text("utf-8"), (
-        "run: sailbench icd > docs/interface.md"
-    )
+def test_the_manuals_interface_page_is_current(capsys):
+    page = (ROOT / "docs/interface.md").read_text("utf-8")
+    assert icd("markdown", capsys) == page, "run: sailbench icd > docs/interface.md"
 
 
-def test_the_header_stands_alone(tmp_path):
-    (tmp_path / "icd.h").write_text(sailbench("icd", "--format", "c").stdout)
+def test_the_header_stands_alone(tmp_path, capsys):
+    (tmp_path / "icd.h").write_text(icd("c", capsys))
     (tmp_path / "use.c").write_text('#include "icd.h"\nint size = SB_NAVIGATION_BYTES;\n')
     for compiler in ("cc", "arm-none-eabi-gcc"):
         strict = ["-std=c11", "-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Werror"]
         subprocess.run([compiler, *strict, "-fsyntax-only", "use.c"], cwd=tmp_path, check=True)
 
 
-def test_another_parser_reads_a_tapped_line_through_the_xtce_file(tmp_path):
+def test_another_parser_reads_a_tapped_line_through_the_xtce_file(tmp_path, capsys):
     tapped = []
 
     def tap(frame, to_board):
@@ -99,15 +89,14 @@ def test_another_parser_reads_a_tapped_line_through_the_xtce_file(tmp_path):
 
     with (
         Cable(tmp_path, tap) as cable,
-        started("fsw", "--serial", cable.far),
+        python_on(cable),
         board_pilot(str(cable.near), timeout_s=60) as make_pilot,
     ):
         flight = fly("l1-hold", "duration=1 h", make_pilot=make_pilot)
-    (tmp_path / "icd.xml").write_text(sailbench("icd", "--format", "xtce").stdout, "utf-8")
+    (tmp_path / "icd.xml").write_text(icd("xtce", capsys), "utf-8")
     definition = spp.load_xtce(tmp_path / "icd.xml")
     packets = [definition.parse_bytes(each) for each in spp.ccsds_generator(io.BytesIO(b"".join(tapped)))]
-    assert (
-        next(json.loads(each["ready_tail"]) for each in packets if "ready_tail" in each)["name"] == "law lqr"
-    )
+    ready = next(json.loads(each["ready_tail"]) for each in packets if "ready_tail" in each)
+    assert ready["name"] == "law lqr"
     counts = {each["command_tick"]: each["command_torque_q"] for each in packets if "command_tick" in each}
     assert list(counts.values()) == flight.command["torque_q"].tolist()

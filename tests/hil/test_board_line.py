@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 import serial
 import serial.rfc2217
-from wires import Cable, Dirt, firmware_on, welcome_of
+from wires import Cable, Dirt, firmware_on, python_on, welcome_of
 
 from sailbench.errors import BadInput, BenchFailure
 from sailbench.hil.board import BoardPilot, board_pilot
@@ -30,6 +30,7 @@ from sailbench.icd.notes.telecommand import Uplink
 from support import ROOT, fly, free_port, started, wait_until
 
 TEN_DAYS = ("l1-hold", "duration=10 d")
+SIGMA_X, SIGMAS = 7, slice(7, 10)  # in a row of telemetry
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +68,7 @@ def test_a_dirty_line_changes_nothing_and_its_rejects_are_counted(far_end, clean
 
     with (
         Cable(tmp_path, treat) as cable,
-        firmware_on(cable, welcome) if far_end == "c" else started("fsw", "--serial", cable.far),
+        firmware_on(cable, welcome) if far_end == "c" else python_on(cable),
     ):
         flight = fly_on(cable.near, *TEN_DAYS)
     assert len(dirt.kinds) == 8
@@ -77,7 +78,7 @@ def test_a_dirty_line_changes_nothing_and_its_rejects_are_counted(far_end, clean
     here, there, resent = map(int, re.findall(r"\d+", last))
     assert (here, there) == pytest.approx(
         (dirt.spoilt[False], dirt.spoilt[True]), abs=2
-    )  # some may be in flight
+    )  # some are in flight
     assert min(here, there, resent) > 10
 
 
@@ -150,7 +151,7 @@ def test_a_board_that_resets_is_reported_and_set_up_again(welcome, rows):
     assert not any("board_reset" in codes(answer) for answer in before)
     assert [note.severity for note in after.notes if note.code == "board_reset"] == ["critical"]
     np.testing.assert_array_equal(
-        after.telemetry[7:10], before[0].telemetry[7:10]
+        after.telemetry[SIGMAS], before[0].telemetry[SIGMAS]
     )  # the filter's first doubt
 
 
@@ -168,6 +169,12 @@ def test_a_device_that_never_answers_is_named(behaviour, hint, welcome, tmp_path
 def test_a_url_that_cannot_work_is_bad_input(url, welcome):
     with pytest.raises(BadInput, match=f"{url} cannot be opened"):
         BoardPilot(url, welcome)
+
+
+@pytest.mark.parametrize(("url", "baud", "words"), [("", None, "name is empty"), ("loop://", -5, "above 0")])
+def test_an_empty_name_or_a_senseless_rate_is_bad_input(url, baud, words, welcome):
+    with pytest.raises(BadInput, match=words):
+        BoardPilot(url, welcome, baud)
 
 
 def test_a_terminal_server_carries_the_line(clean, welcome, rows, tmp_path):
@@ -236,10 +243,10 @@ def test_the_firmware_says_what_it_lacks_and_rejects_telecommands(welcome, rows)
         assert "no telecommands" in verification.reason
 
         second = pilot.step(rows[1], ())
-        assert second.telemetry[7] < first.telemetry[7]
+        assert second.telemetry[SIGMA_X] < first.telemetry[SIGMA_X]
         down = pilot.step(rows[2], [Reset(tick=2, down_ticks=1)])
         assert (down.telemetry, down.counts.tolist()) == (None, second.counts.tolist())
-        assert pilot.step(rows[3], ()).telemetry[7] == first.telemetry[7]
+        assert pilot.step(rows[3], ()).telemetry[SIGMA_X] == first.telemetry[SIGMA_X]
 
 
 def test_the_ground_sees_a_telecommand_to_the_firmware_rejected():

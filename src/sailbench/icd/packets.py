@@ -36,6 +36,13 @@ class Field(NamedTuple):
         return struct.calcsize(">" + _CODES[self.type])
 
 
+STAMP = (
+    Field("tick", "i64", "", "The tick that this sample belongs to"),
+    Field("time_ns", "i64", "ns", "Simulated time since tick 0"),
+)
+"""The fields that every sample starts with."""
+
+
 class Packet(NamedTuple):
     apid: int
     to_board: bool
@@ -108,11 +115,7 @@ class SampleCodec:
     """A layout's rows as packets: `tick`, `time_ns`, then the columns. The sequence count is the tick's."""
 
     def __init__(self, layout: Layout, period_ns: int, apid: int | None = None) -> None:
-        fields = (
-            Field("tick", "i64", "", "The tick that this sample belongs to"),
-            Field("time_ns", "i64", "ns", "Simulated time since tick 0"),
-            *(Field(column.name, column.type, column.unit, column.doc) for column in layout.columns),
-        )
+        fields = (*STAMP, *(Field(each.name, each.type, each.unit, each.doc) for each in layout.columns))
         apid = SAMPLE_APIDS[layout.name] if apid is None else apid
         self.type = PacketType(layout.name, apid, layout.name == "navigation", layout.doc, fields)
         self._period_ns = period_ns
@@ -125,11 +128,12 @@ class SampleCodec:
             for index in self._integers:
                 values[index] = int(values[index])
         except (ValueError, OverflowError):
-            name = self.type.fields[2 + index].name
+            name = self.type.fields[len(STAMP) + index].name
             raise ValueError(
                 f"{self.type.name}.{name} is an integer, and cannot be {values[index]}"
             ) from None
-        return self.type.pack(int(tick), int(tick), int(tick) * self._period_ns, *values)
+        sequence = tick = int(tick)
+        return self.type.pack(sequence, tick, tick * self._period_ns, *values)
 
     def unpack(self, data: bytes) -> np.ndarray:
         tick, _, *values = self.type.unpack(data)

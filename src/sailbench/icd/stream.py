@@ -23,7 +23,9 @@ MOST_ROWS_PER_S = 1000
 _BURST_ROWS = 2 * MOST_ROWS_PER_S
 _QUEUED_PER_VIEWER = 10_000
 _LINGER_MS = 500
-_SUBSCRIBE = 1
+_SUBSCRIBE = b"\x01"  # and then the prefix; any other first byte unsubscribes
+_LONGEST_SUBSCRIPTION = 4096
+_MOST_CHANGES_A_BATCH = 100
 
 
 def _admitted(keys: Path) -> dict[bytes, str]:
@@ -44,7 +46,7 @@ class Publisher:
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._socket = self._context.socket(zmq.XPUB)
         self._socket.sndhwm = _QUEUED_PER_VIEWER
-        self._socket.maxmsgsize = 4096
+        self._socket.maxmsgsize = _LONGEST_SUBSCRIPTION
         self._socket.ipv6 = address.host.startswith("[")
         self._gate = None
         if curve is not None:
@@ -59,11 +61,11 @@ class Publisher:
         self._allowed_rows, self._sent_s = float(_BURST_ROWS), time.monotonic()
 
     def _hear_subscriptions(self) -> None:
-        for _ in range(100):
+        for _ in range(_MOST_CHANGES_A_BATCH):
             if not self._socket.poll(0):
                 return
             change = self._socket.recv()
-            if change[:1] == bytes([_SUBSCRIBE]):
+            if change.startswith(_SUBSCRIBE):
                 self._prefixes.add(change[1:])
             else:
                 self._prefixes.discard(change[1:])

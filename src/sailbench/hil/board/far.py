@@ -1,12 +1,11 @@
 """Python flight software at the far end of a line. Like a board, it stays on from one run to the next."""
 
-import concurrent.futures
-import threading
 from collections.abc import Callable
+from functools import partial
 from typing import NoReturn
 
 from sailbench.hil.board.ports import Port
-from sailbench.hil.roles.process import Process
+from sailbench.hil.roles.process import Process, on_thread
 from sailbench.icd.exchange import Pilot
 from sailbench.icd.line.far import FarEnd
 from sailbench.icd.session import Welcome
@@ -14,32 +13,20 @@ from sailbench.icd.session import Welcome
 _READ_S = 0.05
 
 
-def _build(make_pilot: Callable[[Welcome], Pilot], welcome: Welcome) -> concurrent.futures.Future[Pilot]:
-    """On a thread, so that the line is answered while kernels compile."""
-    built: concurrent.futures.Future[Pilot] = concurrent.futures.Future()
-
-    def run() -> None:
-        try:
-            built.set_result(make_pilot(welcome))
-        except BaseException as error:
-            built.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return built
-
-
 def serve(process: Process, port: Port, url: str, make_pilot: Callable[[Welcome], Pilot]) -> NoReturn:
     """Until the process is asked to stop."""
     far, building = FarEnd(), None
-    welcome = failure = absence = None
+    # As they were when last looked at, so that each change is acted on once.
+    welcome = failure = is_absent = None
     while process.stop is None:
-        if absence is None or bool(port.absence) != bool(absence):
-            absence = port.absence
-            process.say(f"waiting for {url}: {absence}" if absence else f"listening on {url}")
+        if is_absent is not bool(port.absence):
+            is_absent = bool(port.absence)
+            process.say(f"waiting for {url}: {port.absence}" if is_absent else f"listening on {url}")
         port.write(far.feed(port.read(_READ_S)))
         if far.welcome is not welcome:
             welcome = far.welcome
-            building = _build(make_pilot, welcome) if welcome else None
+            # On a thread, so that the line is answered while kernels compile.
+            building = on_thread(partial(make_pilot, welcome)) if welcome else None
         if building is not None and building.done():
             try:
                 far.install(pilot := building.result())
@@ -47,6 +34,8 @@ def serve(process: Process, port: Port, url: str, make_pilot: Callable[[Welcome]
             except Exception as error:
                 far.fail(error)
             building = None
-        if far.failure is not failure and (failure := far.failure):
-            process.say(f"this run has failed: {failure.reason}")
+        if far.failure is not failure:
+            failure = far.failure
+            if failure is not None:
+                process.say(f"this run has failed: {failure.reason}")
     raise process.stop

@@ -51,6 +51,10 @@ class BoardPilot:
         timeout_s: float = DEFAULT_TIMEOUT_S,
         wait_s: float = 0.0,
     ) -> None:
+        if not url:
+            raise BadInput("the board's name is empty; give a device, a pyserial URL, qemu or host")
+        if baud is not None and not (isinstance(baud, int) and baud > 0):
+            raise BadInput(f"baud is a whole number above 0, such as {DEFAULT_BAUD}, and not {baud!r}")
         self._board, self._welcome, self._timeout_s = f"the board ({url})", welcome, timeout_s
         self._events: list[tuple[Severity, str, str]] = []
         self._tally_told, self._tally_due_s, self._tally_gap_s = Tally(), 0.0, _TALLY_GAP_S
@@ -161,29 +165,28 @@ class BoardPilot:
         uplinks = (note for note in notes if isinstance(note, Uplink))
         return [Verification(tick=tick, id=each.id, stage="rejected", reason=reason) for each in uplinks]
 
-    def _note_trouble(self, tick: int) -> None:
-        near, tally = self._near, self._near.tally
+    def _note_outages(self, tick: int) -> None:
         if self._port.openings > self._openings:
-            self._events.append(
-                ("warning", "board_reconnected", f"The line to {self._board} went and came back")
-            )
-        if near.resets > self._resets:
+            text = f"The line to {self._board} went and came back"
+            self._events.append(("warning", "board_reconnected", text))
+        if self._near.resets > self._resets:
             text = f"There was a reset of {self._board}; it was set up again, and its law starts afresh"
             self._events.append(("critical", "board_reset", text))
             log.warning("warning: %s reset before tick %d; its law starts afresh", self._board, tick)
-        self._resets, self._openings = near.resets, self._port.openings
-        if tally != self._tally_told and (
-            time.monotonic() > self._tally_due_s or tick == self._welcome.cycles - 1
-        ):
-            self._tally_told, self._tally_due_s = replace(tally), time.monotonic() + self._tally_gap_s
-            self._tally_gap_s = min(2 * self._tally_gap_s, _LONGEST_TALLY_GAP_S)
-            text = (
-                f"On the line so far: {tally.rejected_here} frames rejected by the bridge, "
-                f"{tally.rejected_there} rejected by the board, {tally.resent} requests re-sent"
-            )
-            self._events.append(
-                ("warning" if tally.rejected_here or tally.rejected_there else "info", "line_errors", text)
-            )
+        self._resets, self._openings = self._near.resets, self._port.openings
+
+    def _note_line_errors(self, tick: int) -> None:
+        tally, is_last = self._near.tally, tick == self._welcome.cycles - 1
+        if tally == self._tally_told or not (is_last or time.monotonic() > self._tally_due_s):
+            return
+        self._tally_told, self._tally_due_s = replace(tally), time.monotonic() + self._tally_gap_s
+        self._tally_gap_s = min(2 * self._tally_gap_s, _LONGEST_TALLY_GAP_S)
+        severity: Severity = "warning" if tally.rejected_here or tally.rejected_there else "info"
+        text = (
+            f"On the line so far: {tally.rejected_here} frames rejected by the bridge, "
+            f"{tally.rejected_there} rejected by the board, {tally.resent} requests re-sent"
+        )
+        self._events.append((severity, "line_errors", text))
 
     def step(self, navigation: np.ndarray, notes: Sequence[Note]) -> Answer:
         tick = int(navigation[TICK])
@@ -195,7 +198,8 @@ class BoardPilot:
             assert self._near.answer is not None
             answer = self._near.answer
             self._counts = answer.counts
-        self._note_trouble(tick)
+        self._note_outages(tick)
+        self._note_line_errors(tick)
         events, self._events = self._events, []
         ours += [
             Event(tick=tick, source="bench", severity=severity, code=code, text=text)

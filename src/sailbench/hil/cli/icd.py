@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 Vehicle = Annotated[str, typer.Argument(metavar="[SCENARIO]", help="The scenario whose vehicle it is for.")]
 _DEFAULT_SCENARIO = "l1-hold"
+_DEFAULT_FOLDER = Path("firmware")
 
 
 class Format(StrEnum):
@@ -70,9 +71,9 @@ def icd(
 
 def firmware(
     scenario: Vehicle = _DEFAULT_SCENARIO,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For the program and its sources.")] = Path(
-        "firmware"
-    ),
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="For the program and its sources.")
+    ] = _DEFAULT_FOLDER,
     target: Annotated[Target, typer.Option(help="What it is to run on.")] = Target.stm32f405,
     controller: Annotated[
         Path | None,

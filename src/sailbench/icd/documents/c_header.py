@@ -6,7 +6,7 @@ import numpy as np
 
 from sailbench.icd import samples
 from sailbench.icd.line import messages
-from sailbench.icd.packets import HEADER, SAMPLE_APIDS, UNSEGMENTED, Field, PacketType, SampleCodec
+from sailbench.icd.packets import HEADER, SAMPLE_APIDS, STAMP, UNSEGMENTED, Field, PacketType, SampleCodec
 from sailbench.icd.record import VERSION
 from sailbench.icd.session import Welcome
 
@@ -96,12 +96,14 @@ def _member(field: Field) -> str:
 
 
 def _members(packet: PacketType) -> list[str]:
+    """A command's counts can be reached by name, or by channel."""
     members = [_member(field) for field in packet.fields]
-    if packet.name != "command" or len(members) == 2:
+    stamp, counts = members[: len(STAMP)], members[len(STAMP) :]
+    if packet.name != "command" or not counts:
         return members
-    named = ["        " + member for member in members[2:]]
+    named = ["        " + member for member in counts]
     by_index = "        int32_t counts[SB_CHANNELS];"
-    return [*members[:2], "    union {", "        struct {", *named, "        };", by_index, "    };"]
+    return [*stamp, "    union {", "        struct {", *named, "        };", by_index, "    };"]
 
 
 def _packet(packet: PacketType) -> str:

@@ -17,6 +17,7 @@ from sailbench.icd.session import Welcome
 DEFAULT_BAUD = 115_200
 CHUNK_BYTES = 512
 """The most that one `upload` carries."""
+_CHANNEL_FIELDS = ("step", "nominal", "min_counts", "max_counts")
 
 
 class Wants(IntEnum):
@@ -132,7 +133,7 @@ def record_check(record: np.dtype) -> int:
 
 def craft_record(channels: int) -> np.dtype:
     """What every C board is sent. A channel's value is `nominal + counts * step`."""
-    each = [(name, np.float64, (channels,)) for name in ("step", "nominal", "min_counts", "max_counts")]
+    each = [(name, np.float64, (channels,)) for name in _CHANNEL_FIELDS]
     return np.dtype([("period_s", np.float64), *each])
 
 
@@ -144,6 +145,6 @@ def record_bytes(record: np.ndarray) -> bytes:
 def craft_upload(welcome: Welcome) -> bytes:
     craft = np.zeros(1, craft_record(len(welcome.actuators)))
     craft["period_s"] = welcome.period_ns / 1e9
-    for name in ("step", "nominal", "min_counts", "max_counts"):
+    for name in _CHANNEL_FIELDS:
         craft[name] = [getattr(channel, name) for channel in welcome.actuators]
     return record_bytes(craft)

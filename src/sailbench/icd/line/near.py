@@ -21,6 +21,7 @@ from sailbench.icd.session import Failure, Ready, Welcome
 
 _LEAST_PATIENCE_S, _MOST_PATIENCE_S = 0.1, 0.5
 _SETTLE_S = 0.002  # after a rejected frame, in case it was only noise ahead of the real one
+_NEWEST_WEIGHT = 1 / 8  # in the running mean of the round trip
 _MOST_RESETS = 3  # with no tick answered in between
 
 
@@ -71,6 +72,8 @@ class NearEnd:
         self.echoed = False
         """Whether the line has brought back the bridge's own packets."""
         self.deframer = Deframer()
+        self.due_s = -np.inf
+        """When `outgoing` will next give the request."""
         self._welcome, self._upload_for, self._session = welcome, upload_for, session
         self._byte_s = BITS_PER_BYTE / baud if baud else 0.0
         self._navigation, self._command = (
@@ -122,10 +125,8 @@ class NearEnd:
         """Open the request for a tick. Its notes share its frame, so they arrive exactly once."""
         packed_notes = messages.pack_notes(messages.NOTE_UP, self._notes_sent, notes)
         self._notes_sent += len(notes)
-        self._tick, self._tick_request = (
-            int(navigation[TICK]),
-            packed_notes + self._navigation.pack(navigation),
-        )
+        self._tick = int(navigation[TICK])
+        self._tick_request = packed_notes + self._navigation.pack(navigation)
         self.answer = None
         self._ask(Stage.FLYING, self._tick_request)
 
@@ -188,6 +189,7 @@ class NearEnd:
             self._take_answer(packets, now_s)
 
     def _take_identity(self, data: bytes) -> None:
+        # Another version's identity may differ, but for its first fields, which are a hello's.
         version, session = messages.HELLO.unpack(data[: messages.HELLO.size])
         if session != self._session:
             return
@@ -196,7 +198,7 @@ class NearEnd:
                 f"{self.name} speaks interface version {version}, not {VERSION}; "
                 "build and flash it again with this release"
             )
-        layout_check, law_check, wants, takes_notes = messages.IDENTITY.unpack(data)[2:]
+        _, _, layout_check, law_check, wants, takes_notes = messages.IDENTITY.unpack(data)
         identity = Identity(layout_check, law_check, Wants(wants), bool(takes_notes))
         if self.identity not in (None, identity):
             raise BenchFailure(f"{self.name} came back from a reset with other firmware")
@@ -248,7 +250,8 @@ class NearEnd:
                 telemetry = self._telemetry.unpack(packet.data)
                 telemetry[TICK] = self._tick
         if self._tries == 1:
-            self._round_trip_s += (min(now_s - self._sent_s, _MOST_PATIENCE_S) - self._round_trip_s) / 8
+            taken_s = min(now_s - self._sent_s, _MOST_PATIENCE_S)
+            self._round_trip_s += _NEWEST_WEIGHT * (taken_s - self._round_trip_s)
         self.answer = Answer(command[1:].astype(np.int64), telemetry, notes)
         self.replies, self._resets_in_a_row = self.replies + 1, 0
         self._ask(Stage.FLYING, b"")
