@@ -15,14 +15,19 @@ import numpy as np
 import psutil
 import pyarrow.parquet as pq
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from junitparser import JUnitXml
 
 from sailbench.errors import BadInput
+from sailbench.hil.campaign.row import Row
 from sailbench.hil.campaign.running import CampaignOptions, write_results
 from sailbench.hil.campaign.store import Store, read_plan
+from sailbench.hil.catalogue import scenario_text
 
-from support import ROOT, free_port, sailbench, started, summary_of, wait_until
+from support import ROOT, free_port, is_gone, sailbench_here, started, summary_of, wait_until
 
+FORMAT_1 = ROOT / "tests/fixtures/format-1/campaign"
 RUNS = 12
 STUDY = [
     *("campaign", "l1-hold", "--runs", RUNS // 2, "--duration", "2 h", "--seed", 5),
@@ -32,15 +37,14 @@ STUDY = [
     *("--controller", "pilots.py:Gated"),
 ]
 PILOTS = """
-import ctypes, os, pathlib, re, time
+import ctypes, os, pathlib, re, sys, time
 from gains import GAIN
 
 class Gated:
     '''Waits, on each run after the first that its process flies, while the file $GATE exists.'''
     def __init__(self, spacecraft):
         self.log, self.gate = spacecraft.log, os.environ.get("GATE")
-        self.first = "FLOWN" not in os.environ
-        os.environ["FLOWN"] = "1"
+        self.first, sys.has_flown = not hasattr(sys, "has_flown"), True
 
     def step(self, navigation):
         while self.gate and not self.first and os.path.exists(self.gate):
@@ -83,7 +87,7 @@ def team(tmp_path_factory):
 @pytest.fixture(scope="module")
 def study(team):
     """The campaign that the others must equal, flown by one worker."""
-    sailbench(*STUDY, "--workers", 1, "--out", "one", "--junit", "one.xml", cwd=team, status=1)
+    sailbench_here(*STUDY, "--workers", 1, "--out", "one", "--junit", "one.xml", cwd=team, status=1)
     return team / "one"
 
 
@@ -105,13 +109,6 @@ def journal_lines(folder):
 
 def waiting_at(gate):
     return [psutil.Process(int(path.suffix[1:])) for path in gate.parent.glob(f"{gate.name}.*")]
-
-
-def is_gone(process):
-    try:
-        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 def test_the_summary_agrees_with_the_rows(study):
@@ -137,9 +134,9 @@ def test_the_summary_agrees_with_the_rows(study):
 def test_a_rows_command_repeats_it_with_a_recording(study, tmp_path):
     row = rows_of(study)[3]
     status = int(row["verdict"] != "pass")
-    sailbench(*shlex.split(row["command"])[1:], "--in-process", "--out", tmp_path, status=status)
+    sailbench_here(*shlex.split(row["command"])[1:], "--in-process", "--out", tmp_path, status=status)
     assert summary_of(tmp_path)["digest"] == row["digest"]
-    sailbench("export", tmp_path)
+    sailbench_here("export", tmp_path)
     with (tmp_path / "csv/navigation.csv").open() as file:
         assert max(float(each["x_km"]) for each in csv.DictReader(file)) == float(row["max_navigation_x_km"])
 
@@ -162,7 +159,7 @@ def test_two_workers_give_the_same_results_though_one_is_killed(study, team, tmp
         *STUDY, "--workers", 2, "--timeout", 300, "--require", "25 %", "--out", out, cwd=team, env=env
     ) as command:
         wait_until(lambda: len(waiting_at(gate)) == 2, 300)
-        refused = sailbench(*STUDY, "--out", out, cwd=team, status=2)
+        refused = sailbench_here(*STUDY, "--out", out, cwd=team, status=2)
         waiting_at(gate)[0].kill()
         gate.unlink()
         assert command.wait() == 0
@@ -185,12 +182,13 @@ def test_after_ctrl_c_or_a_kill_no_process_is_left_and_the_campaign_resumes(stud
         if number == signal.SIGINT:
             assert (command.returncode, f"--out {out}" in errors) == (130, True)
             assert [summary_of(out)[key] for key in ("verdict", "runs", "planned")] == ["aborted", 1, RUNS]
+    assert f"stopped after 2 of {RUNS} runs: it is still" in sailbench_here("report", out).stderr
     kept = journal_lines(out)
     with (out / "journal.jsonl").open("ab") as journal:
         journal.write(kept[0][:100])  # as a power cut may leave it
-    refused = sailbench(*STUDY, "--set", "sail.mass=15 kg", "--out", out, cwd=team, status=2)
+    refused = sailbench_here(*STUDY, "--set", "sail.mass=15 kg", "--out", out, cwd=team, status=2)
     assert "sail.mass was 14 kg" in refused.stderr
-    resumed = sailbench(*STUDY, "--workers", 1, "--out", out, cwd=team, status=1)
+    resumed = sailbench_here(*STUDY, "--workers", 1, "--out", out, cwd=team, status=1)
     assert f"2 of {RUNS} runs are done" in resumed.stderr
     assert journal_lines(out)[:2] == kept
     assert len(journal_lines(out)) == RUNS + 1
@@ -199,7 +197,7 @@ def test_after_ctrl_c_or_a_kill_no_process_is_left_and_the_campaign_resumes(stud
 
 def test_a_run_that_crashes_hangs_or_raises_is_a_row_with_its_reason(team, tmp_path):
     masses = "sail.mass=11 kg, 12 kg, 15 kg, 13 kg, 14 kg"
-    done = sailbench(*UNRULY, masses, "--workers", 2, "--out", tmp_path, cwd=team, status=1)
+    done = sailbench_here(*UNRULY, masses, "--workers", 2, "--out", tmp_path, cwd=team, status=1)
     crashed, stuck, slept, raised, sound = (row["reason"] for row in rows_of(tmp_path))
     assert "crashed at tick 0" in crashed and "in step (pilots.py, line" in crashed and "SIGSEGV" in crashed
     assert "hung at tick 0" in stuck and "in step (pilots.py, line" in stuck
@@ -210,11 +208,11 @@ def test_a_run_that_crashes_hangs_or_raises_is_a_row_with_its_reason(team, tmp_p
 
 
 def test_a_refused_draw_is_a_row_and_the_table_can_be_parquet(tmp_path):
-    (tmp_path / "own.toml").write_text(sailbench("show", "l1-hold").stdout)
+    (tmp_path / "own.toml").write_text(scenario_text("l1-hold"), "utf-8")
     study = ["campaign", "own.toml", "--runs", 4, "--duration", "1 h", "--workers", 1, "--out", "out"]
     study += ["--vary", "sensors.position_noise=normal(0 km, 1 km)", "--vary", "description=list(=A1, b)"]
     study += ["--grid", "fsw.law=none, lqr", "--measure", "max(telemetry.sigma_x_km)"]
-    sailbench(*study, "--format", "parquet", cwd=tmp_path, status=1)
+    sailbench_here(*study, "--format", "parquet", cwd=tmp_path, status=1)
     table = pq.read_table(tmp_path / "out/runs.parquet")
     assert table.schema.field("max_position_error_km").metadata[b"unit"] == b"km"
     for row in table.to_pylist():
@@ -222,7 +220,7 @@ def test_a_refused_draw_is_a_row_and_the_table_can_be_parquet(tmp_path):
         assert (row["verdict"] == "aborted") == ("out of range" in row["reason"]) == refused
         assert (row["max_telemetry_sigma_x_km"] is None) == (refused or row["fsw.law"] == "none")
         assert str(tmp_path / "out/scenario.toml") in row["command"]
-    assert "none is flown again" in sailbench(*study, cwd=tmp_path, status=1).stderr
+    assert "none is flown again" in sailbench_here(*study, cwd=tmp_path, status=1).stderr
     assert {*table["description"].to_pylist()} == {"=A1", "b"}
     assert {row["description"] for row in rows_of(tmp_path / "out")} == {"'=A1", "b"}
 
@@ -233,24 +231,53 @@ def test_a_refused_draw_is_a_row_and_the_table_can_be_parquet(tmp_path):
         (["--measure", "max(cone)"], 'did you mean "cone_rad"'),
         (["--set", "check.0.signal=cone"], 'did you mean "cone_rad"'),
         (["--scheduler", "foo://127.0.0.1"], "unknown address scheme"),
+        (["--controller", ""], "names no class"),
+        (["--junit", "."], "is a folder"),
     ],
 )
 def test_a_mistake_that_every_run_would_meet_leaves_nothing(flags, message, tmp_path):
-    command = ["campaign", "l1-hold", "--runs", 1, "--out", tmp_path / "out"]
-    assert message in sailbench(*command, *flags, status=2).stderr
+    command = ["campaign", "l1-hold", "--runs", 1, "--duration", "1 h", "--out", tmp_path / "out"]
+    assert message in sailbench_here(*command, *flags, status=2).stderr
     assert not (tmp_path / "out").exists()
 
 
 def test_a_campaign_in_format_1_still_opens(tmp_path):
-    folder = shutil.copytree(ROOT / "tests/fixtures/format-1/campaign", tmp_path / "old")
+    folder = shutil.copytree(FORMAT_1, tmp_path / "old")
     store = Store(folder, read_plan(folder))
     assert [row.values for row in store.rows()] == [store.plan.values_of(run) for run in range(4)]
     summary = write_results(store, CampaignOptions(timeout_s=1, wait_s=1))[1]
     assert (summary["runs"], summary["passed"], summary["digest"][:16]) == (4, 2, "79e3a0940d678bec")
     assert [row["fsw.law"] for row in rows_of(folder)] == ["lqr", "none"] * 2
+    page = (folder / "report.html").read_bytes()
+    (folder / "report.html").unlink()
+    assert sailbench_here("report", folder).stderr == ""
+    assert (folder / "report.html").read_bytes() == page
+    (folder / "journal.jsonl").unlink()
+    assert "finished no run" in sailbench_here("report", folder, status=2).stderr
     (folder / "campaign.json").write_text('{"format": 2}')
     with pytest.raises(BadInput, match="upgrade sailbench"):
         read_plan(folder)
+
+
+@given(data=st.data())
+def test_a_journal_gives_back_every_line_that_is_not_damaged(tmp_path_factory, data):
+    plan, lines = read_plan(FORMAT_1), journal_lines(FORMAT_1)
+    spoilt = data.draw(st.integers(0, len(lines) - 1))
+    run = json.loads(lines[spoilt])["run"]
+    lines[spoilt] = lines[spoilt][: data.draw(st.integers(0, len(lines[spoilt]) - 2))] + data.draw(
+        st.binary()
+    )
+    folder = tmp_path_factory.getbasetemp()
+    (folder / "journal.jsonl").write_bytes(b"\n".join(lines))
+    store = Store(folder, plan)
+    assert list(store.missing()) == [run]
+    store.add(Row.unfinished(plan, run, "flown again"))
+    assert [row.run for row in Store(folder, plan).rows()] == list(range(plan.runs))
+
+
+def test_an_empty_scheduler_is_refused():
+    with pytest.raises(BadInput, match="--scheduler is empty"):
+        CampaignOptions(timeout_s=1, wait_s=1, scheduler="")
 
 
 @contextlib.contextmanager
@@ -276,7 +303,7 @@ def test_dask_gives_the_same_results_though_a_worker_is_killed(study, team, tmp_
     with contextlib.ExitStack() as stack:
         scheduler = stack.enter_context(dask("scheduler", "--port", port, folder=tmp_path / "scheduler"))
         wait_until(lambda: any(each.laddr.port == port for each in scheduler.net_connections()))
-        lonely = sailbench(*STUDY, "--wait", 1, *on_cluster, "none", cwd=own, status=3)
+        lonely = sailbench_here(*STUDY, "--wait", 1, *on_cluster, "none", cwd=own, status=3)
         assert "has had no workers" in lonely.stderr
 
         command = stack.enter_context(started(*STUDY, "--timeout", 300, *on_cluster, "out", cwd=own))
@@ -297,7 +324,9 @@ def test_dask_gives_the_same_results_though_a_worker_is_killed(study, team, tmp_
         assert summary_of(own / "out")["digest"] == summary_of(study)["digest"]
         wait_until(lambda: all(map(is_gone, flyers)))
 
-        sailbench(*UNRULY, "sail.mass=11 kg, 12 kg, 14 kg", *on_cluster, tmp_path / "bad", cwd=team, status=1)
+        sailbench_here(
+            *UNRULY, "sail.mass=11 kg, 12 kg, 14 kg", *on_cluster, tmp_path / "bad", cwd=team, status=1
+        )
         crashed, hung, sound = (row["reason"] for row in rows_of(tmp_path / "bad"))
         assert ("SIGSEGV" in crashed, "hung" in hung, sound) == (True, True, "")
         assert not is_gone(workers[1])

@@ -1,5 +1,6 @@
 """Dispersions, grids and seeds, with nothing flown."""
 
+import contextlib
 import itertools
 
 import numpy as np
@@ -12,7 +13,7 @@ from sailbench.errors import BadInput
 from sailbench.hil.campaign.files import controller_files
 from sailbench.hil.campaign.plan import make_plan
 from sailbench.hil.campaign.results import success_interval
-from sailbench.hil.campaign.variations import Dispersion
+from sailbench.hil.campaign.variations import Axis, Dispersion, Measure
 from sailbench.hil.campaign.wording import percent
 from sailbench.hil.scenario import load_scenario
 
@@ -57,6 +58,41 @@ def test_a_normal_is_clipped_an_integer_stays_whole_and_a_list_is_even():
 def test_a_uniform_draw_is_inside_its_bounds(low, width, seed):
     drawn = Dispersion.parse(f"key=uniform({low!r} km, {low + width!r} km)").draw(seed)
     assert low <= float(drawn.removesuffix(" km")) <= low + width
+
+
+WORDS = [
+    "normal(",
+    "uniform(",
+    "list(",
+    "max(",
+    ")",
+    "[",
+    "]",
+    ",",
+    '"',
+    "=",
+    " ",
+    "km",
+    "%",
+    "-",
+    "1",
+    "e299",
+]
+typed = st.lists(st.sampled_from(WORDS) | st.characters(), max_size=12).map("".join)
+numbers = st.lists(st.floats() | st.integers(), max_size=5).map(lambda each: ",".join(map(str, each)))
+
+
+@given(typed | st.builds("{}({})".format, st.sampled_from(["normal", "uniform", "list"]), numbers | typed))
+def test_whatever_is_typed_reads_back_or_is_refused(text):
+    with contextlib.suppress(BadInput):
+        dispersion = Dispersion.parse(f"key={text}")
+        assert Dispersion.parse(f"key={dispersion}").draw(1) == dispersion.draw(1)
+    with contextlib.suppress(BadInput):
+        values = Axis.parse(f"key={text}").values
+        assert all(value and value in text for value in values)
+    with contextlib.suppress(BadInput):
+        measure = Measure.parse(text)
+        assert Measure.parse(str(measure)) == measure
 
 
 def test_a_run_depends_on_the_seed_and_its_number_alone():

@@ -8,6 +8,7 @@ import contextlib
 import hashlib
 import itertools
 import logging
+import math
 import queue
 import threading
 import time
@@ -100,6 +101,11 @@ class _Dispatcher:
         self.tasks: dict[Any, list[int]] = {}
         self.finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
+    def _next_runs(self) -> list[int]:
+        if self._again:
+            return [self._again.popleft()]
+        return list(itertools.islice(self._runs, self._runs_a_task))
+
     def top_up(self, most_tasks: int) -> None:
         # Inner functions travel by value, so that the scheduler needs no sailbench of its own.
         def carry(job: dict[str, Any] = self._job) -> dict[str, Any]:
@@ -112,12 +118,7 @@ class _Dispatcher:
 
         if self._sent_job is None:  # as a task, so that the scheduler can make it again if a worker dies
             self._sent_job = self._client.submit(carry, key=f"{self._name}-job")
-        while len(self.tasks) < most_tasks:
-            runs = (
-                [self._again.popleft()] if self._again else [*itertools.islice(self._runs, self._runs_a_task)]
-            )
-            if not runs:
-                return
+        while len(self.tasks) < most_tasks and (runs := self._next_runs()):
             key = (self._name, next(self._numbers))
             task = self._client.submit(sailbench_runs, self._sent_job, runs, key=key)
             task.add_done_callback(self.finished.put)
@@ -185,6 +186,30 @@ def connected(address: str) -> Iterator[Any]:
             client.close(timeout=2)
 
 
+class _Census:
+    """How many threads the cluster has, counted afresh every `_CENSUS_S`."""
+
+    def __init__(self, client: Any, wait_s: float) -> None:
+        self._client, self._wait_s = client, wait_s
+        self._threads, self._due_s = 0, -math.inf
+        self._give_up_s: float | None = None
+
+    def threads(self) -> int:
+        """Raises `BenchFailure` once there have been none for `wait_s`."""
+        if (now_s := time.monotonic()) < self._due_s:
+            return self._threads
+        self._due_s = now_s + _CENSUS_S
+        self._threads = sum(self._client.nthreads(callback_timeout=_CONNECT_S).values())
+        if self._threads:
+            self._give_up_s = None
+        elif self._give_up_s is None:
+            self._give_up_s = now_s + self._wait_s
+            log.info("the Dask scheduler has no workers; waiting up to %g s for one", self._wait_s)
+        elif now_s > self._give_up_s:
+            raise BenchFailure(f"the Dask scheduler has had no workers for {self._wait_s:g} s; start one")
+        return self._threads
+
+
 def fly_on_cluster(
     plan: Plan,
     runs: Iterator[int],
@@ -195,19 +220,9 @@ def fly_on_cluster(
     stop: threading.Event,
 ) -> None:
     """As `fly_here`. Workers may come and go; it gives up after `wait_s` with none."""
-    dispatcher = _Dispatcher(client, plan, runs, timeout_s)
-    threads, counted_s, manned_s = -1, -_CENSUS_S, time.monotonic()
+    dispatcher, census = _Dispatcher(client, plan, runs, timeout_s), _Census(client, wait_s)
     while not stop.is_set():
-        if (now_s := time.monotonic()) > counted_s + _CENSUS_S:
-            before, counted_s = threads, now_s
-            threads = sum(client.nthreads(callback_timeout=_CONNECT_S).values())
-            if threads or before > 0:
-                manned_s = now_s
-            if before and not threads:
-                log.info("the Dask scheduler has no workers; waiting up to %g s for one", wait_s)
-            if now_s > manned_s + wait_s:
-                raise BenchFailure(f"the Dask scheduler has had no workers for {wait_s:g} s; start one")
-        dispatcher.top_up(2 * threads + 1)
+        dispatcher.top_up(2 * census.threads() + 1)  # one to fly and one to follow, for each thread
         if not dispatcher.tasks:
             return
         with contextlib.suppress(queue.Empty):

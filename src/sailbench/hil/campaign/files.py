@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sailbench.errors import BadInput
+from sailbench.hil.loading import ControllerName, import_root
 
 Parcel = dict[str, tuple[str, bytes]]
 """By each file's path here: where it goes under a worker's folder, and its contents."""
@@ -57,22 +58,17 @@ def _imports(path: Path) -> Iterator[str]:
 
 def controller_files(controller: str) -> tuple[str, list[str]]:
     """The controller's name with any path made absolute; and its source, with what it imports from nearby."""
-    where, _, name = controller.rpartition(":")
-    if not where:
-        raise BadInput(f"--controller {controller}: write FILE_OR_MODULE:CLASS, such as pd.py:Pd")
-    path = Path(where).expanduser().resolve()
-    if where.endswith(".py") or not all(part.isidentifier() for part in where.split(".")):
-        if not path.is_file():
-            raise BadInput(f"cannot load the controller: there is no file {where}")
-        controller, folder, found = f"{path}:{name}", path.parent, [path]
-        while (folder / "__init__.py").is_file() and folder != folder.parent:
-            folder, found = folder.parent, sorted({path, *folder.rglob("*.py")})
+    name = ControllerName.parse(controller)
+    if (path := name.file()) is None:
+        folder, found = Path.cwd(), _sources(name.source, Path.cwd())
     else:
-        folder, found = Path.cwd(), _sources(where, Path.cwd())
+        name, folder, found = name._replace(source=str(path)), import_root(path), [path]
+        if folder != path.parent:  # it is in a package, all of which goes with it
+            found = sorted({path, *(folder / path.relative_to(folder).parts[0]).rglob("*.py")})
     for source in found:  # the list grows as it is read
         for module in _imports(source):
             found += [each for each in _sources(module, folder) if each not in found]
-    return controller, list(map(str, found))
+    return str(name), list(map(str, found))
 
 
 def pack(files: dict[str, str]) -> Parcel:

@@ -1,7 +1,6 @@
 """Flying a campaign's runs on this machine."""
 
 import contextlib
-import os
 import queue
 import threading
 from collections.abc import Callable, Iterator
@@ -10,11 +9,6 @@ from concurrent.futures import ThreadPoolExecutor
 from sailbench.hil.campaign.plan import Plan
 from sailbench.hil.campaign.row import Row
 from sailbench.hil.campaign.runner import POLL_S, Runner
-
-
-def usable_cores() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
 def fly_here(

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 import shlex
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ from sailbench.hil.campaign.files import content_hash, controller_files, is_file
 from sailbench.hil.campaign.variations import Axis, Dispersion, Measure, random_bits
 from sailbench.hil.catalogue import built_in
 from sailbench.hil.document import Document, parse_value
+from sailbench.hil.loading import ControllerName
 from sailbench.hil.scenario import Scenario
 from sailbench.icd.record import Record
 
@@ -97,12 +99,14 @@ class Plan(Record):
 
         fields = moved(self.model_dump())
         if self.controller:
-            where, _, name = self.controller.rpartition(":")
-            fields["controller"] = f"{moved(where)}:{name}"
-        return Plan.model_validate(fields | {"files": {moved(path): h for path, h in self.files.items()}})
+            name = ControllerName.parse(self.controller)
+            fields["controller"] = str(name._replace(source=moved(name.source)))
+        fields["files"] = {moved(path): content for path, content in self.files.items()}
+        return Plan.model_validate(fields)
 
     def differences(self, other: "Plan") -> list[str]:
         """In words, what `other` would do differently. Where the files lie makes no difference."""
+        # Each path gives way to the hash of its file.
         mine, theirs = (plan.relocated(plan.files) for plan in (self, other))
         if mine.files != theirs.files and self.files.keys() == other.files.keys():
             return [f"{path} has changed" for path in self.files if self.files[path] != other.files[path]]
@@ -118,14 +122,18 @@ class Plan(Record):
             for key in before | now
             if before.get(key) != now.get(key) and key != "seed"
         ]
-        return found or ["the files that it reads have changed"] * (mine.files != theirs.files)
+        if not found and mine.files != theirs.files:
+            return ["the files that it reads have changed"]
+        return found
 
 
 def _in_words(setting: Any) -> str:
     if isinstance(setting, tuple) and setting:
         return " and ".join(map(_in_words, setting))
-    if isinstance(setting, Axis | Dispersion):
-        return f'"{setting.key}={", ".join(setting.values) if isinstance(setting, Axis) else setting}"'
+    if isinstance(setting, Axis):
+        return f'"{setting.key}={", ".join(setting.values)}"'
+    if isinstance(setting, Dispersion):
+        return f'"{setting.key}={setting}"'
     return "not given" if setting in (None, ()) else str(setting)
 
 
@@ -155,6 +163,7 @@ def _parse_each(flag: str, texts: Sequence[str], parse: Callable[[str], Any]) ->
 
 
 def _anchored(key: str, values: tuple[str, ...]) -> tuple[str, ...]:
+    """With absolute paths, if the key names a file."""
     if not is_file_key(key):
         return values
     return tuple(str(Path(str(parse_value(value))).expanduser().absolute()) for value in values)
@@ -162,15 +171,18 @@ def _anchored(key: str, values: tuple[str, ...]) -> tuple[str, ...]:
 
 def _fitted(dispersion: Dispersion, plan: Plan) -> list[Dispersion]:
     """Checked against the scenario. A number drawn for a list is drawn for each of its items."""
-    key, point, drawn = dispersion.key, plan.point(0), dispersion.kind != "list"
-    known = dict(_flat(plan.scenario_with(point).settings.as_typed()))
-    items = [item for item in known if item.rpartition(".")[0] == key and item.rpartition(".")[2].isdecimal()]
+
+    def settings_with(values: Values) -> dict[str, Any]:
+        return dict(_flat(plan.scenario_with(plan.point(0) | values).settings.as_typed()))
+
+    key = dispersion.key
+    items = [each for each in settings_with({}) if re.fullmatch(rf"{re.escape(key)}\.\d+", each)]
     if items and not dispersion.arguments[0].startswith("["):
         return [each for item in items for each in _fitted(dispersion.model_copy(update={"key": item}), plan)]
-    for example in dispersion.examples:
-        taken = dict(_flat(plan.scenario_with(point | {key: example}).settings.as_typed())).get(key)
-    changed = {"whole": type(taken) is int} if drawn else {"arguments": _anchored(key, dispersion.arguments)}
-    return [dispersion.model_copy(update=changed)]
+    accepted = [settings_with({key: example}).get(key) for example in dispersion.examples]
+    if dispersion.kind == "list":
+        return [dispersion.model_copy(update={"arguments": _anchored(key, dispersion.arguments)})]
+    return [dispersion.model_copy(update={"whole": type(accepted[-1]) is int})]
 
 
 def _refuse_clashes(keys: Sequence[str]) -> None:
@@ -191,7 +203,7 @@ def make_plan(
 ) -> Plan:
     """Raises `BadInput` for anything that can be seen to be wrong without flying."""
     axes = _parse_each("--grid", grid, Axis.parse)
-    controller, sources = controller_files(controller) if controller else (None, [])
+    controller, sources = (None, []) if controller is None else controller_files(controller)
     plan = Plan(
         source=scenario.source,
         changes=scenario.changes,

@@ -1,17 +1,19 @@
 """A campaign's report: one self-contained page, whose size does not grow with the number of runs."""
 
 from html import escape
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tomli_w
 
 from sailbench.astrodyn.units import convert, format_time, time_unit
+from sailbench.ground.folder import REPORT
 from sailbench.ground.report import html
 from sailbench.ground.report.html import Html, badge, facts, figure, grid, section, table, tag
 from sailbench.ground.wording import display_unit, number, pretty_unit, quantity
 from sailbench.hil.campaign.results import LARGEST_ERROR, Results
-from sailbench.hil.campaign.wording import VERDICT_SIGNS, interval, percent, point_name
+from sailbench.hil.campaign.row import EVENTS
+from sailbench.hil.campaign.wording import interval, percent, point_name
 
 _BINS = 30
 _MOST_DOTS = 1000
@@ -25,7 +27,7 @@ Summary = dict[str, Any]
 def _outcomes(results: Results) -> list[tuple[str, np.ndarray, str, str]]:
     """Each kind of run that there is, with its colour and its symbol."""
     kinds = ("passed", results.passed, html.BLUE, "circle"), ("failed", ~results.passed, html.RED, "x")
-    return [kind for kind in kinds if kind[1].any()]
+    return [(label, chosen, colour, symbol) for label, chosen, colour, symbol in kinds if chosen.any()]
 
 
 def _shown(results: Results, name: str) -> tuple[float, str]:
@@ -42,6 +44,10 @@ def _is_wide(values: np.ndarray) -> bool:
     return bool(len(values) and values.min() > 0 and values.max() > _WIDE * values.min())
 
 
+def _scale(values: np.ndarray) -> str:
+    return "log" if _is_wide(values) else "linear"
+
+
 def _header(results: Results, summary: Summary) -> Html:
     rate = f"{percent(summary['success_rate'])}, {summary['passed']:,} of {summary['runs']:,} runs"
     failures = [
@@ -50,15 +56,11 @@ def _header(results: Results, summary: Summary) -> Html:
         if count
     ]
     stopped = f"Stopped after {summary['runs']:,} of {summary['planned']:,} runs: {summary['reason']}"
-    return tag(
-        "header",
-        tag(
-            "h1",
-            tag("span", VERDICT_SIGNS[summary["verdict"]], css="verdict"),
-            f" {summary['scenario']} campaign",
-        ),
-        tag("p", results.plan.scenario.get("description", ""), css="lead"),
-        tag("p", stopped, css="reason") if summary["reason"] else "",
+    return html.masthead(
+        summary["verdict"],
+        f"{summary['scenario']} campaign",
+        results.plan.scenario.get("description", ""),
+        stopped if summary["reason"] else "",
         facts(
             [
                 ("Success rate", rate),
@@ -69,7 +71,7 @@ def _header(results: Results, summary: Summary) -> Html:
             ]
         ),
         table(["Check", "Runs that failed it"], failures) if failures else "",
-        css=summary["verdict"],
+        word="STOPPED" if summary["verdict"] == "aborted" else "",
     )
 
 
@@ -111,10 +113,9 @@ def _grid_plots(results: Results, points: list[Summary], keys: str) -> Html:
     rates = [[100 * rate for rate in (point["success_rate"], *point["success_interval"])] for point in points]
     spreads = [point["figures"][LARGEST_ERROR]["all"] for point in points]
     errors = factor * np.array([[each[key] for key in ("p50", "p5", "p95")] for each in spreads], float)
-    scale = "log" if _is_wide(errors) else "linear"
     return grid(
         whiskers("Success rate, with its interval", "%", rates, range=[-3, 103]),
-        whiskers("Largest position error: median, 5% and 95%", unit, errors.tolist(), type=scale),
+        whiskers("Largest position error: median, 5% and 95%", unit, errors.tolist(), type=_scale(errors)),
     )
 
 
@@ -136,18 +137,21 @@ def _worst(results: Results, summary: Summary) -> Html:
     return section("Worst runs", lead, table(["Run", "Result", "Largest error", "Reason and command"], rows))
 
 
+def _bin_edges(values: np.ndarray, are_counts: bool) -> np.ndarray:
+    """Whole numbers get bins of their own."""
+    low, high = values.min(), values.max()
+    if _is_wide(values):
+        return np.geomspace(low, high, _BINS + 1)
+    if are_counts or (high - low < _BINS and (values == values.round()).all()):
+        step = np.ceil((high - low + 1) / _BINS)
+        return np.arange(low - 0.5, high + step, step)
+    return np.linspace(low, high, _BINS + 1)
+
+
 def _histogram(results: Results, name: str) -> Html:
     factor, unit = _shown(results, name)
     values = results.figures[name] * factor
-    there = values[np.isfinite(values)]
-    low, high, wide = there.min(), there.max(), _is_wide(there)
-    if wide:
-        edges = np.geomspace(low, high, _BINS + 1)
-    elif name.startswith("events_") or (high - low < _BINS and (there == there.round()).all()):
-        step = np.ceil((high - low + 1) / _BINS)
-        edges = np.arange(low - 0.5, high + step, step)
-    else:
-        edges = np.linspace(low, high, _BINS + 1)
+    edges = _bin_edges(values[np.isfinite(values)], name.startswith(EVENTS))
     traces = []
     for label, chosen, colour, _ in _outcomes(results):
         counts = np.histogram(values[chosen & np.isfinite(values)], edges)[0]
@@ -157,7 +161,7 @@ def _histogram(results: Results, name: str) -> Html:
     if len(limits) == 1 and edges[0] <= limits[0] <= edges[-1]:
         top = max(np.max(trace["y"]) for trace in traces)
         traces.append(html.line(limits * 2, [0, top], "limit", html.GREY, "dash"))
-    axis = {"type": "log" if wide else "linear"}
+    axis = {"type": _scale(values)}
     return figure(results.about[name].label, traces, unit, "Runs", height=240, xaxis=axis)
 
 
@@ -177,7 +181,7 @@ def _distributions(results: Results, summary: Summary) -> Html:
 def _dispersions(results: Results) -> Html:
     factor, unit = _shown(results, LARGEST_ERROR)
     error = results.figures[LARGEST_ERROR] * factor
-    axis, plots = {"type": "log" if _is_wide(error) else "linear"}, []
+    axis, plots = {"type": _scale(error)}, []
     for key in (each.key for each in results.plan.vary if each.key in results.inputs):
         traces = []
         for label, chosen, colour, symbol in _outcomes(results):
@@ -200,14 +204,13 @@ def _provenance(results: Results, summary: Summary) -> Html:
         ("Wall time", format_time(summary["wall_seconds"])),
         ("Release", f"sailbench {summary['sailbench']}"),
     ]
-    scenario = tag(
-        "details", tag("summary", "scenario.toml"), tag("pre", tomli_w.dumps(results.plan.scenario))
-    )
-    return section("This campaign", "", table([], rows), scenario)
+    return html.provenance("This campaign", rows, results.plan.scenario)
 
 
-def report_page(results: Results, summary: Summary) -> str:
-    return html.page(
+def write_report(results: Results, summary: Summary) -> Path:
+    path = results.store.folder / REPORT
+    html.write_page(
+        path,
         f"{summary['verdict'].upper()} {summary['scenario']} campaign",
         _header(results, summary),
         *([_grid(results, summary)] if results.plan.grid else []),
@@ -216,3 +219,4 @@ def report_page(results: Results, summary: Summary) -> str:
         *([_dispersions(results)] if results.plan.vary else []),
         _provenance(results, summary),
     )
+    return path

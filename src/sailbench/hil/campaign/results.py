@@ -9,7 +9,7 @@ import numpy as np
 from sailbench.astrodyn.units import parse_quantity
 from sailbench.errors import BadInput
 from sailbench.hil.campaign.plan import CAMPAIGN_FORMAT, Plan
-from sailbench.hil.campaign.row import Figure
+from sailbench.hil.campaign.row import EVENTS, Figure, Row
 from sailbench.hil.campaign.store import Store
 from sailbench.hil.campaign.variations import unit_of
 
@@ -17,6 +17,7 @@ VERDICTS = ("pass", "fail", "aborted")
 CONFIDENCE = 0.95
 LARGEST_ERROR = "max_position_error_km"
 _MOST_FRAMES = 20
+_WORST_RUNS = 10
 
 
 def success_interval(passed: int, runs: int) -> tuple[float, float]:
@@ -78,27 +79,30 @@ class Results:
         """The runs' frames, in order; they differ if an epoch is varied."""
         reported, digest = np.zeros(store.done, bool), hashlib.sha256()
         for place, row in enumerate(store.rows()):
-            self.runs[place], self.verdicts[place] = row.run, VERDICTS.index(row.summary["verdict"])
+            self._take(place, row)
             reported[place] = row.reported
             digest.update(row.summary["digest"].encode())
-            self.length_unit = row.summary.get("length_unit", self.length_unit)
-            if "frame" in row.summary and len(self.frames) < _MOST_FRAMES:
-                self.frames[row.summary["frame"]] = None
-            for key, column in self.inputs.items():
-                column[place] = parse_quantity(row.values[key], self.units[key] or "")
-            for name, figure in row.figures().items():
-                if name not in self.figures:
-                    self.figures[name], self.about[name] = np.full(store.done, np.nan), figure
-                self.figures[name][place] = np.nan if figure.value is None else figure.value
-            for name, check in row.checks().items():
-                if len(limits := self.limits.setdefault(name, set())) < 2:
-                    limits.add(check["limit"])
-                self.failed_checks[name] += check["status"] == "fail"
         for name, column in self.figures.items():
-            if name.startswith("events_"):
+            if name.startswith(EVENTS):  # an event that a run never logged came no times
                 column[reported & np.isnan(column)] = 0
         self.passed = self.verdicts == VERDICTS.index("pass")
         self.digest = digest.hexdigest()
+
+    def _take(self, place: int, row: Row) -> None:
+        self.runs[place], self.verdicts[place] = row.run, VERDICTS.index(row.summary["verdict"])
+        self.length_unit = row.summary.get("length_unit", self.length_unit)
+        if "frame" in row.summary and len(self.frames) < _MOST_FRAMES:
+            self.frames[row.summary["frame"]] = None
+        for key, column in self.inputs.items():
+            column[place] = parse_quantity(row.values[key], self.units[key] or "")
+        for name, figure in row.figures().items():
+            if name not in self.figures:
+                self.figures[name], self.about[name] = np.full(len(self.runs), np.nan), figure
+            self.figures[name][place] = np.nan if figure.value is None else figure.value
+        for name, check in row.checks().items():
+            if len(limits := self.limits.setdefault(name, set())) < 2:  # two show that it was varied
+                limits.add(check["limit"])
+            self.failed_checks[name] += check["status"] == "fail"
 
     def at_point(self, point: int) -> np.ndarray:
         return np.flatnonzero(self.runs % self.plan.points == point)
@@ -150,7 +154,7 @@ class Results:
                 {"run": row.run}
                 | {key: row.summary[key] for key in ("seed", "verdict", "reason", "digest")}
                 | {LARGEST_ERROR: row.figures()[LARGEST_ERROR].value, "command": self.store.command(row)}
-                for row in self.store.rows(self.worst(10))
+                for row in self.store.rows(self.worst(_WORST_RUNS))
             ],
             "figures": figures,
             "grid": [

@@ -9,6 +9,8 @@ from sailbench.hil.campaign.variations import Measure
 from sailbench.icd.record import Record
 
 NO_DIGEST = "0" * 64
+EVENTS = "events_"
+"""What the name of a figure that counts events starts with."""
 
 
 class Figure(NamedTuple):
@@ -65,7 +67,5 @@ class Row(Record):
         }
         for name, check in self.checks().items():
             figures[name] = Figure(check["worst"], check["unit"], f"Check: {check['name']}")
-        counts = {
-            f"events_{code}": Figure(count, "", f"Events: {code}") for code, count in self.events.items()
-        }
+        counts = {EVENTS + code: Figure(count, "", f"Events: {code}") for code, count in self.events.items()}
         return figures | self.measured | counts

@@ -2,23 +2,21 @@
 
 import contextlib
 import json
-import os
 import queue
 import re
 import subprocess
-import sys
 import sysconfig
 import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from sailbench.errors import BadInput, BenchFailure, Interrupted
 from sailbench.hil.campaign.plan import Plan
 from sailbench.hil.campaign.row import Row
 from sailbench.icd.silence import Silence
-from sailbench.system import describe_exit, kill_group, own_group
+from sailbench.system import describe_exit, kill_group, start_module
 
 SETUP_S = 1800.0
 """For compiling kernels and computing references, perhaps while waiting for other workers to do so."""
@@ -42,6 +40,14 @@ def _place(account: list[str]) -> str:
     return next((f", in {name} ({Path(path).name}, line {line})" for path, line, name in own or frames), "")
 
 
+def _news_in(line: bytes) -> Any:
+    """None for a line of Python's account of a crash or a hang."""
+    try:
+        return json.loads(line)
+    except ValueError:
+        return None
+
+
 def _forward(lines: IO[bytes], inbox: "queue.SimpleQueue[bytes]") -> None:
     with lines:
         for line in lines:
@@ -57,14 +63,7 @@ class Runner:
 
     def _start(self) -> "subprocess.Popen[bytes]":
         try:
-            process = subprocess.Popen(
-                [sys.executable, "-P", "-m", f"{__package__}.worker"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                cwd=self._folder,
-                env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
-                **own_group(),
-            )
+            process = start_module(f"{__package__}.worker", cwd=self._folder)
         except OSError as error:
             raise BenchFailure(f"cannot start a worker: {error.strerror}; try fewer --workers") from None
         self._inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
@@ -80,18 +79,22 @@ class Runner:
             with contextlib.suppress(OSError):
                 process.stdin.close()
 
-    def _attempt(self, run: int, cancelled: Callable[[], bool]) -> Row:
+    def _order(self, run: int) -> "subprocess.Popen[bytes]":
         order: dict[str, object] = {"run": run}
         if self._process is None:
             self._process = self._start()
             order |= {"plan": self._plan.model_dump(), "timeout_s": self._timeout_s}
-        process, silence = self._process, Silence()
+        assert self._process.stdin is not None
+        with contextlib.suppress(OSError):  # if it has died, the end of its output follows
+            self._process.stdin.write(json.dumps(order).encode() + b"\n")
+            self._process.stdin.flush()
+        return self._process
+
+    def _attempt(self, run: int, cancelled: Callable[[], bool]) -> Row:
+        """Raises `_Lost` if the worker gives no row."""
+        process, silence = self._order(run), Silence()
         when, allowed_s = SETTING_UP, SETUP_S
         account: list[str] = []
-        assert process.stdin is not None
-        with contextlib.suppress(OSError):  # if it has died, the end of its output follows
-            process.stdin.write(json.dumps(order).encode() + b"\n")
-            process.stdin.flush()
         while not (frozen := silence.seconds() > allowed_s + _GRACE_S):
             if cancelled():
                 raise Interrupted
@@ -103,28 +106,25 @@ class Runner:
                 continue
             if not line:
                 break
-            try:
-                news = dict(json.loads(line))
-            except (ValueError, TypeError):
-                account.append(line.decode(errors="replace"))
-                continue
-            if "row" in news:
-                row = Row.model_validate(news["row"])
-                if " hung: " in row.summary["reason"]:  # the controller's thread is still in there
-                    self.close()
-                return row
-            if "refused" in news:
-                raise BadInput(news["refused"])
-            silence.heard()
-            when, allowed_s = news["when"], news["seconds"]
+            match _news_in(line):
+                case {"row": fields}:
+                    row = Row.model_validate(fields)
+                    if " hung: " in row.summary["reason"]:  # the controller's thread is still in there
+                        self.close()
+                    return row
+                case {"refused": reason}:
+                    raise BadInput(reason)
+                case {"when": when, "seconds": allowed_s}:
+                    silence.heard()
+                case _:
+                    account.append(line.decode(errors="replace"))
         with contextlib.suppress(subprocess.TimeoutExpired):
             process.wait(0 if frozen else _GRACE_S)
         self.close()
+        where = when + _place(account)
         if frozen or any(line.startswith("Timeout") for line in account):
-            raise _Lost(f"The run hung {when}{_place(account)}: it made no progress for {allowed_s:g} s.")
-        raise _Lost(
-            f"The run crashed {when}{_place(account)}: its process {describe_exit(process.returncode)}."
-        )
+            raise _Lost(f"The run hung {where}: it made no progress for {allowed_s:g} s.")
+        raise _Lost(f"The run crashed {where}: its process {describe_exit(process.returncode)}.")
 
     def fly(self, run: int, cancelled: Callable[[], bool]) -> Row:
         """Raises `Interrupted` once `cancelled()`, and `BadInput` if no run of the plan could fly.

@@ -1,5 +1,7 @@
 """One sitting of a campaign: fly the runs that are not yet in its folder, then write its results."""
 
+import contextlib
+import json
 import logging
 import shlex
 import threading
@@ -10,17 +12,17 @@ from pathlib import Path
 from typing import Any
 
 from sailbench.errors import BadInput, Interrupted, SailbenchError, import_extra, suggest
-from sailbench.ground.folder import REPORT, SUMMARY, json_text, write_whole
+from sailbench.ground.folder import SUMMARY, json_text, write_whole
 from sailbench.ground.junit import write_junit
 from sailbench.hil.campaign.cluster import connected, fly_on_cluster
-from sailbench.hil.campaign.local import fly_here, usable_cores
+from sailbench.hil.campaign.local import fly_here
 from sailbench.hil.campaign.plan import Plan
-from sailbench.hil.campaign.report import report_page
+from sailbench.hil.campaign.report import write_report
 from sailbench.hil.campaign.results import Results
 from sailbench.hil.campaign.row import Row
-from sailbench.hil.campaign.store import Store, open_store
+from sailbench.hil.campaign.store import Store, open_store, read_plan
 from sailbench.hil.campaign.table import WRITERS, write_table
-from sailbench.system import on_stop_signal
+from sailbench.system import on_stop_signal, usable_cores
 
 log = logging.getLogger("sailbench")
 Progress = Callable[[int], None]
@@ -41,6 +43,8 @@ class CampaignOptions:
     junit: Path | None = None
 
     def __post_init__(self) -> None:
+        if self.scheduler == "":  # as from a shell variable that is not set
+            raise BadInput("--scheduler is empty; give it an address, or leave it out")
         if self.workers is not None and self.scheduler is not None:
             raise BadInput("--workers counts local processes, and --scheduler uses a cluster's; give one")
         if self.table not in WRITERS:
@@ -78,7 +82,7 @@ def write_results(
     for kind in WRITERS:  # one from an earlier sitting must not go stale
         if kind != options.table and table.with_suffix(f".{kind}").exists():
             write_table(results, kind)
-    write_whole(store.folder / REPORT, report_page(results, summary))
+    write_report(results, summary)
     write_whole(store.folder / SUMMARY, json_text(summary))
     if options.junit is not None:
         suites = (
@@ -87,6 +91,22 @@ def write_results(
         )
         write_junit(options.junit, suites)
     return table, summary
+
+
+def rewrite_report(folder: Path) -> tuple[Path, dict[str, Any]]:
+    """From the runs that are in the journal, even if the campaign was killed or is still flying."""
+    store = Store(folder, read_plan(folder))
+    if not store.done:
+        raise BadInput(f"the campaign in {folder} has finished no run, so there is nothing to report")
+    required_rate, reason = 1.0, "it is still flying, or it was killed"
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        last = json.loads((folder / SUMMARY).read_bytes())
+        required_rate = float(last["required_rate"])
+        if last["runs"] == store.done:
+            reason = last["reason"] or reason
+    results = Results(store)
+    summary = results.summary(required_rate, Interrupted(reason) if store.done < store.plan.runs else None)
+    return write_report(results, summary), summary
 
 
 def run_campaign(

@@ -13,10 +13,11 @@ from filelock import FileLock, Timeout
 
 from sailbench.errors import BadInput
 from sailbench.ground.folder import SCENARIO, claim_folder, json_text, write_whole, writing
+from sailbench.hil.campaign import PLAN
 from sailbench.hil.campaign.plan import CAMPAIGN_FORMAT, Plan
 from sailbench.hil.campaign.row import Row
 
-PLAN, JOURNAL, _LOCK = "campaign.json", "journal.jsonl", ".lock"
+JOURNAL, _LOCK = "journal.jsonl", ".lock"
 _MISSING = -1
 _SYNC_S = 5.0
 
@@ -90,12 +91,28 @@ class Store:
         return self.plan.command(row.summary["seed"], row.values, (self.folder / SCENARIO).absolute())
 
 
+def _settle_plan(folder: Path, plan: Plan) -> None:
+    """Write the plan, or check that the folder holds the same one."""
+    if not (folder / PLAN).exists():
+        if (folder / JOURNAL).exists():
+            raise BadInput(f"{folder} holds runs but no {PLAN}, and they are kept; choose another --out")
+        write_whole(folder / PLAN, json_text(plan.model_dump()))
+    elif differences := read_plan(folder).differences(plan):
+        raise BadInput(
+            f"{folder} holds a campaign with other settings ({'; '.join(differences[:5])}), and it is "
+            "kept; give the same settings to resume it, or choose another --out"
+        )
+    write_whole(folder / SCENARIO, tomli_w.dumps(plan.scenario))
+
+
 @contextlib.contextmanager
 def open_store(plan: Plan, out: Path | None) -> Iterator[Store]:
     """Start a campaign's folder, or take up the same campaign where it stopped. One writer at a time."""
     was_there = out is not None and out.is_dir()
-    is_new = out is None or not (was_there and (out / PLAN).exists())
-    folder = claim_folder(out, f"{plan.name}-campaign") if is_new or out is None else out
+    if out is not None and (out / PLAN).exists():
+        folder, is_new = out, False
+    else:
+        folder, is_new = claim_folder(out, f"{plan.name}-campaign"), True
     lock = FileLock(folder / _LOCK, timeout=0)
     with writing(folder):
         try:
@@ -103,16 +120,7 @@ def open_store(plan: Plan, out: Path | None) -> Iterator[Store]:
         except Timeout:
             raise BadInput(f"a campaign is running in {folder} now; wait, or choose another --out") from None
     try:
-        if not (folder / PLAN).exists():
-            if (folder / JOURNAL).exists():
-                raise BadInput(f"{folder} holds runs but no {PLAN}, and they are kept; choose another --out")
-            write_whole(folder / PLAN, json_text(plan.model_dump()))
-        elif differences := read_plan(folder).differences(plan):
-            raise BadInput(
-                f"{folder} holds a campaign with other settings ({'; '.join(differences[:5])}), and it is "
-                "kept; give the same settings to resume it, or choose another --out"
-            )
-        write_whole(folder / SCENARIO, tomli_w.dumps(plan.scenario))
+        _settle_plan(folder, plan)
         store = Store(folder, plan)
         try:
             yield store

@@ -12,6 +12,7 @@ from sailbench.ground.exports import staged
 from sailbench.ground.spreadsheet import safe_cell
 from sailbench.hil.campaign.plan import CAMPAIGN_FORMAT
 from sailbench.hil.campaign.results import Results
+from sailbench.hil.campaign.row import EVENTS
 
 _GROUP_ROWS = 4096
 
@@ -33,7 +34,7 @@ def _columns(results: Results) -> list[_Column]:
             for key, unit in results.units.items()
         ),
         *(
-            _Column(name, "int64" if name.startswith("events_") else "float64", figure.unit)
+            _Column(name, "int64" if name.startswith(EVENTS) else "float64", figure.unit)
             for name, figure in results.about.items()
         ),
         _Column("cycles", "int64"),
@@ -75,7 +76,8 @@ def _write_parquet(path: Path, columns: list[_Column], rows: Iterator[list[Any]]
     schema = arrow.schema(fields, metadata={"sailbench.format": str(CAMPAIGN_FORMAT)})
     with parquet.ParquetWriter(path, schema, compression="zstd") as writer:
         while group := list(itertools.islice(rows, _GROUP_ROWS)):
-            writer.write_batch(arrow.record_batch(list(map(list, zip(*group, strict=True))), schema=schema))
+            by_column = [list(cells) for cells in zip(*group, strict=True)]
+            writer.write_batch(arrow.record_batch(by_column, schema=schema))
 
 
 WRITERS = {"csv": _write_csv, "parquet": _write_parquet}

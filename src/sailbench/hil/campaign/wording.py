@@ -6,7 +6,6 @@ from typing import Any
 from sailbench.ground.folder import REPORT
 from sailbench.ground.wording import number
 
-VERDICT_SIGNS = {"pass": "✓ PASS", "fail": "✗ FAIL", "aborted": "■ STOPPED"}
 _MOST_POINTS, _MOST_FAILURES = 20, 3
 
 
@@ -25,7 +24,7 @@ def point_name(point: dict[str, Any]) -> str:
 
 
 def result_lines(table: Path, summary: dict[str, Any]) -> list[str]:
-    of_planned = f" ({summary['planned']:,} were planned)" * (summary["runs"] < summary["planned"])
+    of_planned = f" ({summary['planned']:,} were planned)" if summary["runs"] < summary["planned"] else ""
     lines = [
         f"{summary['verdict'].upper()}  {summary['scenario']}: {summary['passed']:,} of {summary['runs']:,} "
         f"runs passed{of_planned}, {number(summary['wall_seconds'])} s of wall time",

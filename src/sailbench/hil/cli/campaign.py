@@ -29,7 +29,11 @@ def campaign(
     runs: Annotated[int, Option(metavar="N", min=1, help="How many runs; with --grid, at each point.")],
     out: Annotated[
         Path | None,
-        Option(metavar="DIR", help="The campaign's folder; give it again to resume. [default: under runs/]"),
+        Option(
+            parser=option.folder,
+            metavar="DIR",
+            help="The campaign's folder; give it again to resume. [default: under runs/]",
+        ),
     ] = None,
     seed: Annotated[int | None, Option(metavar="N", help="What every run's seed is derived from.")] = None,
     duration: option.Duration = None,
@@ -56,7 +60,7 @@ def campaign(
     require: Annotated[
         float, Option(parser=_share, metavar="RATE", help="The success rate that gives exit status 0.")
     ] = "100 %",  # type: ignore[assignment]
-    junit: Annotated[Path | None, Option(metavar="FILE", help="Write JUnit XML too.")] = None,
+    junit: option.JUnit = None,
     timeout: Annotated[
         float, Option(parser=option.wall_seconds, metavar="TIME", help="How long a run may make no progress.")
     ] = 30.0,
