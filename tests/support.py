@@ -77,7 +77,7 @@ def sailbench_here(*arguments, status=0, cwd="."):
 
 @contextmanager
 def started(*arguments, under=(), **options):
-    """The command in the background, perhaps `under` another. It and its children are ended on the way out."""
+    """The command in the background, perhaps `under` another. Its processes are ended on the way out."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([*under, *COMMAND, *map(str, arguments)], **(pipes | options)) as process:
         try:
