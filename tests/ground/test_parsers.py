@@ -16,6 +16,7 @@ from sailbench.ground.console.actions import ACTIONS, message_for
 from sailbench.ground.console.client import Client
 from sailbench.ground.console.desk import Desk
 from sailbench.ground.console.guard import Guard
+from sailbench.hil.cli.command import _arguments
 from sailbench.icd.address import Address
 from sailbench.icd.notes import note_from_map, note_types
 from sailbench.icd.notes.telecommand import COMMANDS
@@ -111,6 +112,14 @@ def test_a_console_s_address_needs_a_port_and_a_token(address):
 def test_on_loopback_only_a_loopback_host_is_known(host):
     if Guard(Address.parse("0")).knows_host(host):
         assert any(name in host.partition(":80")[0] for name in ("localhost", "127.0.0.1", "[::1]"))
+
+
+@given(st.lists(pieces("x", "y", "over", "=", "5 km", " "), max_size=5))
+def test_a_shell_s_words_each_become_one_argument_or_are_refused(desk, words):
+    (form,) = (each for each in desk.setup("operator")["commands"] if each["name"] == "offset")
+    with suppress(BadInput):
+        values = _arguments(form, words).values()
+        assert sorted(values) == sorted(word.split("=", 1)[-1] for word in words)
 
 
 def test_a_file_too_large_for_a_checkpoint_is_refused_by_its_size(tmp_path):
