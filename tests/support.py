@@ -68,10 +68,11 @@ def sailbench(*arguments, status=0, env=None, timeout=300, **options):
 
 def sailbench_here(*arguments, status=0, cwd="."):
     """`sailbench`, without the cost of a new process. Not for the four roles, which end theirs."""
-    stdout, stderr = io.StringIO(), io.StringIO()
+    stdout, stderr = (io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2))
     with chdir(cwd), redirect_stdout(stdout), redirect_stderr(stderr), pytest.raises(SystemExit) as ended:
         invoke(list(map(str, arguments)))
-    done = subprocess.CompletedProcess(arguments, ended.value.code or 0, stdout.getvalue(), stderr.getvalue())
+    printed = [stream.buffer.getvalue().decode() for stream in (stdout, stderr)]
+    done = subprocess.CompletedProcess(arguments, ended.value.code or 0, *printed)
     return _checked(done, status)
 
 

@@ -21,7 +21,7 @@ from sailbench.icd.notes import note_types
 from sailbench.icd.notes.telecommand import COMMANDS, Argument
 from sailbench.icd.packets import PacketType, sample_codecs
 from sailbench.icd.packing import MOST_MESSAGE_BYTES
-from sailbench.icd.record import VERSION
+from sailbench.icd.record import VERSION, field_docs
 from sailbench.icd.silence import BEAT_S
 from sailbench.icd.vehicle import ActuatorChannel, SensorSheet
 
@@ -57,7 +57,9 @@ def _record(title: str, record: type[BaseModel]) -> str:
             "" if field.is_required() else f"`{json.dumps(field.get_default(call_default_factory=True))}`"
         )
         default = default.replace("`null`", "nil")
-        rows.append((f"`{name}`", _type_in_words(field.annotation), default, field.description or ""))
+        rows.append(
+            (f"`{name}`", _type_in_words(field.annotation), default, field_docs(record).get(name, ""))
+        )
     doc = inspect.cleandoc(record.__doc__ or "")
     return "\n\n".join(
         filter(None, [f"### {title}", doc, _table(("Key", "Type", "Default", "Meaning"), rows)])
