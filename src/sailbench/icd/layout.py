@@ -5,6 +5,7 @@ recording it is a flat map: `tick`, `time_ns`, then the columns by name, each wi
 """
 
 import sys
+from array import array
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
@@ -69,7 +70,7 @@ class Layout(Record):
 
     def from_map(self, fields: dict[str, Any]) -> np.ndarray:
         """Raises KeyError, TypeError or ValueError for a map that does not fit."""
-        return np.fromiter(map(fields.__getitem__, self.names), np.float64, len(self.names))
+        return np.array(array("d", map(fields.__getitem__, self.names)))  # numpy alone takes nil and text
 
 
 def times_s(ticks: np.ndarray, period_ns: int) -> np.ndarray:

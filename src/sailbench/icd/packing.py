@@ -8,6 +8,8 @@ from sailbench.icd.exchange import Answer, Batch
 from sailbench.icd.layout import Layout
 from sailbench.icd.maps import MALFORMED, MOST_MESSAGE_BYTES, Map, unpack  # noqa: F401
 from sailbench.icd.notes import Note, note_from_map
+from sailbench.icd.samples import TICK
+from sailbench.icd.session import Header
 
 MOST_COUNTS = 2**31 - 1
 
@@ -60,3 +62,15 @@ def batch_of(message: Map, layouts: dict[str, Layout]) -> Batch:
         name: np.frombuffer(data, "<f8").reshape(-1, layouts[name].width) for name, data in blocks.items()
     }
     return Batch(rows, notes_of(message))
+
+
+def check_ticks(batch: Batch, header: Header) -> None:
+    """Raises ValueError for a batch that cannot be part of this flight."""
+    for name, rows in batch.rows.items():
+        ticks = rows[:, TICK]
+        if not ((ticks >= 0) & (ticks < header.cycles) & (ticks == np.floor(ticks))).all():
+            raise ValueError(f"{name} has a tick outside the flight")
+        if name == "truth" and (np.diff(ticks) != 1).any():
+            raise ValueError("the truth skips a tick")
+    if any(note.tick * header.period_ns >= 2**63 for note in batch.notes):
+        raise ValueError("a note is dated beyond any flight")

@@ -31,7 +31,7 @@ async def next_navigation(
             link.send({"type": "saved", "memory": remember()})
         elif message is not None:
             try:
-                if not 0 <= message["tick"] < welcome.cycles:
+                if type(tick := message["tick"]) is not int or not 0 <= tick < welcome.cycles:
                     raise ValueError("a tick outside the flight")
                 row, notes = welcome.navigation.from_map(message), notes + notes_of(message)
             except MALFORMED:

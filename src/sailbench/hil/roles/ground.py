@@ -12,7 +12,7 @@ from sailbench.ground.station import Station
 from sailbench.hil.roles.peer import Ended, PlantLink
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes import Note
-from sailbench.icd.packing import MALFORMED, Map, batch_of, with_notes
+from sailbench.icd.packing import MALFORMED, Map, batch_of, check_ticks, with_notes
 from sailbench.icd.session import Control, End, Failure, Header, Ready, Snapshot
 
 _PARTING_S = 1.0
@@ -57,6 +57,7 @@ class GroundRole:
             sequence, batch = int(message["sequence"]), batch_of(message, self.header.layouts)
             if sequence < self._sequence:
                 raise ValueError("a repeated batch")
+            check_ticks(batch, self.header)
         except MALFORMED:
             self.link.connection.rejected += 1
             return

@@ -8,7 +8,7 @@ from typing import TypeVar
 from pydantic import ValidationError
 
 from sailbench.errors import BenchFailure, SailbenchError
-from sailbench.hil.roles.process import Process, in_background
+from sailbench.hil.roles.process import Process, in_background, log
 from sailbench.icd.link import BEAT, Connection
 from sailbench.icd.packing import MALFORMED, Map
 from sailbench.icd.session import End, Failure, Hello, Message, Role
@@ -45,6 +45,8 @@ class PlantLink:
         if error is not None and not isinstance(error, Ended):
             self.report(error)
         self.connection.close(300)
+        if rejected := self.connection.rejected:
+            log.warning("%s: dropped %d malformed messages from the plant", self.process.role, rejected)
         if isinstance(error, Ended) and error.end.outcome == "aborted":
             raise Failure(reason=error.end.reason, status=error.end.status or 3).error()
         return isinstance(error, Ended)
