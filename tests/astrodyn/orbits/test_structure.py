@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from papers import AU_KM, HALO_MU, LIGHTNESS_PER_M2, closed_loop, halo, planar
 
 from sailbench.astrodyn.orbits.inversion import Surface, invert_mirror, invert_surface
-from sailbench.astrodyn.orbits.riccati import held_multiplier
+from sailbench.astrodyn.orbits.regulator import held_multiplier
 from sailbench.astrodyn.orbits.sizing import Sizing
 from sailbench.astrodyn.orbits.structure import hessians, unit_gains, unstable_bands
 from sailbench.astrodyn.three_body import state_matrix

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from sailbench.astrodyn.cache import cached_arrays
-from sailbench.astrodyn.orbits.riccati import (
+from sailbench.astrodyn.orbits.regulator import (
     Linearised,
     Regulator,
     held_multiplier,

@@ -7,7 +7,7 @@ import pytest
 from papers import AU_KM, EIGHT_MU, eight, rates
 from scipy.integrate import solve_ivp
 
-from sailbench.astrodyn.orbits.riccati import Regulator, jacobians, nominal_controls
+from sailbench.astrodyn.orbits.regulator import Regulator, jacobians, nominal_controls
 from sailbench.errors import BadInput
 
 STEPS = 180
