@@ -1,3 +1,4 @@
+from contextlib import suppress
 from datetime import datetime
 
 import pytest
@@ -60,6 +61,16 @@ def test_an_epoch_as_shown_can_be_typed_back(moment):
     tdb_s = parse_epoch(f"{moment.isoformat()} TDB")
     assert tdb_s == pytest.approx((moment - datetime(2000, 1, 1, 12)).total_seconds(), abs=1e-5)
     assert parse_epoch(format_epoch(tdb_s)) == pytest.approx(tdb_s, abs=5.1e-4)
+
+
+@given(
+    st.sampled_from(["2016-12-31T23:59:60.5+00:00 UTC", "0001-01-01T00:00 TAI", "MJD 61406.25 (GPS)"]),
+    st.integers(0, 30),
+    st.text("0123456789-:.,TZ+ ", max_size=3) | st.text(max_size=2),
+)
+def test_a_mistyped_epoch_is_read_or_refused(typed, at, patch):
+    with suppress(BadInput):
+        assert abs(parse_epoch(typed[:at] + patch + typed[at + len(patch) :])) < 8000 * 366 * 86400
 
 
 @pytest.mark.parametrize(

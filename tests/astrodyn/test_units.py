@@ -1,4 +1,3 @@
-import codecs
 import math
 
 import pytest
@@ -6,8 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import constants
 
-from sailbench.astrodyn.text import decode_typed
-from sailbench.astrodyn.units import parse_nanoseconds, parse_quantity
+from sailbench.astrodyn.units import parse_nanoseconds, parse_quantity, unit_of
 from sailbench.errors import BadInput
 
 
@@ -33,6 +31,15 @@ from sailbench.errors import BadInput
         ("5e-5 /s", "1/s", 5e-5),
         ("3 m s⁻²", "km/s2", 3e-3),
         ("1 %/yr", "1/s", 0.01 / constants.Julian_year),
+        ("0,5 km", "km", 0.5),
+        ("0,500 km", "km", 0.5),
+        ("1,500,000 km", "km", 1.5e6),
+        ("1,234E-5", "", 1.234e-5),
+        ("10² km", "km", 100),
+        ("-1.314×10⁻⁷ N m", "N m", -1.314e-7),
+        ("0.5˚", "deg", 0.5),
+        ("\u200e2\u200b d", "d", 2),
+        ("2 1/s", "Hz", 2),
     ],
 )
 def test_quantities_as_people_type_them(text, unit, expected):
@@ -45,6 +52,10 @@ def test_quantities_as_people_type_them(text, unit, expected):
         (600, "s", 'write "600 s"'),
         ("1 km", "s", "wrong unit"),
         ("1,500 km", "km", '"1500 km" or "1.500 km"'),
+        ("1,50,0 km", "km", "does not start with a number"),
+        ("2 1 km", "km", "give one number"),
+        ("1·500 km", "km", "give one number"),
+        ("5² km", "km", "give one number"),
         ("nan km", "km", "not a finite number"),
         (math.inf, "", "not a finite number"),
         ("3 dayz", "s", 'did you mean "day"'),
@@ -77,29 +88,26 @@ def test_any_text_is_a_finite_number_or_a_message(text):
         assert str(error)
 
 
-@pytest.mark.parametrize(
-    ("mark", "encoding"),
-    [
-        (b"", "utf-8"),
-        (codecs.BOM_UTF8, "utf-8"),
-        (codecs.BOM_UTF16_LE, "utf-16-le"),
-        (codecs.BOM_UTF16_BE, "utf-16-be"),
-        (b"", "utf-16-le"),
-        (b"", "cp1252"),
-    ],
+@given(
+    st.integers(-(10**12), 10**12),
+    st.text("0123456789", min_size=1, max_size=6),
+    st.sampled_from([(",", "."), (".", ","), ("\u202f", ","), ("’", "."), ("", ",")]),
 )
-def test_text_as_editors_save_it(mark, encoding):
-    assert decode_typed(mark + 'a =\u00a0"5° µm²"\r\n'.encode(encoding)) == 'a = "5° µm²"\n'
+def test_a_number_in_any_countrys_form_is_read_or_called_ambiguous(whole, part, marks):
+    thousands, decimal = marks
+    text = f"{whole:,}".replace(",", thousands) + f"{decimal}{part} km"
+    if decimal == "," and 0 < abs(whole) < 1000 and len(part) == 3:
+        with pytest.raises(BadInput, match="ambiguous"):
+            parse_quantity(text, "km")
+    else:
+        assert parse_quantity(text, "km") == float(f"{whole}.{part}")
 
 
-def test_a_guessed_code_page_is_announced(caplog):
-    assert decode_typed("é\n".encode() + b"5\xb0", "mine.toml") == "é\n5°"
-    assert "line 2 of mine.toml is not UTF-8" in caplog.text
-
-
-@given(st.binary())
-def test_any_bytes_are_text_or_a_message(data):
-    try:
-        assert "\r" not in decode_typed(data)
-    except BadInput as error:
-        assert str(error)
+def test_the_unit_as_typed():
+    assert [unit_of(text) for text in ("2 Days", "86 m²", "1e3", "lqr", "2 x")] == [
+        "Days",
+        "m2",
+        "",
+        None,
+        None,
+    ]

@@ -6,13 +6,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sailbench.astrodyn.settings import dotted_values
 from sailbench.errors import BadInput
 from sailbench.hil.catalogue import built_in, scenario_text
-from sailbench.hil.document import parse_document
+from sailbench.hil.document import parse_document, parse_value
 from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import Scenario, load_scenario
 
-from support import fly, sailbench
+from support import fly, sailbench, sailbench_here
 
 
 @pytest.mark.parametrize(
@@ -32,6 +33,12 @@ from support import fly, sailbench
         ("sensors.position_noise=nan km", "sensors.position_noise: .*not a finite number"),
         ("sensors.position_noise=-1 km", "sensors.position_noise: .*at least 0 km"),
         ("sensors.position_noise=1,500 km", "sensors.position_noise: .*ambiguous"),
+        ("start.position_error=[1,500 km, 0 km, 0 km]", "start.position_error.0: .*ambiguous"),
+        ("seed=1,500", "seed: .*ambiguous"),
+        ("name=2027", "name: expected text in quotes"),
+        (r'reference.file="C:\temp\new.csv"', "use single quotes"),
+        ("reference={kind = periodic, file = ~no-such-user/a.csv}", "reference.file: cannot read"),
+        pytest.param(f"check.{'9' * 5000}=1", "check is a list of 3", id="a huge index"),
         ("sail.lightness=nan", "sail.lightness: .*not a finite number"),
         ("sail.mass=1 kg", "body.film_mass: must be less than sail.mass"),
         ("actuators.rcd.area=90 m2", "actuators.rcd.area: .*do not fit"),
@@ -61,7 +68,7 @@ def test_bad_input_is_status_2_and_leaves_nothing(tmp_path, change):
 
 
 def test_a_misspelt_scenario_gets_the_nearest_name():
-    assert 'did you mean "l1-hold"' in sailbench("run", "l1-hld", status=2).stderr
+    assert 'did you mean "l1-hold"' in sailbench_here("run", "l1-hld", status=2).stderr
 
 
 @pytest.mark.parametrize(
@@ -69,12 +76,42 @@ def test_a_misspelt_scenario_gets_the_nearest_name():
     [
         ("duration = 30 d", 'duration = "30 d"'),
         ("duration = “30 d”", "straight quotes"),
-        ("a = " + "[" * 5000, "nest"),
+        ("a = True", "a = true"),
+        ("a = 1,500", "ambiguous"),
+        ("```toml", "pasted"),
+        pytest.param("a = " + "[" * 5000, "nest", id="deep lists"),
+        pytest.param("a." * 400_000 + "a = 1", "nest", id="a deep key"),
     ],
 )
 def test_toml_mistakes_show_the_fix(text, words):
     with pytest.raises(BadInput, match=words):
         parse_document(text, "mine.toml")
+
+
+WORDS = st.sampled_from(["1 km", "-0.5 deg/s", "86 m2", "lqr", "2027-01-01 UTC", 3, -0.25])
+VALUES = st.recursive(
+    WORDS,
+    lambda items: st.lists(items, max_size=3) | st.dictionaries(st.sampled_from("abc"), items),
+    max_leaves=8,
+)
+
+
+def unquoted(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {unquoted(item)}" for key, item in value.items()) + "}"
+    return f"[{', '.join(map(unquoted, value))}]" if isinstance(value, list) else str(value)
+
+
+@given(VALUES)
+def test_a_value_on_the_command_line_needs_no_quotes(value):
+    assert parse_value(unquoted(value)) == value
+
+
+def test_options_are_read_in_an_ascii_locale(tmp_path):
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    options = "--duration=2\u00a0Days", "--set=sail.area=86 m²", "--set=check.2.limit=25°", "--in-process"
+    done = sailbench("run", "l1-hold", *options, "--json", env=ascii_only, cwd=tmp_path)
+    assert json.loads(done.stdout)["digest"] == fly("l1-hold", "duration=48h").summary["digest"]
 
 
 def test_an_oversized_file_is_refused(tmp_path):
@@ -96,9 +133,9 @@ def test_a_scenario_saved_on_windows_flies_the_same(tmp_path, encoding):
 
 
 def test_list_show_and_validate(tmp_path):
-    assert [each["name"] for each in json.loads(sailbench("list", "--json").stdout)] == list(built_in())
+    assert [each["name"] for each in json.loads(sailbench_here("list", "--json").stdout)] == list(built_in())
     (tmp_path / "mine.toml").write_text(sailbench("show", "l1-hold").stdout)
-    assert "25,920 ticks" in sailbench("validate", tmp_path / "mine.toml").stdout
+    assert "25,920 ticks" in sailbench_here("validate", tmp_path / "mine.toml").stdout
 
 
 @pytest.mark.parametrize("name", built_in())
@@ -120,11 +157,10 @@ def test_help_and_list_load_no_numerical_library(command):
     assert not loaded & {"numpy", "scipy", "numba", "zmq"}
 
 
-def dotted_keys(table, prefix=""):
-    for key, value in table.items() if isinstance(table, dict) else enumerate(table):
-        yield f"{prefix}{key}"
-        if isinstance(value, dict | list):
-            yield from dotted_keys(value, f"{prefix}{key}.")
+def every_key(scenario):
+    """Of each value, and of each table and list that holds one."""
+    paths = [key.split(".") for key, _ in dotted_values(load_scenario(scenario).resolved)]
+    return sorted({".".join(path[: depth + 1]) for path in paths for depth in range(len(path))})
 
 
 ODD_VALUES = [
@@ -150,7 +186,7 @@ ODD_VALUES = [
 
 @settings(max_examples=300)
 @given(
-    key=st.sampled_from(list(dotted_keys(load_scenario("l1-hold").resolved))),
+    key=st.sampled_from(every_key("l1-hold")),
     value=st.sampled_from(ODD_VALUES) | st.text(max_size=8),
 )
 def test_any_value_of_any_key_flies_or_is_refused(key, value):
@@ -171,4 +207,4 @@ def test_a_scenario_may_come_down_a_pipe(tmp_path):
 
 @pytest.mark.parametrize("flag", ["--board", "--out"])
 def test_an_unset_shell_variable_is_refused(tmp_path, flag):
-    assert "empty" in sailbench("run", "l1-hold", flag, "", status=2, cwd=tmp_path).stderr
+    assert "empty" in sailbench_here("run", "l1-hold", flag, "", status=2, cwd=tmp_path).stderr

@@ -4,7 +4,7 @@ import importlib
 import math
 import pkgutil
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import (
@@ -20,7 +20,7 @@ from pydantic import (
     model_validator,
 )
 
-from sailbench.astrodyn.units import parse_nanoseconds, parse_quantity
+from sailbench.astrodyn.units import YEAR_S, parse_nanoseconds, parse_quantity, split_quantity
 from sailbench.errors import BadInput, suggest
 
 _UNIT_SUFFIX = re.compile(r"(?:_per)?(?:_(?:km|m|s|ns|rad|kg|n|hz|pa|yr)[2-5]?)+$")
@@ -29,6 +29,12 @@ _LIMIT_WORDS = {
     "greater_than_equal": "at least",
     "less_than": "less than",
     "less_than_equal": "at most",
+}
+_EXPECTED = {
+    **dict.fromkeys(("model_type", "dict_type"), "a table of keys"),
+    **dict.fromkeys(("tuple_type", "list_type"), "a list in square brackets"),
+    **dict.fromkeys(("int_type", "int_parsing", "int_from_float"), "a whole number, in digits and unquoted"),
+    "string_type": "text in quotes",
 }
 
 
@@ -135,7 +141,7 @@ def _span_ns(value: object) -> int:
         raise BadInput(f'"{value}" is negative; a time here is zero or more')
     if time_ns == 0 and parse_quantity(value, "s") != 0:
         raise BadInput(f'"{value}" is less than the 1 ns that the clock counts')
-    if time_ns > 250 * 31_557_600 * 10**9:
+    if time_ns > 250 * int(YEAR_S) * 10**9:
         raise BadInput(f'"{value}" is more than 250 yr, the longest time that the clock counts')
     return time_ns
 
@@ -191,6 +197,34 @@ class FoundIn:
         return handler(Annotated[source, BeforeValidator(self._read), PlainSerializer(Table.as_typed)])
 
 
+def dotted_values(table: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """Each plain value in nested tables and lists, under its dotted key. An empty one counts as a value."""
+    if isinstance(table, dict | list) and table:
+        for step, item in table.items() if isinstance(table, dict) else enumerate(table):
+            yield from dotted_values(item, f"{key}.{step}" if key else str(step))
+    else:
+        yield key, table
+
+
+def _problem(error: Mapping[str, Any]) -> str:
+    """One of pydantic's own errors, in a user's words."""
+    kind, value = error["type"], error["input"]
+    if kind == "missing":
+        return "missing; this has no default"
+    if kind == "literal_error":
+        choices = re.findall(r"'([^']*)'", error["ctx"]["expected"]) or [error["ctx"]["expected"]]
+        return f'"{value}" is not known; {suggest(str(value), choices)}'
+    if kind in ("int_type", "int_parsing", "float_parsing") and isinstance(value, str) and "," in value:
+        try:
+            split_quantity(value)
+        except BadInput as ambiguous:
+            return str(ambiguous)
+    if kind in _EXPECTED:
+        return f"expected {_EXPECTED[kind]}, not {value!r:.60}"
+    problem = error["msg"].replace("Input should", "should").replace("Tuple", "the list")
+    return f"{problem.replace(' after validation', '')} (it is {value!r:.60})"
+
+
 def explain(failure: ValidationError) -> list[str]:
     """Each mistake as "dotted.key: what is wrong". Items of a list are numbered from 0."""
     lines = []
@@ -198,20 +232,8 @@ def explain(failure: ValidationError) -> list[str]:
         path, cause = [str(step) for step in error["loc"]], error.get("ctx", {}).get("error")
         if isinstance(cause, KeyProblem):
             path, problem = [*path, cause.key], cause.problem
-        elif cause is not None:
-            problem = str(cause)
-        elif error["type"] == "missing":
-            problem = "missing; this has no default"
-        elif error["type"] == "literal_error":
-            choices = re.findall(r"'([^']*)'", error["ctx"]["expected"]) or [error["ctx"]["expected"]]
-            problem = f'"{error["input"]}" is not known; {suggest(str(error["input"]), choices)}'
-        elif error["type"] in ("model_type", "dict_type"):
-            problem = f"expected a table of keys, not {error['input']!r}"
-        elif error["type"] in ("tuple_type", "list_type"):
-            problem = f"expected a list in square brackets, not {error['input']!r}"
         else:
-            problem = f"{error['msg'].replace('Input should', 'should').replace('Tuple', 'the list')}"
-            problem += f" (it is {error['input']!r:.60})"
+            problem = _problem(error) if cause is None else str(cause)
         lines.append(f"{'.'.join(path)}: {problem}" if path else problem)
     return lines
 

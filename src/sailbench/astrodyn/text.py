@@ -1,7 +1,11 @@
-"""The one place where a file that a person typed or saved becomes text."""
+"""The one place where what a person typed or saved, in a file or an option, becomes plain text."""
 
 import codecs
+import locale
 import logging
+import re
+import unicodedata
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -14,7 +18,16 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SPACES = {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x200B: None, 0xFEFF: None}
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_ODD_SPACES = (0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000)
+_INVISIBLE = (0xAD, 0x200B, 0x200E, 0x200F, *range(0x202A, 0x202F), 0x2060, 0xFEFF)
+_SPACES = dict.fromkeys(_ODD_SPACES, " ") | dict.fromkeys(_INVISIBLE)
+_DEGREE_SIGNS = re.compile("[°º˚]")
+_SYMBOLS = str.maketrans({"μ": "u"} | dict.fromkeys("−–‐‒", "-") | dict.fromkeys("·⋅∙×", "*"))
+_POWER_OF_A_NUMBER = re.compile("(?<=[0-9])(?=[⁺⁻⁰¹²³⁴-⁹])")
+# What Python puts in place of each byte that it cannot decode.
+_ESCAPED_BYTES = range(0xDC80, 0xDD00)
+_WESTERN = ("ascii", "utf-8", "iso8859-1", "iso8859-15", "cp1252")
 
 
 @cache
@@ -22,18 +35,49 @@ def _warn(text: str) -> None:
     logging.getLogger("sailbench").warning("warning: %s", text)
 
 
-def _decode_legacy(data: bytes, source: str, first_bad_byte: int) -> str:
-    """No file says which code page it is in, so the guess is made aloud."""
-    line = data.count(b"\n", 0, first_bad_byte) + 1
-    _warn(f"line {line} of {source} is not UTF-8, and was read as Windows-1252; save it as UTF-8 to be sure")
-    escaped = data.decode("utf-8", errors="surrogateescape")
-    return escaped.translate(
-        {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-    )
+def _unescape(text: str) -> str:
+    """Read each escaped byte as Windows-1252."""
+    return text.translate({code: bytes([code & 0xFF]).decode("cp1252", "replace") for code in _ESCAPED_BYTES})
+
+
+def _decode_legacy(data: bytes) -> tuple[str, str]:
+    """The text, and the code page guessed for it: this machine's own, or else Windows-1252."""
+    with suppress(LookupError, UnicodeDecodeError):
+        own = codecs.lookup(locale.getencoding()).name
+        if own not in _WESTERN:
+            return data.decode(own), own
+    return _unescape(data.decode("utf-8", "surrogateescape")), "Windows-1252"
+
+
+def decode_option(text: str) -> str:
+    """An option as it was typed, even if the terminal's encoding is not the locale's."""
+    if text.isascii():
+        return text
+    with suppress(UnicodeEncodeError):
+        text = _unescape(text.encode("utf-8", "surrogateescape").decode("utf-8", "surrogateescape"))
+    return text.translate(_SPACES)
+
+
+def plain_text(text: str) -> str:
+    """Fold what word processors and keyboards put in: no-break spaces, µ, ², °, a true minus sign."""
+    if not text.isascii():
+        text = _DEGREE_SIGNS.sub(" deg", decode_option(text))
+        text = _POWER_OF_A_NUMBER.sub("^", text)  # or 10² would fold to 102
+        text = unicodedata.normalize("NFKC", text).translate(_SYMBOLS)
+    return " ".join(text.split())
+
+
+def typed_path(text: str) -> Path:
+    """A path, with ~ expanded if it names a home."""
+    with suppress(RuntimeError):
+        return Path(text).expanduser()
+    return Path(text)
 
 
 def decode_typed(data: bytes, source: str = "the file") -> str:
-    """Text with plain spaces and line ends. What is neither marked nor UTF-8 is taken as Windows-1252."""
+    """Text with plain spaces and line ends. No file names its code page, so a guess is made aloud."""
+    if data.startswith(_WORKBOOKS):
+        raise BadInput("it is a workbook or an archive, not a text file; save it as CSV or plain text")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and 0 in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -42,9 +86,12 @@ def decode_typed(data: bytes, source: str = "the file") -> str:
     except UnicodeDecodeError as error:
         if encoding is not None:
             raise BadInput(f"it starts as {encoding} text but is damaged; save it again as UTF-8") from None
-        text = _decode_legacy(data, source, error.start)
+        (text, encoding), line = _decode_legacy(data), data.count(b"\n", 0, error.start) + 1
+        _warn(
+            f"line {line} of {source} is not UTF-8, and was read as {encoding}; save it as UTF-8 to be sure"
+        )
     if "\0" in text:
-        raise BadInput("it is not a text file")
+        raise BadInput("it holds a zero byte, so it is not a text file; save it as UTF-8 text")
     return text.replace("\r\n", "\n").replace("\r", "\n").translate(_SPACES).rstrip("\x1a")
 
 
@@ -58,5 +105,5 @@ def read_typed_file(path: Path, most_bytes: int = 64 * 2**20) -> str:
         return decode_typed(data, str(path))
     except OSError as error:
         raise BadInput(f"cannot read {path}: {error.strerror}") from None
-    except BadInput as error:
+    except ValueError as error:  # a refusal above, or a name that the system cannot take
         raise BadInput(f"cannot read {path}: {error}") from None

@@ -2,16 +2,17 @@
 
 import math
 import re
-import unicodedata
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
+from sailbench.astrodyn.text import plain_text
 from sailbench.errors import BadInput, suggest
 
 AU_KM = 149_597_870.7
 DAY_S = 86_400.0
 YEAR_S = 365.25 * DAY_S
+SUN_RADIUS_KM, EARTH_RADIUS_KM, MOON_RADIUS_KM = 695_700.0, 6378.137, 1737.4
 SOLAR_PRESSURE_PA = 4.563e-6  # on an absorber at 1 au (Niccolai et al.)
 
 
@@ -69,16 +70,11 @@ _UNITS = {
 _CASE_MATTERS = {"mm", "ms", "mg", "mn", "nm", "ns", "nn", "mns", "mnm", "nnm"}
 _FOLDED = {name.lower(): unit for name, unit in _UNITS.items() if name.lower() not in _CASE_MATTERS}
 
-_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3}(?![0-9]))?")
+_DIGIT_GAP = re.compile(r"(?<=[0-9])[ _'’](?=[0-9]{3}(?![0-9]))")
+_POWER_OF_TEN = re.compile(r"^([+-]?)(?:([0-9.,]+) ?[x*] ?)?10\^(?=[+-]?[0-9])")
+_NUMBER = re.compile(r"([+-]?)(\.?[0-9][0-9.,]*)([eE][+-]?[0-9]{1,3}(?![0-9]))?")
 _FACTOR = re.compile(r"([A-Za-z%]+|1)(?:\^?(-?[0-9]))?")
 _LONGEST_QUANTITY = 100
-
-
-def plain_text(text: str) -> str:
-    """Fold what word processors and keyboards put in: no-break spaces, µ, ², °, a true minus sign."""
-    text = text.replace("°", " deg").replace("º", " deg")
-    text = unicodedata.normalize("NFKC", text)
-    return " ".join(text.translate({0x3BC: "u", 0x2212: "-", 0x2013: "-", 0xB7: " ", 0x22C5: " "}).split())
 
 
 def _named_unit(name: str) -> Unit:
@@ -100,7 +96,7 @@ def parse_unit(text: str) -> Unit:
             raise BadInput(f'the unit "{text}" has nothing after a "/"')
         for factor in factors:
             match = _FACTOR.fullmatch(factor)
-            if match is None:
+            if match is None or (match[1] == "1" and len(factors) > 1):
                 raise BadInput(f'"{factor}" is not a unit; give one number, and then its unit')
             unit = _named_unit(match[1])
             power = int(match[2] or 1) * (-1 if index else 1)
@@ -109,23 +105,43 @@ def parse_unit(text: str) -> Unit:
     return Unit(size, powers)
 
 
-def _split(text: str, unit: str) -> tuple[str, str]:
-    """A quantity's number and its unit, as text."""
+def _with_a_point(digits: str) -> str | None:
+    """Digits with the commas and points of any country, as Python writes them. None if no country does."""
+    if digits.count(",") + digits.count(".") <= 1:
+        return None if digits.endswith(",") else digits.replace(",", ".")
+    for thousands, decimal in (",.", ".,"):
+        if re.fullmatch(rf"[1-9][0-9]{{0,2}}([{thousands}][0-9]{{3}})+([{decimal}][0-9]+)?", digits):
+            return digits.replace(thousands, "").replace(decimal, ".")
+    return None
+
+
+def split_quantity(text: str, unit: str = "") -> tuple[str, str]:
+    """A quantity's number, as Python writes it, and its unit. `unit` is only for the example in a message."""
+    text = plain_text(text)
     if len(text) > _LONGEST_QUANTITY:
         raise BadInput(f"a quantity has at most {_LONGEST_QUANTITY} characters")
     if re.match(r"[+-]?(nan|inf)", text, re.IGNORECASE):
         raise BadInput(f'"{text}" is not a finite number')
-    if comma := re.match(r"([+-]?[0-9]+),([0-9]+)(.*)", text):
-        whole, part, rest = comma.groups()
+    compact = _POWER_OF_TEN.sub(lambda ten: f"{ten[1]}{ten[2] or 1}e", _DIGIT_GAP.sub("", text))
+    match = _NUMBER.match(compact)
+    if match is None or (digits := _with_a_point(match[2])) is None:
+        raise BadInput(f'"{text}" does not start with a number; write it like "{f"1.5 {unit}".strip()}"')
+    if re.fullmatch(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}", match[0]):
         raise BadInput(
             f'"{text}" is ambiguous, since a comma marks thousands in some countries and decimals in '
-            f'others; write "{whole}{part}{rest}" or "{whole}.{part}{rest}"'
+            f'others; write "{text.replace(",", "", 1)}" or "{text.replace(",", ".", 1)}"'
         )
-    text = re.sub(r"(?<=[0-9])[ _](?=[0-9]{3}(?![0-9]))", "", text)
-    number = _NUMBER.match(text)
-    if number is None:
-        raise BadInput(f'"{text}" does not start with a number; write it like "{f"1 {unit}".strip()}"')
-    return number[0], text[number.end() :].strip()
+    return f"{match[1]}{digits}{match[3] or ''}", compact[match.end() :].strip()
+
+
+def unit_of(text: str) -> str | None:
+    """The unit in which a quantity was typed: "" for a bare number, and None if the text is no quantity."""
+    try:
+        _, unit = split_quantity(text)
+        parse_exact(text, unit)
+    except BadInput:
+        return None
+    return unit
 
 
 def parse_exact(value: object, unit: str) -> Fraction:
@@ -133,7 +149,7 @@ def parse_exact(value: object, unit: str) -> Fraction:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise BadInput(f'expected a quantity such as "{f"1 {unit}".strip()}", not {value!r}')
     text = plain_text(str(value))
-    number, typed = _split(text, unit)
+    number, typed = split_quantity(text, unit)
     wanted = parse_unit(unit)
     if not typed and any(wanted.powers):
         raise BadInput(f'{text} has no unit; write "{number} {unit}"')

@@ -3,7 +3,7 @@
 import tomllib
 from pathlib import Path
 
-from sailbench.astrodyn.text import read_typed_file
+from sailbench.astrodyn.text import read_typed_file, typed_path
 from sailbench.errors import BadInput, suggest
 
 _FOLDER = Path(__file__).parent / "scenarios"
@@ -26,7 +26,9 @@ def locate(scenario: str) -> Path:
     """A built-in name wins over a file of the same name; write ./NAME for the file."""
     if scenario in (known := built_in()):
         return known[scenario]
-    path = Path(scenario).expanduser()
+    if not scenario:
+        raise BadInput("the scenario's name is empty; `sailbench list` shows the built-in scenarios")
+    path = typed_path(scenario)
     try:
         if path.is_dir() and (path / "scenario.toml").is_file():
             return path / "scenario.toml"

@@ -3,15 +3,24 @@
 import re
 import tomllib
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import date, time
 from pathlib import Path
 from typing import Any
 
-from sailbench.astrodyn.units import plain_text
+from sailbench.astrodyn.text import decode_option, plain_text, typed_path
 from sailbench.errors import BadInput
 
 Document = dict[str, Any]
 MOST_NESTING = 16
+# tomllib's time and memory grow with the square of a key's length, so a very long one is refused unread.
+_ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){64}""")
+_TOKEN = re.compile(r""""(?:\\.|[^"\\])*"|'[^']*'|.""", re.DOTALL)
+# An unquoted item such as 1,500 km. A bare number cannot stand beside a quantity, so its comma parts nothing.
+_QUANTITY_WITH_COMMA = re.compile(
+    r"(?:^|(?<=[,=]))\s*([+-]?\d+(?:,\d+|(?:,\d{3})+) ?[a-df-zA-DF-Zµμ°][^,\]}]*)"
+)
+_BACKSLASH_HINT = "for a backslash, use single quotes: 'C:\\folder'"
 
 
 def _tidy(value: Any, depth: int = 0) -> Any:
@@ -26,17 +35,25 @@ def _tidy(value: Any, depth: int = 0) -> Any:
 
 
 def _hint(line: str) -> str:
+    """How to mend a line that is not TOML."""
     if re.search("[“”„‘’]", line):
         return 'use straight quotes (") in place of curly ones'
-    if re.search(r"=\s*[+-]?\d+,\d", line):
-        return "write a number with a decimal point and no commas"
+    if line.startswith("```"):
+        return "delete the ``` lines that came with the pasted text"
     if bare := re.match(r"\s*([\w.-]+)\s*=\s*([^\s\"'\[{#][^#]*)", line):
-        return f'text and quantities need quotes: {bare[1]} = "{bare[2].strip()}"'
-    return "for a backslash, use single quotes: 'C:\\folder'" if "\\" in line else ""
+        key, value = bare[1], bare[2].strip()
+        if value.lower() in ("true", "false"):
+            return f"write it in lower case: {key} = {value.lower()}"
+        if re.fullmatch(r"[+-]?[\d.]+,[\d.,eE+-]+", value):
+            return "a comma is ambiguous; write a number with a decimal point and no thousands separator"
+        return f'text and quantities need quotes: {key} = "{value}"'
+    return _BACKSLASH_HINT if "\\" in line else ""
 
 
 def parse_document(text: str, source: str) -> Document:
     try:
+        if _ENDLESS_KEY.search(text):
+            raise RecursionError
         document: Document = _tidy(tomllib.loads(text))
     except RecursionError:
         raise BadInput(f"{source}: tables and lists may nest {MOST_NESTING} deep at most") from None
@@ -50,15 +67,50 @@ def parse_document(text: str, source: str) -> Document:
     return document
 
 
-def parse_value(text: str) -> Any:
-    """A value typed on a command line: TOML if it is that, or else text. A list's items need no quotes."""
-    text = text.strip()
-    try:
-        return parse_document(f"value = {text}", "")["value"]
-    except BadInput:
-        if text.startswith("[") and text.endswith("]") and "[" not in text[1:]:
-            return [parse_value(item) for item in text[1:-1].split(",") if item.strip()]
+def split_values(text: str) -> tuple[str, ...]:
+    """Split at the commas that are outside brackets and quotes."""
+    values, depth = [""], 0
+    for token in _TOKEN.findall(text):
+        depth += (token in "[{(") - (token in "]})")
+        if token == "," and depth == 0:
+            values.append("")
+        else:
+            values[-1] += token
+    stripped = tuple(value.strip() for value in values)
+    if depth or not all(stripped):
+        raise BadInput("a bracket is not closed" if depth else "a value is missing")
+    return stripped
+
+
+def parse_value(text: str, depth: int = 0) -> Any:
+    """A value typed on a command line: TOML if it is that, or else text, which needs no quotes anywhere."""
+    text = decode_option(text).strip()
+    with suppress(BadInput):
+        if list(document := parse_document(f"value = {text}", "")) == ["value"]:
+            return document["value"]
+    brackets = text[:1] + text[-1:]
+    if brackets not in ("[]", "{}") or depth >= MOST_NESTING:
         return text
+    try:
+        items = split_values(_QUANTITY_WITH_COMMA.sub(r'"\1"', text[1:-1]).rstrip(", "))
+    except BadInput:
+        return text
+    if brackets == "[]":
+        return [parse_value(item, depth + 1) for item in items]
+    if not all("=" in item for item in items):
+        return text
+    pairs = (item.split("=", 1) for item in items)
+    return {key.strip(" \"'"): parse_value(value, depth + 1) for key, value in pairs}
+
+
+def plain_key(key: str) -> str:
+    """A dotted key in its one spelling: check[0].limit is check.0.limit."""
+    return re.sub(r"\[(\d+)\]", r".\1", plain_text(key))
+
+
+def is_file_key(key: str) -> bool:
+    """Whether a key, dotted or not, holds a path: it is named `file`, or ends in `_file`."""
+    return re.split(r"[._]", key)[-1] == "file"
 
 
 def split_setting(setting: str) -> tuple[str, Any]:
@@ -70,7 +122,7 @@ def split_setting(setting: str) -> tuple[str, Any]:
 
 def set_key(document: Document, key: str, value: Any, defaults: Callable[[], Document] = dict) -> None:
     """Set a dotted key. A number in it picks an item of a list, from 0; one past the end adds an item."""
-    steps = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+    steps = plain_key(key).split(".")
     if len(steps) > MOST_NESTING or not all(steps):
         raise BadInput(f'"{key}" is not a key; write one like clock.period')
     holder: Any = document
@@ -78,12 +130,13 @@ def set_key(document: Document, key: str, value: Any, defaults: Callable[[], Doc
         path, following = ".".join(steps[:depth]), steps[depth + 1 : depth + 2]
         place: str | int = step
         if isinstance(holder, list):
-            if not step.isdecimal() or int(step) > len(holder):
+            if not re.fullmatch(r"\d{1,9}", step) or int(step) > len(holder):
                 raise BadInput(
                     f"{key}: {path} is a list of {len(holder)}; pick an item by its number, as in {path}.0"
                 )
             place = int(step)
-            holder += [{}] * (place == len(holder))
+            if place == len(holder):
+                holder.append({})
         elif not isinstance(holder, dict):
             raise BadInput(f"{key}: {path} is a value, so it has no keys")
         elif following and step not in holder:
@@ -101,12 +154,14 @@ def _default_list(defaults: Any, steps: list[str]) -> list[Any]:
 
 
 def anchor_files(table: Any, folder: Path) -> None:
-    """Make each key that is named `file` or ends in `_file` an absolute path, starting from `folder`."""
+    """Make each path absolute, starting from `folder`."""
     for key, value in table.items() if isinstance(table, dict) else enumerate(table):
         if isinstance(value, dict | list):
             anchor_files(value, folder)
-        elif isinstance(value, str) and value and str(key).rpartition("_")[2] == "file":
-            table[key] = str((folder / Path(value).expanduser()).absolute())
+        elif isinstance(value, str) and value and is_file_key(str(key)):
+            if re.search(r"[\0-\x1f]", value):
+                raise BadInput(f"{key}: {value!r} holds a control character; {_BACKSLASH_HINT}")
+            table[key] = str((folder / typed_path(value)).absolute())
 
 
 def overlay(defaults: Any, typed: Any) -> Any:

@@ -6,7 +6,8 @@ from datetime import date, datetime, timedelta
 from fractions import Fraction
 from functools import lru_cache
 
-from sailbench.astrodyn.units import DAY_S, plain_text
+from sailbench.astrodyn.text import plain_text
+from sailbench.astrodyn.units import DAY_S
 from sailbench.errors import BadInput, import_extra, suggest
 
 J2000_JD = 2_451_545
