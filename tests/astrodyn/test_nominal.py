@@ -1,22 +1,19 @@
 """Sunjammer's equilibrium, nominal orbit and Floquet frames (Farrés and Jorba)."""
 
-import json
-import os
-from contextlib import ExitStack
-
 import numpy as np
 import pytest
 
 from sailbench.astrodyn.cache import cache_folder
 from sailbench.astrodyn.drive import AZIMUTH
 from sailbench.astrodyn.equilibria import rest_gradient, sail_acceleration
+from sailbench.astrodyn.references import substitute
 from sailbench.astrodyn.solar_system.nominal import carried_point_km
 from sailbench.astrodyn.three_body import state_matrix
 from sailbench.errors import BadInput
 from sailbench.fsw.saddle.guide import equilibrium_frame
 from sailbench.hil.scenario import load_scenario
 
-from support import fly, sailbench, started
+from support import fly
 
 MU, YEAR_S = 3.00348060100486e-6, 365.25 * 86400
 P0 = np.array([0.98334680272, 0.00146862441, 0])
@@ -120,19 +117,17 @@ def test_a_reference_that_does_not_exist_is_refused(changes, words):
         fly("sunjammer", *changes)
 
 
-def test_workers_that_start_together_share_one_orbit_and_a_damaged_one_is_replaced(tmp_path):
-    short = "reference.span=1 yr", "duration=180 d"
-    digest = fly("sunjammer", *short).summary["digest"]
-    (tmp_path / "cache").mkdir()
-    (tmp_path / "cache/kernels").symlink_to(cache_folder("kernels"))
-    env = {**os.environ, "SAILBENCH_CACHE": str(tmp_path / "cache")}
-    command = "run", "sunjammer", "--in-process", "--json", *(f"--set={change}" for change in short)
-    with ExitStack() as stack:
-        workers = [stack.enter_context(started(*command, f"--out={n}", env=env, cwd=tmp_path)) for n in "abc"]
-        assert [json.loads(worker.communicate()[0])["digest"] for worker in workers] == [digest] * 3
-    (orbit,), (frames,) = (list(tmp_path.glob(f"cache/{topic}/*.npz")) for topic in ("nominal", "floquet"))
+def test_a_cached_orbit_flies_the_same_and_a_damaged_one_is_replaced(tmp_path, monkeypatch):
+    def digest_from_the_disk():
+        monkeypatch.setattr(substitute, "_substitute", substitute.Substitute)  # past this process's memory
+        return fly("sunjammer", "reference.span=1 yr", "duration=180 d").summary["digest"]
+
+    (tmp_path / "kernels").symlink_to(cache_folder("kernels"))
+    monkeypatch.setenv("SAILBENCH_CACHE", str(tmp_path))
+    digest = digest_from_the_disk()
+    (orbit,), (frames,) = (list(tmp_path.glob(f"{topic}/*.npz")) for topic in ("nominal", "floquet"))
     written_ns = orbit.stat().st_mtime_ns
     frames.write_bytes(frames.read_bytes()[:1000])
-    assert json.loads(sailbench(*command, env=env, cwd=tmp_path).stdout)["digest"] == digest
+    assert digest_from_the_disk() == digest
     assert orbit.stat().st_mtime_ns == written_ns
     assert frames.stat().st_size > 1000

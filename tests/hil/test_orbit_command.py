@@ -7,13 +7,11 @@ import shutil
 import numpy as np
 import pytest
 from scipy.optimize import brentq
-from typer.testing import CliRunner
 
 from sailbench.errors import BadInput
-from sailbench.hil.cli import build_app
 from sailbench.hil.scenario import load_scenario
 
-from support import ROOT, fly, sailbench
+from support import ROOT, fly, sailbench, sailbench_here
 
 JPL = ROOT / "tests/astrodyn/orbits/jpl-halo.csv"
 MU = 1.215058560962404e-2
@@ -21,9 +19,7 @@ HALO = ["--mu", MU, "--state=0.82339,0,0.00099,0,0.12634,0", "--period", "2.743"
 
 
 def orbit(*arguments, status=0):
-    result = CliRunner().invoke(build_app(), ["orbit", *map(str, arguments)], catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result.stdout
+    return sailbench_here("orbit", *arguments, status=status).stdout
 
 
 def as_json(*arguments, **options):
@@ -39,7 +35,7 @@ def test_correct_keeps_its_contract():
     assert result["stability_index"] == pytest.approx(1180.40653, rel=1e-6)
     assert len(result["multipliers"]) == 6
 
-    failed = sailbench("orbit", "correct", *HALO[:-1], "0.2", "--json", status=2)
+    failed = sailbench_here("orbit", "correct", *HALO[:-1], "0.2", "--json", status=2)
     assert not failed.stdout and "does not converge" in failed.stderr
 
 
@@ -88,6 +84,14 @@ def test_a_family_member_becomes_a_reference(tmp_path):
     assert flight.summary["position_error_km"]["max"] < 6
     file.unlink()
     assert fly(tmp_path / "scenario.toml").summary["digest"] == flight.summary["digest"]
+
+
+def test_a_row_keeps_the_sails_optics(tmp_path):
+    grey = "eight-c", "--set", "sail.reflectivity=0.97"
+    (tmp_path / "grey.csv").write_text(orbit("correct", *grey, "--csv"))
+    (tmp_path / "again.csv").write_text(orbit("catalogue", tmp_path / "grey.csv", "--csv"))
+    written, read = as_json("correct", *grey), as_json("correct", tmp_path / "again.csv")
+    assert read["state"] == pytest.approx(written["state"], abs=1e-11)
 
 
 def test_a_scenario_finds_its_catalogue_beside_it(tmp_path):
@@ -142,7 +146,14 @@ def test_each_command_gives_a_table_a_plot_json_and_csv(arguments, expected, tmp
     assert rows and all(len(row) == len(header) for row in rows)
 
 
-@pytest.mark.parametrize("state", ["[0.82339, 0, 0.00099, 0, 0.12634, 0]", "0.82339 0 9.9E−4 0 .12634 -0"])
+@pytest.mark.parametrize(
+    "state",
+    [
+        "[0.82339, 0, 0.00099, 0, 0.12634, 0]",
+        "0.82339 0 9.9E−4 0 .12634 -0",
+        "0,82339; 0; 0,00099; 0; 0,12634; 0",
+    ],
+)
 def test_a_state_as_people_paste_it(state):
     assert (
         as_json("correct", "--mu", "earth-moon", "--state", state, "--period", "12.16 d")["state"][2]
@@ -162,6 +173,12 @@ def test_a_state_as_people_paste_it(state):
         (["correct", *HALO, "--plot", "orbit.png"], "must be a .html file"),
         (["correct", JPL, "--id", 3], "nearest is 1147"),
         (["coverage", "--mu", "0.1", "--around", "L2"], "give --length"),
+        (
+            ["transfer", "--mu", "0.1", "--around", "L2", "--length", "1e5 km", "--time", "1 d"],
+            "give --radius",
+        ),
+        (["correct", "--mu", "0.1", "--around", "L2", "--period", "2,743"], "ambiguous"),
+        (["correct", "--json", "--csv"], "choose one"),
         (["coverage", "eight-b", "--craft", 0], "craft"),
         (["sweep", "eight-b"], "faces the Sun"),
         (["sweep", "halo-flaps", "--step", 0], "--step above 0"),
@@ -169,5 +186,4 @@ def test_a_state_as_people_paste_it(state):
     ],
 )
 def test_bad_input_names_its_cause(arguments, cause):
-    with pytest.raises(BadInput, match=cause):
-        orbit(*arguments)
+    assert cause in sailbench_here("orbit", *arguments, status=2).stderr

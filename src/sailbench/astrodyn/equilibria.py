@@ -3,21 +3,20 @@
 import numpy as np
 
 from sailbench.astrodyn.compiled import kernel
-from sailbench.astrodyn.radiation import pointed_normal, sail_push
+from sailbench.astrodyn.radiation import pointed_push
 from sailbench.astrodyn.three_body import natural_acceleration
 from sailbench.errors import BadInput
 
 POINTS = ("L1", "L2", "L3", "L4", "L5")
-_STAGES = 20
+_STAGES, _MOST_ITERATIONS = 20, 40
+_BALANCED, _ROUNDING = 1e-11, 2e-15  # of the acceleration that is left
 
 
 @kernel
 def sail_acceleration(mu: float, pointing: int, drive: np.ndarray, position: np.ndarray) -> np.ndarray:
     """The acceleration of a sail at rest, in the problem's units."""
     x, y, z = position[0], position[1], position[2]
-    distance = np.sqrt((x + mu) ** 2 + y * y + z * z)
-    sun_hat = (x + mu) / distance, y / distance, z / distance
-    push = sail_push(drive, (1.0 - mu) / distance**2, sun_hat, pointed_normal(pointing, drive, sun_hat))
+    push = pointed_push(pointing, drive, 1.0 - mu, x + mu, y, z)
     natural = natural_acceleration(mu, x, y, z, 0.0, 0.0)
     return np.array([natural[0] + push[0], natural[1] + push[1], natural[2] + push[2]])
 
@@ -53,14 +52,14 @@ def find_equilibrium(mu: float, point: str, pointing: int, drive: np.ndarray) ->
     staged = drive.copy()
     for share in np.linspace(0.0, 1.0, _STAGES + 1) ** 2:
         staged[:3] = share * drive[:3]
-        for _ in range(40):
+        for _ in range(_MOST_ITERATIONS):
             residual = sail_acceleration(mu, pointing, staged, position)
-            if np.abs(residual).max() < (2e-15 if share == 1.0 else 1e-11):
+            if np.abs(residual).max() < (_ROUNDING if share == 1.0 else _BALANCED):
                 break
             change = np.linalg.solve(rest_gradient(mu, pointing, staged, position), -residual)
             room = 0.25 * np.linalg.norm(position - [1.0 - mu, 0.0, 0.0])
             position = position + change * min(1.0, room / np.linalg.norm(change))
-        if not np.abs(sail_acceleration(mu, pointing, staged, position)).max() < 1e-11:
+        if not np.abs(sail_acceleration(mu, pointing, staged, position)).max() < _BALANCED:
             raise BadInput(
                 f"the equilibria that start at {point} end before lightness {staged[:3].sum():.4g} "
                 "at this sail angle; lower the lightness or the angle"

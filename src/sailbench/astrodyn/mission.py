@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from sailbench.astrodyn.drive import AZIMUTH, ELEVATION, SLOTS
+from sailbench.astrodyn.drive import AZIMUTH, ELEVATION, POINTINGS, SLOTS
 from sailbench.astrodyn.placement import Placement
 from sailbench.astrodyn.settings import (
     FoundIn,
@@ -100,6 +100,15 @@ class Sail(Part):
     @abstractmethod
     def lightness_parts(self) -> tuple[float, float, float]:
         """The drive's ALONG_SUN, SPECULAR and DIFFUSE slots. Their sum is the lightness number."""
+
+    @property
+    def design_pointing_name(self) -> str:
+        """What the angles are measured from on the reference, where a rigid body rests in the frame."""
+        return "frame" if self.pointing == "body" else self.pointing
+
+    @property
+    def design_pointing(self) -> int:
+        return POINTINGS[self.design_pointing_name]
 
     def nominal_drive(self) -> np.ndarray:
         drive = np.zeros(len(SLOTS))

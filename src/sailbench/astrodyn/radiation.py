@@ -55,3 +55,12 @@ def sail_push(drive: np.ndarray, sun_gravity: float, sun_hat: Vector, normal: Ve
         along_sun * sun_hat[1] + along_normal * normal[1],
         along_sun * sun_hat[2] + along_normal * normal[2],
     )
+
+
+@helper
+def pointed_push(pointing: int, drive: np.ndarray, sun_gm: float, x: float, y: float, z: float) -> Vector:
+    """The push at (x, y, z) from the Sun on a sail that its two angles point, in the units of `sun_gm`."""
+    distance = math.sqrt(x * x + y * y + z * z)
+    sun_hat = x / distance, y / distance, z / distance
+    normal = pointed_normal(pointing, drive, sun_hat)
+    return sail_push(drive, sun_gm / (distance * distance), sun_hat, normal)

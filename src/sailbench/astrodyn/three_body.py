@@ -8,7 +8,9 @@ import numpy as np
 from sailbench.astrodyn.compiled import helper
 from sailbench.astrodyn.radiation import Vector
 
-CORIOLIS = np.array([[0.0, 2.0, 0.0], [-2.0, 0.0, 0.0], [0.0, 0.0, 0.0]])
+X, Y, Z, VX, VY, VZ = range(6)
+STATE_NAMES = ("x", "y", "z", "vx", "vy", "vz")
+_CORIOLIS = np.array([[0.0, 2.0, 0.0], [-2.0, 0.0, 0.0], [0.0, 0.0, 0.0]])
 
 
 @helper
@@ -42,5 +44,12 @@ def potential_hessian(mu: float, position: np.ndarray, lightness: float = 0.0) -
 
 
 def state_matrix(hessian: np.ndarray) -> np.ndarray:
-    """The 6×6 matrix of the motion linearised about a point with this Hessian."""
-    return np.block([[np.zeros((3, 3)), np.eye(3)], [hessian, CORIOLIS]])
+    """The 6×6 matrix of the motion linearised about a point with this Hessian, or about each of many."""
+    matrix = np.zeros((*hessian.shape[:-2], 6, 6))
+    matrix[..., :VX, VX:], matrix[..., VX:, :VX], matrix[..., VX:, VX:] = np.eye(3), hessian, _CORIOLIS
+    return matrix
+
+
+def is_same_system(mass_ratio: float, other: float) -> bool:
+    """Within 2%, which takes in Sun-Earth ratios with the Moon and without it."""
+    return abs(mass_ratio / other - 1.0) < 0.02

@@ -9,7 +9,7 @@ from sailbench.astrodyn.orbits.catalogue import parse_catalogue, pick_entry, rea
 from sailbench.errors import BadInput
 
 SAMPLE = Path(__file__).with_name("jpl-halo.csv")
-TEXT = SAMPLE.read_text()
+TEXT = SAMPLE.read_text("utf-8")
 HEADER, ROW = TEXT.splitlines()
 
 
@@ -28,6 +28,7 @@ def test_reads_the_download():
         TEXT.replace(",", ";").replace(".", ",").encode(),
         TEXT.replace(",", "\t").replace('"', "").encode(),
         f"Halo orbits, 2 °\n\n{HEADER},,\n,,,\n{ROW},,\n\n".encode("cp1252"),
+        f"Sorted by x0\n```csv\n{HEADER}\n{ROW}\n```\n".encode(),
         TEXT.upper().replace(",", ", ").replace("-", "−").encode(),
         "\n".join(",".join(line.split(",")[::-1]) for line in (HEADER, ROW)).encode(),
     ],
@@ -43,10 +44,13 @@ def test_reads_it_as_spreadsheets_save_it(data, tmp_path):
         ("", "not a periodic orbit catalogue"),
         (HEADER, "no orbits"),
         (TEXT.replace("Period (TU)", "Span"), "no column for period"),
-        (TEXT.replace("2.7430007981241529", "n/a"), 'line 2: period is "n/a"'),
+        (TEXT.replace("2.7430007981241529", "n/a"), 'line 2: period: "n/a"'),
         (TEXT[:-40], "line 2 has 10 values"),
         (f"{HEADER}\n{ROW.replace('.', ',')}", "but the header names 12"),
         (TEXT.replace("1180.40653338576", '"1,180"'), "ambiguous"),
+        (TEXT.replace("x0 (LU)", "x0 (km)"), "no column for x0 in the three-body problem's units"),
+        (TEXT.replace("2.7430007981241529", "27.430.007.981.241.529"), "thousands separator"),
+        (TEXT.replace("2.7430007981241529", "2_7"), "not a finite number"),
     ],
 )
 def test_a_bad_catalogue_names_its_fault(text, cause):
@@ -61,6 +65,8 @@ def test_picking_a_row():
         pick_entry(entries, None, "--id")
     with pytest.raises(BadInput, match="nearest is 1147"):
         pick_entry(entries, 1148, "--id")
+    with pytest.raises(BadInput, match="2 orbits with Id 1147"):
+        pick_entry(parse_catalogue(f"{HEADER}\n{ROW}\n{ROW.replace('2.743', '2.8')}", ""), 1147, "--id")
 
 
 @given(st.integers(0, len(TEXT)), st.integers(0, 20), st.text(max_size=8) | st.sampled_from('",;\n\0'))

@@ -7,6 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from papers import AU_KM, EARTH_MOON, by_scipy, eight, halo, planar
 
+from sailbench.astrodyn.drive import POINTINGS
+from sailbench.astrodyn.equilibria import rest_gradient, sail_acceleration
 from sailbench.astrodyn.orbits.catalogue import read_catalogue
 from sailbench.astrodyn.orbits.correction import correct_orbit
 from sailbench.astrodyn.orbits.flow import Dynamics
@@ -132,6 +134,17 @@ def test_sensitivities_match_differences():
 
     differences = np.column_stack([(end(step) - end(-step)) / 2e-7 for step in 1e-7 * np.eye(9)])
     assert dynamics.fly(state, 1.0, sensitive=True).sensitivities[-1] == pytest.approx(differences, abs=1e-6)
+
+
+@pytest.mark.parametrize("pointing", ["sun", "frame", "sun-local"])
+def test_the_integrators_equations_are_those_that_fly(pointing):
+    dynamics = Dynamics(0.01, 0.05, 0.3, -0.2, pointing, (0.1, 0.8, 0.1))
+    state = np.array([0.8, 0.1, 0.05, 0, 0, 0])
+    at_rest = 0.01, POINTINGS[pointing], dynamics.drive, state[:3]
+    assert dynamics.fly(state, np.zeros(1)).rates[0, 3:] == pytest.approx(
+        sail_acceleration(*at_rest), abs=1e-14
+    )
+    assert dynamics.slopes(state[None])[0, 3:, :3] == pytest.approx(rest_gradient(*at_rest), abs=1e-8)
 
 
 def test_track_follows_the_orbit_to_a_metre():

@@ -8,6 +8,8 @@ from sailbench.astrodyn.orbits.family import continue_family
 from sailbench.astrodyn.orbits.manifolds import Manifold
 from sailbench.errors import BadInput
 
+EARTH = Planet(6378.137 / AU_KM, np.radians(23.44), np.radians(27))
+
 
 def last(*arguments, **options):
     family = continue_family(*arguments, **options)
@@ -105,13 +107,13 @@ def test_transfer_to_e():
     [("A", 74.0, 77.5), ("B", 73.6, 72.4), ("C", 77.1, 76.0), ("D", 72.9, 72.9)],
 )
 def test_coverage_of_both_poles(name, north_deg, south_deg):
-    coverage = polar_coverage(eight(name).track, EIGHT_MU, 3, Planet())
+    coverage = polar_coverage(eight(name).track, EIGHT_MU, 3, EARTH)
     worst = np.degrees([coverage.north_rad.max(), coverage.south_rad.max()])
     assert worst == pytest.approx([north_deg, south_deg], abs=0.06)
 
 
 def test_coverage_of_the_north_from_e():
-    coverage = polar_coverage(eight("E").track, EIGHT_MU, 2, Planet())
+    coverage = polar_coverage(eight("E").track, EIGHT_MU, 2, EARTH)
     assert np.degrees(coverage.declinations_rad.max(axis=1).min()) == pytest.approx(50.1, abs=0.06)
     assert np.degrees(coverage.north_rad.max()) == pytest.approx(67.1, abs=0.06)
     assert coverage.south_rad.max() > np.pi / 2

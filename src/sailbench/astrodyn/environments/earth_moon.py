@@ -11,6 +11,7 @@ from sailbench.astrodyn.mission import Body, Environment, Mission
 from sailbench.astrodyn.placement import EARTH_LONGITUDE_RAD, Placement
 from sailbench.astrodyn.sails.sized import SUN_GRAVITY_KM_S2
 from sailbench.astrodyn.settings import KeyProblem, Km, KmPerS, Rad, RadPerS, Ratio, typed
+from sailbench.astrodyn.units import EARTH_RADIUS_KM, MOON_RADIUS_KM, SUN_RADIUS_KM
 
 Offset = Annotated[Km, Field(ge=-1e7, le=1e7)]
 Speed = Annotated[KmPerS, Field(ge=-100, le=100)]
@@ -53,7 +54,7 @@ class Settings(Environment):
 
     @property
     def bodies(self) -> tuple[Body, ...]:
-        return Body("Sun", 695_700.0), Body("Earth", 6378.137), Body("Moon", 1737.4)
+        return Body("Sun", SUN_RADIUS_KM), Body("Earth", EARTH_RADIUS_KM), Body("Moon", MOON_RADIUS_KM)
 
     @property
     def companions(self) -> tuple[str, ...]:

@@ -8,6 +8,7 @@ from pydantic import Field
 from sailbench.astrodyn.mission import Body, Environment, Mission
 from sailbench.astrodyn.placement import EARTH_LONGITUDE_RAD, Placement
 from sailbench.astrodyn.settings import KeyProblem, Km, Ratio, Seconds, typed
+from sailbench.astrodyn.units import EARTH_RADIUS_KM, SUN_RADIUS_KM
 
 Radius = Annotated[Km, Field(gt=0)]
 
@@ -21,7 +22,7 @@ class Settings(Environment):
     """The time in which they turn one radian."""
     names: tuple[str, str] = ("Sun", "Earth")
     """The larger body, which shines, and the smaller."""
-    radii_km: tuple[Radius, Radius] = typed(("695700 km", "6378.137 km"))
+    radii_km: tuple[Radius, Radius] = typed((f"{SUN_RADIUS_KM} km", f"{EARTH_RADIUS_KM} km"))
 
     @property
     def frame(self) -> str:

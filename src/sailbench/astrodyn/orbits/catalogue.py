@@ -1,18 +1,28 @@
-"""The CSV that JPL's catalogue of periodic three-body orbits offers for download."""
+"""Catalogues of periodic orbits: the CSV that JPL offers for download, and ours, which adds the sail."""
 
 import csv
 import math
 import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from sailbench.astrodyn.text import read_typed_file
-from sailbench.astrodyn.units import plain_text
+from sailbench.astrodyn.orbits.flow import Dynamics
+from sailbench.astrodyn.orbits.periodic import PeriodicOrbit
+from sailbench.astrodyn.text import plain_text, read_typed_file
+from sailbench.astrodyn.three_body import STATE_NAMES
+from sailbench.astrodyn.units import split_quantity
 from sailbench.errors import BadInput
 
-_STATE = ("x0", "y0", "z0", "vx0", "vy0", "vz0")
-_NEEDED = (*_STATE, "period")
-_OPTIONAL = ("mass ratio", "jacobi constant", "stability index", "lightness", "elevation deg", "azimuth deg")
+STATE_COLUMNS = tuple(f"{name}0" for name in STATE_NAMES)
+SHARE_COLUMNS = ("along_sun_share", "specular_share", "diffuse_share")
+"""The sail's optics. An ideal mirror has no such columns."""
+_NEEDED = (*STATE_COLUMNS, "period")
+_FIGURES = ("mass_ratio", "jacobi_constant", "stability_index")
+_SAIL_NUMBERS = ("lightness", "elevation_deg", "azimuth_deg", *SHARE_COLUMNS)
+_KNOWN = ("id", *_NEEDED, *_FIGURES, *_SAIL_NUMBERS, "pointing")
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]+)?(?:[eE][+-]?[0-9]{1,2})?")
+_OTHER_UNIT = re.compile(r"[(\[] ?(?:km|m|au|s|sec|h|d|yr|years?)\b|day")
+_LARGEST = 1e6  # of a state or a period
 
 
 class Entry(NamedTuple):
@@ -24,81 +34,142 @@ class Entry(NamedTuple):
     mass_ratio: float | None
     jacobi: float | None
     stability_index: float | None
-    lightness: float | None
-    """This and the rest are in the CSV that `sailbench orbit` writes, and not in JPL's."""
-    elevation_deg: float | None
-    azimuth_deg: float | None
-    pointing: str | None
+    sail: dict[str, Any]
+    """By column. JPL's catalogue has none."""
+
+    def dynamics(self, mass_ratio: float) -> Dynamics:
+        sail = {name: value for name, value in self.sail.items() if value is not None}
+        shares = tuple(sail.get(name, 0.0) for name in SHARE_COLUMNS)
+        return Dynamics(
+            mass_ratio,
+            sail.get("lightness", 0.0),
+            math.radians(sail.get("elevation_deg", 0.0)),
+            math.radians(sail.get("azimuth_deg", 0.0)),
+            sail.get("pointing", "sun"),
+            shares if any(shares) else Dynamics.shares,
+        )
+
+    def as_row(self) -> dict[str, Any]:
+        return {
+            "id": self.id,
+            **dict(zip(STATE_COLUMNS, self.state, strict=True)),
+            "jacobi_constant": self.jacobi,
+            "period": self.period,
+            "stability_index": self.stability_index,
+            "mass_ratio": self.mass_ratio,
+            **self.sail,
+        }
+
+
+def catalogue_row(row_id: int, orbit: PeriodicOrbit) -> dict[str, Any]:
+    """An orbit in the columns that `parse_catalogue` reads back."""
+    dynamics = orbit.dynamics
+    optics = dict(zip(SHARE_COLUMNS, dynamics.shares, strict=True))
+    return {
+        "id": row_id,
+        **dict(zip(STATE_COLUMNS, orbit.state.tolist(), strict=True)),
+        "jacobi_constant": orbit.jacobi,
+        "period": orbit.period,
+        "stability_index": orbit.stability_index,
+        "largest_multiplier": orbit.largest_multiplier,
+        "mass_ratio": dynamics.mass_ratio,
+        "lightness": dynamics.lightness,
+        "elevation_deg": math.degrees(dynamics.elevation_rad),
+        "azimuth_deg": math.degrees(dynamics.azimuth_rad),
+        "pointing": dynamics.pointing,
+        **({} if dynamics.shares == Dynamics.shares else optics),
+    }
 
 
 def _column_name(heading: str) -> str:
-    """ "Period (TU) " is "period". The period in days must not pass for it."""
+    """ "Period (TU) " is "period". A column in other units, such as days, keeps them in its name."""
     name = plain_text(heading).lower().replace("_", " ")
-    return name if "day" in name else re.sub(r"[(\[].*|\b[lt]u\d?\b", "", name).strip(" #")
+    if not _OTHER_UNIT.search(name):
+        name = re.sub(r"[(\[].*|\b[lt]u\d?\b", "", name)
+    return name.strip(" #").replace(" ", "_")
 
 
-def _plain_number(text: str) -> str:
-    """Of a comma and a point, the later is the decimal mark, and the other only groups digits."""
-    grouping = "." if text.rfind(",") > text.rfind(".") else ","
-    return re.sub(rf"(?<=\d)[{grouping} '’](?=\d{{3}}(?!\d))", "", text).replace(",", ".")
-
-
-def _number(cell: str, column: str, where: str) -> float:
-    text = plain_text(cell)
-    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
+def _column_names(headings: list[str], source: str) -> list[str]:
+    names = [_column_name(heading) for heading in headings]
+    if missing := [name for name in _NEEDED if name not in names]:
         raise BadInput(
-            f'{where}: {column} is "{text}", which is ambiguous, since a comma marks thousands in some '
-            "countries and decimals in others; save the file with no thousands separators and every digit"
+            f"{source} has no column for {', '.join(missing)} in the three-body problem's units (LU and TU); "
+            "download the catalogue's CSV again"
         )
+    if twice := [name for name in _KNOWN if names.count(name) > 1]:
+        raise BadInput(f"{source} has two columns for {twice[0]}; delete one")
+    return names
+
+
+def _number(cells: dict[str, str], column: str) -> float:
+    cell = cells[column].strip()
+    if _PLAIN_NUMBER.fullmatch(cell):  # nearly every cell, and much quicker
+        return float(cell)
+    if not cell:
+        raise BadInput(f"{column} is empty")
     try:
-        number = float(_plain_number(text))
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number):
-        raise BadInput(f'{where}: {column} is "{cell.strip()[:40]}", which is not a finite number')
-    return number
+        number, rest = split_quantity(cell)
+    except BadInput as error:
+        raise BadInput(f"{column}: {error}") from None
+    if rest or not math.isfinite(float(number)):
+        raise BadInput(f'{column}: "{cell}" is not a finite number')
+    return float(number)
+
+
+def _entry(cells: dict[str, str], position: int) -> Entry:
+    def optional(column: str) -> float | None:
+        return _number(cells, column) if cells.get(column, "").strip() else None
+
+    row_id = _number(cells, "id") if "id" in cells else position
+    if row_id != int(row_id):
+        raise BadInput(f'id: "{cells["id"].strip()}" is not a whole number')
+    needed = {name: _number(cells, name) for name in _NEEDED}
+    for name, number in needed.items():
+        if abs(number) >= _LARGEST:
+            raise BadInput(
+                f'{name}: "{cells[name].strip()}" is far too large; a spreadsheet may have taken its '
+                "decimal point for a thousands separator, so use the file as it was downloaded"
+            )
+    *state, period = needed.values()
+    mass_ratio, jacobi, stability_index = map(optional, _FIGURES)
+    sail: dict[str, Any] = {name: optional(name) for name in _SAIL_NUMBERS if name in cells}
+    if "pointing" in cells:
+        sail["pointing"] = plain_text(cells["pointing"]).lower() or None
+    return Entry(int(row_id), tuple(state), period, mass_ratio, jacobi, stability_index, sail)
+
+
+def _numbered_rows(text: str, source: str) -> list[tuple[int, list[str]]]:
+    """The header and the rows below it, each with its line."""
+    lines = text.split("\n")
+    header = re.compile(r"\bx0.*[,;\t|]|[,;\t|]\W*x0", re.IGNORECASE)
+    top = next((at for at, line in enumerate(lines) if header.search(line[:10_000])), None)
+    if top is None:
+        raise BadInput(f'{source} is not a periodic orbit catalogue: no header names the column "x0 (LU)"')
+    reader = csv.reader(lines[top:], delimiter=max(",;\t|", key=lines[top].count), skipinitialspace=True)
+    try:
+        return [(top + reader.line_num, row) for row in reader]
+    except csv.Error as error:
+        raise BadInput(f"{source}, line {top + reader.line_num}: {error}") from None
 
 
 def parse_catalogue(text: str, source: str) -> list[Entry]:
     """The rows of a catalogue. Titles above the header, blank rows and a spreadsheet's separators pass."""
-    lines = text.splitlines()
-    top = next((at for at, line in enumerate(lines) if re.search(r"\bx0", line, re.IGNORECASE)), None)
-    if top is None:
-        raise BadInput(f'{source} is not a periodic orbit catalogue: no line names the column "x0 (LU)"')
-    reader = csv.reader(lines[top:], delimiter=max(",;\t|", key=lines[top].count), skipinitialspace=True)
-    try:
-        rows = [(top + reader.line_num, row) for row in reader]
-    except csv.Error as error:
-        raise BadInput(f"{source}, line {top + reader.line_num}: {error}") from None
-    names = [_column_name(heading) for heading in rows[0][1]]
-    if missing := [name for name in _NEEDED if name not in names]:
-        raise BadInput(f"{source} has no column for {', '.join(missing)}; download the catalogue's CSV again")
-    if twice := [name for name in ("id", *_NEEDED, *_OPTIONAL) if names.count(name) > 1]:
-        raise BadInput(f"{source} has two columns for {twice[0]}; delete one")
+    (_, headings), *rows = _numbered_rows(text, source)
+    names = _column_names(headings, source)
     width = max(index for index, name in enumerate(names) if name) + 1
     entries: list[Entry] = []
-    for line, row in rows[1:]:
-        if not "".join(row).strip() or row[0].lstrip().startswith("#") or row == rows[0][1]:
+    for line, row in rows:
+        if not "".join(row).strip() or row[0].lstrip().startswith(("#", "```")) or row == headings:
             continue
-        where = f"{source}, line {line}"
         if len(row) < width or "".join(row[width:]).strip():
-            raise BadInput(f"{where} has {len(row)} values, but the header names {width}")
-        entries.append(_entry(dict(zip(names, row, strict=False)), len(entries) + 1, where))
+            raise BadInput(f"{source}, line {line} has {len(row)} values, but the header names {width}")
+        try:
+            entries.append(_entry(dict(zip(names, row, strict=False)), len(entries) + 1))
+        except BadInput as error:
+            raise BadInput(f"{source}, line {line}: {error}") from None
     if not entries:
         raise BadInput(f"{source} has a header but no orbits")
     return entries
-
-
-def _entry(cells: dict[str, str], position: int, where: str) -> Entry:
-    *state, period = (_number(cells[name], name, where) for name in _NEEDED)
-    mass_ratio, jacobi, index, lightness, elevation_deg, azimuth_deg = (
-        _number(cells[name], name, where) if cells.get(name, "").strip() else None for name in _OPTIONAL
-    )
-    row_id = _number(cells["id"], "Id", where) if "id" in cells else position
-    if row_id != int(row_id):
-        raise BadInput(f'{where}: Id is "{cells["id"].strip()}", which is not a whole number')
-    sail = lightness, elevation_deg, azimuth_deg, cells.get("pointing", "").strip().lower() or None
-    return Entry(int(row_id), tuple(state), period, mass_ratio, jacobi, index, *sail)
 
 
 def read_catalogue(path: Path) -> list[Entry]:
@@ -109,9 +180,14 @@ def pick_entry(entries: list[Entry], row_id: int | None, how: str) -> Entry:
     """The row with this Id, or the only row. `how` is what a user types to give an Id."""
     ids = [entry.id for entry in entries]
     listed = f"its Ids run from {min(ids)} to {max(ids)}" if len(ids) > 1 else f"its one Id is {ids[0]}"
-    if row_id is None and len(entries) > 1:
-        raise BadInput(f"the catalogue holds {len(entries)} orbits and {listed}; pick one with {how}")
-    if row_id is not None and row_id not in ids:
+    if row_id is None:
+        if len(entries) > 1:
+            raise BadInput(f"the catalogue holds {len(entries)} orbits and {listed}; pick one with {how}")
+        return entries[0]
+    matches = [entry for entry in entries if entry.id == row_id]
+    if not matches:
         nearest = min(ids, key=lambda other: abs(other - row_id))
         raise BadInput(f"the catalogue has no Id {row_id}; {listed}, and the nearest is {nearest}")
-    return entries[0 if row_id is None else ids.index(row_id)]
+    if any(entry != matches[0] for entry in matches):
+        raise BadInput(f"the catalogue has {len(matches)} orbits with Id {row_id}; give each its own")
+    return matches[0]

@@ -7,12 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from sailbench.astrodyn.orbits.flow import VX, VY, VZ, Collision, Dynamics
+from sailbench.astrodyn.orbits.flow import Collision, Dynamics
 from sailbench.astrodyn.orbits.periodic import ACROSS, PeriodicOrbit
 from sailbench.astrodyn.orbits.shooting import COORDINATES, PERIOD, NoOrbit, Shooting, as_candidate
+from sailbench.astrodyn.three_body import STATE_NAMES, VX, VY, VZ
 from sailbench.errors import BadInput, suggest
 
-HOLDS = ("x", "y", "z", "vx", "vy", "vz", "period")
+HOLDS = (*STATE_NAMES, "period")
 LONGEST_PERIOD = 1000.0
 # An orbit further from its guess than this, against its own size, speed and period, is another orbit.
 _FURTHEST = 0.25
@@ -35,7 +36,7 @@ def correct_orbit(
     """
     guess = _tidy(PeriodicOrbit(dynamics, np.array(state, dtype=float), float(period)), symmetric)
     shooting = Shooting.around(guess)
-    hold = hold or ("period" if not guess.is_symmetric else "x" if guess.is_planar else "z")
+    hold = hold or guess.family_parameter
     if hold not in HOLDS:
         raise BadInput(f'"{hold}" cannot be held; {suggest(hold, HOLDS)}')
     if COORDINATES[hold] not in shooting.free:
@@ -112,8 +113,7 @@ def _attempts(
 def _seeds(shooting: Shooting, guess: PeriodicOrbit, held: int) -> Iterator[np.ndarray]:
     """Where to start. Near a body, a rounded position spoils the energy, so other speeds are tried."""
     start, dynamics = as_candidate(guess), guess.dynamics
-    masses = np.array([1.0 - dynamics.mass_ratio, dynamics.mass_ratio])
-    energy_doubt = _POSITION_DOUBT * (masses / dynamics.body_distances(guess.state) ** 2).sum()
+    energy_doubt = _POSITION_DOUBT * (dynamics.masses / dynamics.body_distances(guess.state) ** 2).sum()
     speed_squared = float(guess.state[3:] @ guess.state[3:])
     if 1e-3 < energy_doubt < 0.1 * speed_squared and held not in (VX, VY, VZ):
         gaps = []
@@ -122,7 +122,8 @@ def _seeds(shooting: Shooting, guess: PeriodicOrbit, held: int) -> Iterator[np.n
             seed[3:6] *= 1.0 + change
             with suppress(NoOrbit, Collision):
                 gaps.append((float(np.linalg.norm(shooting.miss(seed).gap)), seed))
-        yield from [seed for _, seed in sorted(gaps, key=lambda pair: pair[0])[:1]]
+        if gaps:
+            yield min(gaps, key=lambda pair: pair[0])[1]
     yield start
 
 

@@ -4,25 +4,22 @@ A spherical planet whose axis is fixed in space, in the three-body problem's uni
 winter solstice, and the first craft is at the orbit's northernmost point half a year later.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from sailbench.astrodyn.orbits.flow import Z
 from sailbench.astrodyn.orbits.periodic import Track
-from sailbench.astrodyn.units import AU_KM
+from sailbench.astrodyn.three_body import Z
 
 _SAMPLES_A_YEAR = 2880
 
 
-@dataclass(frozen=True)
-class Planet:
-    """The smaller body and what counts as seeing it. The defaults are Earth's."""
+class Planet(NamedTuple):
+    """The smaller body, and what counts as seeing it."""
 
-    radius: float = 6378.137 / AU_KM
-    obliquity_rad: float = np.radians(23.44)
-    least_elevation_rad: float = np.radians(27.0)
+    radius: float
+    obliquity_rad: float
+    least_elevation_rad: float
 
 
 class Coverage(NamedTuple):
@@ -38,9 +35,9 @@ class Coverage(NamedTuple):
     """The latitude under each craft, indexed by time and craft."""
 
 
-def polar_coverage(track: Track, mass_ratio: float, craft: int, planet: Planet, years: int = 1) -> Coverage:
-    """The coverage by `craft` spacecraft, evenly spaced in time round the orbit."""
-    times = np.linspace(0.0, 2.0 * np.pi * years, _SAMPLES_A_YEAR * years + 1)
+def polar_coverage(track: Track, mass_ratio: float, craft: int, planet: Planet) -> Coverage:
+    """A year's coverage by `craft` spacecraft, evenly spaced in time round the orbit."""
+    times = np.linspace(0.0, 2.0 * np.pi, _SAMPLES_A_YEAR + 1)
     tilt = planet.obliquity_rad
     pole = np.column_stack(
         [np.sin(tilt) * np.cos(times), -np.sin(tilt) * np.sin(times), np.full_like(times, np.cos(tilt))]

@@ -2,7 +2,7 @@
 
 The integrator is Dormand and Prince's eighth-order pair, with scipy's coefficients. It is compiled here
 because a family or a manifold takes thousands of arcs. It works about the smaller body, which keeps
-rounding out of close passes.
+rounding out of close passes, and so it has its own form of `three_body.natural_acceleration`.
 """
 
 import math
@@ -14,10 +14,10 @@ import numpy as np
 
 from sailbench.astrodyn.compiled import helper, kernel
 from sailbench.astrodyn.drive import AZIMUTH, ELEVATION, POINTINGS, SLOTS
-from sailbench.astrodyn.radiation import Vector, pointed_normal, sail_push
+from sailbench.astrodyn.radiation import pointed_push
+from sailbench.astrodyn.three_body import VX, VY, X, Y, Z
 from sailbench.errors import BadInput, suggest
 
-X, Y, Z, VX, VY, VZ = range(6)
 # Sensitivities have a column for each part of the first state, and then these.
 BY_LIGHTNESS, BY_ELEVATION, BY_AZIMUTH = 6, 7, 8
 _COLUMNS = 9
@@ -34,26 +34,20 @@ class Collision(BadInput):
 
 
 @helper
-def _push(pointing: int, drive: np.ndarray, x: float, y: float, z: float) -> Vector:
-    """The sail's push at (x, y, z) from the Sun, for a Sun of unit mass."""
-    distance = math.sqrt(x * x + y * y + z * z)
-    sun_hat = x / distance, y / distance, z / distance
-    return sail_push(drive, 1.0 / (distance * distance), sun_hat, pointed_normal(pointing, drive, sun_hat))
-
-
-@helper
 def _add_sail_slopes(
     push: float, pointing: int, drive: np.ndarray, x: float, y: float, z: float, slopes: np.ndarray
 ) -> None:
+    """Add the push's derivatives by the position and the two angles, from central differences."""
     for column in (X, Y, Z, BY_ELEVATION, BY_AZIMUTH):
         step = _NUDGE * math.sqrt(x * x + y * y + z * z) if column <= Z else _NUDGE
         slot = ELEVATION if column == BY_ELEVATION else AZIMUTH
         angle = drive[slot]
         for nudge in (step, -step):
             drive[slot] = angle + nudge * (column > Z)
-            nudged = _push(
+            nudged = pointed_push(
                 pointing,
                 drive,
+                1.0,
                 x + nudge * (column == X),
                 y + nudge * (column == Y),
                 z + nudge * (column == Z),
@@ -75,7 +69,7 @@ def _rates(
 ) -> None:
     """The rates of a state about the smaller body and, if `point` has them, of its sensitivities."""
     x, y, z, sensitive = point[X], point[Y], point[Z], len(point) > 6
-    unit_push = _push(pointing, drive, x + 1.0, y, z)
+    unit_push = pointed_push(pointing, drive, 1.0, x + 1.0, y, z)
     turning = x + 1.0 - mu + 2.0 * point[VY], y - 2.0 * point[VX], 0.0
     for axis in range(3):
         rates[axis] = point[VX + axis]
@@ -249,6 +243,11 @@ class Dynamics:
         facing = self.pointing != "frame" and self.azimuth_rad == self.elevation_rad == 0.0
         return self.lightness == 0.0 or facing
 
+    @property
+    def masses(self) -> np.ndarray:
+        """Of the larger body, and of the smaller."""
+        return np.array([1.0 - self.mass_ratio, self.mass_ratio])
+
     def body_distances(self, states: np.ndarray) -> np.ndarray:
         """The distance from the larger and from the smaller body, in the last index."""
         centres = np.array([[-self.mass_ratio, 0.0, 0.0], [1.0 - self.mass_ratio, 0.0, 0.0]])
@@ -275,14 +274,3 @@ class Dynamics:
     def slopes(self, states: np.ndarray) -> np.ndarray:
         """The rate's derivatives at each state, in the columns of the sensitivities."""
         return np.array([self.fly(state, np.zeros(1), True).sensitivity_rates[0] for state in states])
-
-
-def interpolate(knots: np.ndarray, values: np.ndarray, rates: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Cubic Hermite interpolation of rows, between rising `knots`."""
-    left = np.clip(np.searchsorted(knots, times, side="right") - 1, 0, len(knots) - 2)
-    span = (knots[left + 1] - knots[left])[:, None]
-    share = (times - knots[left])[:, None] / span
-    rest = 1.0 - share
-    rise = values[left + 1] - values[left]
-    bend = span * (rest * rates[left] - share * rates[left + 1]) + (share - rest) * rise
-    return values[left] + share * rise + share * rest * bend

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sailbench.astrodyn.orbits.flow import Arc, Collision, interpolate
-from sailbench.astrodyn.orbits.periodic import PeriodicOrbit
+from sailbench.astrodyn.orbits.flow import Arc, Collision
+from sailbench.astrodyn.orbits.periodic import PeriodicOrbit, interpolate
 from sailbench.errors import BadInput
 
 SIDES = (1, -1)

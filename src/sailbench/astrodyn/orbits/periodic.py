@@ -6,13 +6,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sailbench.astrodyn.orbits.flow import VX, VY, VZ, Dynamics, X, Y, Z, interpolate
-from sailbench.astrodyn.three_body import jacobi_constant
+from sailbench.astrodyn.orbits.flow import Dynamics
+from sailbench.astrodyn.three_body import VX, VY, VZ, X, Y, Z, jacobi_constant
 
 MIRROR = np.array([1.0, -1.0, 1.0, -1.0, 1.0, -1.0])
 # The parts of a state that are zero where a symmetric orbit crosses the x-z plane.
 ACROSS = [Y, VX, VZ]
 _KNOTS_A_STEP = 24
+
+
+def interpolate(knots: np.ndarray, values: np.ndarray, rates: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Cubic Hermite interpolation of rows, between rising `knots`."""
+    left = np.clip(np.searchsorted(knots, times, side="right") - 1, 0, len(knots) - 2)
+    span = (knots[left + 1] - knots[left])[:, None]
+    share = (times - knots[left])[:, None] / span
+    rest = 1.0 - share
+    rise = values[left + 1] - values[left]
+    bend = span * (rest * rates[left] - share * rates[left + 1]) + (share - rest) * rise
+    return values[left] + share * rise + share * rest * bend
+
+
+def path_size(states: np.ndarray) -> float:
+    """Half the diagonal of the box that holds these positions."""
+    return float(np.linalg.norm(np.ptp(states[:, :3], axis=0)) / 2.0)
 
 
 class Track(NamedTuple):
@@ -28,8 +44,7 @@ class Track(NamedTuple):
 
     @property
     def size(self) -> float:
-        """Half the diagonal of the box that holds it."""
-        return float(np.linalg.norm(np.ptp(self.states[:, :3], axis=0)) / 2.0)
+        return path_size(self.states)
 
     @property
     def is_planar(self) -> bool:
@@ -73,6 +88,13 @@ class PeriodicOrbit:
         return self.dynamics.keeps_plane and self.state[Z] == 0.0 and self.state[VZ] == 0.0
 
     @property
+    def family_parameter(self) -> str:
+        """What tells it from the rest of its family, unless the user says otherwise."""
+        if not self.is_symmetric:
+            return "period"
+        return "x" if self.is_planar else "z"
+
+    @property
     def jacobi(self) -> float | None:
         """With the Sun's pull less the sail's push. A sail that does not face the Sun leaves no constant."""
         dynamics = self.dynamics
@@ -109,8 +131,8 @@ class PeriodicOrbit:
     @cached_property
     def calm_knot(self) -> int:
         """The knot where tides are weakest. From a close pass, the monodromy matrix is mostly rounding."""
-        masses = np.array([1.0 - self.dynamics.mass_ratio, self.dynamics.mass_ratio])
-        return int(np.argmin((masses / self.dynamics.body_distances(self.track.states) ** 3).sum(axis=1)))
+        tides = self.dynamics.masses / self.dynamics.body_distances(self.track.states) ** 3
+        return int(np.argmin(tides.sum(axis=1)))
 
     @cached_property
     def monodromy(self) -> np.ndarray:

@@ -6,8 +6,9 @@ import numpy as np
 
 from sailbench.astrodyn.drive import POINTINGS
 from sailbench.astrodyn.equilibria import POINTS, find_equilibrium
-from sailbench.astrodyn.orbits.flow import Dynamics, X, Z
+from sailbench.astrodyn.orbits.flow import Dynamics
 from sailbench.astrodyn.orbits.periodic import PeriodicOrbit
+from sailbench.astrodyn.three_body import X, Z
 from sailbench.errors import BadInput, suggest
 
 MODES = ("planar", "slow", "vertical")
@@ -52,9 +53,10 @@ def small_orbit(dynamics: Dynamics, name: str, mode: str) -> tuple[PeriodicOrbit
     point = equilibrium(dynamics, name)
     axis, shapes = Z if mode == "vertical" else X, np.abs(point.eigenvectors[:3])
     fitting = [each for each in point.oscillations if (shapes[:, each].argmax() == Z) == (axis == Z)]
-    if len(fitting) <= (mode == "slow"):
+    rank = 1 if mode == "slow" else 0  # they come quickest first
+    if len(fitting) <= rank:
         raise BadInput(f"{name.upper()} has no {mode} oscillation here, so no such orbit grows from it")
-    chosen = fitting[mode == "slow"]
+    chosen = fitting[rank]
     shape = point.eigenvectors[:, chosen] / point.eigenvectors[axis, chosen]
     size = _AMPLITUDE * dynamics.body_distances(point.state).min() / np.abs(shape[:3]).max()
     period = 2.0 * np.pi / point.eigenvalues[chosen].imag

@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sailbench.astrodyn.orbits.flow import BY_ELEVATION, BY_LIGHTNESS, VY, VZ, Arc, Collision, Dynamics, Y, Z
-from sailbench.astrodyn.orbits.periodic import ACROSS, PeriodicOrbit
+from sailbench.astrodyn.orbits.flow import BY_ELEVATION, BY_LIGHTNESS, Arc, Collision, Dynamics
+from sailbench.astrodyn.orbits.periodic import ACROSS, PeriodicOrbit, path_size
+from sailbench.astrodyn.three_body import STATE_NAMES, VY, VZ, Y, Z
 from sailbench.errors import BadInput
 
 LIGHTNESS, ELEVATION, PERIOD = BY_LIGHTNESS, BY_ELEVATION, 8
 COORDINATES = {
-    **{name: index for index, name in enumerate(("x", "y", "z", "vx", "vy", "vz"))},
+    **{name: index for index, name in enumerate(STATE_NAMES)},
     "lightness": LIGHTNESS,
     "elevation": ELEVATION,
     "period": PERIOD,
@@ -67,11 +68,8 @@ class Shooting:
     def around(cls, guess: PeriodicOrbit, varied: int | None = None) -> "Shooting":
         """Free what the guess's symmetry leaves free, and one more part if `varied` names it."""
         fixed = set(ACROSS if guess.is_symmetric else ())
-        if (
-            guess.is_planar
-            and varied != ELEVATION
-            and not (varied == LIGHTNESS and guess.dynamics.elevation_rad)
-        ):
+        tilted = varied == ELEVATION or (varied == LIGHTNESS and guess.dynamics.elevation_rad != 0.0)
+        if guess.is_planar and not tilted:
             fixed |= {Z, VZ}
         free = [part for part in (*range(6), PERIOD) if part not in fixed]
         return cls(guess.dynamics, guess.is_symmetric, (*free, varied) if varied else tuple(free))
@@ -165,8 +163,8 @@ def _closed(miss: Miss) -> Miss:
 
 
 def _extent(arcs: list[Arc], trial: PeriodicOrbit) -> tuple[float, float]:
-    positions = np.concatenate([arc.states[:, :3] for arc in arcs])
-    size = float(np.linalg.norm(np.ptp(positions, axis=0)) / 2.0)
+    """The orbit's size and a typical speed, against which its gaps are measured."""
+    size = path_size(np.concatenate([arc.states for arc in arcs]))
     if size < 1e-10:
         raise NoOrbit("it is at rest at an equilibrium")
     return size, max(float(np.linalg.norm(trial.state[3:])), 2.0 * np.pi * size / trial.period)

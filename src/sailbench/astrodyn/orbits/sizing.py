@@ -111,6 +111,7 @@ class Sizing:
             causes.append(
                 f"it cannot turn more than {np.degrees(np.arcsin(surface.most_sine)):.3g}° from the Sun"
             )
-        azimuth_rad, elevation_rad = (float(np.abs(angle).max()) for angle in demands[1:3])
+        angles_rad = demands.azimuth_rad, demands.elevation_rad
+        azimuth_rad, elevation_rad = (float(np.abs(angle).max()) for angle in angles_rad)
         areas = demands.area_m2
         return Need(float(areas.min()), float(areas.max()), azimuth_rad, elevation_rad, tuple(causes))

@@ -12,7 +12,7 @@ import numpy as np
 from sailbench.astrodyn.compiled import kernel
 from sailbench.astrodyn.orbits.flow import Dynamics
 from sailbench.astrodyn.orbits.periodic import Track, planar_blocks
-from sailbench.astrodyn.three_body import CORIOLIS, potential_hessian
+from sailbench.astrodyn.three_body import potential_hessian, state_matrix
 from sailbench.errors import BadInput
 
 _HYPERBOLIC = 1e-7
@@ -36,9 +36,7 @@ def hessians(dynamics: Dynamics, positions: np.ndarray) -> np.ndarray:
 
 def unit_gains(hessian: np.ndarray) -> np.ndarray:
     """The gain matrix for G = 1, at one Hessian or at each: -Σ |λ|² Re(u uᴴ) over the hyperbolic modes."""
-    motion = np.zeros((*hessian.shape[:-2], 6, 6))
-    motion[..., :3, 3:], motion[..., 3:, :3], motion[..., 3:, 3:] = np.eye(3), hessian, CORIOLIS
-    values, vectors = np.linalg.eig(motion)
+    values, vectors = np.linalg.eig(state_matrix(hessian))
     directions = vectors[..., :3, :] / np.linalg.norm(vectors[..., :3, :], axis=-2, keepdims=True)
     weights = np.abs(values) ** 2 * (np.abs(values.real) > _HYPERBOLIC)
     return -np.einsum("...m,...im,...jm->...ij", weights, directions, directions.conj()).real

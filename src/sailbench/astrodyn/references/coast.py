@@ -6,7 +6,6 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from sailbench.astrodyn.drive import POINTING_FRAME, POINTINGS
 from sailbench.astrodyn.environments.n_body import gravity_of
 from sailbench.astrodyn.mission import Mission, ReferenceSettings
 from sailbench.astrodyn.settings import KeyProblem, Km, KmPerS
@@ -36,7 +35,7 @@ class Settings(ReferenceSettings):
 
     def build(self, mission: Mission) -> Tabulated:
         gravity, sail = gravity_of(mission, "reference.kind"), mission.sail
-        pointing = POINTING_FRAME if sail.pointing == "body" else POINTINGS[sail.pointing]
+        pointing = sail.design_pointing
         start_km, drive = np.array([[*self.position_km, *self.velocity_km_s]]), sail.nominal_drive()[None]
         step_s = min(0.5 * DAY_S, _longest_row_s(gravity, start_km, 0.0))
         while step_s * _MOST_ROWS > mission.duration_s:

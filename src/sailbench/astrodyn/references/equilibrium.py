@@ -4,7 +4,6 @@ from typing import Literal
 
 import numpy as np
 
-from sailbench.astrodyn.drive import POINTING_FRAME, POINTINGS
 from sailbench.astrodyn.environments.three_body import three_body_of
 from sailbench.astrodyn.equilibria import find_equilibrium
 from sailbench.astrodyn.mission import Mission, Reference, ReferenceSettings
@@ -23,6 +22,5 @@ class Settings(ReferenceSettings):
 
     def build(self, mission: Mission) -> FixedPoint:
         system, sail = three_body_of(mission, "reference.kind"), mission.sail
-        pointing = POINTING_FRAME if sail.pointing == "body" else POINTINGS[sail.pointing]
-        position = find_equilibrium(system.mass_ratio, self.point, pointing, sail.nominal_drive())
+        position = find_equilibrium(system.mass_ratio, self.point, sail.design_pointing, sail.nominal_drive())
         return FixedPoint(position * system.length_km)

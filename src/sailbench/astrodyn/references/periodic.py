@@ -17,11 +17,11 @@ from sailbench.astrodyn.orbits.coverage import Coverage, Planet, polar_coverage
 from sailbench.astrodyn.orbits.flow import Dynamics
 from sailbench.astrodyn.orbits.periodic import PeriodicOrbit, Track
 from sailbench.astrodyn.settings import KeyProblem, Rad, Ratio, Table, typed
-from sailbench.astrodyn.units import parse_quantity
+from sailbench.astrodyn.three_body import is_same_system
+from sailbench.astrodyn.units import parse_quantity, split_quantity
 from sailbench.errors import BadInput
 
 State = tuple[Ratio, Ratio, Ratio, Ratio, Ratio, Ratio]
-_SAME_SYSTEM = 0.02
 
 
 def sail_dynamics(mission: Mission, key: str) -> Dynamics:
@@ -34,7 +34,7 @@ def sail_dynamics(mission: Mission, key: str) -> Dynamics:
         lightness,
         sail.elevation_rad,
         sail.azimuth_rad,
-        "frame" if sail.pointing == "body" else sail.pointing,
+        sail.design_pointing_name,
         tuple(part / lightness for part in parts) if lightness else Dynamics.shares,
     )
 
@@ -75,10 +75,9 @@ def periodic_path_of(mission: Mission, key: str) -> PeriodicPath:
 
 def _period(value: object) -> object:
     """A bare number is in the problem's units; anything else must be a time."""
-    try:
-        return parse_quantity(value, "")
-    except BadInput:
+    if isinstance(value, str) and split_quantity(value)[1]:
         return f"{parse_quantity(value, 's')!r} s"
+    return parse_quantity(value, "")
 
 
 class Constellation(Table):
@@ -154,11 +153,10 @@ class Settings(ReferenceSettings):
         """The state and the period, in the problem's units."""
         if self.file is None or self.row is None:
             assert self.state is not None and self.period is not None
-            is_time = isinstance(self.period, str)
-            return self.state, parse_quantity(self.period, "s") / system.time_s if is_time else float(
-                self.period
-            )
-        if abs((self.row.mass_ratio or system.mass_ratio) / system.mass_ratio - 1.0) > _SAME_SYSTEM:
+            if isinstance(self.period, str):
+                return self.state, parse_quantity(self.period, "s") / system.time_s
+            return self.state, self.period
+        if self.row.mass_ratio and not is_same_system(self.row.mass_ratio, system.mass_ratio):
             raise KeyProblem(
                 "environment.mass_ratio",
                 f"is {system.mass_ratio:.6g}, but the catalogue's orbit is for {self.row.mass_ratio!r}",

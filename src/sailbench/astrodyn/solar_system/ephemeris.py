@@ -13,7 +13,7 @@ import numpy as np
 from sailbench.astrodyn.placement import OBLIQUITY_RAD
 from sailbench.astrodyn.solar_system.epochs import J2000_JD, format_day, format_epoch
 from sailbench.astrodyn.solar_system.gravity import NO_BODY, Gravity, Path, pack
-from sailbench.astrodyn.units import DAY_S, YEAR_S
+from sailbench.astrodyn.units import DAY_S, EARTH_RADIUS_KM, MOON_RADIUS_KM, SUN_RADIUS_KM, YEAR_S
 from sailbench.errors import BadInput, import_extra
 
 DE405_AU_KM = 149_597_870.691
@@ -33,9 +33,9 @@ class Member(NamedTuple):
 
 
 MEMBERS = (
-    Member("Sun", 0, 10, 2.959122082855911e-4, 695_700.0),
-    Member("Earth", 3, 399, 8.887692390113510e-10, 6378.137),
-    Member("Moon", 3, 301, 1.093189565989891e-11, 1737.4),
+    Member("Sun", 0, 10, 2.959122082855911e-4, SUN_RADIUS_KM),
+    Member("Earth", 3, 399, 8.887692390113510e-10, EARTH_RADIUS_KM),
+    Member("Moon", 3, 301, 1.093189565989891e-11, MOON_RADIUS_KM),
     Member("Mercury", 0, 1, 4.912547451450812e-11, 2440.5),
     Member("Venus", 0, 2, 7.243452486162703e-10, 6051.8),
     Member("Mars", 0, 4, 9.549535105779258e-11, 3396.2),

@@ -19,6 +19,7 @@ from sailbench.astrodyn.solar_system.nominal import (
     Sailing,
     turning_axes,
 )
+from sailbench.astrodyn.three_body import X, Z
 from sailbench.astrodyn.units import YEAR_S
 from sailbench.errors import BadInput
 
@@ -26,7 +27,6 @@ UNSTABLE, STABLE, IN_PLANE, VERTICAL = 0, 1, 2, 4
 """Places in s. Each centre mode has two."""
 _ROWS_A_SAMPLE = 5
 SAMPLE_S = _ROWS_A_SAMPLE * ROW_S
-_X, _Z = 0, 2
 
 
 class Frames(NamedTuple):
@@ -61,14 +61,14 @@ def _ordered_modes(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The unstable, stable, in-plane and vertical eigenvalues, and their vectors as columns."""
     values, vectors = (each.astype(complex) for each in np.linalg.eig(matrix))
     saddle = sorted(np.flatnonzero(values.imag == 0), key=lambda index: -values[index].real)
-    centres = sorted(np.flatnonzero(_frequency(vectors) > 0), key=lambda index: abs(vectors[_Z, index]))
+    centres = sorted(np.flatnonzero(_frequency(vectors) > 0), key=lambda index: abs(vectors[Z, index]))
     if len(saddle) != 2 or len(centres) != 2:
         raise BadInput(
             "the motion about this reference is not a saddle and two centres, so it has no Floquet frame; "
             "choose L1 or L2 as reference.point, or change the sail's lightness or angles"
         )
     values, vectors = values[saddle + centres], vectors[:, saddle + centres]
-    pivots = vectors[[_X, _X, _X, _Z], range(4)]
+    pivots = vectors[[X, X, X, Z], range(4)]
     return values, vectors * np.abs(pivots) / pivots
 
 

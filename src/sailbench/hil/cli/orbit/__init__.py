@@ -6,12 +6,12 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from sailbench.hil.cli.orbit._options import Guess, Output, Setting, grouped, text
+from sailbench.hil.cli.orbit._options import Guess, Output, Setting, grouped, option
 
 Offset = Annotated[
-    str | None, text("DISTANCE", "How far from the orbit each arc starts. [default: 200 km in 1 au]")
+    str | None, option("DISTANCE", "How far from the orbit each arc starts. [default: 200 km in 1 au]")
 ]
-Span = Annotated[str | None, text("TIME", "How long each arc is flown. [default: one turn of the bodies]")]
+Span = Annotated[str | None, option("TIME", "How long each arc is flown. [default: one turn of the bodies]")]
 
 
 def equilibria(setting: Setting, output: Output) -> None:
@@ -47,18 +47,18 @@ def family(
     output: Output,
     along: Annotated[
         str | None,
-        text("NAME", "x, z, vy, period, jacobi, lightness or elevation. [default: z; x if planar]"),
+        option("NAME", "x, z, vy, period, jacobi, lightness or elevation. [default: z; x if planar]"),
     ] = None,
-    to: Annotated[str | None, text("VALUE", "Stop where it has this value.")] = None,
+    to: Annotated[str | None, option("VALUE", "Stop where it has this value.")] = None,
     falling: Annotated[bool, Option("--falling", help="Without --to: set out with it falling.")] = False,
     keep: Annotated[
-        str | None, text("NAME", "What stays fixed while the sail changes. [default: period]")
+        str | None, option("NAME", "What stays fixed while the sail changes. [default: period]")
     ] = None,
     members: Annotated[
         int | None,
         Option(metavar="N", min=2, max=100_000, help="The most orbits. [default: 40; 500 with --to]"),
     ] = None,
-    step: Annotated[float, text("SHARE", "The longest step, against the orbit's size.")] = 0.05,
+    step: Annotated[float, option("SHARE", "The longest step, against the orbit's size.")] = 0.05,
 ) -> None:
     """Continue an orbit's family, through folds. The status is 1 if it ends before --to."""
     from sailbench.hil.cli.orbit import _orbits
@@ -87,7 +87,7 @@ def manifold(
 def transfer(
     guess: Guess,
     output: Output,
-    altitude: Annotated[str, text("DISTANCE", "Of the low orbit that it leaves.")] = "185 km",
+    altitude: Annotated[str, option("DISTANCE", "Of the low orbit that it leaves.")] = "185 km",
     offset: Offset = None,
     span: Span = None,
     furled: Annotated[bool, Option("--furled/--deployed", help="The sail, until the craft arrives.")] = True,
@@ -103,12 +103,12 @@ def coverage(
     guess: Guess,
     output: Output,
     craft: Annotated[
-        int | None, text("N", "How many share the orbit. [default: the scenario's, or 3]")
+        int | None, option("N", "How many share the orbit. [default: the scenario's, or 3]")
     ] = None,
     least_elevation: Annotated[
-        str | None, text("ANGLE", "How high one must stand. [default: 27 deg]")
+        str | None, option("ANGLE", "How high one must stand. [default: 27 deg]")
     ] = None,
-    obliquity: Annotated[str | None, text("ANGLE", "Of the planet's axis. [default: 23.44 deg]")] = None,
+    obliquity: Annotated[str | None, option("ANGLE", "Of the planet's axis. [default: 23.44 deg]")] = None,
 ) -> None:
     """The latitudes beyond which a constellation on an orbit covers each pole, through the year."""
     from sailbench.hil.cli.orbit import _journeys
@@ -120,10 +120,10 @@ def coverage(
 def sweep(
     guess: Guess,
     output: Output,
-    first: Annotated[float, text("G", "The lowest gain.", "--from")] = 0.0,
-    last: Annotated[float, text("G", "The highest gain.", "--to")] = 32.0,
-    step: Annotated[float, text("G", "Between gains.")] = 0.02,
-    gains: Annotated[list[float] | None, text("G", "Only this gain; may be repeated.", "--gain")] = None,
+    first: Annotated[float, option("G", "The lowest gain.", "--from")] = 0.0,
+    last: Annotated[float, option("G", "The highest gain.", "--to")] = 32.0,
+    step: Annotated[float, option("G", "Between gains.")] = 0.02,
+    gains: Annotated[list[float] | None, option("G", "Only this gain; may be repeated.", "--gain")] = None,
 ) -> None:
     """The closed-loop multipliers of the structure-preserving law, gain by gain."""
     from sailbench.hil.cli.orbit import _design
@@ -135,14 +135,14 @@ def size(
     guess: Guess,
     output: Output,
     error: Annotated[
-        str | None, text("X[,Y,Z]", 'The injection error, such as "-5 km". [default: the scenario\'s]')
+        str | None, option("X[,Y,Z]", 'The injection error, such as "-5 km". [default: the scenario\'s]')
     ] = None,
     velocity_error: Annotated[
-        str | None, text("X[,Y,Z]", 'Likewise, such as "0 m/s, 1 mm/s, 0 m/s".')
+        str | None, option("X[,Y,Z]", 'Likewise, such as "0 m/s, 1 mm/s, 0 m/s".')
     ] = None,
-    gain: Annotated[float | None, text("G", "[default: the scenario's, or 10]")] = None,
-    area: Annotated[str | None, text("M2", "Size an ideal mirror of this nominal area instead.")] = None,
-    mass: Annotated[str | None, text("KG", "[default: the scenario's, or 1000 kg]")] = None,
+    gain: Annotated[float | None, option("G", "[default: the scenario's, or 10]")] = None,
+    area: Annotated[str | None, option("M2", "Size an ideal mirror of this nominal area instead.")] = None,
+    mass: Annotated[str | None, option("KG", "[default: the scenario's, or 1000 kg]")] = None,
     periods: Annotated[int, Option(metavar="N", min=1, max=200, help="How long the error is held.")] = 9,
 ) -> None:
     """The area and angles that an injection error needs. The status is 1 if the vehicle falls short."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from sailbench.astrodyn.sails.surfaces import CRITICAL_LOADING_KG_M2
 from sailbench.astrodyn.units import DAY_S
 from sailbench.errors import BadInput
 from sailbench.fsw.laws import structure_preserving
-from sailbench.ground.report.html import BLUE, ORANGE, RED, Html, figure, grid, line, marker
+from sailbench.hil.cli.orbit import _figures
 from sailbench.hil.cli.orbit._options import Guess
 from sailbench.hil.cli.orbit._result import Result, Row, tabulate
 from sailbench.hil.cli.orbit._subject import Subject, quantity
@@ -35,15 +36,13 @@ def sweep(guess: Guess, gains: list[float]) -> Result:
     orbit = Subject(guess).orbit(guess)
     loop = ClosedLoop(orbit.dynamics, orbit.track)
     points = [loop.stability(gain) for gain in sorted(gains)]
-    rows: list[Row] = [
-        {"gain": point.gain, "largest_multiplier": point.largest, "stable": point.is_stable}
-        | {f"modulus_{index}": float(abs(value)) for index, value in enumerate(point.multipliers, 1)}
-        for point in points
-    ]
-    listed = [
-        dict(list(row.items())[:3]) | {"multipliers": point.multipliers}
-        for row, point in zip(rows, points, strict=True)
-    ]
+    rows: list[Row] = []
+    listed: list[Row] = []
+    for point in points:
+        row = {"gain": point.gain, "largest_multiplier": point.largest, "stable": point.is_stable}
+        moduli = {f"modulus_{index}": float(abs(value)) for index, value in enumerate(point.multipliers, 1)}
+        rows.append(row | moduli)
+        listed.append(row | {"multipliers": point.multipliers})
     bands = [
         {
             "from": low,
@@ -59,29 +58,10 @@ def sweep(guess: Guess, gains: list[float]) -> Result:
         fate = f"grows {vertical:.4g} times a period" if vertical > STABLE else "is stable"
         notes.append(f"These are in the plane. No gain acts on the vertical mode, which {fate}.")
 
-    def figures() -> list[Html]:
-        swept = [point.gain for point in points]
-        moduli = np.abs([point.multipliers for point in points])
-        shades = [
-            {"type": "rect", "x0": band["from"], "x1": band["to"], "yref": "paper", "y0": 0, "y1": 1}
-            | {"fillcolor": RED, "opacity": 0.15, "line": {"color": RED, "width": 1}, "layer": "below"}
-            for band in bands
-        ]
-        traces = [line(swept, column, "modulus", showlegend=False) for column in moduli.T]
-        decades, near_one = {"type": "log", "dtick": 1}, {"range": [0.88, 1.12]}
-        turns = np.degrees(np.abs(np.angle([point.multipliers for point in points])))
-        dots = marker(np.repeat(swept, 6), turns.ravel(), "angle", BLUE)
-        dots["marker"]["size"] = 2 if len(points) > _MOST_LISTED else 7
-        title = "The six closed-loop multipliers; unstable bands are shaded"
-        return [
-            figure(title, traces, "gain", "modulus", yaxis=decades, shapes=shades),
-            figure("The same, near 1", traces, "gain", "modulus", yaxis=near_one, shapes=shades),
-            figure("Their angles: bands open where two meet", [dots], "gain", "angle (deg)", shapes=shades),
-        ]
-
-    table = tabulate(listed) if len(points) <= _MOST_LISTED else tabulate(bands) if bands else []
+    shown = listed if len(points) <= _MOST_LISTED else bands
+    table = tabulate(shown) if shown else []
     data = {"unstable_bands": bands, "vertical_multiplier": vertical, "gains": listed}
-    return Result("Gain sweep", data, rows, table, figures, notes)
+    return Result("Gain sweep", data, rows, table, lambda: _figures.sweep(points, bands), notes)
 
 
 def _vector(option: str, value: str | None, unit: str) -> list[float]:
@@ -92,6 +72,26 @@ def _vector(option: str, value: str | None, unit: str) -> list[float]:
         )
     numbers = [0.0 if part.strip() == "0" else quantity(option, part.strip(" \"'"), unit) for part in parts]
     return numbers + [0.0] * (3 - len(numbers))
+
+
+def _injection_km(
+    error: str | None, velocity_error: str | None, scenario: ScenarioSettings | None
+) -> list[float]:
+    """The errors of position (km) and velocity (km/s)."""
+    offsets = _vector("--error", error, "km") + _vector("--velocity-error", velocity_error, "km/s")
+    if error is None and velocity_error is None and scenario is not None:
+        offsets = [*scenario.start.position_error_km, *scenario.start.velocity_error_km_s]
+    if not any(offsets):
+        raise BadInput('with no injection error the law asks for nothing; give one, such as --error "-5 km"')
+    return offsets
+
+
+def _mass_kg(mass: str | None, scenario: ScenarioSettings | None) -> float:
+    if mass is None:
+        return scenario.sail.mass_kg if scenario else _MASS_KG
+    if (mass_kg := quantity("--mass", mass, "kg")) <= 0.0:
+        raise BadInput("--mass: must be above zero")
+    return mass_kg
 
 
 def _law(scenario: ScenarioSettings | None) -> structure_preserving.Settings:
@@ -132,27 +132,18 @@ def size(
 ) -> Result:
     subject = Subject(guess)
     scenario, system, law = subject.scenario, subject.units("sizing"), _law(subject.scenario)
-    mass_kg = quantity("--mass", mass, "kg") if mass else scenario.sail.mass_kg if scenario else _MASS_KG
-    if mass_kg <= 0.0:
-        raise BadInput("--mass: must be above zero")
-    per_m2 = CRITICAL_LOADING_KG_M2 / mass_kg
+    per_m2 = CRITICAL_LOADING_KG_M2 / _mass_kg(mass, scenario)
     if area is not None:
         lightness = quantity("--area", area, "m2") * per_m2
         if not 0.0 < lightness < 1.0:
             raise BadInput(f"--area: must be above zero and, for this mass, under {1.0 / per_m2:,.0f} m2")
         subject.dynamics = replace(subject.dynamics, lightness=lightness)
-    offsets = _vector("--error", error, "km") + _vector("--velocity-error", velocity_error, "km/s")
-    if error is None and velocity_error is None and scenario is not None:
-        offsets = [*scenario.start.position_error_km, *scenario.start.velocity_error_km_s]
-    if not any(offsets):
-        raise BadInput('with no injection error the law asks for nothing; give one, such as --error "-5 km"')
+    offsets = _injection_km(error, velocity_error, scenario)
 
     orbit, gain = subject.orbit(guess), law.gain if gain is None else gain
     phase = getattr(scenario.reference, "phase", 0.0) if scenario else 0.0
-    loop, nominal_m2 = (
-        ClosedLoop(orbit.dynamics, orbit.track.starting_at(phase)),
-        orbit.dynamics.lightness / per_m2,
-    )
+    loop = ClosedLoop(orbit.dynamics, orbit.track.starting_at(phase))
+    nominal_m2 = orbit.dynamics.lightness / per_m2
     sizing = Sizing(loop, gain, offsets / system.state_units, periods, nominal_m2)
     rows = [
         _need_row("linearised mirror", sizing.linearised()),
@@ -171,7 +162,7 @@ def size(
         f"Nominal push {nominal_m2:.4g} m² of mirror, gain {gain:g}, no damping; "
         f"the error peaks at {errors_km.max():.4g} km."
     ]
-    is_own = scenario is not None and (area, mass, guess.lightness) == (None, None, None)
+    is_own = (area, mass, guess.lightness) == (None, None, None)
     if is_own and scenario is not None and (vehicle := _vehicle(scenario, law.cone_limit_rad)):
         name, surface = vehicle[0], vehicle[1].scaled(1.0 / per_m2)
         rows.append(_need_row(name, sizing.adjustable(surface)))
@@ -183,27 +174,6 @@ def size(
             f"This gain is unstable: errors, and these needs, grow {stability.largest:.5g} times a period."
         )
 
-    def figures() -> list[Html]:
-        thinned = slice(None, None, max(1, len(sizing.times) // 3000))
-        days, demands = sizing.times[thinned] * system.time_s / DAY_S, sizing.linear_demands()
-        angles = [
-            line(days, np.degrees(demands.azimuth_rad[thinned]), "azimuth"),
-            line(days, np.degrees(demands.elevation_rad[thinned]), "elevation", ORANGE),
-        ]
-        return [
-            figure(
-                "Area of a linearised mirror",
-                [line(days, demands.area_m2[thinned], "area")],
-                "time (d)",
-                "area (m²)",
-            ),
-            grid(
-                figure("Its angles", angles, "time (d)", "angle (deg)"),
-                figure(
-                    "Position error", [line(days, errors_km[thinned], "error")], "time (d)", "distance (km)"
-                ),
-            ),
-        ]
-
     table = tabulate(rows, [name for name in rows[0] if name != "cause"])
+    figures = partial(_figures.size, sizing, sizing.times * system.time_s / DAY_S, errors_km)
     return Result("Sizing", data, rows, table, figures, notes, falls_short=not rows[-1]["feasible"])

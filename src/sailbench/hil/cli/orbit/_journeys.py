@@ -9,18 +9,18 @@ from sailbench.astrodyn.environments import three_body
 from sailbench.astrodyn.orbits.manifolds import Manifold, Strand
 from sailbench.astrodyn.references import periodic
 from sailbench.astrodyn.settings import read_table
+from sailbench.astrodyn.three_body import STATE_NAMES
 from sailbench.astrodyn.units import AU_KM, DAY_S
 from sailbench.errors import BadInput
-from sailbench.ground.report.html import BLUE, GREEN, ORANGE, RED, Html, grid
-from sailbench.ground.report.orbit_figures import coverage_figures, covered_poles, curve, spot
+from sailbench.ground.report.html import Html, grid
+from sailbench.ground.report.orbit_figures import coverage_figures, covered_poles
+from sailbench.hil.cli.orbit import _figures
 from sailbench.hil.cli.orbit._options import Guess
-from sailbench.hil.cli.orbit._result import Result, Row, outline, tabulate, views
+from sailbench.hil.cli.orbit._result import Result, Row, tabulate
 from sailbench.hil.cli.orbit._subject import Subject, quantity
 
 _OFFSET = 200.0 / AU_KM  # as Ceriotti and McInnes (2012) take it
-_PARTS = ("x", "y", "z", "vx", "vy", "vz")
-_BLACK = "#111827"
-_MONTHS = 12
+_MONTHS, _SAMPLES_A_ROW = 12, 8
 
 
 def _manifold(
@@ -32,7 +32,7 @@ def _manifold(
 
 
 def _named(state: np.ndarray) -> Row:
-    return dict(zip(_PARTS, state.tolist(), strict=True))
+    return dict(zip(STATE_NAMES, state.tolist(), strict=True))
 
 
 def _approach(strand: Strand, system: three_body.Settings | None) -> Row:
@@ -71,21 +71,11 @@ def manifold(
         ]
 
     def figures() -> list[Html]:
-        curves = [
-            curve(
-                each.states,
-                f"side {each.side:+d}",
-                BLUE if each.side > 0 else RED,
-                1.5,
-                showlegend=each.phase == 0.0,
-            )
-            for each in strands
-        ]
-        return views([*curves, curve(outline(tube.orbit), "orbit", _BLACK, 5.0)], subject.bodies)
+        return _figures.manifold(tube.orbit, strands, subject.bodies)
 
     kind = "stable" if stable else "unstable"
     data = {"manifold": kind, "multiplier": tube.multiplier, "offset": tube.offset, "arcs": listed}
-    return Result(f"{kind.capitalize()} manifold", data, rows, tabulate(rows, precise=_PARTS), figures)
+    return Result(f"{kind.capitalize()} manifold", data, rows, tabulate(rows, precise=STATE_NAMES), figures)
 
 
 def _departure(strand: Strand, system: three_body.Settings) -> Row:
@@ -108,7 +98,7 @@ def transfer(
     guess: Guess, altitude: str, offset: str | None, span: str | None, furled: bool, scan: int
 ) -> Result:
     subject = Subject(guess)
-    system, altitude_km = subject.units("a transfer"), quantity("--altitude", altitude, "km")
+    system, altitude_km = subject.units_with_radius("a transfer"), quantity("--altitude", altitude, "km")
     if altitude_km < 0.0:
         raise BadInput(f"--altitude: {altitude} is below the surface")
     tube = _manifold(subject, guess, True, offset, span, furled)
@@ -123,29 +113,24 @@ def transfer(
         )
 
     def figures() -> list[Html]:
-        traces = [curve(outline(tube.orbit), "orbit", _BLACK, 5.0)]
-        # The transfers come in near pairs, so a few that differ are drawn, and the legend turns on the rest.
-        colours = {0: BLUE, len(rows) // 2: GREEN, len(rows) - 1: ORANGE}
-        for index, (row, strand) in enumerate(zip(rows, strands, strict=True)):
-            path = strand.states[strand.times >= strand.closest_time]
-            shown = True if index in colours else "legendonly"
-            traces.append(curve(path, f"{row['days']:.1f} d", colours.get(index, RED), visible=shown))
-        return views([*traces, spot(tube.orbit.state, "phase 0", GREEN)], subject.bodies)
+        return _figures.transfers(tube.orbit, strands, rows, subject.bodies)
 
-    table = tabulate(rows, [name for name in rows[0] if name not in _PARTS]) if rows else []
+    table = tabulate(rows, [name for name in rows[0] if name not in STATE_NAMES]) if rows else []
     return Result("Transfers", {"transfers": rows}, rows, table, figures, notes, falls_short=not rows)
+
+
+def _constellation(subject: Subject, given: dict[str, Any]) -> periodic.Constellation:
+    """The scenario's, if it has one, changed by the options that were given."""
+    reference, typed = subject.scenario and subject.scenario.reference, {}
+    if isinstance(reference, periodic.Settings) and reference.coverage:
+        typed = reference.coverage.as_typed()
+    typed |= {key: value for key, value in given.items() if value is not None}
+    return read_table(periodic.Constellation, typed, "option")
 
 
 def coverage(guess: Guess, given: dict[str, Any]) -> Result:
     subject = Subject(guess)
-    system, reference = subject.units("coverage"), subject.scenario.reference if subject.scenario else None
-    own = (
-        reference.coverage.as_typed()
-        if isinstance(reference, periodic.Settings) and reference.coverage
-        else {}
-    )
-    typed = own | {key: value for key, value in given.items() if value is not None}
-    constellation = read_table(periodic.Constellation, typed, "option")
+    system, constellation = subject.units_with_radius("coverage"), _constellation(subject, given)
     found, days_a_unit = constellation.cover(subject.orbit(guess).track, system), system.time_s / DAY_S
     poles = covered_poles(found)
 
@@ -163,7 +148,7 @@ def coverage(guess: Guess, given: dict[str, Any]) -> Result:
             "northmost_craft_deg": highest_deg[index],
             "southmost_craft_deg": lowest_deg[index],
         }
-        for index in range(0, len(found.times), 8)
+        for index in range(0, len(found.times), _SAMPLES_A_ROW)
     ]
     worst = {f"worst_{pole}_deg": poles[pole].max() if pole in poles else None for pole in ("north", "south")}
     notes = [

@@ -9,10 +9,11 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from sailbench.errors import BadInput
 from sailbench.hil.cli._options import AsJson, Changes
 
 
-def text(metavar: str, help_text: str, *names: str) -> Any:
+def option(metavar: str, help_text: str, *names: str) -> Any:
     return Option(*names, metavar=metavar, help=help_text)
 
 
@@ -25,40 +26,48 @@ class Setting:
         Argument(metavar="SOURCE", help="A scenario, or a catalogue's CSV. Options override it."),
     ] = None
     changes: Changes = None
-    row_id: Annotated[int | None, text("N", "The Id of the catalogue's row.", "--id")] = None
-    mu: Annotated[str | None, text("M", "The mass ratio, or sun-earth, or earth-moon.", "--mu")] = None
-    lightness: Annotated[str | None, text("BETA", "The sail's lightness number. [default: no sail]")] = None
-    elevation: Annotated[str | None, text("ANGLE", 'The sail normal\'s tilt north, such as "31 deg".')] = None
-    azimuth: Annotated[str | None, text("ANGLE", "Its turn about z.")] = None
-    pointing: Annotated[
-        str | None, text("FROM", "The angles are from the sun line, or the frame. [default: sun]")
-    ] = None
-    length: Annotated[str | None, text("DISTANCE", "Between the bodies, for a system that is not known.")] = (
+    row_id: Annotated[int | None, option("N", "The Id of the catalogue's row.", "--id")] = None
+    mu: Annotated[str | None, option("M", "The mass ratio, or sun-earth, or earth-moon.", "--mu")] = None
+    lightness: Annotated[str | None, option("BETA", "The sail's lightness number. [default: no sail]")] = None
+    elevation: Annotated[str | None, option("ANGLE", 'The sail normal\'s tilt north, such as "31 deg".')] = (
         None
     )
-    time: Annotated[str | None, text("SPAN", "In which they turn one radian, likewise.")] = None
-    radius: Annotated[str | None, text("DISTANCE", "Of the smaller body, likewise.")] = None
+    azimuth: Annotated[str | None, option("ANGLE", "Its turn about z.")] = None
+    pointing: Annotated[
+        str | None, option("FROM", "The angles are from the sun line, or the frame. [default: sun]")
+    ] = None
+    length: Annotated[str | None, option("DISTANCE", "Between the bodies, in an unknown system.")] = None
+    time: Annotated[str | None, option("SPAN", "In which they turn one radian, likewise.")] = None
+    radius: Annotated[str | None, option("DISTANCE", "Of the smaller body, likewise.")] = None
 
 
 @dataclass
 class Guess(Setting):
     """An orbit in that setting."""
 
-    state: Annotated[str | None, text("x,y,z,vx,vy,vz", "A guess, in the three-body problem's units.")] = None
-    period: Annotated[str | None, text("T", "A guess, in the same units, or with a unit of time.")] = None
-    hold: Annotated[str | None, text("NAME", "x, z, vy or period. [default: z; x if planar]")] = None
-    asymmetric: Annotated[bool, Option("--asymmetric", help="Close an orbit that starts anywhere.")] = False
-    around: Annotated[str | None, text("L1..L5", "In place of a guess: a small orbit about this point.")] = (
+    state: Annotated[str | None, option("x,y,z,vx,vy,vz", "A guess, in the three-body problem's units.")] = (
         None
     )
-    mode: Annotated[str, text("NAME", "With --around: planar, slow or vertical.")] = "planar"
+    period: Annotated[str | None, option("T", "A guess, in the same units, or with a unit of time.")] = None
+    hold: Annotated[str | None, option("NAME", "x, z, vy or period. [default: z; x if planar]")] = None
+    asymmetric: Annotated[bool, Option("--asymmetric", help="Close an orbit that starts anywhere.")] = False
+    around: Annotated[str | None, option("L1..L5", "Or else a small orbit about this point.")] = None
+    mode: Annotated[str, option("NAME", "With --around: planar, slow or vertical.")] = "planar"
 
 
 @dataclass
 class Output:
     as_json: AsJson = False
     as_csv: Annotated[bool, Option("--csv", help="Print the table as CSV, at full precision.")] = False
-    plot: Annotated[Path | None, text("FILE.html", "Also draw the result, on a self-contained page.")] = None
+    plot: Annotated[Path | None, option("FILE.html", "Also draw the result, on a self-contained page.")] = (
+        None
+    )
+
+    def __post_init__(self) -> None:
+        if self.as_json and self.as_csv:
+            raise BadInput("--json and --csv both print to standard output; choose one")
+        if self.plot is not None and (self.plot.suffix.lower() != ".html" or not self.plot.parent.is_dir()):
+            raise BadInput(f"--plot: {self.plot} must be a .html file, in a folder that exists")
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:

@@ -10,11 +10,8 @@ from typing import Any
 import numpy as np
 import typer
 
-from sailbench.astrodyn.orbits.periodic import PeriodicOrbit
-from sailbench.errors import BadInput
 from sailbench.ground.folder import write_whole
 from sailbench.ground.report import html
-from sailbench.ground.report.orbit_figures import from_side, in_space
 from sailbench.hil.cli.orbit._options import Output
 
 FORMAT = 1
@@ -34,9 +31,9 @@ def cell(value: Any, digits: int = 6) -> str:
         return cell(value.real, digits) + (f"{value.imag:+.{digits}g}i" if value.imag else "")
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
-    if isinstance(value, float) and 10**digits <= abs(value) < 1e12:
-        return f"{value:.0f}"
-    return "-" if value is None else f"{value + 0.0:.{digits}g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return f"{value:.0f}" if 10**digits <= abs(value) < 1e12 else f"{value + 0.0:.{digits}g}"
+    return "-" if value is None else str(value)
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -67,12 +64,6 @@ class Result:
     falls_short: bool = False
 
     def show(self, output: Output) -> None:
-        if output.as_json and output.as_csv:
-            raise BadInput("--json and --csv both print to standard output; choose one")
-        if output.plot is not None and (
-            output.plot.suffix.lower() != ".html" or not output.plot.parent.is_dir()
-        ):
-            raise BadInput(f"--plot: {output.plot} must be a .html file, in a folder that exists")
         if output.as_json:
             print(json.dumps({"format": FORMAT, **self.data}, indent=2, allow_nan=False, default=_for_json))
         elif output.as_csv and self.rows:
@@ -90,20 +81,3 @@ class Result:
             print(f"plot: {output.plot}", file=sys.stderr)
         if self.falls_short:
             raise typer.Exit(1)
-
-
-def outline(orbit: PeriodicOrbit, points: int = 400) -> np.ndarray:
-    return orbit.track.at(orbit.track.spread(points))[:, :3]
-
-
-def views(curves: list[html.Trace], bodies: list[html.Trace]) -> list[html.Html]:
-    """Curves in the problem's units, in space and flat, with each body that is near them."""
-    points = np.column_stack([np.concatenate([curve[axis] for curve in curves]) for axis in "xyz"])
-    reach = 1.5 * np.ptp(points, axis=0).max()
-    near = [body for body in bodies if np.linalg.norm(points - [*body["x"], 0.0, 0.0], axis=1).min() < reach]
-    traces = curves + near
-    above = from_side("From the north", traces, "", "x", "y")
-    if not points[:, 2].any():
-        return [above]
-    flat = above, from_side("From the side", traces, "", "x", "z"), from_side("Along x", traces, "", "y", "z")
-    return [in_space("In the rotating frame", traces, ""), html.grid(*flat)]

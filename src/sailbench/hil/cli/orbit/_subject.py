@@ -3,11 +3,10 @@
 import math
 import re
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,10 +18,12 @@ from sailbench.astrodyn.orbits.periodic import PeriodicOrbit
 from sailbench.astrodyn.orbits.points import small_orbit
 from sailbench.astrodyn.references import periodic
 from sailbench.astrodyn.settings import read_table
-from sailbench.astrodyn.units import parse_quantity, plain_text
+from sailbench.astrodyn.text import plain_text
+from sailbench.astrodyn.three_body import is_same_system
+from sailbench.astrodyn.units import EARTH_RADIUS_KM, MOON_RADIUS_KM, parse_quantity, unit_of
 from sailbench.errors import BadInput, suggest
-from sailbench.ground.report.html import ORANGE, PURPLE, Trace
-from sailbench.ground.report.orbit_figures import spot
+from sailbench.ground.report.html import Trace
+from sailbench.hil.cli.orbit._figures import body_spots
 from sailbench.hil.cli.orbit._options import Guess, Setting
 from sailbench.hil.scenario import ScenarioSettings, load_scenario
 
@@ -34,25 +35,22 @@ _SYSTEMS: dict[str, dict[str, Any]] = {
         "length": "389703.264829278 km",  # the units of JPL's catalogue
         "time": "382981.289129055 s",
         "names": ("Earth", "Moon"),
-        "radii": ("6378.137 km", "1737.4 km"),
+        "radii": (f"{EARTH_RADIUS_KM} km", f"{MOON_RADIUS_KM} km"),
     },
 }
-_SAME_SYSTEM = 0.02
+_UNNAMED = {"names": ("the larger body", "the smaller body"), "radii": ("1 mm", "1 mm")}
 _FAR_FROM_GUESS = 0.05
 
 
-@contextmanager
-def reading(option: str) -> Iterator[None]:
-    """Name the option in any complaint about it."""
-    try:
-        yield
-    except BadInput as error:
-        raise BadInput(f"{option}: {error}") from None
+def _warn(text: str) -> None:
+    print(f"warning: {text}", file=sys.stderr)
 
 
 def quantity(option: str, value: str, unit: str = "") -> float:
-    with reading(option):
+    try:
         return parse_quantity(value, unit)
+    except BadInput as error:
+        raise BadInput(f"{option}: {error}") from None
 
 
 def angle_rad(option: str, value: str) -> float:
@@ -62,27 +60,30 @@ def angle_rad(option: str, value: str) -> float:
     return radians
 
 
-def _numbers(option: str, value: str) -> list[float]:
-    """A list as people paste one: commas, semicolons or spaces, with or without brackets."""
-    parts = re.split(r"\s*[,;]\s*|\s+", plain_text(value).strip("[]() "))
+def _state(value: str) -> list[float]:
+    """Six numbers as people paste them: with commas, semicolons or spaces, in brackets or not."""
+    text = plain_text(value).strip("[]() ")
+    parts = text.split(";") if text.count(";") == 5 else re.split(r" ?[,;] ?| ", text)
     if len(parts) != 6:
-        raise BadInput(
-            f"{option}: has {len(parts)} values; give x,y,z,vx,vy,vz, with points as decimal marks"
-        )
-    return [quantity(option, part) for part in parts]
+        raise BadInput(f"--state: has {len(parts)} values; give x,y,z,vx,vy,vz, with points as decimal marks")
+    return [quantity("--state", part) for part in parts]
 
 
-def dynamics_of(entry: Entry, mass_ratio: float) -> Dynamics:
-    angles = (math.radians(angle or 0.0) for angle in (entry.elevation_deg, entry.azimuth_deg))
-    return Dynamics(mass_ratio, entry.lightness or 0.0, next(angles), next(angles), entry.pointing or "sun")
+def _mass_ratio(value: str) -> float:
+    name = plain_text(value).lower()
+    if name in _SYSTEMS:
+        return float(_SYSTEMS[name]["mass_ratio"])
+    if name[:1].isalpha():
+        raise BadInput(f'--mu: "{value}" is not a known system; {suggest(name, _SYSTEMS)}')
+    return quantity("--mu", value)
 
 
-def body_spots(mass_ratio: float, system: three_body.Settings | None) -> list[Trace]:
-    larger, smaller = system.names if system else ("larger body", "smaller body")
-    return [
-        spot((-mass_ratio, 0.0, 0.0), larger, ORANGE),
-        spot((1.0 - mass_ratio, 0.0, 0.0), smaller, PURPLE),
-    ]
+class _Start(NamedTuple):
+    """A guess, as far as it has been given."""
+
+    state: Sequence[float] | None = None
+    period: float | None = None
+    hold: str | None = None
 
 
 class Subject:
@@ -102,14 +103,10 @@ class Subject:
         self.dynamics = self._with_sail(self._base(setting), setting)
         self.system = self._system(setting)
         """None where the units are not known."""
+        self._radius_given = setting.radius is not None
 
     def _base(self, setting: Setting) -> Dynamics:
-        mass_ratio = None
-        if setting.mu is not None:
-            known = _SYSTEMS.get(setting.mu.lower())
-            if known is None and setting.mu[:1].isalpha():
-                raise BadInput(f'--mu: "{setting.mu}" is not a known system; {suggest(setting.mu, _SYSTEMS)}')
-            mass_ratio = known["mass_ratio"] if known else quantity("--mu", setting.mu)
+        mass_ratio = None if setting.mu is None else _mass_ratio(setting.mu)
         if self.scenario is not None:
             if self.scenario.environment.kind != "three-body":
                 raise BadInput("`orbit` works in the three-body problem, and this scenario flies in another")
@@ -119,7 +116,7 @@ class Subject:
             mass_ratio = self.entry.mass_ratio
         if mass_ratio is None:
             raise BadInput("give the mass ratio with --mu, or name a scenario or a catalogue that has one")
-        return Dynamics(mass_ratio) if self.entry is None else dynamics_of(self.entry, mass_ratio)
+        return Dynamics(mass_ratio) if self.entry is None else self.entry.dynamics(mass_ratio)
 
     @staticmethod
     def _with_sail(dynamics: Dynamics, setting: Setting) -> Dynamics:
@@ -139,16 +136,14 @@ class Subject:
         mass_ratio, known = self.dynamics.mass_ratio, list(_SYSTEMS.values())
         if self.scenario is not None:
             known.insert(0, self.scenario.environment.as_typed())
-        table = next(
-            (each for each in known if abs(each["mass_ratio"] / mass_ratio - 1.0) < _SAME_SYSTEM), None
-        )
+        table = next((each for each in known if is_same_system(each["mass_ratio"], mass_ratio)), None)
         if table is None and (setting.length, setting.time, setting.radius) == (None, None, None):
             return None
         if table is None and None in (setting.length, setting.time):
             raise BadInput(
                 "this mass ratio is of no known system, so its units need both --length and --time"
             )
-        table = table or {"names": ("the larger body", "the smaller body"), "radii": ("1 mm", "1 mm")}
+        table = table or _UNNAMED
         given = {"length": setting.length, "time": setting.time}
         table = table | {key: value for key, value in given.items() if value is not None}
         system = read_table(
@@ -163,71 +158,66 @@ class Subject:
 
     @property
     def bodies(self) -> list[Trace]:
-        return body_spots(self.dynamics.mass_ratio, self.system)
+        mass_ratio = self.dynamics.mass_ratio
+        return body_spots(mass_ratio, self.system.names) if self.system else body_spots(mass_ratio)
 
     def units(self, purpose: str) -> three_body.Settings:
         if self.system is None:
             raise BadInput(f"{purpose} needs this system's size; give --length, --time and --radius")
         return self.system
 
+    def units_with_radius(self, purpose: str) -> three_body.Settings:
+        system = self.units(purpose)
+        if system.names == _UNNAMED["names"] and not self._radius_given:
+            raise BadInput(f"{purpose} needs the smaller body's size; give --radius")
+        return system
+
     def scaled(self, option: str, value: str, unit: str) -> float:
         """A length, a time or a speed in the problem's units, in which a bare number already is."""
-        try:
-            return parse_quantity(value, "")
-        except BadInput:
-            number, system = quantity(option, value, unit), self.units(f"{option} with a unit")
-        return (
-            number
-            / {"km": system.length_km, "s": system.time_s, "km/s": system.length_km / system.time_s}[unit]
-        )
+        if not unit or unit_of(value) in ("", "%"):
+            return quantity(option, value)
+        number, system = quantity(option, value, unit), self.units(f"{option} with a unit")
+        sizes = {"km": system.length_km, "s": system.time_s, "km/s": system.length_km / system.time_s}
+        return number / sizes[unit]
 
-    def orbit(self, guess: Guess) -> PeriodicOrbit:
-        """The orbit that the options name, corrected."""
-        state: Any = None
-        period, hold, symmetric = None, None, None
+    def _own_start(self, guess: Guess) -> _Start:
+        """The guess that --around, the catalogue's row or the scenario gives."""
         if guess.around is not None:
             if guess.state is not None:
                 raise BadInput("--around and --state are two ways to give a guess; choose one")
             small, hold = small_orbit(self.dynamics, guess.around, guess.mode.lower())
-            state, period = small.state, small.period
-        elif self.entry is not None:
-            state, period = self.entry.state, self.entry.period
-        elif self.scenario is not None and isinstance(
-            reference := self.scenario.reference, periodic.Settings
-        ):
-            (state, period), hold = (
-                reference.guess(three_body.three_body_of(self.scenario, "")),
-                reference.hold,
-            )
+            return _Start(small.state.tolist(), small.period, hold)
+        if self.entry is not None:
+            return _Start(self.entry.state, self.entry.period)
+        if self.scenario is not None and isinstance(reference := self.scenario.reference, periodic.Settings):
+            system = three_body.three_body_of(self.scenario, "environment.kind")
+            return _Start(*reference.guess(system), reference.hold)
+        return _Start()
+
+    def orbit(self, guess: Guess) -> PeriodicOrbit:
+        """The orbit that the options name, corrected."""
+        state, period, hold = self._own_start(guess)
         if guess.state is not None:
-            state, hold, symmetric = (
-                _numbers("--state", guess.state),
-                None,
-                None if guess.asymmetric else True,
-            )
+            state, hold = _state(guess.state), None
         if guess.period is not None:
             period = self.scaled("--period", guess.period, "s")
+        if guess.hold:
+            hold = guess.hold.lower()
         if state is None or period is None:
             raise BadInput(
                 "name an orbit: --state with --period, --around a Lagrange point, a catalogue's CSV, "
                 "or a scenario whose reference is periodic"
             )
-        orbit = correct_orbit(
-            self.dynamics, state, period, guess.hold.lower() if guess.hold else hold, symmetric
-        )
-        self._warn(orbit, np.array(state), period)
+        symmetric = True if guess.state is not None and not guess.asymmetric else None
+        orbit = correct_orbit(self.dynamics, state, period, hold, symmetric)
+        self._warn_of_doubts(orbit, np.array(state), period)
         return orbit
 
-    def _warn(self, orbit: PeriodicOrbit, state: np.ndarray, period: float) -> None:
-        moved = max(
-            abs(orbit.period / period - 1.0), np.linalg.norm((orbit.state - state)[:3]) / orbit.track.size
-        )
-        if moved > _FAR_FROM_GUESS:
-            print(
-                f"warning: the orbit is {moved:.0%} from its guess; check that it is the right one",
-                file=sys.stderr,
-            )
+    def _warn_of_doubts(self, orbit: PeriodicOrbit, state: np.ndarray, period: float) -> None:
+        shift = float(np.linalg.norm((orbit.state - state)[:3])) / orbit.track.size
+        if (moved := max(shift, abs(orbit.period / period - 1.0))) > _FAR_FROM_GUESS:
+            _warn(f"the orbit is {moved:.0%} from its guess; check that it is the right one")
         if self.system is not None:
             for body, distance in zip(self.system.bodies, orbit.closest, strict=True):
                 if distance * self.system.length_km < body.radius_km:
-                    print(f"warning: the orbit passes inside {body.name}", file=sys.stderr)
+                    _warn(f"the orbit passes inside {body.name}")
