@@ -114,6 +114,13 @@ def test_options_are_read_in_an_ascii_locale(tmp_path):
     assert json.loads(done.stdout)["digest"] == fly("l1-hold", "duration=48h").summary["digest"]
 
 
+def test_numbers_in_options_are_read_as_those_in_files(tmp_path):
+    options = "--duration=1 h", "--speed=3\u00a0600\u00a0000,5", "--timeout=1,5 min", "--in-process", "--json"
+    done = sailbench_here("run", "l1-hold", *options, cwd=tmp_path)
+    assert json.loads(done.stdout)["timing"]["speed"] == 3_600_000.5
+    assert "ambiguous" in sailbench_here("run", "l1-hold", "--speed=1,500", status=2).stderr
+
+
 def test_an_oversized_file_is_refused(tmp_path):
     (tmp_path / "big.toml").write_text("#" * 2**21)
     with pytest.raises(BadInput, match="limit of 1 MiB"):

@@ -5,16 +5,21 @@ from typing import Annotated
 
 from typer import Argument, BadParameter, Option
 
-from sailbench.astrodyn.units import parse_quantity
+from sailbench.astrodyn.units import parse_quantity, unit_of
 from sailbench.errors import BadInput
+
+
+def number(text: str | float, unit: str = "") -> float:
+    """A number as any country types it. It is in `unit` unless it names another."""
+    try:
+        return parse_quantity(text, "" if unit_of(str(text)) == "" else unit)
+    except BadInput as error:
+        raise BadParameter(str(error)) from None
 
 
 def wall_seconds(text: str | float) -> float:
     """A wall-clock time: "30 s", "2 min", or a bare number of seconds."""
-    try:
-        seconds = parse_quantity(f"{text} s" if str(text)[-1:].isdigit() else text, "s")
-    except BadInput as error:
-        raise BadParameter(str(error)) from None
+    seconds = number(text, "s")
     if seconds < 1:
         raise BadParameter("it must be 1 s or more")
     return seconds
@@ -48,7 +53,8 @@ JUnit = Annotated[
     Path | None, Option(parser=_junit_file, metavar="FILE", help="Also write the checks as JUnit XML.")
 ]
 Speed = Annotated[
-    float | None, Option(metavar="X", help="Pace the run: 1 is real time, 3600 an hour a second.")
+    float | None,
+    Option(parser=number, metavar="X", help="Pace the run: 1 is real time, 3600 an hour a second."),
 ]
 FreeRun = Annotated[bool, Option("--free-run", help="Never wait for a late command. Needs --speed.")]
 Timeout = Annotated[

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from sailbench.hil.cli.orbit._options import Guess, Output, Setting, grouped, option
+from sailbench.hil.cli.orbit._options import Guess, Output, Setting, grouped, number_option, option
 
 Offset = Annotated[
     str | None, option("DISTANCE", "How far from the orbit each arc starts. [default: 200 km in 1 au]")
@@ -58,7 +58,7 @@ def family(
         int | None,
         Option(metavar="N", min=2, max=100_000, help="The most orbits. [default: 40; 500 with --to]"),
     ] = None,
-    step: Annotated[float, option("SHARE", "The longest step, against the orbit's size.")] = 0.05,
+    step: Annotated[float, number_option("SHARE", "The longest step, against the orbit's size.")] = 0.05,
 ) -> None:
     """Continue an orbit's family, through folds. The status is 1 if it ends before --to."""
     from sailbench.hil.cli.orbit import _orbits
@@ -120,10 +120,12 @@ def coverage(
 def sweep(
     guess: Guess,
     output: Output,
-    first: Annotated[float, option("G", "The lowest gain.", "--from")] = 0.0,
-    last: Annotated[float, option("G", "The highest gain.", "--to")] = 32.0,
-    step: Annotated[float, option("G", "Between gains.")] = 0.02,
-    gains: Annotated[list[float] | None, option("G", "Only this gain; may be repeated.", "--gain")] = None,
+    first: Annotated[float, number_option("G", "The lowest gain.", "--from")] = 0.0,
+    last: Annotated[float, number_option("G", "The highest gain.", "--to")] = 32.0,
+    step: Annotated[float, number_option("G", "Between gains.")] = 0.02,
+    gains: Annotated[
+        list[float] | None, number_option("G", "Only this gain; may be repeated.", "--gain")
+    ] = None,
 ) -> None:
     """The closed-loop multipliers of the structure-preserving law, gain by gain."""
     from sailbench.hil.cli.orbit import _design
@@ -140,7 +142,7 @@ def size(
     velocity_error: Annotated[
         str | None, option("X[,Y,Z]", 'Likewise, such as "0 m/s, 1 mm/s, 0 m/s".')
     ] = None,
-    gain: Annotated[float | None, option("G", "[default: the scenario's, or 10]")] = None,
+    gain: Annotated[float | None, number_option("G", "[default: the scenario's, or 10]")] = None,
     area: Annotated[str | None, option("M2", "Size an ideal mirror of this nominal area instead.")] = None,
     mass: Annotated[str | None, option("KG", "[default: the scenario's, or 1000 kg]")] = None,
     periods: Annotated[int, Option(metavar="N", min=1, max=200, help="How long the error is held.")] = 9,

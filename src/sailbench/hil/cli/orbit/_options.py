@@ -10,11 +10,15 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from sailbench.errors import BadInput
-from sailbench.hil.cli._options import AsJson, Changes
+from sailbench.hil.cli._options import AsJson, Changes, number
 
 
 def option(metavar: str, help_text: str, *names: str) -> Any:
     return Option(*names, metavar=metavar, help=help_text)
+
+
+def number_option(metavar: str, help_text: str, *names: str) -> Any:
+    return Option(*names, parser=number, metavar=metavar, help=help_text)
 
 
 @dataclass
