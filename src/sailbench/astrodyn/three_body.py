@@ -10,7 +10,7 @@ from sailbench.astrodyn.radiation import Vector
 
 X, Y, Z, VX, VY, VZ = range(6)
 STATE_NAMES = ("x", "y", "z", "vx", "vy", "vz")
-_CORIOLIS = np.array([[0.0, 2.0, 0.0], [-2.0, 0.0, 0.0], [0.0, 0.0, 0.0]])
+CORIOLIS = np.array([[0.0, 2.0, 0.0], [-2.0, 0.0, 0.0], [0.0, 0.0, 0.0]])
 
 
 @helper
@@ -46,7 +46,7 @@ def potential_hessian(mu: float, position: np.ndarray, lightness: float = 0.0) -
 def state_matrix(hessian: np.ndarray) -> np.ndarray:
     """The 6×6 matrix of the motion linearised about a point with this Hessian, or about each of many."""
     matrix = np.zeros((*hessian.shape[:-2], 6, 6))
-    matrix[..., :VX, VX:], matrix[..., VX:, :VX], matrix[..., VX:, VX:] = np.eye(3), hessian, _CORIOLIS
+    matrix[..., :VX, VX:], matrix[..., VX:, :VX], matrix[..., VX:, VX:] = np.eye(3), hessian, CORIOLIS
     return matrix
 
 
