@@ -36,7 +36,11 @@ BUGS = {
     "a remainder dropped": (LOOPS, " + memory.remainder[channel]\n", "\n"),
     "two axes swapped": (LOOPS, "memory.angles_rad[axis - 1] = ", "memory.angles_rad[2 - axis] = "),
     "> for >= in the anti-windup": (LOOPS, "* error_rad >= 0.0", "* error_rad > 0.0"),
-    "a range one count short": (LAW, "channel.min_counts, channel", "channel.min_counts + 1, channel"),
+    "a range one count short": (
+        "fsw/compiled_law.py",
+        "channel.min_counts, channel",
+        "channel.min_counts + 1, channel",
+    ),
     "a wrong Runge-Kutta weight": (FILTER, "2.0 if 0 < stage < 3", "2.0 if 0 < stage < 2"),
     "a sigma for a variance": (LAW, "settings.bias_sigma**2", "settings.bias_sigma"),
     "a counter that wraps": (LOOPS, "memory.last_tick = tick", "memory.last_tick = tick - tick // 2048"),

@@ -1,6 +1,7 @@
 """`replay` and `diff`."""
 
 import json
+import runpy
 import time
 import tracemalloc
 
@@ -16,7 +17,7 @@ from sailbench.hil.catalogue import built_in
 from sailbench.icd.exchange import Batch
 from sailbench.icd.layout import Layout, columns
 
-from support import fly, sailbench_here
+from support import ROOT, fly, sailbench_here
 
 PID = """
 import time
@@ -98,6 +99,12 @@ def test_replay_finds_a_planted_bug_at_the_first_tick_that_it_changes(bug, sound
     ):
         assert (first.signal, first.tick) == ("command.lightness", tick)
         assert (first.expected, first.actual) == (right[tick], wrong[tick])
+
+
+def test_the_benchmarks_bugs_still_fit_the_flight_software():
+    bugs = runpy.run_path(ROOT / "benchmarks/planted_bugs.py")["BUGS"]
+    for name, (file, right, _) in bugs.items():
+        assert right in (ROOT / "src/sailbench" / file).read_text("utf-8"), f'bring "{name}" up to date'
 
 
 @pytest.mark.parametrize("name", built_in())
