@@ -10,7 +10,6 @@ import space_packet_parser as spp
 from wires import Cable, python_on
 
 from sailbench.hil.board import board_pilot
-from sailbench.hil.cli import invoke
 from sailbench.icd.line.framing import Deframer
 
 from support import ROOT, fly, free_port, is_gone, sailbench_here, started, summary_of, wait_until
@@ -27,10 +26,8 @@ def emulator_under(process):
     return wait_until(find)
 
 
-def icd(kind, capsys):
-    with pytest.raises(SystemExit, match=r"^0$"):
-        invoke(["icd", "--format", kind])
-    return capsys.readouterr().out
+def icd(kind):
+    return sailbench_here("icd", "--format", kind).stdout
 
 
 def test_run_flies_the_emulated_board(tmp_path):
@@ -67,20 +64,20 @@ def test_a_silent_board_ends_the_run_with_status_3_and_its_name(tmp_path):
     assert f"the board ({cable.near}) has not answered in 10 s" in done.stdout + done.stderr
 
 
-def test_the_manuals_interface_page_is_current(capsys):
+def test_the_manuals_interface_page_is_current():
     page = (ROOT / "docs/interface.md").read_text("utf-8")
-    assert icd("markdown", capsys) == page, "run: sailbench icd > docs/interface.md"
+    assert icd("markdown") == page, "run: sailbench icd > docs/interface.md"
 
 
-def test_the_header_stands_alone(tmp_path, capsys):
-    (tmp_path / "icd.h").write_text(icd("c", capsys))
+def test_the_header_stands_alone(tmp_path):
+    (tmp_path / "icd.h").write_text(icd("c"))
     (tmp_path / "use.c").write_text('#include "icd.h"\nint size = SB_NAVIGATION_BYTES;\n')
     for compiler in ("cc", "arm-none-eabi-gcc"):
         strict = ["-std=c11", "-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Werror"]
         subprocess.run([compiler, *strict, "-fsyntax-only", "use.c"], cwd=tmp_path, check=True)
 
 
-def test_another_parser_reads_a_tapped_line_through_the_xtce_file(tmp_path, capsys):
+def test_another_parser_reads_a_tapped_line_through_the_xtce_file(tmp_path):
     tapped = []
 
     def tap(frame, to_board):
@@ -93,7 +90,7 @@ def test_another_parser_reads_a_tapped_line_through_the_xtce_file(tmp_path, caps
         board_pilot(str(cable.near), timeout_s=60) as make_pilot,
     ):
         flight = fly("l1-hold", "duration=1 h", make_pilot=make_pilot)
-    (tmp_path / "icd.xml").write_text(icd("xtce", capsys), "utf-8")
+    (tmp_path / "icd.xml").write_text(icd("xtce"), "utf-8")
     definition = spp.load_xtce(tmp_path / "icd.xml")
     packets = [definition.parse_bytes(each) for each in spp.ccsds_generator(io.BytesIO(b"".join(tapped)))]
     ready = next(json.loads(each["ready_tail"]) for each in packets if "ready_tail" in each)

@@ -115,7 +115,7 @@ def test_a_missed_limit_is_given_with_the_closest_approach(flight):
     errors_km = fly("l1-hold", "duration=10 d").truth["position_error_km"]
     words = rf"at its closest {errors_km.max() * 1e3:.7g} m at .* \(tick {errors_km.argmax()}\)"
     with pytest.raises(ExpectationFailed, match=words):
-        flight.expect("position_error_km", above="2000000 m", within="10 d")
+        flight.expect("position_error_km", above="2e6 m", within="10 d")
 
 
 @pytest.mark.parametrize(
@@ -201,7 +201,7 @@ def test_a_scenario_changes_by_copy_and_saves(tmp_path):
         Scenario(None)
 
 
-LEAVES = st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text() | st.text('\x7f\\"\n ')
+LEAVES = st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text() | st.text('\xad\x7f\\"\n ')
 
 
 @given(st.recursive(LEAVES, lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner), max_leaves=4))

@@ -10,6 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple, Self
 
+from sailbench.astrodyn.text import typed_path
 from sailbench.errors import BadInput, suggest
 from sailbench.hil.guard import Guard, Misbehaved
 
@@ -36,7 +37,7 @@ class ControllerName(NamedTuple):
         """None if the source is a module's name. Raises `BadInput` if it is a file that is not there."""
         if _is_dotted_name(self.source) and not self.source.endswith(".py"):
             return None
-        if not (path := Path(self.source).expanduser()).is_file():
+        if not (path := typed_path(self.source)).is_file():
             raise BadInput(f"cannot load the controller: there is no file {self.source}")
         return path.resolve()
 

@@ -5,8 +5,8 @@ import contextlib
 import os
 import subprocess
 import threading
-from pathlib import Path
 
+from sailbench.astrodyn.text import typed_path
 from sailbench.errors import BadInput, BenchFailure
 from sailbench.fsw.firmware.build import cached_program, find_tool, recipe_for
 from sailbench.icd.session import Welcome
@@ -25,7 +25,7 @@ def is_emulated(url: str) -> bool:
 def command_for(url: str, welcome: Welcome) -> list[str]:
     """For qemu or host, perhaps followed by :FILE. It builds the firmware if need be."""
     kind, _, name = url.partition(":")
-    file = Path(name).expanduser() if name else None
+    file = typed_path(name) if name else None
     if kind == "host":
         return [str(cached_program(recipe_for(welcome, "host", file)))]
     qemu = find_tool("qemu-system-arm", "the emulated board", "qemu-system-arm")

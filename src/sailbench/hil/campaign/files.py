@@ -6,26 +6,21 @@ import os
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
+from sailbench.astrodyn.settings import dotted_values
 from sailbench.errors import BadInput
+from sailbench.hil.document import Document, is_file_key
 from sailbench.hil.loading import ControllerName, import_root
 
 Parcel = dict[str, tuple[str, bytes]]
 """By each file's path here: where it goes under a worker's folder, and its contents."""
 
 
-def is_file_key(key: str) -> bool:
-    return key.rpartition(".")[2].rpartition("_")[2] == "file"
-
-
-def named_files(table: Any) -> Iterator[str]:
-    """Every path in a scenario."""
-    for key, value in table.items() if isinstance(table, dict) else enumerate(table):
-        if isinstance(value, dict | list):
-            yield from named_files(value)
-        elif isinstance(value, str) and value and is_file_key(str(key)):
-            yield value
+def named_files(scenario: Document) -> Iterator[str]:
+    """Every path in it."""
+    return (
+        path for key, path in dotted_values(scenario) if is_file_key(key) and isinstance(path, str) and path
+    )
 
 
 def content_hash(path: str) -> str:

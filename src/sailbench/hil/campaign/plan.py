@@ -12,11 +12,13 @@ from typing import Any
 from pydantic import Field
 
 from sailbench import __version__
+from sailbench.astrodyn.settings import dotted_values
+from sailbench.astrodyn.text import typed_path
 from sailbench.errors import BadInput
-from sailbench.hil.campaign.files import content_hash, controller_files, is_file_key, named_files
+from sailbench.hil.campaign.files import content_hash, controller_files, named_files
 from sailbench.hil.campaign.variations import Axis, Dispersion, Measure, random_bits
 from sailbench.hil.catalogue import built_in
-from sailbench.hil.document import Document, parse_value
+from sailbench.hil.document import Document, is_file_key, parse_value
 from sailbench.hil.loading import ControllerName
 from sailbench.hil.scenario import Scenario
 from sailbench.icd.record import Record
@@ -116,7 +118,7 @@ class Plan(Record):
             for field in ("sailbench", "seed", "runs_per_point", "grid", "vary", "measure", "controller")
             if getattr(mine, field) != getattr(theirs, field)
         ]
-        before, now = dict(_flat(mine.scenario)), dict(_flat(theirs.scenario))
+        before, now = dict(dotted_values(mine.scenario)), dict(dotted_values(theirs.scenario))
         found += [
             f"{key} was {before.get(key, 'not set')}"
             for key in before | now
@@ -135,15 +137,6 @@ def _in_words(setting: Any) -> str:
     if isinstance(setting, Dispersion):
         return f'"{setting.key}={setting}"'
     return "not given" if setting in (None, ()) else str(setting)
-
-
-def _flat(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
-    """Each plain value under its dotted key."""
-    if isinstance(value, dict | list) and value:
-        for step, item in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from _flat(item, f"{key}.{step}" if key else str(step))
-    else:
-        yield key, value
 
 
 @contextmanager
@@ -166,14 +159,14 @@ def _anchored(key: str, values: tuple[str, ...]) -> tuple[str, ...]:
     """With absolute paths, if the key names a file."""
     if not is_file_key(key):
         return values
-    return tuple(str(Path(str(parse_value(value))).expanduser().absolute()) for value in values)
+    return tuple(str(typed_path(str(parse_value(value))).absolute()) for value in values)
 
 
 def _fitted(dispersion: Dispersion, plan: Plan) -> list[Dispersion]:
     """Checked against the scenario. A number drawn for a list is drawn for each of its items."""
 
     def settings_with(values: Values) -> dict[str, Any]:
-        return dict(_flat(plan.scenario_with(plan.point(0) | values).settings.as_typed()))
+        return dict(dotted_values(plan.scenario_with(plan.point(0) | values).settings.as_typed()))
 
     key = dispersion.key
     items = [each for each in settings_with({}) if re.fullmatch(rf"{re.escape(key)}\.\d+", each)]

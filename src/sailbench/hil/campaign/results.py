@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.astrodyn.units import parse_quantity
+from sailbench.astrodyn.units import parse_quantity, unit_of
 from sailbench.errors import BadInput
 from sailbench.hil.campaign.plan import CAMPAIGN_FORMAT, Plan
 from sailbench.hil.campaign.row import EVENTS, Figure, Row
 from sailbench.hil.campaign.store import Store
-from sailbench.hil.campaign.variations import unit_of
 
 VERDICTS = ("pass", "fail", "aborted")
 CONFIDENCE = 0.95

@@ -7,8 +7,9 @@ from functools import cached_property
 from statistics import NormalDist
 from typing import Any, Literal, get_args
 
-from sailbench.astrodyn.units import parse_quantity, plain_text
+from sailbench.astrodyn.units import parse_quantity, unit_of
 from sailbench.errors import BadInput, suggest
+from sailbench.hil.document import plain_key, split_values
 from sailbench.icd.record import Record
 
 Statistic = Literal["max", "rms", "mean", "sum", "final", "min"]
@@ -18,8 +19,6 @@ _FORMS = {
     "list": "list(A, B, ...)",
 }
 _CALL = re.compile(r"\s*(\w+)\s*\((.*)\)\s*", re.DOTALL)
-_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(.*)")
-_TOKEN = re.compile(r""""(?:\\.|[^"\\])*"|'[^']*'|.""", re.DOTALL)
 _DIGITS_OF_SPREAD = 6
 
 
@@ -27,36 +26,6 @@ def random_bits(bits: int, *names: object) -> int:
     """A number that depends on `names` alone, whatever the release of Python or numpy."""
     digest = hashlib.sha256(":".join(map(str, names)).encode()).digest()
     return int.from_bytes(digest, "big") >> (256 - bits)
-
-
-def unit_of(text: str) -> str | None:
-    """The unit in which a quantity was typed, or None if the text is no quantity."""
-    if (match := _QUANTITY.fullmatch(plain_text(text))) is None:
-        return None
-    try:
-        parse_quantity(text, match[2])
-    except BadInput:
-        return None
-    return match[2]
-
-
-def split_values(text: str) -> tuple[str, ...]:
-    """Split at the commas that are outside brackets and quotes."""
-    values, depth = [""], 0
-    for token in _TOKEN.findall(text):
-        depth += (token in "[{(") - (token in "]})")
-        if token == "," and depth == 0:
-            values.append("")
-        else:
-            values[-1] += token
-    stripped = tuple(value.strip() for value in values)
-    if depth or not all(stripped):
-        raise BadInput("a bracket is not closed" if depth else "a value is missing")
-    return stripped
-
-
-def normal_key(key: str) -> str:
-    return re.sub(r"\[(\d+)\]", r".\1", plain_text(key))
 
 
 class Axis(Record):
@@ -75,7 +44,7 @@ class Axis(Record):
             values = split_values(values[0][1:-1])
         if len(set(values)) < len(values):
             raise BadInput("a value is listed twice")
-        return cls(key=normal_key(key), values=values)
+        return cls(key=plain_key(key), values=values)
 
 
 class Dispersion(Record):
@@ -95,10 +64,10 @@ class Dispersion(Record):
             raise BadInput(f'"{call[1]}" is not a dispersion; {suggest(kind, _FORMS)}')
         arguments = split_values(call[2])
         if kind == "list":
-            return cls(key=normal_key(key), kind=kind, arguments=arguments)
+            return cls(key=plain_key(key), kind=kind, arguments=arguments)
         if len(arguments) not in ((2, 4) if kind == "normal" else (2,)):
             raise BadInput(f"write {_FORMS[kind]}, with decimal points and no other commas")
-        dispersion = cls(key=normal_key(key), kind=kind, arguments=tuple(a.strip("\"'") for a in arguments))
+        dispersion = cls(key=plain_key(key), kind=kind, arguments=tuple(a.strip("\"'") for a in arguments))
         numbers = dispersion.numbers
         if kind == "normal" and numbers[1] < 0:
             raise BadInput("SIGMA is negative")

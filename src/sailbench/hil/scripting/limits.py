@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from sailbench.astrodyn.units import convert, parse_unit, plain_text
+from sailbench.astrodyn.text import plain_text
+from sailbench.astrodyn.units import convert, parse_unit, unit_of
 from sailbench.errors import BadInput, suggest
 from sailbench.ground.checks import find_signal
 from sailbench.ground.comparison.rules import in_unit
@@ -53,11 +54,8 @@ class Signal:
         """A value in the unit that `like` was typed in."""
         if self._is_mode and value in range(len(MODES)):
             return MODES[int(value)]
-        unit = plain_text(like).lstrip("+-0123456789.") if isinstance(like, str) else ""
-        try:
-            value, unit = (self.converted(value, unit), unit.strip()) if unit else (value, self.unit)
-        except BadInput:  # such as an exponent, which was taken for part of the unit
-            unit = self.unit
+        unit = (unit_of(like) if isinstance(like, str) else None) or self.unit
+        value = self.converted(value, unit)
         return f"{value:.7g} {pretty_unit(unit)}".strip()
 
 

@@ -3,6 +3,7 @@
 import copy
 import json
 import os
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -14,14 +15,17 @@ from sailbench.errors import BadInput, suggest
 from sailbench.ground.folder import write_whole
 from sailbench.hil import scenario as loading
 
+# Escaped, these are neither refused by TOML nor tidied as typed text is. A surrogate has no escape.
+_NOT_PLAIN = re.compile(r"[^ -~\ud800-\udfff]")
+
 
 def _toml(value: object) -> str:
     """On one line, as after --set."""
     if isinstance(value, np.ndarray | np.generic):
         return _toml(value.tolist())
     if isinstance(value, str | os.PathLike):
-        # JSON's strings are TOML's, but for the delete character.
-        return json.dumps(os.fspath(value), ensure_ascii=False).replace("\x7f", r"\u007f")
+        quoted = json.dumps(os.fspath(value), ensure_ascii=False)
+        return _NOT_PLAIN.sub(lambda match: f"\\U{ord(match[0]):08x}", quoted)
     if isinstance(value, Mapping):
         return f"{{{', '.join(f'{_toml(str(key))} = {_toml(item)}' for key, item in value.items())}}}"
     if isinstance(value, Sequence):
