@@ -32,9 +32,10 @@ def test_a_guessed_code_page_is_announced(caplog):
 @pytest.mark.parametrize(
     ("code_page", "text"), [("cp932", "表 5°"), ("cp1251", "Парус 5°"), ("gbk", "帆 5 μm")]
 )
-def test_the_machines_own_code_page_comes_first(code_page, text, monkeypatch):
+def test_the_machines_own_code_page_is_tried(code_page, text, monkeypatch):
     monkeypatch.setattr(locale, "getencoding", lambda: code_page)
     assert decode_typed(text.encode(code_page)) == decode_typed(text.encode()) == text
+    assert decode_typed("5° µm²".encode("cp1252")) == "5° µm²"
 
 
 @pytest.mark.parametrize("terminal", ["utf-8", "latin-1"])

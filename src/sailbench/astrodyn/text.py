@@ -28,6 +28,8 @@ _POWER_OF_A_NUMBER = re.compile("(?<=[0-9])(?=[⁺⁻⁰¹²³⁴-⁹])")
 # What Python puts in place of each byte that it cannot decode.
 _ESCAPED_BYTES = range(0xDC80, 0xDD00)
 _WESTERN = ("ascii", "utf-8", "iso8859-1", "iso8859-15", "cp1252")
+# A file with nothing else beyond ASCII is Western, on any machine.
+_UNIT_SIGNS = "\u00a0°º²³µ·×–".encode("cp1252")
 
 
 @cache
@@ -44,7 +46,7 @@ def _decode_legacy(data: bytes) -> tuple[str, str]:
     """The text, and the code page guessed for it: this machine's own, or else Windows-1252."""
     with suppress(LookupError, UnicodeDecodeError):
         own = codecs.lookup(locale.getencoding()).name
-        if own not in _WESTERN:
+        if own not in _WESTERN and not data.translate(None, _UNIT_SIGNS).isascii():
             return data.decode(own), own
     return _unescape(data.decode("utf-8", "surrogateescape")), "Windows-1252"
 
