@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.astrodyn.drive import POINTING_FRAME, POINTINGS
+from sailbench.astrodyn.drive import POINTINGS
 from sailbench.astrodyn.environments.three_body import three_body_of
 from sailbench.astrodyn.references.equilibrium import FixedPoint
 from sailbench.astrodyn.settings import KeyProblem, KmPerS, Nanoseconds, Rad, RadPerS, Ratio, typed
@@ -89,7 +89,7 @@ class EquilibriumHold(CompiledLaw):
         craft.need("lightness")
         self.describe_channels(craft, CHANNELS)
         self._turns_sail = mission.sail.pointing == "body" or craft.find("azimuth") is not None
-        pointing = POINTING_FRAME if mission.sail.pointing == "body" else POINTINGS[mission.sail.pointing]
+        pointing = mission.sail.design_pointing
         self.model = linearise(system.mass_ratio, pointing, craft.nominal_drive, law["equilibrium"].copy())
         self._time_s, self._state_units = system.time_s, system.state_units
 

@@ -8,7 +8,7 @@ import numpy as np
 from sailbench.astrodyn.compiled import helper, kernel
 from sailbench.astrodyn.drive import POINTING_FRAME
 from sailbench.astrodyn.orbits.inversion import TOO_SIDEWAYS
-from sailbench.astrodyn.radiation import Vector, pointed_normal, sail_push
+from sailbench.astrodyn.radiation import Vector, pointed_push
 from sailbench.astrodyn.three_body import natural_acceleration
 from sailbench.fsw.periodic.shared import (
     LIMITS,
@@ -26,7 +26,6 @@ from sailbench.fsw.periodic.shared import (
     fresh_sensors,
 )
 from sailbench.fsw.records import record
-from sailbench.fsw.sunlight import sun_line
 from sailbench.icd.layout import Column
 from sailbench.icd.samples import FRESH_POSITION, FRESH_VELOCITY, POSITION, TICK
 
@@ -44,9 +43,7 @@ _MOST_BIAS = 0.5
 
 @helper
 def _modelled_push(mass_ratio: float, drive: np.ndarray, state: np.ndarray) -> Vector:
-    sun_hat, distance = sun_line(mass_ratio, state[0], state[1], state[2])
-    normal = pointed_normal(POINTING_FRAME, drive, sun_hat)
-    return sail_push(drive, (1.0 - mass_ratio) / (distance * distance), sun_hat, normal)
+    return pointed_push(POINTING_FRAME, drive, 1.0 - mass_ratio, state[0] + mass_ratio, state[1], state[2])
 
 
 @helper
