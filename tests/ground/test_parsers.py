@@ -18,9 +18,9 @@ from sailbench.ground.console.desk import Desk
 from sailbench.ground.console.guard import Guard
 from sailbench.hil.cli.command import _arguments
 from sailbench.icd.address import Address
+from sailbench.icd.maps import MALFORMED
 from sailbench.icd.notes import note_from_map, note_types
 from sailbench.icd.notes.telecommand import COMMANDS
-from sailbench.icd.packing import MALFORMED
 
 NUMBERS = ["0", "5", "-127", "2.5", "+2", "1e9", "1e999", "nan", "1,500", "−3", ""]
 UNITS = ["", " km", "km", "\N{NO-BREAK SPACE}h", " d", " %", " deg", " m/s"]

@@ -112,6 +112,7 @@ def test_options_are_read_in_an_ascii_locale(tmp_path):
     options = "--duration=2\u00a0Days", "--set=sail.area=86 m²", "--set=check.2.limit=25°", "--in-process"
     done = sailbench("run", "l1-hold", *options, "--json", env=ascii_only, cwd=tmp_path)
     assert json.loads(done.stdout)["digest"] == fly("l1-hold", "duration=48h").summary["digest"]
+    assert "limit max <= 25 deg" in done.stderr
 
 
 def test_numbers_in_options_are_read_as_those_in_files(tmp_path):
@@ -137,6 +138,7 @@ def test_a_scenario_saved_on_windows_flies_the_same(tmp_path, encoding):
     )
     (tmp_path / "mine.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert fly(tmp_path / "mine.toml").summary["digest"] == fly("l1-hold", "duration=48h").summary["digest"]
+    assert "limit max <= 25 deg" in done.stderr
 
 
 def test_list_show_and_validate(tmp_path):

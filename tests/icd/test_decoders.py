@@ -11,8 +11,9 @@ from sailbench.errors import BadInput
 from sailbench.hil.document import parse_value, set_key
 from sailbench.icd.address import Address
 from sailbench.icd.exchange import Answer, Batch
+from sailbench.icd.maps import MALFORMED, unpack
 from sailbench.icd.notes import note_types
-from sailbench.icd.packing import MALFORMED, answer_map, answer_of, batch_map, batch_of, unpack
+from sailbench.icd.packing import answer_map, answer_of, batch_map, batch_of
 from sailbench.icd.samples import TIMING
 
 KEYS = st.sampled_from(["tick", "counts", "telemetry", "notes", "rows", "topic", "timing", "text"])

@@ -11,8 +11,8 @@ import msgpack
 from sailbench.errors import BadInput
 from sailbench.ground.core import Ground
 from sailbench.ground.folder import CHECKPOINTS, write_whole, writing
+from sailbench.icd.maps import MALFORMED
 from sailbench.icd.memory import restore, save
-from sailbench.icd.packing import MALFORMED
 from sailbench.icd.record import Record
 from sailbench.icd.session import Header, Snapshot
 

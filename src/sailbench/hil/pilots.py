@@ -13,9 +13,9 @@ from sailbench.fsw.core import FlightSoftware
 from sailbench.hil.controller_law import ControllerLaw
 from sailbench.hil.guard import Guard
 from sailbench.hil.loading import load_class
-from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S
 from sailbench.icd.exchange import Pilot
 from sailbench.icd.session import Welcome
+from sailbench.icd.silence import DEFAULT_TIMEOUT_S
 from sailbench.system import flush_c_streams
 
 PilotMaker = Callable[[Welcome], Pilot]

@@ -21,7 +21,6 @@ from sailbench.ground.recording.reader import Recording
 from sailbench.hil.controller_law import NAME_PREFIX
 from sailbench.hil.pacing import Pace
 from sailbench.hil.pilots import ControllerSource, open_pilot
-from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S
 from sailbench.hil.scenario import Scenario
 from sailbench.hil.scripting.scenarios import as_changes
 from sailbench.hil.wiring import welcome_for
@@ -31,6 +30,7 @@ from sailbench.icd.notes.event import Event
 from sailbench.icd.notes.telecommand import Delivered, Verification
 from sailbench.icd.samples import TICK, TIMING, telemetry_layout
 from sailbench.icd.session import Header, Welcome
+from sailbench.icd.silence import DEFAULT_TIMEOUT_S
 from sailbench.plant.core import Plant
 
 NAMES = "recorded", "replayed"

@@ -8,9 +8,9 @@ from sailbench.astrodyn.units import format_time, parse_nanoseconds
 from sailbench.errors import BadInput
 from sailbench.ground.checkpoint import Checkpoint, read_checkpoint
 from sailbench.hil.scenario import Scenario, load_scenario
+from sailbench.icd.maps import MALFORMED
 from sailbench.icd.memory import restore, save
 from sailbench.icd.notes.event import Event
-from sailbench.icd.packing import MALFORMED
 from sailbench.icd.session import Ready, Snapshot
 from sailbench.plant.core import Plant
 

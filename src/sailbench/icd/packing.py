@@ -1,4 +1,4 @@
-"""The msgpack codec of ZeroMQ links. Decoders raise one of `MALFORMED` for what does not fit."""
+"""The msgpack codec of ZeroMQ links. Decoders raise one of `maps.MALFORMED` for what does not fit."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from sailbench.icd.exchange import Answer, Batch
 from sailbench.icd.layout import Layout
-from sailbench.icd.maps import MALFORMED, MOST_MESSAGE_BYTES, Map, unpack  # noqa: F401
+from sailbench.icd.maps import Map
 from sailbench.icd.notes import Note, note_from_map
 from sailbench.icd.samples import TICK
 from sailbench.icd.session import Header

@@ -21,8 +21,8 @@ from sailbench.errors import BadInput
 from sailbench.ground.recording import END_RECORD, HEADER_RECORD, MAGIC
 from sailbench.ground.recording.rows import RowCodec
 from sailbench.icd.exchange import Batch
+from sailbench.icd.maps import MALFORMED
 from sailbench.icd.notes import Note, note_from_map
-from sailbench.icd.packing import MALFORMED
 from sailbench.icd.session import RECORDING_FORMAT, End, Header
 
 MOST_RECORD_BYTES = 64 * 2**20

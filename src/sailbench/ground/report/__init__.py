@@ -17,7 +17,7 @@ from sailbench.ground.folder import RECORDING, REPORT, SUMMARY, json_text, recor
 from sailbench.ground.recording.reader import Recording
 from sailbench.ground.report.html import Html, section, write_page
 from sailbench.ground.report.view import RunView
-from sailbench.icd.packing import MALFORMED
+from sailbench.icd.maps import MALFORMED
 from sailbench.icd.session import End
 
 _SECTIONS = f"{__name__}.sections"

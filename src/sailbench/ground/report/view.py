@@ -16,8 +16,8 @@ from sailbench.ground.station import end_of
 from sailbench.ground.thinning import Envelope, Strided
 from sailbench.icd.exchange import Batch
 from sailbench.icd.layout import Column, Layout, times_s
+from sailbench.icd.maps import MALFORMED
 from sailbench.icd.notes import Note
-from sailbench.icd.packing import MALFORMED
 from sailbench.icd.samples import DISTANCE, TICK
 from sailbench.icd.session import End
 

@@ -16,7 +16,6 @@ from sailbench.fsw.core import FlightSoftware
 from sailbench.fsw.firmware.law import LAW_CHECK, law_upload
 from sailbench.hil.board.emulated import ProgramPort, command_for, is_emulated
 from sailbench.hil.board.ports import Port, SerialPort
-from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S
 from sailbench.icd.exchange import Answer
 from sailbench.icd.line.budget import check_budget, needed_baud
 from sailbench.icd.line.messages import DEFAULT_BAUD, Wants, craft_upload, to_json
@@ -27,7 +26,7 @@ from sailbench.icd.notes.fault import Reset
 from sailbench.icd.notes.telecommand import Uplink, Verification
 from sailbench.icd.samples import TICK
 from sailbench.icd.session import Welcome
-from sailbench.icd.silence import Silence
+from sailbench.icd.silence import DEFAULT_TIMEOUT_S, Silence
 
 log = logging.getLogger("sailbench")
 LACKS = "no telecommands, modes or fault protection"

@@ -3,6 +3,7 @@
 They import numerical libraries only inside a command, so that `--help` and `list` answer at once.
 """
 
+import codecs
 import gc
 import importlib
 import io
@@ -19,6 +20,17 @@ from sailbench import __version__
 from sailbench.errors import as_failure
 
 _QUICK_TO_START = ("run", "plant", "fsw", "ground", "bridge")  # for these, no other command is loaded
+_SPELLINGS = {
+    "≤": "<=",
+    "≥": ">=",
+    "±": "+/-",
+    "µ": "u",
+    "²": "2",
+    "°": " deg",
+    "–": "-",
+    "−": "-",
+    "…": "...",
+}
 
 
 def _show_version(asked: bool) -> None:
@@ -53,6 +65,12 @@ def build_app(command: str = "") -> typer.Typer:
     return app
 
 
+def _in_ascii(error: UnicodeError) -> tuple[str, int]:
+    """Spell out a sign that the terminal's encoding lacks."""
+    assert isinstance(error, UnicodeEncodeError)
+    return _SPELLINGS.get(error.object[error.start], "?"), error.start + 1
+
+
 def invoke(arguments: Sequence[str]) -> NoReturn:
     """Carry out one command line, and exit with its status."""
     log, handler = logging.getLogger("sailbench"), logging.StreamHandler()
@@ -72,8 +90,9 @@ def invoke(arguments: Sequence[str]) -> NoReturn:
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny, and its idle threads spin
     gc.set_threshold(100_000)  # imports make a great many objects and little garbage
+    codecs.register_error("in_ascii", _in_ascii)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors="in_ascii")
     logging.getLogger("sailbench").propagate = False
     invoke(sys.argv[1:])

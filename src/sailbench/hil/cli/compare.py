@@ -9,7 +9,7 @@ import typer
 from sailbench.errors import BadInput, SailbenchError
 from sailbench.ground.folder import json_text
 from sailbench.hil.cli import _options as option
-from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S
+from sailbench.icd.silence import DEFAULT_TIMEOUT_S
 
 if TYPE_CHECKING:
     from sailbench.ground.comparison.logs import Comparer

@@ -6,8 +6,9 @@ import typer
 
 from sailbench.hil.cli import _options as option
 from sailbench.hil.cli._result import print_result
-from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S, Process
+from sailbench.hil.roles.process import Process
 from sailbench.icd.address import DEFAULT_PLANT, Address
+from sailbench.icd.silence import DEFAULT_TIMEOUT_S
 from sailbench.system import lower_priority
 
 ConsoleAddress = Annotated[

@@ -10,9 +10,10 @@ import numpy as np
 from sailbench.astrodyn.compiled import preload
 from sailbench.hil.roles.peer import PlantLink
 from sailbench.icd.exchange import Pilot, ready_from
+from sailbench.icd.maps import MALFORMED
 from sailbench.icd.memory import save
 from sailbench.icd.notes import Note
-from sailbench.icd.packing import MALFORMED, answer_map, notes_of
+from sailbench.icd.packing import answer_map, notes_of
 from sailbench.icd.samples import TICK
 from sailbench.icd.session import Welcome
 

@@ -11,8 +11,9 @@ from sailbench.ground.folder import new_folder
 from sailbench.ground.station import Station
 from sailbench.hil.roles.peer import Ended, PlantLink
 from sailbench.icd.exchange import Batch
+from sailbench.icd.maps import MALFORMED, Map
 from sailbench.icd.notes import Note
-from sailbench.icd.packing import MALFORMED, Map, batch_of, check_ticks, with_notes
+from sailbench.icd.packing import batch_of, check_ticks, with_notes
 from sailbench.icd.session import Control, End, Failure, Header, Ready, Snapshot
 
 _PARTING_S = 1.0

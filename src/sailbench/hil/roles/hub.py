@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from sailbench.errors import BenchFailure
 from sailbench.icd.link import BEAT, Listener
-from sailbench.icd.packing import MALFORMED, Map
+from sailbench.icd.maps import MALFORMED, Map
 from sailbench.icd.record import VERSION
 from sailbench.icd.session import Failure, Hello, Ready
 from sailbench.icd.silence import BEAT_S, Silence

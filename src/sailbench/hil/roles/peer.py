@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from sailbench.errors import BenchFailure, SailbenchError
 from sailbench.hil.roles.process import Process, in_background, log
 from sailbench.icd.link import BEAT, Connection
-from sailbench.icd.packing import MALFORMED, Map
+from sailbench.icd.maps import MALFORMED, Map
 from sailbench.icd.session import End, Failure, Hello, Message, Role
 from sailbench.icd.silence import BEAT_S, Silence
 

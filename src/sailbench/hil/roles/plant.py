@@ -15,8 +15,9 @@ from sailbench.hil.roles.throttle import Throttle
 from sailbench.hil.scenario import Scenario
 from sailbench.hil.wiring import header_for, welcome_for
 from sailbench.icd.exchange import Answer
+from sailbench.icd.maps import MALFORMED, Map
 from sailbench.icd.notes.event import Event
-from sailbench.icd.packing import MALFORMED, Map, answer_of, batch_map, navigation_map, notes_of
+from sailbench.icd.packing import answer_of, batch_map, navigation_map, notes_of
 from sailbench.icd.session import Control, Failure, Ready
 from sailbench.plant.core import Plant
 from sailbench.system import give_way

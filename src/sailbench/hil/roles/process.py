@@ -18,7 +18,6 @@ from typing import Any, NoReturn, TypeVar
 
 from sailbench.errors import Interrupted, SailbenchError, as_failure
 from sailbench.hil.roles import LAUNCHED
-from sailbench.icd.silence import DEFAULT_TIMEOUT_S  # noqa: F401
 from sailbench.system import kill_group, on_stop_signal
 
 Result = TypeVar("Result")

@@ -14,7 +14,6 @@ from sailbench.ground.folder import new_folder
 from sailbench.ground.report import ensure_report
 from sailbench.hil.loading import spec_of
 from sailbench.hil.pilots import ControllerSource, check_timeout, open_pilot
-from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S
 from sailbench.hil.scripting.flight import Flight
 from sailbench.hil.scripting.golden import Golden
 from sailbench.hil.scripting.limits import Limit, Quantity, Signal
@@ -25,6 +24,7 @@ from sailbench.icd.notes import Note, event
 from sailbench.icd.notes.fault import Clear, Inject
 from sailbench.icd.notes.telecommand import FINAL_STAGES, StageName
 from sailbench.icd.session import Failure, Header
+from sailbench.icd.silence import DEFAULT_TIMEOUT_S
 
 _STAGES = ("queued", "sent", "accepted", *FINAL_STAGES)
 

@@ -15,10 +15,10 @@ from sailbench.ground.folder import RECORDING, REPORT, claim_folder, writing
 from sailbench.ground.report import ensure_report
 from sailbench.hil.cli._options import wall_seconds
 from sailbench.hil.loading import ControllerName
-from sailbench.hil.roles.process import DEFAULT_TIMEOUT_S
 from sailbench.hil.scripting.bench import Bench
 from sailbench.hil.scripting.golden import Golden
 from sailbench.hil.scripting.scenarios import Scenario
+from sailbench.icd.silence import DEFAULT_TIMEOUT_S
 
 _MARK_KEYS = ("scenario", "changes", "seed", "duration", "controller")
 _LONGEST_NAME = 100

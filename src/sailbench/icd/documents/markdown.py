@@ -17,10 +17,10 @@ from sailbench.icd.layout import Column, Layout
 from sailbench.icd.line import messages
 from sailbench.icd.line.budget import tick_bytes
 from sailbench.icd.line.framing import MOST_PAYLOAD_BYTES, frame
+from sailbench.icd.maps import MOST_MESSAGE_BYTES
 from sailbench.icd.notes import note_types
 from sailbench.icd.notes.telecommand import COMMANDS, Argument
 from sailbench.icd.packets import PacketType, sample_codecs
-from sailbench.icd.packing import MOST_MESSAGE_BYTES
 from sailbench.icd.record import VERSION, field_docs
 from sailbench.icd.silence import BEAT_S
 from sailbench.icd.vehicle import ActuatorChannel, SensorSheet

@@ -5,8 +5,8 @@ from sailbench.icd.exchange import Pilot
 from sailbench.icd.line import messages
 from sailbench.icd.line.framing import MOST_PAYLOAD_BYTES, Deframer, frame
 from sailbench.icd.line.messages import Cause, Wants
+from sailbench.icd.maps import MALFORMED, MOST_MESSAGE_BYTES
 from sailbench.icd.packets import Packet, SampleCodec, split_packets
-from sailbench.icd.packing import MALFORMED, MOST_MESSAGE_BYTES
 from sailbench.icd.record import VERSION
 from sailbench.icd.samples import TICK, telemetry_layout
 from sailbench.icd.session import Failure, Ready, Welcome

@@ -12,9 +12,9 @@ from sailbench.icd.exchange import Answer
 from sailbench.icd.line import messages
 from sailbench.icd.line.framing import BITS_PER_BYTE, Deframer, frame
 from sailbench.icd.line.messages import Cause, Wants
+from sailbench.icd.maps import MALFORMED
 from sailbench.icd.notes import Note
 from sailbench.icd.packets import Packet, SampleCodec, split_packets
-from sailbench.icd.packing import MALFORMED
 from sailbench.icd.record import VERSION
 from sailbench.icd.samples import TICK, telemetry_layout
 from sailbench.icd.session import Failure, Ready, Welcome
