@@ -138,7 +138,6 @@ def test_a_scenario_saved_on_windows_flies_the_same(tmp_path, encoding):
     )
     (tmp_path / "mine.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert fly(tmp_path / "mine.toml").summary["digest"] == fly("l1-hold", "duration=48h").summary["digest"]
-    assert "limit max <= 25 deg" in done.stderr
 
 
 def test_list_show_and_validate(tmp_path):

@@ -1,11 +1,12 @@
 """Two recorded runs."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from sailbench.astrodyn.settings import dotted_values
 from sailbench.astrodyn.units import format_time
 from sailbench.ground.comparison.logs import Comparer
 from sailbench.ground.comparison.page import write_page
@@ -22,20 +23,14 @@ from sailbench.icd.session import Header
 _MOST_KEYS = 8
 
 
-def _keys(table: Any, path: str = "") -> Iterator[tuple[str, Any]]:
-    if not isinstance(table, dict | list):
-        yield path[1:], table
-        return
-    for key, value in table.items() if isinstance(table, dict) else enumerate(table):
-        yield from _keys(value, f"{path}.{key}")
+def _settings(header: Header) -> dict[str, Any]:
+    typed = {key: value for key, value in dotted_values(header.scenario) if value not in ([], {})}
+    return {"the flight software": header.pilot, "the release": header.sailbench, **typed}
 
 
 def _set_up_remarks(headers: list[Header]) -> list[str]:
     """How the runs were set up differently, which is often why they differ."""
-    first, second = (
-        {"the flight software": each.pilot, "the release": each.sailbench, **dict(_keys(each.scenario))}
-        for each in headers
-    )
+    first, second = map(_settings, headers)
     changed = [
         f"{key} changed from {first.get(key, 'nothing')} to {second.get(key, 'nothing')}"
         for key in first | second
