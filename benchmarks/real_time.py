@@ -3,6 +3,7 @@
 import time
 
 import numpy as np
+import psutil
 
 from benchmarks.common import QUICK, summary_of_run, verdict
 
@@ -26,7 +27,9 @@ def main() -> None:
         flight = ("l1-hold", f"--set=clock.period={1 / rate_hz} s", f"--duration={SECONDS} s", *EVERY_TICK)
         unpaced = summary_of_run(*flight, "--in-process")
         bare_us, bare_misses = bare_loop(rate_hz)
+        psutil.cpu_times_percent()
         paced = summary_of_run(*flight, "--speed=1")
+        stolen = getattr(psutil.cpu_times_percent(), "steal", 0.0)
         timing, label = paced["timing"], f"{rate_hz} Hz"
         p99_us, misses = timing["lateness_us"]["p99"], timing["deadline_misses"] / paced["cycles"]
         verdict(f"{label}: bare loop", f"p99 lateness {bare_us:.0f} µs, {bare_misses:.3%} a period late")
@@ -34,7 +37,10 @@ def main() -> None:
         verdict(f"{label}: misses (under {most_misses:.1%})", f"{misses:.3%}", misses < most_misses)
         verdict(f"{label}: round trip in µs", str(timing["round_trip_us"]))
         verdict(f"{label}: wall time and stalls", f"{paced['wall_seconds']:.3f} s, {timing['stalls']}")
+        verdict(f"{label}: time that a virtual machine's host took away", f"{stolen:.1f}%")
         verdict(f"{label}: digest as unpaced", paced["digest"][:12], paced["digest"] == unpaced["digest"])
+    free = summary_of_run(*flight, "--speed=1", "--free-run")
+    verdict(f"{label}: misses when free-running", f"{free['timing']['deadline_misses'] / free['cycles']:.3%}")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Cycles a second and start-up time, each beside its peer. Medians of rounds that take turns."""
 
+import os
 import sys
 import tempfile
 import time
@@ -44,6 +45,22 @@ def basilisk_start_s() -> float:
         return time.perf_counter() - started_s
 
 
+def libraries_start_s() -> float:
+    """What bounds the start of three processes: bare interpreters that import only each one's libraries."""
+
+    def importing(libraries: str) -> Popen[bytes]:
+        code = f"import gc, os; gc.disable(); import typer, pydantic.type_adapter, {libraries}; os._exit(0)"
+        return Popen([sys.executable, "-c", code], env={"OPENBLAS_NUM_THREADS": "1", **os.environ})
+
+    started_s = time.perf_counter()
+    importing("subprocess").wait()
+    roles = [
+        importing(f"zmq.asyncio, numpy, {own}") for own in ("numba", "numba, scipy.linalg", "mcap.records")
+    ]
+    assert [role.wait() for role in roles] == [0, 0, 0]
+    return time.perf_counter() - started_s
+
+
 def main() -> None:
     trials = {
         "one process": lambda: our_rate("--in-process"),
@@ -54,13 +71,15 @@ def main() -> None:
         "start, three processes": our_start_s,
         "start, one process": lambda: our_start_s("--in-process"),
         "start, Basilisk": basilisk_start_s,
+        "start, the three processes' libraries alone": libraries_start_s,
     }
     our_start_s()  # compile
     basilisk_start_s()
     results = defaultdict(list)
-    for _ in range(ROUNDS):
+    for turn in range(3 * ROUNDS):
         for name, trial in trials.items():
-            results[name].append(trial())
+            if name.startswith("start") or turn % 3 == 0:
+                results[name].append(trial())
     figure = {name: median(values) for name, values in results.items()}
     for name, values in results.items():
         form, unit = (".2f", "s") if name.startswith("start") else (",.0f", "cycles/s")

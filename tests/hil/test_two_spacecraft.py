@@ -73,7 +73,8 @@ def test_the_report_shows_the_formation_in_metres(run, page):
         )
         for figure in page.query_selector_all("figure")
     }
-    assert plots["From the north"]["data"][0]["x"][0] == pytest.approx(5600)
+    starts = {trace["name"]: trace["x"][0] for trace in plots["From the north"]["data"]}
+    assert (starts["reference"], starts["flown"]) == pytest.approx((5000, 5600))
     error = plots["Distance, against its limits"]
     assert (error["layout"]["yaxis"]["type"], error["data"][0]["y"][0]) == ("log", pytest.approx(1000))
     assert plots["Impulse spent"]["data"][0]["y"][-1] == pytest.approx(0.36e-3 * 600 * 9.80665, rel=0.002)

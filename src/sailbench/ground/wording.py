@@ -54,3 +54,8 @@ def check_rule(check: dict[str, Any], length_unit: str) -> str:
     if check["before_s"] is not None:
         words.append(f"before {format_time(check['before_s'])}")
     return " ".join(words)
+
+
+def is_built_in(pilot_name: str) -> bool:
+    """Whether the name is that of a scenario's own law in Python, and not of a controller or a board."""
+    return pilot_name.startswith("law ")

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from sailbench.errors import BenchFailure, Interrupted
 from sailbench.ground.checkpoint import Checkpoint, checkpoint_name, resumed_header
+from sailbench.ground.wording import is_built_in
 from sailbench.hil.loop import FLUSH_S, end_of_flight
 from sailbench.hil.pacing import Pace, Pacer
 from sailbench.hil.resuming import cannot_save, check_pilot, resume_plant, take_snapshot
@@ -23,6 +24,7 @@ from sailbench.plant.core import Plant
 from sailbench.system import give_way
 
 _CHORES_S = 0.1
+_EARLY_FLUSH_S = 0.05  # so that a quick loop sends its log between two ticks, not while it awaits a command
 _WINDOW = 32  # batches that the ground may owe a receipt for before the plant waits
 _HANDOVER_S = 0.003  # of a wait, the part that is too fine for the event loop's timers
 
@@ -136,7 +138,14 @@ class PlantRole:
         else:
             self._throttle.obey(control)
             if control.action == "speed":
-                self._process.tell(wants_a_core=self._throttle.wants_a_core)
+                self._ask_for_a_core()
+
+    def _ask_for_a_core(self) -> None:
+        """Or give it back. Free-running, a slow controller on the same core would hold the plant up."""
+        pacer, fsw = self._throttle.pacer, self._hub.peers.get("fsw")
+        built_in = fsw is not None and fsw.ready is not None and is_built_in(fsw.ready.name)
+        may_share = built_in or not self._pace.free_run
+        self._process.tell(wants_a_core=pacer is not None and pacer.tight and may_share)
 
     def _flush(self) -> None:
         self._flush_s = time.monotonic() + FLUSH_S
@@ -175,7 +184,7 @@ class PlantRole:
         header = header_for(scenario, self._plant, ready, pace)
         if resume is not None:
             header = resumed_header(header, resume)
-        self._process.tell(wants_a_core=self._throttle.wants_a_core)
+        self._ask_for_a_core()
         await self._set_up("ground", header.to_map(), give_up_s)
 
     async def _save(self) -> None:
@@ -261,7 +270,7 @@ class PlantRole:
                 fsw.owes = ""
             if pacer is not None:
                 plant.log.loose["timing"].append(pacer.finish(tick, self._answer is not None))
-            if plant.step(self._answer):
+            if plant.step(self._answer) or time.monotonic() > self._flush_s - _EARLY_FLUSH_S:
                 self._flush()
             self._wall_seconds = time.perf_counter() - started_s - self._paused_s
 

@@ -25,11 +25,6 @@ class Throttle:
     def paused(self) -> bool:
         return self._ticks_allowed < 1
 
-    @property
-    def wants_a_core(self) -> bool:
-        """Whether the plant and the flight software take turns so fast that they should have one to share."""
-        return self.pacer is not None and self.pacer.tight and not self._free_run
-
     def spend_tick(self) -> None:
         self._ticks_allowed -= 1
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from sailbench.errors import BadInput
 from sailbench.ground.folder import SUMMARY
+from sailbench.ground.wording import is_built_in
 from sailbench.hil.catalogue import locate
 from sailbench.hil.pacing import Pace
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S
@@ -68,6 +69,6 @@ class Request:
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
             summary = json.loads(locate(self.scenario).with_name(SUMMARY).read_text("utf-8"))
             flown: str = summary["flight_software"]
-            if flown and not (flown.startswith("law ") or self.board or self.controller):
+            if flown and not (is_built_in(flown) or self.board or self.controller):
                 return flown
         return None

@@ -2,13 +2,14 @@
 
 from sailbench.ground.report.html import Html, provenance, tag
 from sailbench.ground.report.view import RunView
+from sailbench.ground.wording import is_built_in
 
 ORDER = 90
 
 
 def render(view: RunView) -> Html:
     summary = view.summary
-    also = "" if summary["flight_software"].startswith("law ") else ", with the same --controller or --board"
+    also = "" if is_built_in(summary["flight_software"]) else ", with the same --controller or --board"
     rows = [
         ("Flight software", summary["flight_software"]),
         ("Digest", tag("code", summary["digest"])),
