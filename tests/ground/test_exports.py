@@ -18,6 +18,8 @@ from hypothesis import strategies as st
 from mcap.reader import make_reader
 
 from sailbench.errors import BadInput
+from sailbench.ground.exports._tables import Stretch
+from sailbench.ground.exports.csv import _numeric_lines
 from sailbench.ground.recording.reader import Recording
 from sailbench.ground.recording.writer import Recorder
 from sailbench.ground.spreadsheet import safe_cell
@@ -246,3 +248,10 @@ def test_an_export_holds_one_stretch_at_a_time(flight, kind, tmp_path):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.5 * peaks[0]
+
+
+@given(st.lists(st.floats(), max_size=5))
+def test_any_float_reads_back_from_csv_bit_for_bit(values):
+    part = Stretch("any", "", (), (np.arange(len(values)), np.array(values)))
+    rows = list(csv.reader(io.StringIO(_numeric_lines(part))))
+    assert [(int(tick), float(text).hex()) for tick, text in rows] == list(enumerate(map(float.hex, values)))

@@ -131,7 +131,7 @@ def test_a_terminal_gets_a_progress_bar(tmp_path):
 
 @pytest.mark.parametrize("mode", [PATIENT, "--in-process"])
 def test_ctrl_c_leaves_an_aborted_run_and_no_process(tmp_path, mode):
-    with started("run", "l1-hold", "--speed=60000", mode, "--out", tmp_path, start_new_session=True) as run:
+    with started("run", "l1-hold", "--speed=50000", mode, "--out", tmp_path, start_new_session=True) as run:
         roles = flying(run, tmp_path)
         os.killpg(run.pid, signal.SIGINT)
         assert run.wait() == 130
@@ -154,7 +154,7 @@ def test_ctrl_c_before_the_first_tick(tmp_path):
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "frozen"])
 @pytest.mark.parametrize("role", ["plant", "fsw", "ground"])
 def test_a_dead_process_is_named(tmp_path, role, blow):
-    with started("run", "l1-hold", "--speed=60000", "--out", tmp_path) as run:
+    with started("run", "l1-hold", "--speed=50000", "--out", tmp_path) as run:
         roles = flying(run, tmp_path)
         roles[role].send_signal(blow)
         assert run.wait(60) == 3
@@ -167,7 +167,7 @@ def test_a_dead_process_is_named(tmp_path, role, blow):
 
 
 def test_killing_the_launcher_leaves_no_process(tmp_path):
-    with started("run", "l1-hold", PATIENT, "--speed=60000", "--out", tmp_path) as run:
+    with started("run", "l1-hold", PATIENT, "--speed=50000", "--out", tmp_path) as run:
         roles = flying(run, tmp_path)
         run.kill()
         run.wait()

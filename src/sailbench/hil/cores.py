@@ -1,4 +1,4 @@
-"""Giving the plant and the flight software a core to share, while their ticks are a millisecond or so apart.
+"""Giving the plant and the flight software a core to share, while their ticks are milliseconds apart.
 
 They take turns, so one core is enough. Each turn is then a switch between threads, where on two
 cores it would wake an idle one, and the ground's bursts of work never stand in a tick's way.

@@ -8,8 +8,8 @@ from sailbench.errors import BadInput
 
 # A sleep wakes late by a tenth of a millisecond or so; the last stretch of each wait is spun instead.
 _SPIN_NS = 300_000
-# Ticks this close are spun between throughout: a core that has gone idle may take as long to come back.
-_TIGHT_NS = 2_000_000
+# Ticks this close are spun between throughout: on a virtual machine, an idle core may take as long to wake.
+_TIGHT_NS = 10_000_000
 
 
 @dataclass(frozen=True)

@@ -233,7 +233,8 @@ class PlantRole:
                 throttle.pacer is not None
                 and (left_s := throttle.pacer.seconds_until(self._plant.tick)) > _HANDOVER_S
             ):
-                await self._attend(min(left_s - _HANDOVER_S + 0.001, _CHORES_S))
+                sleep_s = 0.0 if throttle.pacer.tight else left_s - _HANDOVER_S + 0.001
+                await self._attend(min(sleep_s, _CHORES_S))
             else:
                 return
 
