@@ -113,7 +113,7 @@ def lower_priority() -> None:
         os.nice(5)
 
 
-def own_group() -> dict[str, Any]:
+def _own_group() -> dict[str, Any]:
     """Popen arguments that keep a child, and its children, away from the terminal's Ctrl-C."""
     if sys.platform == "win32":
         return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
@@ -135,12 +135,12 @@ def start_module(
         bufsize=-1 if buffered else 0,
         cwd=cwd,
         env={"OPENBLAS_NUM_THREADS": "1", **os.environ, **(env or {})},
-        **own_group(),
+        **_own_group(),
     )
 
 
 def kill_group(pid: int) -> None:
-    """End a process that was started with `own_group`, and whatever it started, even if it is frozen."""
+    """End a process that was started by `start_module`, and whatever it started, even if it is frozen."""
     if sys.platform == "win32":
         subprocess.run(["taskkill", "/F", "/T", "/PID", str(pid)], capture_output=True, check=False)
         return

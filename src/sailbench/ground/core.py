@@ -9,6 +9,7 @@ from sailbench.ground.operations.picture import Picture
 from sailbench.ground.operations.script import Script
 from sailbench.ground.operations.timeline import Timeline
 from sailbench.ground.timing import TimingTally
+from sailbench.ground.wording import drill_score
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import Event
@@ -91,9 +92,7 @@ class Ground:
         failed = [check["name"] for check in checks if check["status"] == "fail"]
         debrief = self.drills[0].result(checks) if self.drills else None
         if debrief and debrief["score"] < debrief["pass_mark"]:
-            failed.append(
-                f"the drill scored {debrief['score']:.0%}, and the pass mark is {debrief['pass_mark']:.0%}"
-            )
+            failed.append(f"the drill {drill_score(debrief)}")
         remarks = [f"Failed: {'; '.join(failed)}."] if failed else []
         if self.ended_early(end):
             remarks.append(f"Ended early, after {self.cycles:,} of {header.cycles:,} ticks.")

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from sailbench.astrodyn.units import format_time
 from sailbench.ground.core import Summary
 from sailbench.ground.folder import write_whole, writing
-from sailbench.ground.wording import check_rule, quantity
+from sailbench.ground.wording import check_rule, drill_score, quantity
 
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _TALLIES = {"tests": "testcase", "failures": "failure", "errors": "error", "skipped": "skipped"}
@@ -42,7 +42,7 @@ def _add_check(suite: Element, check: dict[str, Any], length_unit: str) -> None:
 
 
 def _add_drill(suite: Element, drill: dict[str, Any]) -> None:
-    lines = [f"scored {drill['score']:.0%}, and the pass mark is {drill['pass_mark']:.0%}"]
+    lines = [drill_score(drill)]
     lines += [f"{each['status']}: {each['name']}. {each['detail']}" for each in drill["objectives"]]
     _add_case(suite, "drill", "failure" if drill["score"] < drill["pass_mark"] else None, "\n".join(lines))
 

@@ -32,7 +32,6 @@ class Pacer:
     def __init__(self, period_ns: int, speed: float) -> None:
         self._wall_period_ns = period_ns / speed
         self.tight = self._wall_period_ns <= _TIGHT_NS
-        self._spin_ns = _TIGHT_NS if self.tight else _SPIN_NS
         self._anchor: tuple[int, int] | None = None  # a tick, and its deadline
         self._started_ns = self._lateness_ns = 0
         self._stalled = False
@@ -52,7 +51,7 @@ class Pacer:
     def begin(self, tick: int) -> None:
         """Block until the tick's deadline. A tick that is a whole period late restarts the schedule."""
         deadline_ns = self.deadline_ns(tick)
-        if (sleep_ns := deadline_ns - time.perf_counter_ns() - self._spin_ns) > 0:
+        if not self.tight and (sleep_ns := deadline_ns - time.perf_counter_ns() - _SPIN_NS) > 0:
             time.sleep(sleep_ns / 1e9)
         while (now_ns := time.perf_counter_ns()) < deadline_ns:
             pass
