@@ -99,6 +99,14 @@ def test_an_offset_is_held_with_no_steady_error(scenario, changes, offset_km):
     assert error_km[-len(error_km) // 5 :].mean(axis=0) == pytest.approx(offset_km, abs=0.02 * offset_km[2])
 
 
+@pytest.mark.parametrize("axis", "yz")
+def test_an_offset_beyond_the_linear_model_is_held_all_round_the_orbit(axis):
+    move = tables("telecommand", command(100, "offset", over="10 d", **{axis: "7500 km"}))
+    flight = fly("eight-b", "start.position_error.0=0 km", "duration=900 d", move)
+    miss_km = vectors(flight.truth, "error_{}_km")[-240:] - [7500 * (each == axis) for each in "xyz"]
+    assert np.linalg.norm(miss_km, axis=1).max() < 75
+
+
 @pytest.mark.parametrize(
     ("scenario", "changes", "cause"),
     [

@@ -4,7 +4,9 @@ The controls are those of Ceriotti and McInnes (2012): the y and z parts of the 
 otherwise fixed in the rotating frame, and the lightness number.
 """
 
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from sailbench.errors import BadInput
 _MOST_PERIODS = 200
 _REPEATS = 1e-9
 _LEAST_STEPS = 720
+_HOLDING_STEPS = 4
 
 Linearised = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -42,6 +45,28 @@ def jacobians(dynamics: Dynamics, states: np.ndarray) -> tuple[np.ndarray, np.nd
     slopes = dynamics.slopes(states)
     by_angles = slopes[:, :, [BY_AZIMUTH, BY_ELEVATION, BY_LIGHTNESS]]
     return slopes[:, :, :6], by_angles @ np.linalg.inv(controls_by_angles)
+
+
+def _steered(dynamics: Dynamics, controls: np.ndarray) -> Dynamics:
+    ny, nz, lightness = controls
+    nx = math.sqrt(max(1.0 - ny * ny - nz * nz, 0.0))
+    elevation_rad = math.atan2(nz, math.hypot(nx, ny))
+    return replace(dynamics, azimuth_rad=math.atan2(ny, nx), elevation_rad=elevation_rad, lightness=lightness)
+
+
+def holding_change(dynamics: Dynamics, state: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    """The change of the controls that gives a craft at `state + offset` the acceleration of one at `state`.
+
+    It is refined on the full model, since low gains turn what the linear one leaves out into a large miss.
+    """
+    now, nominal, change = np.zeros(1), nominal_controls(dynamics), np.zeros(3)
+    wanted = dynamics.fly(state, now).rates[0, 3:]
+    inverse = np.linalg.pinv(jacobians(dynamics, state[None])[1][0, 3:])
+    for _ in range(_HOLDING_STEPS):
+        change += inverse @ (
+            wanted - _steered(dynamics, nominal + change).fly(state + offset, now).rates[0, 3:]
+        )
+    return change
 
 
 def _three_rows(gains: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ from sailbench.astrodyn.orbits.regulator import (
     Linearised,
     Regulator,
     held_multiplier,
+    holding_change,
     jacobians,
     nominal_controls,
 )
@@ -120,7 +121,6 @@ class OrbitRegulator(OrbitFollower):
 
     def feed(self, time_s: np.ndarray, offset: np.ndarray) -> np.ndarray:
         """The gains are those of this tick, and the push that holds the offset that of the hold's middle."""
-        (_, a), (_, b), (gain, _) = self._loop(
-            self.path.orbit_times(time_s + np.array([0.0, self.period_s / 2.0]))
-        )
-        return gain @ offset - np.linalg.lstsq(b[3:], a[3:] @ offset, rcond=None)[0]
+        gain = self.schedule(time_s).reshape(3, 6)
+        middle = self.path.track.at(self.path.orbit_times(time_s + self.period_s / 2.0))[0]
+        return gain @ offset + holding_change(self.path.orbit.dynamics, middle, offset)
