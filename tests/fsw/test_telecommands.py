@@ -156,6 +156,26 @@ def test_time_tags_overrides_and_cancelling():
     assert stages(flight.notes, 4)[-1] == ("failed", 6) and flight.loop.pilot.mode == "hold"
 
 
+@pytest.mark.parametrize(
+    ("scenario", "change", "channel"),
+    [
+        ("eight-b", "fsw.orbit-lqr.gains=attitude-only", "lightness"),
+        ("l1-hold-reflectivity", "actuators.area={}", "area"),
+    ],
+)
+def test_a_channel_that_the_law_does_not_drive_goes_back_to_nominal(scenario, change, channel):
+    override = command(1, "override", channel=channel, counts=20, duration="2 d")
+    counts = fly(scenario, change, "duration=10 d", tables("telecommand", override)).command[channel]
+    assert (counts.max(), counts[-1]) == (20, 0)
+
+
+def test_a_change_to_attitude_only_gains_leaves_the_lightness_nominal():
+    change = command(1, "set_parameter", name="gains", value="attitude-only")
+    flight = fly("eight-b", tables("telecommand", change))
+    counts = flight.command["lightness"]
+    assert counts[0] != 0 and not counts[3:].any() and flight.loop.plant.lost is None
+
+
 def test_a_power_cycle_ends_only_a_fault_that_says_so():
     frozen = [fault("sensor-freeze", 20, target=name) for name in ("position", "velocity")]
     frozen[0]["ends_on"] = "power_cycle"

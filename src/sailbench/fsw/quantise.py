@@ -21,7 +21,8 @@ def round_counts(wanted: float, lowest: float, highest: float) -> tuple[float, f
 
 @helper
 def place_counts(law: Any, wanted: np.ndarray, counts: np.ndarray) -> None:
-    """Copy the counts of a law's own channels to their places in a command."""
+    """Copy the counts of a law's own channels to their places in a command. The rest are nominal."""
+    counts[:] = 0
     for channel in range(len(wanted)):
         if law.place[channel] != ABSENT:
             counts[int(law.place[channel])] = int(wanted[channel])

@@ -72,7 +72,8 @@ def delivered_drive(law: Any, navigation: np.ndarray) -> np.ndarray:
 
 @helper
 def command(law: Any, memory: Any, wanted: tuple[float, float, float], counts: np.ndarray) -> int:
-    """Round each channel's wanted value to counts. Gives the limits that cut one short."""
+    """Round each channel's wanted value to counts; any other is nominal. Gives the limits that were met."""
+    counts[:] = 0
     limits = 0
     for channel in range(3):
         if law.place[channel] == ABSENT:
