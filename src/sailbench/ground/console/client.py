@@ -10,6 +10,12 @@ from urllib.parse import parse_qs, urlsplit
 from sailbench.errors import BadInput, BenchFailure
 
 _PATIENCE_S = 60.0
+_NOT_SENT = (
+    HTTPStatus.BAD_REQUEST,
+    HTTPStatus.FORBIDDEN,
+    HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
+    HTTPStatus.TOO_MANY_REQUESTS,
+)
 
 
 class Client:
@@ -45,9 +51,7 @@ class Client:
             raise BenchFailure(
                 f"no console answers at {self._host}:{self._port}; check that its bench is still running"
             ) from None
-        raise (BadInput if status in (HTTPStatus.BAD_REQUEST, HTTPStatus.FORBIDDEN) else BenchFailure)(
-            text[:500]
-        )
+        raise (BadInput if status in _NOT_SENT else BenchFailure)(text[:500])
 
     def follow(self, id: int) -> Iterator[dict[str, Any]]:
         """News of one command, until the flight ends."""

@@ -23,7 +23,8 @@ from aiohttp import web
 from sailbench.errors import BadInput, BenchFailure, SailbenchError, as_failure
 from sailbench.ground.console.actions import ACTIONS, Unconfirmed, message_for
 from sailbench.ground.console.desk import Desk
-from sailbench.ground.console.guard import Guard, View
+from sailbench.ground.console.guard import VIEWS, Guard, View
+from sailbench.ground.console.rate import MOST_AT_ONCE, MOST_PER_S, RateLimit
 from sailbench.ground.report.html import page_scripts, plotly_script_path
 from sailbench.icd.address import Address
 from sailbench.icd.notes import Note
@@ -81,6 +82,14 @@ def _file(path: Path) -> web.FileResponse:
     return web.FileResponse(path, headers={"Content-Type": f"{_TYPES[path.suffix]}; charset=utf-8"})
 
 
+def _too_fast(view: View) -> web.Response:
+    text = (
+        f"not sent: the {view}'s console takes at most {MOST_PER_S} actions a second, after {MOST_AT_ONCE:,} "
+        "at once; slow or stop any script that is sending them, and try again in a second"
+    )
+    return web.Response(status=429, headers={"Retry-After": "1"}, text=text)
+
+
 def _whole_number(request: web.Request, name: str, default: int) -> int:
     text = request.query.get(name, str(default))
     if not re.fullmatch(r"-?[0-9]{1,18}", text):
@@ -90,9 +99,16 @@ def _whole_number(request: web.Request, name: str, default: int) -> int:
 
 class Server:
     def __init__(
-        self, desk: Desk, address: Address, listener: socket.socket, send: Callable[[Note | Control], None]
+        self,
+        desk: Desk,
+        address: Address,
+        listener: socket.socket,
+        send: Callable[[Note | Control], None],
+        clock_s: Callable[[], float] = time.monotonic,
     ) -> None:
         self._send = send
+        self._rates = {view: RateLimit(clock_s) for view in VIEWS}
+        """One each, so that the instructor can still stop a flight that an operator's script floods."""
         self._desk, self._listener, self._guard = desk, listener, Guard(address)
         everywhere = address.host in ("0.0.0.0", "[::]")
         self._root = (
@@ -177,6 +193,11 @@ class Server:
         try:
             self._admit(request)
             response = await handler(request)
+        except web.HTTPRequestEntityTooLarge as refusal:
+            text = (
+                f"a request to the console is at most {_MOST_REQUEST_BYTES // 1024} KiB; shorten its values"
+            )
+            response = web.Response(status=refusal.status, text=text)
         except web.HTTPException as refusal:
             response = web.Response(status=refusal.status, text=refusal.text)
         except SailbenchError as error:
@@ -256,6 +277,8 @@ class Server:
             raise web.HTTPForbidden(text="Only the instructor's view may do that.")
         if request.content_type != "application/json":
             raise web.HTTPUnsupportedMediaType(text="Send application/json.")
+        if not self._rates[view].admits():
+            return _too_fast(view)
         try:
             message = message_for(self._desk, ACTIONS[name], await request.read())
         except Unconfirmed as hazard:
