@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from rehearsing import bench, short
+from spoiling import pieces
 
 from sailbench.errors import BadInput, BenchFailure
 from sailbench.ground.checkpoint import MOST_CHECKPOINT_BYTES, read_checkpoint
@@ -33,10 +34,6 @@ TYPED = st.one_of(
 VALUES = st.one_of(
     TYPED, st.none(), st.booleans(), st.integers(), st.floats(), st.dictionaries(TYPED, TYPED, max_size=2)
 )
-
-
-def pieces(*words):
-    return st.lists(st.sampled_from(words), max_size=8).map("".join)
 
 
 @pytest.fixture(scope="module")

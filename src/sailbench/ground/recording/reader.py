@@ -18,7 +18,7 @@ from mcap.opcode import Opcode
 from mcap.records import Channel, Message, Metadata
 
 from sailbench.errors import BadInput
-from sailbench.ground.recording import END_RECORD, HEADER_RECORD, MAGIC
+from sailbench.ground.recording import END_RECORD, HEADER_RECORD, MAGIC, checksum
 from sailbench.ground.recording.rows import RowCodec
 from sailbench.icd.exchange import Batch
 from sailbench.icd.maps import MALFORMED
@@ -61,11 +61,17 @@ def _chunk_contents(body: bytes, whole: bool) -> bytes:
 
 def _metadata(body: bytes) -> tuple[str, str]:
     record = Metadata.read(ReadDataStream(io.BytesIO(body)))
-    return record.name, record.metadata.get("json", "")
+    text = record.metadata.get("json", "")
+    if record.name in (HEADER_RECORD, END_RECORD) and record.metadata.get("crc32") not in (
+        None,
+        checksum(text),
+    ):
+        raise ValueError("a wrong checksum")
+    return record.name, text
 
 
 def _checked(header: Header) -> Header:
-    """The header has no checksum, so what every reader relies on is looked at here."""
+    """A header may have no checksum, so what every reader relies on is looked at here."""
     if any(name != layout.name for name, layout in header.layouts.items()):
         raise ValueError("a channel with two names")
     return header

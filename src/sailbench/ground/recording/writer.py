@@ -19,7 +19,7 @@ from mcap.data_stream import RecordBuilder
 from mcap.opcode import Opcode
 
 from sailbench import __version__
-from sailbench.ground.recording import END_RECORD, HEADER_RECORD, MAGIC
+from sailbench.ground.recording import END_RECORD, HEADER_RECORD, MAGIC, checksum
 from sailbench.ground.recording.rows import RowCodec, json_schema
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes import Note
@@ -73,7 +73,7 @@ class Recorder:
         self._pending.clear()
 
     def _add_metadata(self, name: str, text: str) -> None:
-        record = _packed(records.Metadata(name=name, metadata={"json": text}))
+        record = _packed(records.Metadata(name=name, metadata={"json": text, "crc32": checksum(text)}))
         self._metadata.append(records.MetadataIndex(offset=self._offset, length=len(record), name=name))
         self._pending += record
 

@@ -4,6 +4,8 @@ import contextlib
 import json
 import os
 import time
+import tomllib
+import zlib
 from array import array
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,12 +16,13 @@ from filelock import FileLock, Timeout
 from sailbench.errors import BadInput
 from sailbench.ground.folder import SCENARIO, claim_folder, json_text, write_whole, writing
 from sailbench.hil.campaign import PLAN
-from sailbench.hil.campaign.plan import CAMPAIGN_FORMAT, Plan
+from sailbench.hil.campaign.plan import CAMPAIGN_FORMAT, MOST_RUNS, Plan
 from sailbench.hil.campaign.row import Row
 
 JOURNAL, _LOCK = "journal.jsonl", ".lock"
 _MISSING = -1
 _SYNC_S = 5.0
+_CHECKSUM_KEY = b',"crc32":'
 
 
 def read_plan(folder: Path) -> Plan:
@@ -27,7 +30,10 @@ def read_plan(folder: Path) -> Plan:
     try:
         fields = json.loads(path.read_bytes())
         if fields["format"] <= CAMPAIGN_FORMAT:
-            return Plan.model_validate(fields)
+            plan = Plan.model_validate(fields)
+            if plan.runs > MOST_RUNS or "name" not in tomllib.loads(tomli_w.dumps(plan.scenario)):
+                raise ValueError("a plan that `make_plan` would not have made")
+            return plan
     except OSError as error:
         raise BadInput(f"cannot read {path}: {error.strerror}") from None
     except (ValueError, KeyError, TypeError):
@@ -36,6 +42,19 @@ def read_plan(folder: Path) -> Plan:
         f"{path} is in campaign format {fields['format']}, and this release reads up to {CAMPAIGN_FORMAT}; "
         "upgrade sailbench"
     )
+
+
+def _sealed(unclosed: bytes) -> bytes:
+    """Close a JSON object with one more key: the checksum of all that comes before it."""
+    return b'%s%s"%08x"}' % (unclosed, _CHECKSUM_KEY, zlib.crc32(unclosed))
+
+
+def _row_of(line: bytes) -> Row:
+    """A line need not have a checksum, but one that it has must be right."""
+    unclosed, key, _ = line.rpartition(_CHECKSUM_KEY)
+    if key and line.rstrip() != _sealed(unclosed):
+        raise ValueError("a wrong checksum")
+    return Row.model_validate_json(line)
 
 
 class Store:
@@ -51,7 +70,7 @@ class Store:
         with contextlib.suppress(FileNotFoundError), self._path.open("rb") as journal:
             for line in journal:
                 with contextlib.suppress(ValueError, IndexError):
-                    self._index(Row.model_validate_json(line))
+                    self._index(_row_of(line))
                 self._size += len(line)
                 self._ends_whole = line.endswith(b"\n")
 
@@ -64,7 +83,7 @@ class Store:
         return (run for run, offset in enumerate(self._offsets) if offset == _MISSING)
 
     def add(self, row: Row) -> None:
-        line = row.model_dump_json().encode() + b"\n"
+        line = _sealed(row.model_dump_json().encode().removesuffix(b"}")) + b"\n"
         with writing(self._path), self._path.open("ab") as journal:
             if not self._ends_whole:
                 self._size += journal.write(b"\n")
