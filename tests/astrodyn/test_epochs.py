@@ -73,6 +73,22 @@ def test_a_mistyped_epoch_is_read_or_refused(typed, at, patch):
         assert abs(parse_epoch(typed[:at] + patch + typed[at + len(patch) :])) < 8000 * 366 * 86400
 
 
+DATES = ["2027-01-01", "2016-12-31", "0001-01-01", "9999-12-30", "MJD 61406", "JD 1721426", "5373483.9", ""]
+TIMES = ["", "T00:00", " 23:59:60", "T23:59:59,9999", "T24:00", ".25"]
+ZONES = ["", "Z", "+05:30", "-2359", "+99", "-24"]
+SCALES = ["", " UTC", " TDB", "tai", " (GPS)", " (TT", " é"]
+
+
+@given(st.tuples(*map(st.sampled_from, (DATES, TIMES, ZONES, SCALES))).map("".join) | st.text())
+def test_any_text_is_an_epoch_that_can_be_shown_and_typed_back_or_is_refused(typed):
+    try:
+        tdb_s = parse_epoch(typed)
+    except BadInput:
+        return
+    assert parse_epoch(format_epoch(tdb_s)) == pytest.approx(tdb_s, abs=1e-3)
+    assert "+99" not in typed and not typed.endswith("-24"), "no zone is a day from UTC"
+
+
 @pytest.mark.parametrize(
     ("typed", "words"),
     [

@@ -2,10 +2,12 @@
 
 import contextlib
 
+import msgpack
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from spoiling import damaged
 from wires import welcome_of
 
 from sailbench.errors import SailbenchError
@@ -15,6 +17,9 @@ from sailbench.icd.line import messages
 from sailbench.icd.line.far import FarEnd
 from sailbench.icd.line.framing import frame
 from sailbench.icd.line.near import NearEnd
+from sailbench.icd.maps import MALFORMED
+from sailbench.icd.notes import note_from_map
+from sailbench.icd.notes.event import Event
 from sailbench.icd.packets import HEADER, SAMPLE_APIDS, TO_BOARD_BIT, UNSEGMENTED, split_packets
 from sailbench.icd.samples import TICK
 
@@ -85,6 +90,30 @@ class Line:
 def test_any_bytes_are_whole_packets_or_are_refused(stream):
     with contextlib.suppress(ValueError):
         assert sum(HEADER.size + len(each.data) for each in split_packets(stream)) == len(stream)
+
+
+EVENTS = st.builds(
+    Event, tick=st.integers(0, 2**40), source=st.just("fsw"), code=st.just("odd"), text=st.text(max_size=20)
+)
+
+
+@given(st.lists(EVENTS, max_size=3), st.integers(0, 2**20))
+def test_notes_cross_the_line_unchanged(notes, sequence):
+    packets = split_packets(messages.pack_notes(messages.NOTE_DOWN, sequence, notes)) if notes else []
+    assert [messages.unpack_note(each.data) for each in packets] == notes
+
+
+@given(
+    EVENTS.flatmap(lambda note: damaged(messages.to_json(note.to_map())))
+    | JSON.map(messages.to_json)
+    | st.sampled_from([b"[" * 5000, b"9" * 5000])
+)
+def test_any_bytes_are_a_note_that_can_be_sent_on_or_are_malformed(data):
+    try:
+        note = messages.unpack_note(data)
+    except MALFORMED:
+        return
+    assert note_from_map(msgpack.unpackb(msgpack.packb(note.to_map()))) == note
 
 
 @given(st.integers(0, 12), st.lists(frames(to_board=False), max_size=4))

@@ -1,14 +1,17 @@
 """CURVE keys: a pair for each role, as ZeroMQ certificates in one folder."""
 
+import struct
 import tempfile
 from pathlib import Path
 
 import zmq
 from zmq.auth.certs import create_certificates, load_certificate
+from zmq.utils import z85
 
 from sailbench.errors import BadInput
 
 ROLES = ("plant", "fsw", "ground")
+_KEY_BYTES = 32
 
 
 def make_keys(folder: Path) -> list[str]:
@@ -31,9 +34,11 @@ def make_keys(folder: Path) -> list[str]:
 def _load(path: Path) -> tuple[bytes, bytes | None]:
     try:
         public, secret = load_certificate(path)
-        if len(public) != 40 or (secret is not None and zmq.curve_public(secret) != public):
+        if len(z85.decode(public)) != _KEY_BYTES or (
+            secret is not None and zmq.curve_public(secret) != public
+        ):
             raise ValueError(path)
-    except (OSError, ValueError, IndexError, zmq.ZMQError):
+    except (OSError, ValueError, LookupError, struct.error, zmq.ZMQError):
         raise BadInput(
             f"{path} is missing or is not a key; make keys with `sailbench keys DIR` and copy this one here"
         ) from None

@@ -13,14 +13,14 @@ from sailbench.errors import BadInput, import_extra, suggest
 J2000_JD = 2_451_545
 _J2000 = datetime(2000, 1, 1, 12)
 _MJD_ZERO_JD = Fraction("2400000.5")
-_FIRST_JD, _LAST_JD = 1_721_426, 5_373_483  # the years 1 to 9999
+_FIRST_JD, _LAST_JD = 1_721_425.5, 5_373_483.5  # the years 1 to 9999, less their last day
 _FIRST_UTC_JD = 2_436_934.5  # 1960-01-01
 _TT_AHEAD_S = {"TT": 0.0, "TAI": 32.184, "GPS": 51.184}
 SCALES = ("TDB", "UTC", *_TT_AHEAD_S)
 
 _ISO = re.compile(
-    r"(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(Z|[+-]\d\d(?::?[0-5]\d)?)?)?"
-    r" ?\(?([A-Z]\w*)?\)?"
+    r"(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?"
+    r"(Z|[+-](?:[01]\d|2[0-3])(?::?[0-5]\d)?)?)? ?\(?([A-Z]\w*)?\)?"
 )
 _JULIAN = re.compile(r"(M?JD)? ?(\d{1,9}(?:\.\d{0,30})?) ?\(?([A-Z]\w*)?\)?")
 _FORMS = 'write it like "2027-01-01T00:00:00 UTC", "2027-01-01 TDB" or "JD 2461406.5 TDB"'
@@ -47,7 +47,7 @@ def _to_tdb_s(day_jd: float, fraction: float, scale: str) -> float:
 
 def _from_julian(text: str, kind: str | None, number: str, scale: str | None) -> float:
     day_jd, fraction = divmod(Fraction(number) + (_MJD_ZERO_JD if kind == "MJD" else 0), 1)
-    if not _FIRST_JD <= day_jd <= _LAST_JD:
+    if not _FIRST_JD <= day_jd + fraction < _LAST_JD:
         raise BadInput(f'"{text}" is not a Julian date of the years 1 to 9999; {_FORMS}, or start it "MJD"')
     return _to_tdb_s(float(day_jd), float(fraction), _scale(scale or "TDB"))
 

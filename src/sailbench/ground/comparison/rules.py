@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
 from numbers import Real
@@ -19,6 +20,8 @@ def in_unit(value: str | float, unit: str) -> float:
     """A quantity such as "5 km", or a bare number, which is in the signal's own unit."""
     if isinstance(value, str) and _BARE_NUMBER.fullmatch(text := plain_text(value)):
         return float(text)
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise BadInput("that number is too large; for no limit, give math.inf")
     if isinstance(value, Real) and not math.isnan(value):
         return float(value)
     return parse_quantity(value, unit)

@@ -52,14 +52,11 @@ class SerialPort:
 
     def _open(self) -> None:
         self._retry_s = time.monotonic() + _RETRY_S
+        scheme = self._url.lower().partition("://")[0]
         # rfc2217:// refuses a write timeout.
-        write_timeout_s = (
-            None
-            if self._url.lower().startswith("rfc2217:")
-            else 1 + _DRIVER_BYTES * BITS_PER_BYTE / self._baud
-        )
+        write_timeout_s = None if scheme == "rfc2217" else 1 + _DRIVER_BYTES * BITS_PER_BYTE / self._baud
         try:
-            if self._url.startswith(("socket:", "rfc2217:")) and urlsplit(self._url).port is None:
+            if scheme in ("socket", "rfc2217") and urlsplit(self._url).port is None:
                 raise ValueError("it has no port")
             self._port = port = serial.serial_for_url(
                 self._url, self._baud, timeout=_POLL_S, write_timeout=write_timeout_s, exclusive=True

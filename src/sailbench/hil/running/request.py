@@ -68,7 +68,7 @@ class Request:
         """If the scenario is a run's own, the controller or board that flew it and is not named now."""
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
             summary = json.loads(locate(self.scenario).with_name(SUMMARY).read_text("utf-8"))
-            flown: str = summary["flight_software"]
-            if flown and not (is_built_in(flown) or self.board or self.controller):
+            flown = summary["flight_software"]
+            if flown and isinstance(flown, str) and not (is_built_in(flown) or self.board or self.controller):
                 return flown
         return None

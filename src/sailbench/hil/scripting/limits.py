@@ -72,7 +72,7 @@ class Limit:
         self._least, self._most = read.get("above", -math.inf), read.get("below", math.inf)
         if (centre := read.get("near", read.get("equals"))) is not None:
             self._least, self._most = centre - read.get("tolerance", 0), centre + read.get("tolerance", 0)
-        if self._least > self._most:
+        if not self._least <= self._most:
             raise BadInput(f"no value of {signal.name} is within these limits")
         self.signal, self._like = signal, next(iter(typed.values()))
         shown = {key: signal.words(read[key], value) for key, value in typed.items()}
