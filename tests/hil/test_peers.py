@@ -7,8 +7,9 @@ import msgpack
 import numpy as np
 import zmq
 
-from sailbench.hil.loop import Loop, end_of_flight
+from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import load_scenario
+from sailbench.hil.wiring import end_of_flight
 from sailbench.icd.packing import batch_map, navigation_map
 
 from support import started, summary_of

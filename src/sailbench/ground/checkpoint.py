@@ -104,8 +104,13 @@ def first_memory(header: Header, core: str) -> dict[str, Any] | None:
     return memory
 
 
-def resume_ground(ground: Ground) -> None:
-    """Carry the digest and the checks on from the checkpoint, if the run was resumed from one."""
-    if (memory := first_memory(ground.header, "ground")) is not None:
-        restore(ground, memory)
-        ground.recorded = 0
+def first_ground(header: Header) -> Ground:
+    """The ground's core at a run's first tick. A resumed run carries its digest and its checks on."""
+    ground = Ground(header)
+    try:
+        if (memory := first_memory(header, "ground")) is not None:
+            restore(ground, memory)
+    except MALFORMED as error:
+        raise BadInput(f"the checkpoint does not fit this scenario's ground ({error})") from None
+    ground.recorded = 0
+    return ground

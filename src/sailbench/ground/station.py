@@ -7,11 +7,13 @@ import tomli_w
 
 from sailbench.astrodyn.settings import seconds_text
 from sailbench.errors import BadInput, BenchFailure
+from sailbench.ground.checkpoint import first_ground
 from sailbench.ground.core import Ground, Summary
 from sailbench.ground.folder import RECORDING, SCENARIO, SUMMARY, json_text, write_whole, writing
 from sailbench.ground.recording.reader import Recording
 from sailbench.ground.recording.writer import Recorder
 from sailbench.icd.exchange import Batch
+from sailbench.icd.maps import MALFORMED
 from sailbench.icd.session import End, Header
 
 
@@ -26,7 +28,7 @@ class Station:
     """With no folder it only evaluates, as a campaign's runs do."""
 
     def __init__(self, header: Header, folder: Path | None) -> None:
-        self.ground = Ground(header)
+        self.ground = first_ground(header)
         self.folder = folder
         self._recorder: Recorder | None = None
         self._inherited: int | None = None
@@ -84,6 +86,14 @@ class Station:
                 self._recorder.close()
                 self._recorder = None
         return self.ground.summary(end)
+
+
+def ground_of(recording: Recording) -> Ground:
+    """The ground's core as it was at the recording's first tick."""
+    try:
+        return first_ground(recording.header)
+    except MALFORMED:
+        raise BadInput(f"{recording.path} is damaged: the scenario in it cannot be read") from None
 
 
 def end_of(recording: Recording) -> End:

@@ -9,37 +9,21 @@ from sailbench.fsw.core import FlightSoftware
 from sailbench.ground.checkpoint import (
     Checkpoint,
     new_checkpoint_path,
-    resume_ground,
     resumed_header,
     write_checkpoint,
 )
 from sailbench.ground.core import Summary
 from sailbench.ground.station import Station
-from sailbench.hil.pacing import Pace, Pacer
+from sailbench.hil.pacing import FLUSH_S, Pace, Pacer
 from sailbench.hil.resuming import cannot_save, check_pilot, resume_plant, take_snapshot
 from sailbench.hil.scenario import Scenario
-from sailbench.hil.wiring import header_for, welcome_for
+from sailbench.hil.wiring import end_of_flight, header_for, welcome_for
 from sailbench.icd.exchange import Batch, Pilot, ready_from
 from sailbench.icd.memory import save
-from sailbench.icd.session import End, Failure, Welcome
+from sailbench.icd.session import Failure, Welcome
 from sailbench.plant.core import Plant
 
-FLUSH_S = 0.25
 _UNPACED = Pace()
-
-
-def end_of_flight(
-    plant: Plant | None, failure: Failure | None, wall_seconds: float, rejected: int = 0
-) -> End:
-    lost = plant.lost if plant else None
-    return End(
-        outcome="aborted" if failure else "lost" if lost else "completed",
-        reason=failure.reason if failure else lost or "",
-        status=failure.status if failure else 0,
-        wall_seconds=wall_seconds,
-        sent=plant.log.sent if plant else 0,
-        rejected=rejected,
-    )
 
 
 class Loop:
@@ -64,7 +48,6 @@ class Loop:
             resume_plant(self.plant, resume)
             self.header = resumed_header(self.header, resume)
         self.station = Station(self.header, folder)
-        resume_ground(self.station.ground)
         self._scenario, self._save_at = scenario, save_at
         self.observers: list[Callable[[Batch], None]] = []
         """Each is shown every batch of the log, at least every `FLUSH_S` of wall time."""

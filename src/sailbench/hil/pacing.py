@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from sailbench.errors import BadInput
 
+FLUSH_S = 0.25
+"""The longest that the plant keeps its log from the ground."""
 # A sleep wakes late by a tenth of a millisecond or so; the last stretch of each wait is spun instead.
 _SPIN_NS = 300_000
 # Ticks this close are spun between throughout: on a virtual machine, an idle core may take as long to wake.

@@ -1,4 +1,4 @@
-"""What the plant tells each of the other two cores before tick 0."""
+"""What the plant tells each of the other two cores before tick 0, and at the end."""
 
 import logging
 
@@ -11,7 +11,7 @@ from sailbench.hil.pacing import Pace
 from sailbench.hil.scenario import Scenario
 from sailbench.icd.layout import Layout
 from sailbench.icd.samples import telemetry_layout
-from sailbench.icd.session import Header, Ready, Welcome
+from sailbench.icd.session import End, Failure, Header, Ready, Welcome
 from sailbench.plant.core import Plant
 
 
@@ -80,3 +80,17 @@ def header_for(scenario: Scenario, plant: Plant | None, ready: Ready, pace: Pace
     )
     Ground(header)  # refuses checks, alarms and objectives that do not fit, before there is a folder
     return header
+
+
+def end_of_flight(
+    plant: Plant | None, failure: Failure | None, wall_seconds: float, rejected: int = 0
+) -> End:
+    lost = plant.lost if plant else None
+    return End(
+        outcome="aborted" if failure else "lost" if lost else "completed",
+        reason=failure.reason if failure else lost or "",
+        status=failure.status if failure else 0,
+        wall_seconds=wall_seconds,
+        sent=plant.log.sent if plant else 0,
+        rejected=rejected,
+    )

@@ -8,15 +8,11 @@ import numpy as np
 from sailbench.astrodyn.mission import Mission
 from sailbench.astrodyn.settings import read_table
 from sailbench.astrodyn.units import convert, time_unit
-from sailbench.errors import BadInput
-from sailbench.ground.checkpoint import resume_ground
-from sailbench.ground.core import Ground
 from sailbench.ground.recording.reader import Recording
-from sailbench.ground.station import end_of
+from sailbench.ground.station import end_of, ground_of
 from sailbench.ground.thinning import Envelope, Strided
 from sailbench.icd.exchange import Batch
 from sailbench.icd.layout import Column, Layout, times_s
-from sailbench.icd.maps import MALFORMED
 from sailbench.icd.notes import Note
 from sailbench.icd.samples import DISTANCE, TICK
 from sailbench.icd.session import End
@@ -29,16 +25,6 @@ def _estimate_error_layout(layouts: dict[str, Layout]) -> Layout:
     reported = layouts["telemetry"].columns if "telemetry" in layouts else ()
     shared: list[Column] = [column for column in reported if column.name in layouts["truth"].names]
     return Layout(name="estimate_error", columns=tuple(shared))
-
-
-def _ground_of(recording: Recording) -> Ground:
-    """The ground's core as it was at the recording's first tick."""
-    try:
-        ground = Ground(recording.header)
-        resume_ground(ground)
-    except MALFORMED:
-        raise BadInput(f"{recording.path} is damaged: the scenario in it cannot be read") from None
-    return ground
 
 
 def vectors(table: dict[str, np.ndarray], pattern: str = "{}_km") -> np.ndarray:
@@ -61,7 +47,7 @@ class RunView:
         self.saturated_ticks: Counter[str] = Counter()
         self._first_notes: dict[str, list[Note]] = {}
         self._last_notes: dict[str, deque[Note]] = {}
-        ground = _ground_of(recording)
+        ground = ground_of(recording)
         for batch in recording.batches():
             ground.take(batch)
             self._take_rows(batch.rows | self._estimate_error(batch))

@@ -30,6 +30,7 @@ def serve(process: Process, port: Port, url: str, make_pilot: Callable[[Welcome]
         if building is not None and building.done():
             try:
                 far.install(pilot := building.result())
+                process.settle()
                 process.say(f"flying with {pilot.name}")
             except Exception as error:
                 far.fail(error)

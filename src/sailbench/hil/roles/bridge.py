@@ -20,6 +20,7 @@ async def relay(link: PlantLink, make_pilot: Callable[[Welcome], BoardPilot], wa
     welcome = await link.briefing(Welcome, wait_s)
     with ThreadPoolExecutor(1) as line, await link.while_alive(lambda: make_pilot(welcome)) as pilot:
         link.send(ready_from(pilot).to_map())
+        link.process.settle()
         link.process.say(f"flying with {pilot.name}")
         while True:
             row, notes = await next_navigation(link, welcome)

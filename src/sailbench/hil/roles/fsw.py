@@ -53,6 +53,7 @@ async def fly(link: PlantLink, make_pilot: Callable[[Welcome], Pilot], wait_s: f
     pilot = await link.while_alive(lambda: make_pilot(welcome))
     link.send(ready_from(pilot, welcome.memory).to_map())
     remember = partial(save, pilot)
+    link.process.settle()
     link.process.say(f"flying with {pilot.name}")
     while True:
         row, notes = await next_navigation(link, welcome, remember=remember)

@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from pathlib import Path
 
 from sailbench.errors import SailbenchError
-from sailbench.ground.checkpoint import new_checkpoint_path, resume_ground, write_checkpoint
+from sailbench.ground.checkpoint import new_checkpoint_path, write_checkpoint
 from sailbench.ground.core import Summary
 from sailbench.ground.folder import new_folder
 from sailbench.ground.station import Station
@@ -36,7 +36,6 @@ class GroundRole:
         with new_folder(out, self.header.name) as self.folder:
             self.link.process.tell(folder=str(self.folder))
             self.station = Station(self.header, self.folder)
-        resume_ground(self.station.ground)
         self.link.process.say(f"recording to {self.folder}")
 
     def send_notes(self, notes: Sequence[Note]) -> None:
@@ -92,6 +91,7 @@ class GroundRole:
         try:
             if prepare is not None:
                 await prepare()
+            self.link.process.settle()
             self.link.send(Ready().to_map())
             while True:
                 self._take(await self.link.receive())

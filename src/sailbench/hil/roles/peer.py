@@ -95,7 +95,7 @@ class PlantLink:
             raise Ended(ending) if isinstance(ending, End) else ending.error()
         return None
 
-    async def keep_alive(self, timeout_s: float = 0.02) -> None:
+    async def keep_alive(self, timeout_s: float) -> None:
         """Keep the link up while busy with something else. What arrives is kept for `receive`."""
         if (now_s := time.monotonic()) > self._chores_s:
             self._do_chores(now_s)

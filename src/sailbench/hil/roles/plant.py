@@ -7,14 +7,13 @@ from collections.abc import Sequence
 from sailbench.errors import BenchFailure, Interrupted
 from sailbench.ground.checkpoint import Checkpoint, checkpoint_name, resumed_header
 from sailbench.ground.wording import is_built_in
-from sailbench.hil.loop import FLUSH_S, end_of_flight
-from sailbench.hil.pacing import Pace, Pacer
+from sailbench.hil.pacing import FLUSH_S, Pace, Pacer
 from sailbench.hil.resuming import cannot_save, check_pilot, resume_plant, take_snapshot
 from sailbench.hil.roles.hub import NAMES, Hub, Peer
 from sailbench.hil.roles.process import Process, in_background
 from sailbench.hil.roles.throttle import Throttle
 from sailbench.hil.scenario import Scenario
-from sailbench.hil.wiring import header_for, welcome_for
+from sailbench.hil.wiring import end_of_flight, header_for, welcome_for
 from sailbench.icd.exchange import Answer
 from sailbench.icd.maps import MALFORMED, Map
 from sailbench.icd.notes.event import Event
@@ -172,7 +171,7 @@ class PlantRole:
 
     async def _gather(self, wait_s: float) -> None:
         scenario, pace, resume = self._scenario, self._pace, self._resume
-        self._built = await in_background(lambda: Plant(scenario.settings), lambda: self._attend(0.02))
+        self._built = await in_background(lambda: Plant(scenario.settings), self._attend)
         give_up_s = time.monotonic() + wait_s
         welcome = welcome_for(scenario, self._plant, pace)
         if resume is not None:
@@ -249,6 +248,7 @@ class PlantRole:
     async def _fly(self) -> None:
         plant, hub, fsw = self._plant, self._hub, self._hub.peers["fsw"]
         layout = plant.layouts["navigation"]
+        self._process.settle()
         self._process.say("flying")
         self._started, started_s = True, time.perf_counter()
         while plant.flying:

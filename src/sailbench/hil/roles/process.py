@@ -7,6 +7,7 @@ When that closes, the launcher has died, and the process ends by itself.
 import asyncio
 import concurrent.futures
 import contextlib
+import gc
 import json
 import logging
 import os
@@ -24,11 +25,15 @@ Result = TypeVar("Result")
 log = logging.getLogger("sailbench")
 _ALIVE_S = 0.25
 _ORPHAN_S = 6.0
+_GLANCE_S = 0.005
+_SET_UP_OBJECTS = 1_000_000  # more than a warm start makes, so it never stops to look for garbage
+_FLIGHT_OBJECTS = 2_000
 
 
 class Process:
     def __init__(self, role: str) -> None:
-        self.role = role
+        gc.set_threshold(_SET_UP_OBJECTS)
+        self.role, self._has_flown = role, False
         self.stop: SailbenchError | None = None
         """Why it has been asked to stop, once it has."""
         self.launched = os.environ.pop(LAUNCHED, None) is not None
@@ -67,6 +72,15 @@ class Process:
         if not self.launched:
             log.info("%s: %s", self.role, text)
 
+    def settle(self) -> None:
+        """Set-up is done. What it made is never searched for garbage, so no search holds a tick up."""
+        if self._has_flown:  # as a board does, from one run to the next
+            gc.unfreeze()
+            gc.collect()
+        self._has_flown = True
+        gc.freeze()
+        gc.set_threshold(_FLIGHT_OBJECTS)
+
     def run(self, main: Callable[[], Coroutine[Any, Any, int]]) -> NoReturn:
         """Run the role, and end the process with its status."""
         with on_stop_signal(
@@ -102,9 +116,9 @@ def on_thread(work: Callable[[], Result]) -> concurrent.futures.Future[Result]:
     return future
 
 
-async def in_background(work: Callable[[], Result], attend: Callable[[], Awaitable[object]]) -> Result:
-    """Do slow set-up on a thread while `attend`, called over and over, keeps the link alive."""
+async def in_background(work: Callable[[], Result], attend: Callable[[float], Awaitable[object]]) -> Result:
+    """Do slow set-up on a thread while `attend(timeout_s)`, called over and over, keeps the link alive."""
     future = on_thread(work)
     while not future.done():
-        await attend()
+        await attend(_GLANCE_S)
     return future.result()

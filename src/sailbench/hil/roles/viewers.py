@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Self
 from sailbench.errors import BadInput, import_extra
 from sailbench.ground.core import Summary
 from sailbench.ground.folder import REPORT
-from sailbench.ground.report import ensure_report
 from sailbench.hil.roles.ground import GroundRole
 from sailbench.icd.address import Address
 from sailbench.icd.notes import Note
@@ -85,6 +84,8 @@ class Viewers(contextlib.ExitStack):
 
     async def finish(self, folder: Path, summary: Summary) -> None:
         """Show the verdict while the report is written, and hand that to the pages that are open."""
+        from sailbench.ground.report import ensure_report
+
         if self._served is None:
             ensure_report(folder)
             return

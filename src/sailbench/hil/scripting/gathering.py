@@ -9,7 +9,7 @@ from sailbench.errors import BenchFailure
 from sailbench.ground.core import Summary
 from sailbench.ground.operations.picture import Picture
 from sailbench.ground.station import Station
-from sailbench.hil.loop import FLUSH_S
+from sailbench.hil.pacing import FLUSH_S
 from sailbench.icd.exchange import Batch
 from sailbench.icd.session import End
 from sailbench.plant.log import BATCH_TICKS

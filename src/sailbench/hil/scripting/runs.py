@@ -10,11 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sailbench.errors import BadInput, suggest
-from sailbench.ground.checkpoint import resume_ground
-from sailbench.ground.core import Ground
 from sailbench.ground.folder import recording_path
 from sailbench.ground.recording.reader import Recording
-from sailbench.ground.station import end_of
+from sailbench.ground.station import end_of, ground_of
 from sailbench.icd.layout import times_s
 from sailbench.icd.notes import event, note_types
 from sailbench.icd.samples import TICK
@@ -51,8 +49,7 @@ class Run:
     @cached_property
     def summary(self) -> dict[str, Any]:
         """As in summary.json, worked out from the recording."""
-        ground = Ground(self._recording.header)
-        resume_ground(ground)
+        ground = ground_of(self._recording)
         for batch in self._recording.batches():
             ground.take(batch)
         return ground.summary(end_of(self._recording))
