@@ -22,6 +22,8 @@ _HINTS = {
     errno.EACCES: "permission is denied; on Linux, join the dialout group",
     errno.EAGAIN: "another program is using it",
 }
+_BAD_URL = "expected a string in the form"  # pyserial raises the same type for this and for an absent device
+_BAD_OPTIONS = 'pyserial does not take what follows its "?"'
 
 
 class Port(Protocol):
@@ -69,14 +71,21 @@ class SerialPort:
             if isinstance(stream := getattr(port, "_socket", None), socket.socket):
                 stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         except LINE_ERRORS as error:
+            if _BAD_URL in str(error):
+                raise self._refusal(_BAD_OPTIONS) from None
             self._lose(_HINTS.get(getattr(error, "errno", 0), str(error)))
+        except (KeyError, TypeError):
+            raise self._refusal(_BAD_OPTIONS) from None
         except (ValueError, OverflowError, NotImplementedError) as error:
-            raise BadInput(
-                f"{self._url} cannot be opened at {self._baud} baud: {error}; "
-                "give a device, or a pyserial URL such as socket://HOST:PORT"
-            ) from None
+            raise self._refusal(str(error)) from None
         else:
             self.absence, self.openings = "", self.openings + 1
+
+    def _refusal(self, why: str) -> BadInput:
+        return BadInput(
+            f"{self._url} cannot be opened at {self._baud} baud: {why}; "
+            "give a device, or a pyserial URL such as socket://HOST:PORT"
+        )
 
     def _lose(self, why: str) -> None:
         self.absence = why
