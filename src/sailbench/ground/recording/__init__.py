@@ -1,7 +1,7 @@
 """A run's recording: an MCAP file with a JSON schema for each channel and msgpack messages.
 
 The header and the end of a run are JSON, in the metadata records named below. Each record has the text under
-"json", and its checksum under "crc32"; early recordings of format 1 have no checksum.
+"json", and its checksum under "crc32", which a reader does not require.
 """
 
 import zlib

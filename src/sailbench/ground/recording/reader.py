@@ -62,10 +62,8 @@ def _chunk_contents(body: bytes, whole: bool) -> bytes:
 def _metadata(body: bytes) -> tuple[str, str]:
     record = Metadata.read(ReadDataStream(io.BytesIO(body)))
     text = record.metadata.get("json", "")
-    if record.name in (HEADER_RECORD, END_RECORD) and record.metadata.get("crc32") not in (
-        None,
-        checksum(text),
-    ):
+    ours = record.name in (HEADER_RECORD, END_RECORD)
+    if ours and record.metadata.get("crc32") not in (None, checksum(text)):
         raise ValueError("a wrong checksum")
     return record.name, text
 
