@@ -41,7 +41,7 @@ BUGS = {
         "channel.min_counts, channel",
         "channel.min_counts + 1, channel",
     ),
-    "a wrong Runge-Kutta weight": (FILTER, "2.0 if 0 < stage < 3", "2.0 if 0 < stage < 2"),
+    "a wrong Runge-Kutta weight": (FILTER, "take_step(law.substep,", "take_step(law.substep * 5 / 6,"),
     "a sigma for a variance": (LAW, "settings.bias_sigma**2", "settings.bias_sigma"),
     "a counter that wraps": (LOOPS, "memory.last_tick = tick", "memory.last_tick = tick - tick // 2048"),
 }

@@ -21,6 +21,7 @@ from sailbench.astrodyn.drive import (
 )
 from sailbench.astrodyn.quaternion import first_axis, multiply, to_body
 from sailbench.astrodyn.radiation import Vector, pointed_normal, sail_push
+from sailbench.astrodyn.runge_kutta import STAGES, add_slope, probe_stage
 from sailbench.icd.samples import CONE, LIGHTNESS_BIAS, NORMAL, PUSH
 from sailbench.plant.servo import move
 
@@ -187,14 +188,10 @@ def integrate(
         start_s = time_s + (span_s - left_s)
         step_s = _step_length_s(state, vehicle, limit_s, left_s)
         scale = _true_drive(start_s + 0.5 * step_s, step_s, vehicle, servos, drive, delivered)
-        for stage in range(4):
-            ahead_s = step_s * ((stage + 1) // 2) / 2.0  # 0, h/2, h/2, h
-            for index in range(size):
-                probe[index] = state[index] + ahead_s * slope[index]
+        for stage in range(STAGES):
+            ahead_s = probe_stage(stage, step_s, state, slope, probe)
             forces = rates(start_s + ahead_s, probe, world, vehicle, drive, slope)
-            weight = 2.0 if 0 < stage < 3 else 1.0
-            for index in range(size):
-                slope_sum[index] = (slope_sum[index] if stage else 0.0) + weight * slope[index]
+            add_slope(stage, slope, slope_sum)
             if stage == 0 and left_s == span_s:
                 _log(truth, vehicle, forces, scale, delivered)
         _accumulate(memory, slope_sum, step_s / 6.0)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sailbench.astrodyn.hermite import interpolate
 from sailbench.astrodyn.orbits.flow import Arc, Collision
-from sailbench.astrodyn.orbits.periodic import PeriodicOrbit, interpolate
+from sailbench.astrodyn.orbits.periodic import PeriodicOrbit
 from sailbench.errors import BadInput
 
 SIDES = (1, -1)

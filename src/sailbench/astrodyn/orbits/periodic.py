@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sailbench.astrodyn.hermite import interpolate
 from sailbench.astrodyn.orbits.flow import Dynamics
 from sailbench.astrodyn.three_body import VX, VY, VZ, X, Y, Z, jacobi_constant
 
@@ -13,17 +14,6 @@ MIRROR = np.array([1.0, -1.0, 1.0, -1.0, 1.0, -1.0])
 # The parts of a state that are zero where a symmetric orbit crosses the x-z plane.
 ACROSS = [Y, VX, VZ]
 _KNOTS_A_STEP = 24
-
-
-def interpolate(knots: np.ndarray, values: np.ndarray, rates: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Cubic Hermite interpolation of rows, between rising `knots`."""
-    left = np.clip(np.searchsorted(knots, times, side="right") - 1, 0, len(knots) - 2)
-    span = (knots[left + 1] - knots[left])[:, None]
-    share = (times - knots[left])[:, None] / span
-    rest = 1.0 - share
-    rise = values[left + 1] - values[left]
-    bend = span * (rest * rates[left] - share * rates[left + 1]) + (share - rest) * rise
-    return values[left] + share * rise + share * rest * bend
 
 
 def path_size(states: np.ndarray) -> float:

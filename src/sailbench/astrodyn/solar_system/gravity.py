@@ -8,6 +8,7 @@ import numpy as np
 
 from sailbench.astrodyn.compiled import helper, kernel
 from sailbench.astrodyn.radiation import Vector, pointed_normal, sail_push
+from sailbench.astrodyn.runge_kutta import STAGES, add_slope, half_steps, probe_stage, take_step
 
 # The columns of the table of bodies. A body's path is RECORDS series of TERMS terms for each axis, which
 # start at FIRST among the coefficients and each cover RECORD_S. It is measured from the row PARENT.
@@ -161,17 +162,13 @@ def propagate(
             time_s = start_s + 0.5 * half * step_s
             place_bodies(time_s, gravity.bodies, gravity.coefficients_km, places_km[half % 3])
         for sail in range(len(states)):
-            for stage in range(4):
-                halves = (stage + 1) // 2
-                for index in range(6):
-                    probe[index] = now[sail, index] + (0.5 * halves * step_s * slope[index] if stage else 0.0)
+            state, drive = now[sail], drives[sail]
+            for stage in range(STAGES):
+                probe_stage(stage, step_s, state, slope, probe)
                 slope[3], slope[4], slope[5] = _acceleration_km_s2(
-                    gravity, places_km[(2 * step + halves) % 3], pointing, drives[sail], probe
+                    gravity, places_km[(2 * step + half_steps(stage)) % 3], pointing, drive, probe
                 )
                 slope[0], slope[1], slope[2] = probe[3], probe[4], probe[5]
-                weight = 2.0 if halves == 1 else 1.0
-                for index in range(6):
-                    slope_sum[index] = (slope_sum[index] if stage else 0.0) + weight * slope[index]
-            for index in range(6):
-                now[sail, index] += step_s / 6.0 * slope_sum[index]
+                add_slope(stage, slope, slope_sum)
+            take_step(step_s, slope_sum, state)
     return flown

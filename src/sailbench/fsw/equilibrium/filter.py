@@ -11,6 +11,7 @@ import numpy as np
 from sailbench.astrodyn.compiled import helper
 from sailbench.astrodyn.drive import POINTING_BODY
 from sailbench.astrodyn.radiation import Vector, pointed_normal, sail_push
+from sailbench.astrodyn.runge_kutta import STAGES, add_slope, probe_stage, take_step
 from sailbench.astrodyn.three_body import natural_acceleration
 from sailbench.fsw.equilibrium.records import BIAS, STATES
 from sailbench.fsw.sunlight import sun_line
@@ -50,18 +51,13 @@ def predict(law: Any, memory: Any, drive: np.ndarray, body_normal: Vector) -> No
     probe, slope, slope_sum, carried = work[0], work[1], work[2], work[3:]
     estimate, covariance, transition = memory.estimate, memory.covariance, law.transition
     for _ in range(int(law.substeps)):
-        for stage in range(4):
-            ahead = law.substep * ((stage + 1) // 2) / 2.0  # 0, h/2, h/2, h
-            for index in range(STATES):
-                probe[index] = estimate[index] + ahead * slope[index]
+        for stage in range(STAGES):
+            probe_stage(stage, law.substep, estimate, slope, probe)
             pull = acceleration(law, probe, drive, body_normal)
             for axis in range(3):
                 slope[axis], slope[3 + axis] = probe[3 + axis], pull[axis]
-            weight = 2.0 if 0 < stage < 3 else 1.0
-            for index in range(6):
-                slope_sum[index] = (slope_sum[index] if stage else 0.0) + weight * slope[index]
-        for index in range(6):
-            estimate[index] += law.substep / 6.0 * slope_sum[index]
+            add_slope(stage, slope, slope_sum)
+        take_step(law.substep, slope_sum, estimate)
 
     for row in range(STATES):
         for column in range(STATES):

@@ -11,6 +11,7 @@ import numpy as np
 
 from sailbench.astrodyn.compiled import helper
 from sailbench.astrodyn.earth_moon import RATE_RAD_S, SUN_RATE_RAD_S
+from sailbench.astrodyn.hermite import compiled_cubic
 from sailbench.fsw.formation.model import control_km_s2, surroundings
 from sailbench.fsw.formation.records import BIAS, POSITION, VELOCITY
 
@@ -20,10 +21,7 @@ _FACTORIALS = (2.0, 1.0, 1.0)  # of the times that each state integrates the bia
 @helper
 def _between_km(before: np.ndarray, now: np.ndarray, axis: int, share: float, span_s: float) -> float:
     """The cubic through two states of the leader."""
-    rest = 1.0 - share
-    chord_km = now[axis] - before[axis]
-    bend_km = rest * (before[3 + axis] * span_s - chord_km) - share * (now[3 + axis] * span_s - chord_km)
-    return before[axis] + share * chord_km + share * rest * bend_km
+    return compiled_cubic(before[axis], now[axis], before[3 + axis], now[3 + axis], span_s, share)
 
 
 @helper

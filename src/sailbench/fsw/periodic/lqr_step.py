@@ -9,6 +9,7 @@ from sailbench.astrodyn.compiled import helper, kernel
 from sailbench.astrodyn.drive import POINTING_FRAME
 from sailbench.astrodyn.orbits.inversion import TOO_SIDEWAYS
 from sailbench.astrodyn.radiation import Vector, pointed_push
+from sailbench.astrodyn.runge_kutta import STAGES, add_slope, probe_stage, take_step
 from sailbench.astrodyn.three_body import natural_acceleration
 from sailbench.fsw.periodic.shared import (
     LIMITS,
@@ -50,19 +51,17 @@ def _modelled_push(mass_ratio: float, drive: np.ndarray, state: np.ndarray) -> V
 def _coast(mass_ratio: float, drive: np.ndarray, bias: float, span: float, state: np.ndarray) -> None:
     """Carry the state through `span`, by the classical Runge-Kutta rule."""
     substeps = max(1, math.ceil(span / _LONGEST_SUBSTEP))
-    substep, start, trial = span / substeps, np.empty(6), np.empty(6)
+    substep, work = span / substeps, np.empty((3, 6))
+    probe, slope, slope_sum = work[0], work[1], work[2]
     for _ in range(substeps):
-        for part in range(6):
-            start[part] = trial[part] = state[part]
-        for weight, reach in ((1 / 6, 0.5), (1 / 3, 0.5), (1 / 3, 1.0), (1 / 6, 0.0)):
-            natural = natural_acceleration(mass_ratio, trial[0], trial[1], trial[2], trial[3], trial[4])
-            push = _modelled_push(mass_ratio, drive, trial)
+        for stage in range(STAGES):
+            probe_stage(stage, substep, state, slope, probe)
+            natural = natural_acceleration(mass_ratio, probe[0], probe[1], probe[2], probe[3], probe[4])
+            push = _modelled_push(mass_ratio, drive, probe)
             for axis in range(3):
-                speed, acceleration = trial[3 + axis], natural[axis] + (1.0 + bias) * push[axis]
-                state[axis] += weight * substep * speed
-                state[3 + axis] += weight * substep * acceleration
-                trial[axis] = start[axis] + reach * substep * speed
-                trial[3 + axis] = start[3 + axis] + reach * substep * acceleration
+                slope[axis], slope[3 + axis] = probe[3 + axis], natural[axis] + (1.0 + bias) * push[axis]
+            add_slope(stage, slope, slope_sum)
+        take_step(substep, slope_sum, state)
 
 
 @helper
