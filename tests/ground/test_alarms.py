@@ -99,6 +99,7 @@ def test_the_distance_warns_at_a_limit_only_if_that_is_for_the_whole_flight(wind
             "0.arguments",
         ),
         (tables("telecommand", command(1, "mode", mode="fast")), "telecommand.0: mode mode"),
+        (tables("alarm", {"name": "Safe mod", "enabled": False}), 'alarm.0.name: .*did you mean "Safe mode"'),
         ("link.station=Mars", 'link.station: there is no body "Mars"'),
         ("link.window=2 d", "link.window: must be shorter"),
     ],

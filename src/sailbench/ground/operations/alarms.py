@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from sailbench.astrodyn.settings import KeyProblem, Table
 from sailbench.astrodyn.units import parse_quantity
-from sailbench.errors import BadInput
+from sailbench.errors import BadInput, suggest
 from sailbench.ground.checks import find_signal, finite
 from sailbench.ground.operations.receiver import LINK, Arrivals
 from sailbench.icd.layout import Layout
@@ -170,7 +170,7 @@ def arriving_layouts(layouts: dict[str, Layout]) -> dict[str, Layout]:
 
 def build_alarms(scenario: dict[str, Any], layouts: dict[str, Layout], period_ns: int) -> list[Alarm]:
     """The defaults whose signals this pilot sends, and the scenario's, which replace them by name."""
-    layouts, alarms = arriving_layouts(layouts), {}
+    layouts, alarms, known = arriving_layouts(layouts), {}, set(DEFAULT_SIGNALS)
     for settings in default_alarms(scenario, period_ns):
         channel, _, column = settings.signal.partition(".")
         if channel in layouts and column in layouts[channel].names:
@@ -180,8 +180,12 @@ def build_alarms(scenario: dict[str, Any], layouts: dict[str, Layout], period_ns
         try:
             if settings.enabled:
                 alarms[settings.name] = Alarm(settings, layouts)
-            else:
+            elif settings.signal or settings.name in known:
                 alarms.pop(settings.name, None)
+            else:
+                problem = f'there is no alarm "{settings.name}" to leave out; {suggest(settings.name, known)}'
+                raise KeyProblem("name", problem)
+            known.add(settings.name)
         except KeyProblem as error:
             raise KeyProblem(f"alarm.{index}.{error.key}", error.problem) from None
     return list(alarms.values())
