@@ -15,8 +15,8 @@ _IN_THE_LOOP = {"plant", "fsw"}
 @contextlib.contextmanager
 def core_for_the_loop(pids: Mapping[str, int]) -> Iterator[None]:
     """`pids` are by role. A bench with a board is left as it is, as is one that finds no core to spare."""
-    with reserved_core() as core:
-        if core is None or not pids.keys() >= _IN_THE_LOOP:
+    with reserved_core() if pids.keys() >= _IN_THE_LOOP else contextlib.nullcontext() as core:
+        if core is None:
             yield
             return
         cores = allowed_cores()
