@@ -128,6 +128,14 @@ def test_a_grid_takes_every_combination_in_turn():
         ("vary", "fsw.law=list(lqr, lqrr)", 'did you mean "lqr"'),
         ("vary", "fsw.law=list()", "a value is missing"),
         ("vary", "seed=list(1, 2)", "seed cannot be varied"),
+        ("vary", "truth.lightness_bias=normal(0,1 %, 0,5 %)", '"0,1 %" is ambiguous'),
+        ("vary", "truth.lightness_bias=normal(0,1%,0,5%)", '"0,1%" is ambiguous'),
+        ("vary", "truth.lightness_bias=list(0,5 %, 2 %)", '"0,5 %" is ambiguous'),
+        ("vary", "truth.lightness_bias=uniform(-1, 1 %)", 'write "-1 %"'),
+        ("grid", "truth.lightness_bias=0,5 %", '"0,5 %" is ambiguous'),
+        ("grid", "truth.lightness_bias=0.5, 1, 2 %", 'write "0.5 %"'),
+        ("grid", "sensors.position_noise=1,500 km, 2 km", '"1,500 km" is ambiguous'),
+        ("grid", "sail.lightness=0,0101, 0,0102", '"0,0101" is ambiguous'),
         ("grid", "fsw.law", "write KEY=A, B"),
         ("grid", "fsw.law=lqr, lqr", "listed twice"),
         ("grid", "sail.mass=14 kg, 1 m", "wrong unit"),
@@ -138,6 +146,21 @@ def test_a_grid_takes_every_combination_in_turn():
 def test_a_mistake_is_named_before_anything_flies(flag, text, message):
     with pytest.raises(BadInput, match=message):
         plan_of(**{flag: [text]})
+
+
+@pytest.mark.parametrize(
+    ("typed", "values"),
+    [
+        ("1,2,3", ("1", "2", "3")),
+        ("0,0.5, 1.5", ("0", "0.5", "1.5")),
+        ("0, 1 %,2 %", ("0", "1 %", "2 %")),
+        ("[1,2], [3,4]", ("[1,2]", "[3,4]")),
+    ],
+)
+def test_commas_that_can_only_part_values_need_no_spaces(typed, values):
+    assert Axis.parse(f"key={typed}").values == values
+    assert Dispersion.parse(f"key=list({typed})").arguments == values
+    assert Dispersion.parse("key=normal(0,1 %)").numbers == [0, 1]
 
 
 def test_a_key_is_varied_once_and_the_size_is_bounded():

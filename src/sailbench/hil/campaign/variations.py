@@ -1,13 +1,14 @@
 """What differs from run to run, as typed after --vary and --grid, and what --measure asks of each run."""
 
 import hashlib
+import itertools
 import math
 import re
 from functools import cached_property
 from statistics import NormalDist
 from typing import Any, Literal, get_args
 
-from sailbench.astrodyn.units import parse_quantity, unit_of
+from sailbench.astrodyn.units import parse_quantity, parse_unit, unit_of
 from sailbench.errors import BadInput, suggest
 from sailbench.hil.document import plain_key, split_values
 from sailbench.icd.record import Record
@@ -28,6 +29,34 @@ def random_bits(bits: int, *names: object) -> int:
     return int.from_bytes(digest, "big") >> (256 - bits)
 
 
+def _split(text: str, is_pair: bool = False) -> tuple[str, ...]:
+    """Values between commas. A comma that may be part of a number, as in "0,5 %, 2 %", is refused."""
+    values = split_values(text)
+    if is_pair and len(values) == 2:
+        return values
+    if any(map(unit_of, values)) or re.search(r",\s", text):
+        for first, second in itertools.pairwise(values):
+            joined = f"{first},{second}"
+            if re.match(r"[+-]?\d+,\d++(?!\.)", joined) and joined in text:
+                raise BadInput(
+                    f'"{joined}" is ambiguous, since a comma parts values here; write numbers with decimal '
+                    "points and no thousands separators, and put a space after each comma"
+                )
+    return values
+
+
+def _refuse_bare_beside_percent(values: tuple[str, ...]) -> None:
+    """In "-1, 1 %" the first would be a hundred times what was meant."""
+    unit = next(filter(None, map(unit_of, values)), "")
+    if unit and not any(parse_unit(unit).powers):
+        for value in values:
+            if unit_of(value) == "" and parse_quantity(value, "") != 0:
+                raise BadInput(
+                    f'{value} has no unit, and another value is in {unit}; write "{value} {unit}", or '
+                    "make every value a plain ratio"
+                )
+
+
 class Axis(Record):
     """One key of the grid."""
 
@@ -39,9 +68,10 @@ class Axis(Record):
         key, _, listed = text.partition("=")
         if not key.strip() or not listed.strip():
             raise BadInput('write KEY=A, B, ..., such as "sensors.position_noise=1 km, 10 km"')
-        values = split_values(listed)
+        values = _split(listed)
         if len(values) == 1 and values[0].startswith("[") and values[0].endswith("]"):
-            values = split_values(values[0][1:-1])
+            values = _split(values[0][1:-1])
+        _refuse_bare_beside_percent(values)
         if len(set(values)) < len(values):
             raise BadInput("a value is listed twice")
         return cls(key=plain_key(key), values=values)
@@ -62,7 +92,8 @@ class Dispersion(Record):
         kind: Any = call[1].lower()
         if kind not in _FORMS:
             raise BadInput(f'"{call[1]}" is not a dispersion; {suggest(kind, _FORMS)}')
-        arguments = split_values(call[2])
+        arguments = _split(call[2], is_pair=kind != "list")
+        _refuse_bare_beside_percent(arguments[2:] if kind == "normal" else arguments)
         if kind == "list":
             return cls(key=plain_key(key), kind=kind, arguments=arguments)
         if len(arguments) not in ((2, 4) if kind == "normal" else (2,)):
