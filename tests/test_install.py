@@ -74,7 +74,7 @@ def test_a_wheel_flies_the_same_with_nowhere_to_keep_its_kernels(project, tmp_pa
     command = (home / "env/bin/sailbench", "run", "l1-hold", "--duration=2 d", "--json", "--timeout=60")
     done = run(*command, cwd=home, SAILBENCH_CACHE=str(tmp_path / "file/cache"), TMPDIR=str(scratch))
     assert json.loads(done.stdout)["digest"] == fly("l1-hold", "duration=2 d").summary["digest"]
-    assert "compiling" in done.stderr
+    assert "compiling" in done.stderr and "set SAILBENCH_CACHE" in done.stderr
     assert len(list(home.glob("runs/*/report.html"))) == 1
     assert contents(packages) == installed
     assert not any(scratch.iterdir())

@@ -1,11 +1,16 @@
 """The failures that reach a user as a message and an exit status, never as a traceback."""
 
 import difflib
+import errno
 import importlib
 import os
 import traceback
 from collections.abc import Iterable
+from pathlib import Path
 from types import ModuleType
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_PACKAGE = Path(__file__).parent
 
 
 class SailbenchError(Exception):
@@ -40,6 +45,14 @@ class Interrupted(SailbenchError):
         super().__init__(reason)
 
 
+def _place_of(error: BaseException) -> str:
+    """The innermost line of sailbench's that it passed, which may be in a law that someone has added."""
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+        if Path(frame.filename).is_relative_to(_PACKAGE):
+            return f" in {Path(frame.filename).relative_to(_PACKAGE).as_posix()}, line {frame.lineno}"
+    return ""
+
+
 def as_failure(error: BaseException) -> SailbenchError:
     """Word any exception for a user. With SAILBENCH_DEBUG set, a bug's traceback is printed too."""
     if isinstance(error, SailbenchError):
@@ -48,8 +61,13 @@ def as_failure(error: BaseException) -> SailbenchError:
         return Interrupted()
     if os.environ.get("SAILBENCH_DEBUG"):
         traceback.print_exception(error)
+    if isinstance(error, OSError) and error.errno in NO_ROOM:
+        return BenchFailure(
+            f"cannot write {error.filename or 'the output'}: {error.strerror}; free some space"
+        )
     return BenchFailure(
-        f"internal error ({type(error).__name__}: {error}); set SAILBENCH_DEBUG=1 for a traceback to report"
+        f"internal error{_place_of(error)} ({type(error).__name__}: {error}); "
+        "set SAILBENCH_DEBUG=1 for a traceback to report"
     )
 
 

@@ -1,3 +1,4 @@
+import resource
 import subprocess
 import sys
 
@@ -28,3 +29,15 @@ def test_processes_that_ask_together_compute_once(tmp_path, monkeypatch):
         with worker:
             printed.append(worker.stdout.read())
     assert sorted(printed) == ["[0 1 4 9]\n", "[0 1 4 9]\n", "computed\n[0 1 4 9]\n"]
+
+
+def test_a_kernel_runs_though_there_is_no_room_to_keep_it(tmp_path, monkeypatch):
+    monkeypatch.setenv("SAILBENCH_CACHE", str(tmp_path))
+    done = subprocess.run(
+        [sys.executable, "-B", "-c", "from sailbench.astrodyn.compiled import preload; preload()"],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)),
+    )
+    assert done.returncode == 0, done.stderr
+    assert f"{tmp_path} cannot be written (File too large)" in done.stderr

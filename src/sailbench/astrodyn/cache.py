@@ -39,9 +39,22 @@ def _writable(folder: Path) -> Path:
     return folder
 
 
+def _root() -> Path:
+    return Path(os.environ.get("SAILBENCH_CACHE") or user_cache_path("sailbench"))
+
+
+def is_kept(topic: str) -> bool:
+    """Whether what is cached outlives this process."""
+    return cache_folder(topic) == _root() / topic
+
+
+def cache_advice(problem: str) -> str:
+    return f"{_root()} {problem}, so each run compiles again; set SAILBENCH_CACHE to another folder"
+
+
 def cache_folder(topic: str) -> Path:
     """A writable folder under `$SAILBENCH_CACHE` or the user's cache; failing those, a temporary one."""
-    return _writable(Path(os.environ.get("SAILBENCH_CACHE") or user_cache_path("sailbench")) / topic)
+    return _writable(_root() / topic)
 
 
 def cached_arrays(topic: str, inputs: object, compute: Callable[[], Arrays]) -> Arrays:

@@ -14,7 +14,7 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from sailbench.astrodyn.cache import cache_folder
+from sailbench.astrodyn.cache import cache_advice, cache_folder, is_kept
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _ROOT = Path(__file__).parents[2]
@@ -34,7 +34,27 @@ def _source_stamp(path: Path) -> str:
 
 @cache
 def _announce() -> None:
-    logging.getLogger("sailbench").info("compiling kernels for this machine; later runs load them from disk")
+    later = "later runs load them from disk" if is_kept("kernels") else cache_advice("cannot be written")
+    logging.getLogger("sailbench").info("compiling kernels for this machine; %s", later)
+
+
+@cache
+def _warn_unsaved(why: str | None) -> None:
+    logging.getLogger("sailbench").warning("warning: %s", cache_advice(f"cannot be written ({why})"))
+
+
+def _survive_a_full_cache(dispatcher: Any) -> None:
+    """A kernel that cannot be saved is still compiled. numba has no public way to say so."""
+    with contextlib.suppress(AttributeError):
+        save = dispatcher._cache.save_overload
+
+        def save_overload(*arguments: Any) -> None:
+            try:
+                save(*arguments)
+            except OSError as error:
+                _warn_unsaved(error.strerror)
+
+        dispatcher._cache.save_overload = save_overload
 
 
 def _load_without_compiler(dispatcher: Any) -> None:
@@ -77,6 +97,7 @@ class _OnDemand:
         try:
             self.dispatcher = numba.njit(error_model="numpy", **self._options)(self._function)
             _load_without_compiler(self.dispatcher)
+            _survive_a_full_cache(self.dispatcher)
         finally:
             numba.config.CACHE_DIR = elsewhere
         for name in self._function.__code__.co_names:  # what it calls must be real before it compiles

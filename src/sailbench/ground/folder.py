@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from sailbench.errors import BadInput, BenchFailure
+from sailbench.errors import NO_ROOM, BadInput, BenchFailure
 from sailbench.ground.recording import MAGIC
 
 SCENARIO, RECORDING, SUMMARY, REPORT = "scenario.toml", "run.mcap", "summary.json", "report.html"
@@ -74,9 +74,8 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise BenchFailure(
-            f"cannot write {path}: {error.strerror}; free some space, or choose a folder that can be written"
-        ) from None
+        fix = "free some space" if error.errno in NO_ROOM else "choose a folder that can be written"
+        raise BenchFailure(f"cannot write {path}: {error.strerror}; {fix}") from None
 
 
 def _is_recording(path: Path) -> bool:

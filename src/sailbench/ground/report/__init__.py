@@ -71,10 +71,11 @@ def write_report(run: Path, reason_if_cut: str = "", plant_end: End | None = Non
     return report, view.summary
 
 
-def ensure_report(folder: Path) -> None:
-    """A report that cannot be written does not change the verdict."""
+def ensure_report(folder: Path, quietly: bool = False) -> None:
+    """A report that cannot be written does not change the verdict. `quietly` is for a try before the last."""
     try:
         if not (folder / REPORT).exists():
             write_report(folder)
     except SailbenchError as error:
-        logging.getLogger("sailbench").warning("no report: %s", error)
+        if not quietly:
+            logging.getLogger("sailbench").warning("no report: %s", error)

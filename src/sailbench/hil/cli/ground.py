@@ -51,7 +51,7 @@ def ground(
                     lower_priority()  # its bursts of work can wait, and a tick cannot
                 summary = await role.record(lambda: viewers.join(role))
             process.tell(summary=summary)
-            await viewers.finish(role.folder, summary)
+            await viewers.finish(role.folder, summary, quietly=process.launched)
         if not process.launched:
             print_result(role.folder, summary, as_json)
         return int(summary["exit_status"])

@@ -82,15 +82,15 @@ class Viewers(contextlib.ExitStack):
             f"instructor's console: {server.address_of('instructor')}"
         )
 
-    async def finish(self, folder: Path, summary: Summary) -> None:
+    async def finish(self, folder: Path, summary: Summary, quietly: bool = False) -> None:
         """Show the verdict while the report is written, and hand that to the pages that are open."""
         from sailbench.ground.report import ensure_report
 
         if self._served is None:
-            ensure_report(folder)
+            ensure_report(folder, quietly)
             return
         desk, server = self._served
         desk.finish(summary, folder / REPORT)
         server.announce()
-        await asyncio.to_thread(ensure_report, folder)
+        await asyncio.to_thread(ensure_report, folder, quietly)
         await server.close(folder / REPORT)
