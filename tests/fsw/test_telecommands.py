@@ -197,3 +197,10 @@ def test_protection_can_be_switched_off():
         *short(80, stuck, [command(1, "protection", use="off"), command(50, "protection", use="on")]),
     )
     assert [event.tick for event in onboard(flight, "safe_mode")] == [51]
+
+
+def test_commands_past_the_limit_are_a_warning_in_the_summary():
+    summary = fly("l1-hold", *short(10, commands=[command(2, "noop")] * 260)).summary
+    (warning,) = summary["warnings"]
+    assert (warning["code"], warning["count"]) == ("command_rejected", 4)
+    assert warning["text"] == "Command 257 was rejected: 256 commands are under way already"

@@ -13,6 +13,7 @@ from sailbench.ground.wording import drill_score
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.telecommand import Stage
 from sailbench.icd.samples import DISTANCE, TICK
 from sailbench.icd.session import End, Header
 
@@ -67,10 +68,16 @@ class Ground:
             check.take(rows)
         for note in batch.notes:
             if isinstance(note, Event) and note.severity != "info":
-                first = {"code": note.code, "severity": note.severity, "count": 0, "text": note.text}
-                time_s = note.tick * self.header.period_ns / 10**9
-                self.warnings.setdefault(note.code, first | {"time_s": time_s})["count"] += 1
+                self._warn(note.tick, note.severity, note.code, note.text)
+            elif isinstance(note, Stage) and note.stage == "rejected":
+                self._warn(
+                    note.tick, "warning", "command_rejected", f"Command {note.id} was rejected: {note.reason}"
+                )
         self._rehearse(batch)
+
+    def _warn(self, tick: int, severity: str, code: str, text: str) -> None:
+        first = {"code": code, "severity": severity, "count": 0, "text": text}
+        self.warnings.setdefault(code, first | {"time_s": tick * self.header.period_ns / 10**9})["count"] += 1
 
     def _rehearse(self, batch: Batch) -> None:
         # A recording may be read with some notes a batch ahead of their rows.
