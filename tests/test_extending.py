@@ -1,5 +1,7 @@
 import re
 
+import pytest
+
 from sailbench.fsw import laws
 
 from support import ROOT, fly
@@ -16,3 +18,13 @@ def test_a_law_takes_one_module_and_one_scenario(tmp_path, monkeypatch):
     summary = fly(tmp_path / "sunward.toml").summary
     assert (summary["verdict"], summary["checks"][0]["status"]) == ("pass", "pass")
     assert fly(tmp_path / "sunward.toml", "fsw.law=none").summary["verdict"] == "fail"
+
+    assert fly(tmp_path / "sunward.toml", "duration=1 d").telemetry["led_error_km"][0] == pytest.approx(
+        500, abs=50
+    )
+
+    law = (tmp_path / "sunward_pd.py").read_text()
+    (tmp_path / "not_finite.py").write_text(law.replace("= -error_km", "= np.nan * error_km"))
+    summary = fly(tmp_path / "sunward.toml", "fsw.law=not-finite").summary
+    assert (summary["verdict"], summary["cycles"]) == ("aborted", 0)
+    assert "nan on lightness" in summary["reason"]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sailbench.astrodyn.compiled import helper, kernel
+from sailbench.errors import BenchFailure
 from sailbench.fsw.records import ABSENT
 from sailbench.icd.vehicle import ActuatorChannel
 
@@ -31,12 +32,16 @@ def place_counts(law: Any, wanted: np.ndarray, counts: np.ndarray) -> None:
 @kernel
 def _quantise(
     values: np.ndarray, table: np.ndarray, carry: bool, remainders: np.ndarray, counts: np.ndarray
-) -> None:
+) -> int:
+    """Gives the place of a value that is not finite, or `ABSENT`."""
     for index in range(len(counts)):
+        if not math.isfinite(values[index]):
+            return index
         nominal, step, lowest, highest = table[index]
         whole, remainder = round_counts((values[index] - nominal) / step + remainders[index], lowest, highest)
         counts[index] = int(whole)
         remainders[index] = remainder if carry else 0.0
+    return ABSENT
 
 
 class Quantiser:
@@ -47,14 +52,18 @@ class Quantiser:
     def __init__(self, channels: Sequence[ActuatorChannel], carry: bool = True) -> None:
         rows = [(each.nominal, each.step, each.min_counts, each.max_counts) for each in channels]
         self._table = np.array(rows, dtype=np.float64).reshape(-1, 4)
-        self._carry = carry
+        self._carry, self._names = carry, [each.name for each in channels]
         self.nominal = np.array([each.nominal for each in channels], np.float64)
         self._steps = np.array([each.step for each in channels], np.float64)
         self.remainders = np.zeros(len(channels))
 
     def write(self, values: np.ndarray, counts: np.ndarray) -> None:
         """Fill `counts` from `values`, which are in each channel's own unit."""
-        _quantise(values, self._table, self._carry, self.remainders, counts)
+        place = _quantise(values, self._table, self._carry, self.remainders, counts)
+        if place != ABSENT:
+            raise BenchFailure(
+                f"the law asked for {values[place]} on {self._names[place]}; it must be finite"
+            )
 
     def values(self, counts: np.ndarray) -> np.ndarray:
         return self.nominal + counts * self._steps
