@@ -59,7 +59,9 @@ def test_quantities_as_people_type_them(text, unit, expected):
         ("nan km", "km", "not a finite number"),
         (math.inf, "", "not a finite number"),
         ("3 dayz", "s", 'did you mean "day"'),
-        ("1 Mm", "km", "not a known unit"),
+        ("1 Mm", "km", "not a known unit; capitals matter"),
+        ("3 Hz", "s", "a period and not a rate"),
+        ("“2 d”", "s", "curly quotes"),
         ("5 deg", "", "plain number"),
         ("1e999 km", "km", "too large"),
         (True, "", "expected a quantity"),
@@ -68,6 +70,11 @@ def test_quantities_as_people_type_them(text, unit, expected):
 def test_bad_quantities_say_why(text, unit, words):
     with pytest.raises(BadInput, match=words):
         parse_quantity(text, unit)
+
+
+@pytest.mark.parametrize(("text", "unit"), [("86 m²", "m2"), ("0.5°", "deg"), ("3\u00a0µN", "N")])
+def test_signs_that_were_saved_as_utf8_twice_are_read(text, unit):
+    assert parse_quantity(text.encode().decode("cp1252"), unit) == parse_quantity(text, unit)
 
 
 @given(st.integers(0, 10**18))

@@ -207,6 +207,12 @@ def test_a_controller_that_cannot_be_loaded_is_bad_input(source, spec, words, tm
     assert "src/sailbench" not in str(failure.value) and not (tmp_path / "run").exists()
 
 
+def test_a_controller_saved_as_utf16_is_refused_with_the_fix(tmp_path):
+    (tmp_path / "mine.py").write_text("class PD: ...", "utf-16")
+    with pytest.raises(BadInput, match="saved as UTF-8"):
+        sailbench.run(SHORT, controller=f"{tmp_path}/mine.py:PD", out=tmp_path / "run")
+
+
 def test_three_processes_give_status_2_for_a_controller_that_cannot_be_loaded(tmp_path):
     done = sailbench_here("run", "l1-hold", "--controller=gone.py:PD", "--timeout=60", status=2, cwd=tmp_path)
     assert "there is no file gone.py" in done.stderr

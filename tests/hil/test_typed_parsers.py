@@ -11,10 +11,12 @@ import tomli_w
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from spoiling import damaged, pieces
+from typer import BadParameter
 
 from sailbench.errors import BadInput
 from sailbench.hil.board.ports import SerialPort
 from sailbench.hil.catalogue import scenario_text
+from sailbench.hil.cli._options import _speed, count
 from sailbench.hil.cli.orbit._design import _vector, gain_range
 from sailbench.hil.cli.orbit._options import Setting
 from sailbench.hil.cli.orbit._subject import Subject, _state
@@ -154,3 +156,15 @@ def test_a_signals_name_is_a_column_or_is_refused(name):
     with suppress(BadInput):
         signal = Signal(name, LAYOUTS)
         assert name.endswith(LAYOUTS[signal.channel].names[signal.place])
+
+
+@given(st.integers(1, 10**12), st.sampled_from(["", ",", " ", "\u00a0", "_", "'"]))
+def test_a_count_or_a_speed_is_read_as_it_is_written(number, mark):
+    assert count(f"{number:,}".replace(",", mark)) == number
+    assert _speed(f"{number}x") == _speed(f"{number} ×") == number
+
+
+@pytest.mark.parametrize("text", ["0", "-1", "1.000", "1,5", "1,0000", "ten", ""])
+def test_what_is_no_count_is_refused(text):
+    with pytest.raises(BadParameter, match="whole number"):
+        count(text)

@@ -209,6 +209,8 @@ def dotted_values(table: Any, key: str = "") -> Iterator[tuple[str, Any]]:
 def _problem(error: Mapping[str, Any]) -> str:
     """One of pydantic's own errors, in a user's words."""
     kind, value = error["type"], error["input"]
+    if kind == "missing" and isinstance(error["loc"][-1], int):
+        return f"missing; the list needs more than its {len(value)} items"
     if kind == "missing":
         return "missing; this has no default"
     if kind == "literal_error":

@@ -23,6 +23,7 @@ _ODD_SPACES = (0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000)
 _INVISIBLE = (0xAD, 0x200B, 0x200E, 0x200F, *range(0x202A, 0x202F), 0x2060, 0xFEFF)
 _SPACES = dict.fromkeys(_ODD_SPACES, " ") | dict.fromkeys(_INVISIBLE)
 _DEGREE_SIGNS = re.compile("[°º˚]")
+_ENCODED_TWICE = re.compile("Â(?=[ °º²³µ·])")  # UTF-8 that was read as Windows-1252, and saved again
 _SYMBOLS = str.maketrans({"μ": "u"} | dict.fromkeys("−–‐‒", "-") | dict.fromkeys("·⋅∙×", "*"))
 _POWER_OF_A_NUMBER = re.compile("(?<=[0-9])(?=[⁺⁻⁰¹²³⁴-⁹])")
 # What Python puts in place of each byte that it cannot decode.
@@ -63,7 +64,7 @@ def decode_option(text: str) -> str:
 def plain_text(text: str) -> str:
     """Fold what word processors and keyboards put in: no-break spaces, µ, ², °, a true minus sign."""
     if not text.isascii():
-        text = _DEGREE_SIGNS.sub(" deg", decode_option(text))
+        text = _DEGREE_SIGNS.sub(" deg", _ENCODED_TWICE.sub("", decode_option(text)))
         text = _POWER_OF_A_NUMBER.sub("^", text)  # or 10² would fold to 102
         text = unicodedata.normalize("NFKC", text).translate(_SYMBOLS)
     return " ".join(text.split())

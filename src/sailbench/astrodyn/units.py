@@ -81,6 +81,8 @@ def _named_unit(name: str) -> Unit:
     folded = name.lower()
     singular = folded.removesuffix("s") if len(folded) > 3 or folded in ("hrs", "yrs", "kms") else folded
     unit = _UNITS.get(name) or _FOLDED.get(folded) or _FOLDED.get(singular)
+    if unit is None and folded in _CASE_MATTERS:
+        raise BadInput(f'"{name}" is not a known unit; capitals matter in it, and no unit takes "M" for mega')
     if unit is None:
         raise BadInput(f'"{name}" is not a known unit; {suggest(name, _UNITS)}')
     return unit
@@ -122,6 +124,8 @@ def split_quantity(text: str, unit: str = "") -> tuple[str, str]:
         raise BadInput(f"a quantity has at most {_LONGEST_QUANTITY} characters")
     if re.match(r"[+-]?(nan|inf)", text, re.IGNORECASE):
         raise BadInput(f'"{text}" is not a finite number')
+    if re.match("[“”„‘’]", text):
+        raise BadInput(f'{text} is in curly quotes; use straight ones (")')
     compact = _POWER_OF_TEN.sub(lambda ten: f"{ten[1]}{ten[2] or 1}e", _DIGIT_GAP.sub("", text))
     match = _NUMBER.match(compact)
     if match is None or (digits := _with_a_point(match[2])) is None:
@@ -156,6 +160,8 @@ def parse_exact(value: object, unit: str) -> Fraction:
     given = parse_unit(typed)
     if given.powers != wanted.powers:
         need = f"a unit that converts to {unit}" if any(wanted.powers) else "a plain number or a percentage"
+        if (given.powers, wanted.powers) == (_UNITS["Hz"].powers, _UNITS["s"].powers):
+            need = 'a period and not a rate: for 10 Hz, write "0.1 s"'
         raise BadInput(f'"{text}" has the wrong unit; this needs {need}')
     result = Fraction(number) * given.size / wanted.size
     if abs(result) > 1e300:

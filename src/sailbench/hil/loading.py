@@ -1,10 +1,12 @@
 """From FILE_OR_MODULE:CLASS to a user's class, and back."""
 
+import codecs
 import importlib
 import importlib.util
 import inspect
 import linecache
 import sys
+from contextlib import suppress
 from functools import reduce
 from pathlib import Path
 from types import ModuleType
@@ -87,6 +89,11 @@ def _import(name: str) -> ModuleType | None:
 
 def _load_module(name: ControllerName, guard: Guard, patience_s: float) -> ModuleType:
     path = name.file()
+    with suppress(OSError):
+        if path is not None and path.read_bytes().startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            raise BadInput(
+                f"cannot load the controller: {name.source} is UTF-16; Python needs it saved as UTF-8"
+            )
     try:
         module = guard.call(lambda: _import(name.source) if path is None else _run_file(path), patience_s)
     except Misbehaved as cause:

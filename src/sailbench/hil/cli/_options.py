@@ -1,10 +1,12 @@
 """Options that several commands share."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, BadParameter, Option
 
+from sailbench.astrodyn.text import plain_text
 from sailbench.astrodyn.units import parse_quantity, unit_of
 from sailbench.errors import BadInput
 
@@ -15,6 +17,18 @@ def number(text: str | float, unit: str = "") -> float:
         return parse_quantity(text, "" if unit_of(str(text)) == "" else unit)
     except BadInput as error:
         raise BadParameter(str(error)) from None
+
+
+def count(text: str | int) -> int:
+    """A whole number from 1. It has no decimals, so a comma can only mark its thousands."""
+    digits = re.sub(r"(?<=[0-9])[, _'’](?=[0-9]{3}(?![0-9]))", "", plain_text(str(text)))
+    if not re.fullmatch(r"[0-9]{1,18}", digits) or int(digits) == 0:
+        raise BadParameter(f'"{text}" is not a whole number of 1 or more; write it like 1000')
+    return int(digits)
+
+
+def _speed(text: str | float) -> float:
+    return number(re.sub(r"(?<=[0-9]) ?[xX×]$", "", str(text).strip()))
 
 
 def wall_seconds(text: str | float) -> float:
@@ -54,7 +68,7 @@ JUnit = Annotated[
 ]
 Speed = Annotated[
     float | None,
-    Option(parser=number, metavar="X", help="Pace the run: 1 is real time, 3600 an hour a second."),
+    Option(parser=_speed, metavar="X", help="Pace the run: 1 is real time, 3600 an hour a second."),
 ]
 FreeRun = Annotated[bool, Option("--free-run", help="Never wait for a late command. Needs --speed.")]
 Timeout = Annotated[
@@ -70,7 +84,7 @@ Keys = Annotated[
 Controller = Annotated[
     str | None, Option(metavar="FILE_OR_MODULE:CLASS", help="Fly your own Python controller.")
 ]
-Baud = Annotated[int | None, Option(metavar="RATE", min=1, help="The baud rate of the board's line.")]
+Baud = Annotated[int | None, Option(parser=count, metavar="RATE", help="The baud rate of the board's line.")]
 Console = Annotated[bool, Option("--console", help="Serve the live console, and print its address.")]
 Publish = Annotated[
     str | None, Option(metavar="HOST:PORT", help="Publish a live stream for viewers such as PlotJuggler.")

@@ -26,7 +26,9 @@ def _share(text: str) -> float:
 
 def campaign(
     scenario: option.ScenarioName,
-    runs: Annotated[int, Option(metavar="N", min=1, help="How many runs; with --grid, at each point.")],
+    runs: Annotated[
+        int, Option(parser=option.count, metavar="N", help="How many runs; with --grid, at each point.")
+    ],
     out: Annotated[
         Path | None,
         Option(

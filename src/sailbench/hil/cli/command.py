@@ -117,6 +117,7 @@ def command(
         raise BadInput(f'there is no command "{words[0]}"; {suggest(words[0], forms)}')
     if acknowledge is not None:
         client.ask("acknowledge", {"alarm": acknowledge})
+        print(f"acknowledged {'every raised alarm' if acknowledge == '*' else acknowledge}", file=sys.stderr)
     if not words:
         listing = (
             f"{_usage(form)}\n    {form['doc']}{' (hazardous)' * form['hazardous']}"
