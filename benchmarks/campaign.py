@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 
 import psutil
 
@@ -75,15 +76,19 @@ def plain_loop_s(runs: int, duration: str) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    runs, duration = (60, "10 d") if parser.parse_args().quick else (500, "60 d")
+    runs, duration, rounds = (60, "10 d", 1) if parser.parse_args().quick else (500, "60 d", 3)
     plain_loop_s(1, duration)  # compiles
     start_s = campaign(1, duration, 1)[0]
     plain_s = plain_loop_s(runs, duration)
-    one_s, one_digest, samples = campaign(runs, duration, 1)
-    two_s, two_digest, _ = campaign(runs, duration, 2)
-    print(f"{runs} runs of {SCENARIO} for {duration}; wall time of the whole command")
+    # The rounds take turns, so that a change in the machine's speed falls on both.
+    results = [campaign(runs, duration, workers) for _ in range(rounds) for workers in (1, 2)]
+    walls_s, digests, held = zip(*results, strict=True)
+    one_s, two_s, samples = median(walls_s[::2]), median(walls_s[1::2]), held[0]
+    ratios = ", ".join(f"{one / two:.2f}" for one, two in zip(walls_s[::2], walls_s[1::2], strict=True))
+    print(f"{runs} runs of {SCENARIO} for {duration}; wall time of the whole command, median of {rounds}")
     print(f"  one worker {one_s:.1f} s, two {two_s:.1f} s: {one_s / two_s:.2f} times (target: 1.7 or more)")
-    print(f"  digests {'equal' if one_digest == two_digest else 'DIFFER'}")
+    print(f"  round by round: {ratios}")
+    print(f"  digests {'equal' if len(set(digests)) == 1 else 'DIFFER'}")
     print(
         f"  a plain loop takes {plain_s:.1f} s; the campaign adds {start_s:.1f} s once, "
         f"and {1000 * (one_s - start_s - plain_s) / runs:.1f} ms a run"
