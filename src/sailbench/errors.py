@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from types import ModuleType
 
-NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _PACKAGE = Path(__file__).parent
 
 
@@ -45,6 +45,11 @@ class Interrupted(SailbenchError):
         super().__init__(reason)
 
 
+def write_failure(what: object, error: OSError) -> BenchFailure:
+    fix = "free some space" if error.errno in _NO_ROOM else "choose a folder that can be written"
+    return BenchFailure(f"cannot write {what}: {error.strerror}; {fix}")
+
+
 def _place_of(error: BaseException) -> str:
     """The innermost line of sailbench's that it passed, which may be in a law that someone has added."""
     for frame in reversed(traceback.extract_tb(error.__traceback__)):
@@ -61,10 +66,8 @@ def as_failure(error: BaseException) -> SailbenchError:
         return Interrupted()
     if os.environ.get("SAILBENCH_DEBUG"):
         traceback.print_exception(error)
-    if isinstance(error, OSError) and error.errno in NO_ROOM:
-        return BenchFailure(
-            f"cannot write {error.filename or 'the output'}: {error.strerror}; free some space"
-        )
+    if isinstance(error, OSError) and error.errno in _NO_ROOM:
+        return write_failure(error.filename or "the output", error)
     return BenchFailure(
         f"internal error{_place_of(error)} ({type(error).__name__}: {error}); "
         "set SAILBENCH_DEBUG=1 for a traceback to report"

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from sailbench.errors import BadInput
 
+CURLY_QUOTE = re.compile("[“”„‘’]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

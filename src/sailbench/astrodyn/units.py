@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
-from sailbench.astrodyn.text import plain_text
+from sailbench.astrodyn.text import CURLY_QUOTE, plain_text
 from sailbench.errors import BadInput, suggest
 
 AU_KM = 149_597_870.7
@@ -70,7 +70,7 @@ _UNITS = {
 _CASE_MATTERS = {"mm", "ms", "mg", "mn", "nm", "ns", "nn", "mns", "mnm", "nnm"}
 _FOLDED = {name.lower(): unit for name, unit in _UNITS.items() if name.lower() not in _CASE_MATTERS}
 
-_DIGIT_GAP = re.compile(r"(?<=[0-9])[ _'’](?=[0-9]{3}(?![0-9]))")
+DIGIT_GAP = re.compile(r"(?<=[0-9])[ _'’](?=[0-9]{3}(?![0-9]))")
 _POWER_OF_TEN = re.compile(r"^([+-]?)(?:([0-9.,]+) ?[x*] ?)?10\^(?=[+-]?[0-9])")
 _NUMBER = re.compile(r"([+-]?)(\.?[0-9][0-9.,]*)([eE][+-]?[0-9]{1,3}(?![0-9]))?")
 _FACTOR = re.compile(r"([A-Za-z%]+|1)(?:\^?(-?[0-9]))?")
@@ -124,9 +124,9 @@ def split_quantity(text: str, unit: str = "") -> tuple[str, str]:
         raise BadInput(f"a quantity has at most {_LONGEST_QUANTITY} characters")
     if re.match(r"[+-]?(nan|inf)", text, re.IGNORECASE):
         raise BadInput(f'"{text}" is not a finite number')
-    if re.match("[“”„‘’]", text):
+    if CURLY_QUOTE.match(text):
         raise BadInput(f'{text} is in curly quotes; use straight ones (")')
-    compact = _POWER_OF_TEN.sub(lambda ten: f"{ten[1]}{ten[2] or 1}e", _DIGIT_GAP.sub("", text))
+    compact = _POWER_OF_TEN.sub(lambda ten: f"{ten[1]}{ten[2] or 1}e", DIGIT_GAP.sub("", text))
     match = _NUMBER.match(compact)
     if match is None or (digits := _with_a_point(match[2])) is None:
         raise BadInput(f'"{text}" does not start with a number; write it like "{f"1.5 {unit}".strip()}"')

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from sailbench.errors import NO_ROOM, BadInput, BenchFailure
+from sailbench.errors import BadInput, write_failure
 from sailbench.ground.recording import MAGIC
 
 SCENARIO, RECORDING, SUMMARY, REPORT = "scenario.toml", "run.mcap", "summary.json", "report.html"
@@ -74,8 +74,7 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        fix = "free some space" if error.errno in NO_ROOM else "choose a folder that can be written"
-        raise BenchFailure(f"cannot write {path}: {error.strerror}; {fix}") from None
+        raise write_failure(path, error) from None
 
 
 def _is_recording(path: Path) -> bool:

@@ -8,7 +8,7 @@ from datetime import date, time
 from pathlib import Path
 from typing import Any
 
-from sailbench.astrodyn.text import decode_option, plain_text, typed_path
+from sailbench.astrodyn.text import CURLY_QUOTE, decode_option, plain_text, typed_path
 from sailbench.errors import BadInput
 
 Document = dict[str, Any]
@@ -36,7 +36,7 @@ def _tidy(value: Any, depth: int = 0) -> Any:
 
 def _hint(line: str) -> str:
     """How to mend a line that is not TOML."""
-    if re.search("[“”„‘’]", line):
+    if CURLY_QUOTE.search(line):
         return 'use straight quotes (") in place of curly ones'
     if line.startswith("```"):
         return "delete the ``` lines that came with the pasted text"

@@ -29,12 +29,17 @@ def random_bits(bits: int, *names: object) -> int:
     return int.from_bytes(digest, "big") >> (256 - bits)
 
 
+def _first_unit(values: tuple[str, ...]) -> str:
+    """Empty if no value has a unit."""
+    return next(filter(None, map(unit_of, values)), "")
+
+
 def _split(text: str, is_pair: bool = False) -> tuple[str, ...]:
     """Values between commas. A comma that may be part of a number, as in "0,5 %, 2 %", is refused."""
     values = split_values(text)
     if is_pair and len(values) == 2:
         return values
-    if any(map(unit_of, values)) or re.search(r",\s", text):
+    if _first_unit(values) or re.search(r",\s", text):
         for first, second in itertools.pairwise(values):
             joined = f"{first},{second}"
             if re.match(r"[+-]?\d+,\d++(?!\.)", joined) and joined in text:
@@ -47,7 +52,7 @@ def _split(text: str, is_pair: bool = False) -> tuple[str, ...]:
 
 def _refuse_bare_beside_percent(values: tuple[str, ...]) -> None:
     """In "-1, 1 %" the first would be a hundred times what was meant."""
-    unit = next(filter(None, map(unit_of, values)), "")
+    unit = _first_unit(values)
     if unit and not any(parse_unit(unit).powers):
         for value in values:
             if unit_of(value) == "" and parse_quantity(value, "") != 0:
@@ -111,7 +116,7 @@ class Dispersion(Record):
 
     @cached_property
     def unit(self) -> str:
-        return next(filter(None, map(unit_of, self.arguments)), "")
+        return _first_unit(self.arguments)
 
     @cached_property
     def numbers(self) -> list[float]:

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, BadParameter, Option
 
 from sailbench.astrodyn.text import plain_text
-from sailbench.astrodyn.units import parse_quantity, unit_of
+from sailbench.astrodyn.units import DIGIT_GAP, parse_quantity, unit_of
 from sailbench.errors import BadInput
 
 
@@ -21,7 +21,7 @@ def number(text: str | float, unit: str = "") -> float:
 
 def count(text: str | int) -> int:
     """A whole number from 1. It has no decimals, so a comma can only mark its thousands."""
-    digits = re.sub(r"(?<=[0-9])[, _'’](?=[0-9]{3}(?![0-9]))", "", plain_text(str(text)))
+    digits = DIGIT_GAP.sub("", plain_text(str(text)).replace(",", " "))
     if not re.fullmatch(r"[0-9]{1,18}", digits) or int(digits) == 0:
         raise BadParameter(f'"{text}" is not a whole number of 1 or more; write it like 1000')
     return int(digits)
