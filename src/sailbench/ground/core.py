@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from sailbench.ground.caveats import Caveats
 from sailbench.ground.checks import Statistics, build_checks, finite
 from sailbench.ground.digest import Digest
 from sailbench.ground.operations.drill import Drill
@@ -34,6 +35,7 @@ class Ground:
         "script",
         "timeline",
         "drills",
+        "caveats",
     )
 
     def __init__(self, header: Header) -> None:
@@ -50,6 +52,7 @@ class Ground:
         if header.layouts and "drill" in header.scenario:
             names = [check.result()["name"] for check in self.checks]
             self.drills.append(Drill(header.scenario["drill"], self.picture, names))
+        self.caveats = Caveats(header)
         self._early: list[Note] = []
         self.cycles = self.recorded = 0
         self.digest, self.error, self.timing = Digest(), Statistics(), TimingTally()
@@ -73,6 +76,7 @@ class Ground:
                 self._warn(
                     note.tick, "warning", "command_rejected", f"Command {note.id} was rejected: {note.reason}"
                 )
+        self.caveats.take(batch)
         self._rehearse(batch)
 
     def _warn(self, tick: int, severity: str, code: str, text: str) -> None:
@@ -124,6 +128,7 @@ class Ground:
                 for name in ("final", "max", "rms")
             },
             "checks": checks,
+            "caveats": self.caveats.result(end),
             "warnings": sorted(
                 map(dict, self.warnings.values()), key=lambda each: (each["time_s"], each["code"])
             ),

@@ -77,6 +77,15 @@ class Ready(Message):
     """Whether it answers a `save` with a `saved` that holds its `memory`, as checkpoints need."""
 
 
+class Caveat(Record):
+    """Something that was asked for and had no effect, or that happened and was not modelled."""
+
+    code: str
+    """A short name that stays the same, such as "check_not_evaluated"."""
+    text: str
+    """What the verdict does not cover, and how to mend that."""
+
+
 class Header(Message):
     """All that the ground needs. It is also the first record of a recording."""
 
@@ -115,6 +124,10 @@ class Header(Message):
     """Above zero in a resumed run."""
     memories: str = ""
     """In a resumed run, what the ground and the flight software remembered: msgpack, in base64."""
+    caveats: tuple[Caveat, ...] = ()
+    """Those that are known before the flight."""
+    strict: bool = False
+    """Whether a caveat fails the run."""
 
 
 class Snapshot(Message):
@@ -171,3 +184,5 @@ class End(Message):
     """Messages that the plant logged; none if the plant never said."""
     rejected: int = 0
     """Malformed messages that reached the plant."""
+    caveats: tuple[Caveat, ...] = ()
+    """Those that the plant found in flight."""

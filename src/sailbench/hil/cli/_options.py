@@ -66,6 +66,7 @@ AsJson = Annotated[bool, Option("--json", help="Print JSON alone on standard out
 JUnit = Annotated[
     Path | None, Option(parser=_junit_file, metavar="FILE", help="Also write the checks as JUnit XML.")
 ]
+Strict = Annotated[bool, Option("--strict", help="Give status 1 if there is any caveat.")]
 Speed = Annotated[
     float | None,
     Option(parser=_speed, metavar="X", help="Pace the run: 1 is real time, 3600 an hour a second."),
