@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Protocol
 
+from sailbench.ground.shadow import ShadowWatch
 from sailbench.icd.exchange import Batch
 from sailbench.icd.session import Caveat, End, Header
 
@@ -18,11 +19,12 @@ class Watcher(Protocol):
 class Caveats:
     """Collects a run's caveats: the header's, each watcher's and the plant's at the end."""
 
-    remembers: tuple[str, ...] = ()
+    remembers = ("shadow",)
     """The attributes that are watchers."""
 
     def __init__(self, header: Header) -> None:
         self._header = header
+        self.shadow = ShadowWatch(header)
 
     def _watchers(self) -> list[Watcher]:
         return [getattr(self, name) for name in self.remembers]
