@@ -1,10 +1,13 @@
 import os
 import shutil
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The tests' own cache, shared by their workers and subprocesses. `pytest --cache-clear` empties it.
+os.environ["SAILBENCH_CACHE"] = str(Path(__file__).parents[1] / ".pytest_cache" / "d" / "sailbench")
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
 )

@@ -1,35 +1,25 @@
 """How kernels are compiled: by numba, without fastmath, and cached in the user's cache folder.
 
-numba notices a change only in the file that defines a cached function, not in the files of the functions
-that it calls. Each module's cache therefore lives in a folder named after its own source and that of every
-sailbench module that it imports from.
+numba's own cache notices a change only in the file that defines a function, and runs whatever bytes it finds.
+`_KernelCache` takes its place.
 """
 
-import contextlib
 import hashlib
 import logging
-import re
-from collections.abc import Callable
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
-from sailbench.astrodyn.cache import cache_advice, cache_folder, is_kept
+import numpy as np
+
+from sailbench.astrodyn.cache import cache_advice, cache_folder, is_kept, read_entry, write_entry
+from sailbench.astrodyn.sources import closure_of, source_stamp
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_ROOT = Path(__file__).parents[2]
-_IMPORT = re.compile(r"^from (sailbench\.[\w.]+) import", re.MULTILINE)
-
-
-@cache
-def _source_stamp(path: Path) -> str:
-    source = path.read_text(encoding="utf-8")
-    digest = hashlib.sha256(source.encode())
-    for module in _IMPORT.findall(source):
-        imported = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
-        if imported.is_file():
-            digest.update(_source_stamp(imported).encode())
-    return digest.hexdigest()[:16]
 
 
 @cache
@@ -38,50 +28,92 @@ def _announce() -> None:
     logging.getLogger("sailbench").info("compiling kernels for this machine; %s", later)
 
 
-@cache
-def _warn_unsaved(why: str | None) -> None:
-    logging.getLogger("sailbench").warning("warning: %s", cache_advice(f"cannot be written ({why})"))
+def _frozen(value: Any, code: list[object]) -> Iterator[object]:
+    """The values that numba freezes into a function and all that it calls. `code` gathers their sources."""
+    value = value._function if isinstance(value, _OnDemand) else getattr(value, "py_func", value)
+    if isinstance(value, FunctionType):
+        yield value.__module__, value.__qualname__
+        if value not in code:
+            code.append(value)
+            yield from _frozen((value.__code__, value.__defaults__, *closure_of(value)), code)
+            yield from _frozen(tuple(map(value.__globals__.get, _names_in(value.__code__))), code)
+    elif isinstance(value, CodeType):
+        yield value.co_code, value.co_names
+        yield from _frozen(value.co_consts, code)
+    elif isinstance(value, tuple):
+        yield len(value), getattr(value, "_fields", None)
+        for item in value:
+            yield from _frozen(item, code)
+    elif isinstance(value, np.ndarray):
+        yield value.dtype, value.shape, hashlib.sha256(value.tobytes()).digest()
+    elif isinstance(value, int | float | complex | str | bytes | np.generic | np.dtype):
+        yield value
+    elif isinstance(value, ModuleType | type):
+        yield value.__name__
+        code.append(value)
 
 
-def _survive_a_full_cache(dispatcher: Any) -> None:
-    """A kernel that cannot be saved is still compiled. numba has no public way to say so."""
-    with contextlib.suppress(AttributeError):
-        save = dispatcher._cache.save_overload
-
-        def save_overload(*arguments: Any) -> None:
-            try:
-                save(*arguments)
-            except OSError as error:
-                _warn_unsaved(error.strerror)
-
-        dispatcher._cache.save_overload = save_overload
+def _names_in(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from _names_in(inner)
 
 
-def _load_without_compiler(dispatcher: Any) -> None:
-    """numba sets up its whole compiler before it looks in its cache, which is a third of our start-up.
+def _field_names(kind: Any) -> list[object]:
+    """Of named tuples in a numba type, whose own name leaves them out."""
+    return [list(getattr(kind, "fields", ())), *map(_field_names, getattr(kind, "types", ()))]
 
-    Cached code needs only the runtime, and a miss sets the compiler up for itself. These names are numba's
-    private ones, so with a release that lacks them kernels load the ordinary way.
+
+class _KernelCache:
+    """One checked file for each signature of a kernel. The methods are those that numba's dispatcher calls.
+
+    numba's also sets up the whole compiler before it loads anything, which is a third of our start-up.
+    Cached code needs only the runtime, and a miss sets the compiler up for itself.
     """
-    with contextlib.suppress(ImportError, AttributeError):
+
+    cache_path = None
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def _path(self, signature: Any, codegen: Any) -> Path | None:
+        code: list[object] = []
+        frozen = list(_frozen(self._function, code))
+        if (stamp := source_stamp(self._function, code)) is None:
+            return None
+        types = [(str(kind), _field_names(kind)) for kind in getattr(signature, "args", signature)]
+        key = hashlib.sha256(repr([stamp, frozen, types, codegen.magic_tuple()]).encode()).hexdigest()[:24]
+        return cache_folder("kernels") / f"{self._function.__code__.co_name.strip('<>')}-{key}.nbc"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        from numba.core.compiler import CompileResult
         from numba.core.runtime import rtsys
 
-        kept, start_runtime = dispatcher._cache, rtsys.initialize
-        load, guard = kept._load_overload, kept._guard_against_spurious_io_errors
+        path = self._path(signature, context.codegen())
+        if path is not None and (content := read_entry(path)) is not None:
+            rtsys.initialize(context)
+            with suppress(ImportError, AttributeError):  # it names a class that this process lacks
+                stored_signature, reduced = pickle.loads(content)
+                if stored_signature == signature:
+                    return CompileResult._rebuild(context, *reduced)
+        _announce()
+        return None
 
-        def load_overload(signature: Any, context: Any) -> Any:
-            start_runtime(context)
-            with guard():
-                return load(signature, context)
+    def save_overload(self, signature: Any, result: Any) -> None:
+        from numba.core.serialize import dumps
 
-        kept.load_overload = load_overload
+        holds_addresses = result.lifted or result.library.has_dynamic_globals
+        if not holds_addresses and (path := self._path(signature, result.codegen)) is not None:
+            write_entry(path, dumps((signature, result._reduce())))
 
 
 class _OnDemand:
     """Stands for a numba function until it is used, since importing numba takes most of a second."""
 
-    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+    def __init__(self, function: Callable[..., Any], cache: bool = False, **options: Any) -> None:
         self._function = function
+        self._is_cached = cache
         self._options = options
         self.__doc__ = function.__doc__
 
@@ -89,17 +121,10 @@ class _OnDemand:
     def dispatcher(self) -> Any:
         import numba
 
+        self.dispatcher = numba.njit(error_model="numpy", **self._options)(self._function)
+        if self._is_cached:
+            self.dispatcher._cache = _KernelCache(self._function)
         names = self._function.__globals__
-        folder = cache_folder("kernels") / _source_stamp(Path(names["__file__"]))
-        if self._options.get("cache") and not any(folder.glob("*/*.nbi")):
-            _announce()
-        elsewhere, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            self.dispatcher = numba.njit(error_model="numpy", **self._options)(self._function)
-            _load_without_compiler(self.dispatcher)
-            _survive_a_full_cache(self.dispatcher)
-        finally:
-            numba.config.CACHE_DIR = elsewhere
         for name in self._function.__code__.co_names:  # what it calls must be real before it compiles
             if isinstance(names.get(name), _OnDemand):
                 names[name] = names[name].dispatcher
