@@ -12,7 +12,7 @@ from pathlib import Path
 from types import FrameType
 from typing import Any, TypeVar
 
-from sailbench.icd.silence import Silence
+from sailbench.icd.stopwatch import Stopwatch
 
 Result = TypeVar("Result")
 _Outcome = queue.SimpleQueue[tuple[bool, Any]]
@@ -92,10 +92,10 @@ class Guard:
             dismiss()
 
     def call(self, work: Callable[[], Result], patience_s: float) -> Result:
-        """Raises `Misbehaved`. Time spent at a debugger's prompt does not count."""
+        """Raises `Misbehaved`. Time spent paused, or at a debugger's prompt, does not count."""
         if self._dismiss is None:
             self._start()
-        thread, silence = self._thread, None
+        thread, waited = self._thread, None
         outcome: _Outcome = queue.SimpleQueue()
         self._calls.put((work, outcome))
         while True:
@@ -103,11 +103,11 @@ class Guard:
                 returned, value = outcome.get(timeout=_LOOK_S)
                 break
             except queue.Empty:
-                silence = silence or Silence()
+                waited = waited or Stopwatch()
                 frame = sys._current_frames().get(thread.ident or 0)
                 if frame is not None and _in_debugger(frame):
-                    silence.heard()
-                if silence.seconds() + _LOOK_S >= patience_s and outcome.empty():
+                    waited.reset()
+                if waited.seconds() + _LOOK_S >= patience_s and outcome.empty():
                     raise self._abandon(thread, frame, patience_s) from None
         if not returned:
             raise _raised(value)

@@ -4,7 +4,6 @@ import contextlib
 import json
 import queue
 import threading
-import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,6 +12,7 @@ from sailbench.errors import BenchFailure, SailbenchError
 from sailbench.hil.cores import core_for_the_loop
 from sailbench.hil.roles import LAUNCHED
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S, Silence
+from sailbench.icd.stopwatch import Stopwatch
 from sailbench.system import describe_exit, kill_group, spare_port, start_module
 
 _PARTING_S = 2.0  # for the plant and the flight software to leave, once the run has failed
@@ -71,7 +71,7 @@ class Launcher:
         self._inbox: queue.Queue[tuple[_Child, News | None]] = queue.Queue()
         self._children: list[_Child] = []
         self._cleanup, self._core = contextlib.ExitStack(), contextlib.ExitStack()
-        self._failed_s = 0.0
+        self._since_failure = Stopwatch()
         self.cause: SailbenchError | None = None
         """The first thing that went wrong."""
         self.news: News = {}
@@ -80,7 +80,8 @@ class Launcher:
     def stop(self, cause: SailbenchError) -> None:
         """End the run. Safe in a signal handler."""
         if self.cause is None:
-            self.cause, self._failed_s = cause, time.monotonic()
+            self._since_failure.reset()
+            self.cause = cause
             for child in self._children:
                 child.ask_to_stop(cause)
 
@@ -121,9 +122,7 @@ class Launcher:
             )
         # The ground may take as long as it needs over the report, so long as it shows life.
         overdue = (
-            self.cause is not None
-            and child.name != "ground"
-            and time.monotonic() > self._failed_s + _PARTING_S
+            self.cause is not None and child.name != "ground" and self._since_failure.seconds() > _PARTING_S
         )
         if frozen or overdue:
             kill_group(child.popen.pid)

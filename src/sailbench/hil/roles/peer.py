@@ -13,6 +13,7 @@ from sailbench.icd.link import BEAT, Connection
 from sailbench.icd.maps import MALFORMED, Map
 from sailbench.icd.session import End, Failure, Hello, Message, Role
 from sailbench.icd.silence import BEAT_S, Silence
+from sailbench.icd.stopwatch import Stopwatch
 
 Briefing = TypeVar("Briefing", bound=Message)
 Result = TypeVar("Result")
@@ -108,10 +109,10 @@ class PlantLink:
 
     async def briefing(self, kind: type[Briefing], wait_s: float) -> Briefing:
         """Wait for the plant, however late it starts, and for what it tells this role."""
-        give_up_s = time.monotonic() + wait_s
+        waited = Stopwatch()
         self.process.say(f"waiting for the plant at {self.connection.address}")
         while (message := await self.receive()) is None or message["type"] != kind.kind:
-            if self._silence is None and time.monotonic() > give_up_s:
+            if self._silence is None and waited.seconds() > wait_s:
                 raise BenchFailure(
                     f"no plant answered at {self.connection.address}; check that it listens there and that "
                     "both ends have the same keys, or raise --wait"
