@@ -1,4 +1,5 @@
 import math
+import re
 
 import pytest
 from hypothesis import given
@@ -40,6 +41,22 @@ from sailbench.errors import BadInput
         ("0.5˚", "deg", 0.5),
         ("\u200e2\u200b d", "d", 2),
         ("2 1/s", "Hz", 2),
+        *(
+            (f"3 {name}", "rad", 3 * constants.arcsec)
+            for name in ("arcseconds", "arc-sec", "Arc Seconds", "″")
+        ),
+        *((f"3{name}", "rad", 3 * constants.arcmin) for name in (" arcminutes", " arc min", "′", "'")),
+        *((f"3 {name}", "rad", 3e-3 * constants.arcsec) for name in ("mas", "milli-arc-seconds")),
+        ("3 µas", "rad", 3e-6 * constants.arcsec),
+        ("3 microradians", "rad", 3e-6),
+        *((f"60 {name}", "rad/s", 2 * math.pi) for name in ("rpm", "RPM", "rev/min", "revs per minute")),
+        *((f"1 {name}", "rad/s", constants.arcsec) for name in ("deg/hr", "°/h", "degrees per hour", '"/s')),
+        *((f"2 {name}", "N m", 2) for name in ("N-m", "N.m", "Nm", "N*m", "newton-metres", "kg.m2.s-2")),
+        *((f"2 {name}", "N m s", 2) for name in ("N-m-s", "N.m.s", "Nms", "N·m·s", "Nm-sec", "kg-m^2/s")),
+        ("2 mN-m", "N m", 2e-3),
+        ("2 mNms", "N m s", 2e-3),
+        ("2 N-m/(rad s)", "N m/rad/s", 2),
+        ("3 m-s-2", "km/s2", 3e-3),
     ],
 )
 def test_quantities_as_people_type_them(text, unit, expected):
@@ -60,6 +77,17 @@ def test_quantities_as_people_type_them(text, unit, expected):
         (math.inf, "", "not a finite number"),
         ("3 dayz", "s", 'did you mean "day"'),
         ("1 Mm", "km", "not a known unit; capitals matter"),
+        ("1 nms", "N m s", "capitals matter"),
+        ("1 nm", "N m", "wrong unit"),
+        ("60 rpm", "Hz", "wrong unit"),
+        ("1 N-", "N", "not a unit"),
+        ("1 km-2 km", "km", "wrong unit"),
+        ("1 km-500 m", "km", "not a unit"),
+        ("3 arcsecnds", "rad", 'did you mean "arcsecond"'),
+        ("3 degg/hr", "rad/s", 'did you mean "deg/hr"'),
+        ("3 mins", "rad", "wrong unit"),
+        ("3 mil", "km", "converts to km, such as nm, um, mm, cm, m, km, au$"),
+        ("3 dayz", "", "a plain number or a percentage$"),
         ("3 Hz", "s", "a period and not a rate"),
         ("“2 d”", "s", "curly quotes"),
         ("5 deg", "", "plain number"),
@@ -70,6 +98,16 @@ def test_quantities_as_people_type_them(text, unit, expected):
 def test_bad_quantities_say_why(text, unit, words):
     with pytest.raises(BadInput, match=words):
         parse_quantity(text, unit)
+
+
+@pytest.mark.parametrize("unit", ["km", "s", "rad", "rad/s", "N m", "kg", ""])
+@pytest.mark.parametrize("typo", ["secnd", "mim", "radd", "grad/s", "Nmm", "metr", "rpn", "percnt"])
+def test_a_suggested_unit_is_one_that_the_key_takes(typo, unit):
+    with pytest.raises(BadInput, match="not a known unit") as refusal:
+        parse_quantity(f"1 {typo}", unit)
+    _, _, listed = str(refusal.value).partition("such as ")
+    for suggestion in re.findall('did you mean "(.*)"', str(refusal.value)) + re.findall(r"\w+", listed):
+        assert parse_quantity(f"1 {suggestion}", unit) > 0
 
 
 @pytest.mark.parametrize(("text", "unit"), [("86 m²", "m2"), ("0.5°", "deg"), ("3\u00a0µN", "N")])

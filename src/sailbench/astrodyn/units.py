@@ -2,6 +2,8 @@
 
 import math
 import re
+from contextlib import suppress
+from difflib import get_close_matches
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -47,17 +49,24 @@ _TABLE: dict[tuple[int, ...], dict[str, str | float | Fraction]] = {
     (0, 0, 1, 0): {"mg": "1e-6", "g gram": "1e-3", "kg kilogram": "1"},
     (0, 0, 0, 1): {
         "rad radian": "1",
-        "mrad": "1e-3",
-        "urad": "1e-6",
+        "mrad milliradian": "1e-3",
+        "urad microradian": "1e-6",
+        "nrad nanoradian": "1e-9",
+        "rev revolution": Fraction(math.pi) * 2,
         "deg degree": Fraction(math.pi) / 180,
-        "arcmin": Fraction(math.pi) / 10_800,
-        "arcsec": Fraction(math.pi) / 648_000,
+        "mdeg millidegree": Fraction(math.pi) / 180_000,
+        "arcmin arcminute amin": Fraction(math.pi) / 10_800,
+        "arcsec arcsecond asec": Fraction(math.pi) / 648_000,
+        "mas milliarcsec milliarcsecond": Fraction(math.pi) / 648_000_000,
+        "uas microarcsec microarcsecond": Fraction(math.pi) / 648_000_000_000,
     },
-    (0, -1, 0, 0): {"Hz": "1", "kHz": "1e3"},
-    (1, -2, 1, 0): {"N newton": "1", "mN": "1e-3", "uN": "1e-6", "nN": "1e-9"},
+    (0, -1, 0, 1): {"rpm": Fraction(math.pi) / 30},
+    (0, -1, 0, 0): {"Hz hertz": "1", "kHz": "1e3"},
+    (1, -2, 1, 0): {"N newton": "1", "mN millinewton": "1e-3", "uN micronewton": "1e-6", "nN": "1e-9"},
     (1, -1, 1, 0): {"Ns": "1", "mNs": "1e-3", "uNs": "1e-6"},
     (2, -2, 1, 0): {"Nm": "1", "mNm": "1e-3", "uNm": "1e-6", "nNm": "1e-9"},
-    (-1, -2, 1, 0): {"Pa": "1", "uPa": "1e-6"},
+    (2, -1, 1, 0): {"Nms": "1", "mNms": "1e-3", "uNms": "1e-6"},
+    (-1, -2, 1, 0): {"Pa pascal": "1", "uPa": "1e-6"},
     (0, 0, 0, 0): {"1 count": "1", "% percent": "1e-2", "ppm": "1e-6"},
 }
 _UNITS = {
@@ -67,14 +76,32 @@ _UNITS = {
     for name in names.split()
 }
 # Case tells these from other units: Mm from mm, Nm from nm, MN from mN.
-_CASE_MATTERS = {"mm", "ms", "mg", "mn", "nm", "ns", "nn", "mns", "mnm", "nnm"}
+_CASE_MATTERS = {"mm", "ms", "mg", "mn", "nm", "ns", "nn", "mns", "mnm", "nnm", "nms", "mnms"}
 _FOLDED = {name.lower(): unit for name, unit in _UNITS.items() if name.lower() not in _CASE_MATTERS}
 
 DIGIT_GAP = re.compile(r"(?<=[0-9])[ _'’](?=[0-9]{3}(?![0-9]))")
 _POWER_OF_TEN = re.compile(r"^([+-]?)(?:([0-9.,]+) ?[x*] ?)?10\^(?=[+-]?[0-9])")
 _NUMBER = re.compile(r"([+-]?)(\.?[0-9][0-9.,]*)([eE][+-]?[0-9]{1,3}(?![0-9]))?")
 _FACTOR = re.compile(r"([A-Za-z%]+|1)(?:\^?(-?[0-9]))?")
+# "N-m" and "N.m" are products. The hyphen of "s-1" is a power's sign.
+_JOINER = re.compile(r"(?<=[A-Za-z0-9])[-.](?=[A-Za-z])|\*")
+_ARC = re.compile(r"\b(milli|micro|)[ -]?arc[ -](?=sec|min)", re.IGNORECASE)
+_ARC_SIGNS = {"′′": "arcsec", "''": "arcsec", '"': "arcsec", "′": "arcmin", "'": "arcmin"}
+_ARC_SIGN = re.compile(f"^(?:{'|'.join(_ARC_SIGNS)})(?= ?/|$)")
+_PER = re.compile(r"\bper\b", re.IGNORECASE)
 _LONGEST_QUANTITY = 100
+
+
+class UnknownUnit(BadInput):
+    """A name that is no unit."""
+
+    name = ""
+
+
+def _unknown(name: str, advice: str) -> UnknownUnit:
+    error = UnknownUnit(f'"{name}" is not a known unit; {advice}')
+    error.name = name
+    return error
 
 
 def _named_unit(name: str) -> Unit:
@@ -84,16 +111,23 @@ def _named_unit(name: str) -> Unit:
     if unit is None and folded in _CASE_MATTERS:
         raise BadInput(f'"{name}" is not a known unit; capitals matter in it, and no unit takes "M" for mega')
     if unit is None:
-        raise BadInput(f'"{name}" is not a known unit; {suggest(name, _UNITS)}')
+        raise _unknown(name, suggest(name, _UNITS))
     return unit
+
+
+def _spelled_out(text: str) -> str:
+    """A unit with one word for each name, a space for each product and "/" for each quotient."""
+    text = _ARC.sub(r"\1arc", _ARC_SIGN.sub(lambda sign: _ARC_SIGNS[sign[0]], text))
+    text = _PER.sub("/", _JOINER.sub(" ", text.replace("**", "^")))
+    return re.sub(r"/ ?\(([^()/]*)\)(?= ?/|$)", r"/\1", text)
 
 
 @lru_cache(maxsize=256)
 def parse_unit(text: str) -> Unit:
     """A product of named units; each one after a "/" divides."""
     size, powers = _UNITS["1"]
-    for index, group in enumerate((text or "1").split("/")):
-        factors = group.replace("**", "^").replace("*", " ").split()
+    for index, group in enumerate(_spelled_out(text or "1").split("/")):
+        factors = group.split()
         if index and not factors:
             raise BadInput(f'the unit "{text}" has nothing after a "/"')
         for factor in factors:
@@ -105,6 +139,26 @@ def parse_unit(text: str) -> Unit:
             size *= unit.size**power
             powers = tuple(mine + power * its for mine, its in zip(powers, unit.powers, strict=True))
     return Unit(size, powers)
+
+
+def _advice(typed: str, name: str, unit: str) -> str:
+    """For the unknown `name` in the unit `typed`: only what would convert to `unit`."""
+    wanted, word = parse_unit(unit).powers, re.compile(rf"(?<![A-Za-z]){re.escape(name)}(?![A-Za-z])")
+    fitting = {}
+    for known in _UNITS.keys() - {"1"}:
+        with suppress(BadInput):
+            if parse_unit(whole := word.sub(known, _spelled_out(typed))).powers == wanted:
+                fitting[known.lower()] = whole
+    if nearest := get_close_matches(name.lower(), sorted(fitting), n=1):
+        return f'did you mean "{fitting[nearest[0]]}"?'
+    symbols = [names.split()[0] for names in _TABLE.get(wanted, ()) if names[0] != "1"]
+    return _need(unit) + (f", such as {', '.join(symbols)}" if symbols and any(wanted) else "")
+
+
+def _need(unit: str) -> str:
+    if any(parse_unit(unit).powers):
+        return f"this needs a unit that converts to {unit}"
+    return "this needs a plain number or a percentage"
 
 
 def _with_a_point(digits: str) -> str | None:
@@ -157,12 +211,15 @@ def parse_exact(value: object, unit: str) -> Fraction:
     wanted = parse_unit(unit)
     if not typed and any(wanted.powers):
         raise BadInput(f'{text} has no unit; write "{number} {unit}"')
-    given = parse_unit(typed)
+    try:
+        given = parse_unit(typed)
+    except UnknownUnit as unknown:
+        raise _unknown(unknown.name, _advice(typed, unknown.name, unit)) from None
     if given.powers != wanted.powers:
-        need = f"a unit that converts to {unit}" if any(wanted.powers) else "a plain number or a percentage"
+        need = _need(unit)
         if (given.powers, wanted.powers) == (_UNITS["Hz"].powers, _UNITS["s"].powers):
-            need = 'a period and not a rate: for 10 Hz, write "0.1 s"'
-        raise BadInput(f'"{text}" has the wrong unit; this needs {need}')
+            need = 'this needs a period and not a rate: for 10 Hz, write "0.1 s"'
+        raise BadInput(f'"{text}" has the wrong unit; {need}')
     result = Fraction(number) * given.size / wanted.size
     if abs(result) > 1e300:
         raise BadInput(f'"{text}" is too large')
