@@ -9,9 +9,11 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Coroutine, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
 
 STOP_SIGNALS = tuple(
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
@@ -60,6 +62,18 @@ def wait_readable(descriptor: int, timeout_s: float) -> bool:
     poller = select.poll()  # select refuses the high descriptors of a long test session
     poller.register(descriptor, select.POLLIN)
     return bool(poller.poll(timeout_s * 1000))
+
+
+def run_async(main: Coroutine[Any, Any, Result]) -> Result:
+    """`asyncio.run` on a selector loop. Every event loop of the bench comes from here.
+
+    pyzmq needs `add_reader`, which the default loop on Windows lacks. A selector loop there cannot run
+    asyncio's subprocesses or pipes, so children are started with `start_module` and read on threads.
+    """
+    import asyncio  # the launcher has no use for it
+
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        return runner.run(main)
 
 
 def give_way() -> None:

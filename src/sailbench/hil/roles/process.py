@@ -4,7 +4,6 @@ A launched process writes JSON lines on standard output, and reads a reason to s
 When that closes, the launcher has died, and the process ends by itself.
 """
 
-import asyncio
 import concurrent.futures
 import contextlib
 import gc
@@ -19,7 +18,7 @@ from typing import Any, NoReturn, TypeVar
 
 from sailbench.errors import Interrupted, SailbenchError, as_failure
 from sailbench.hil.roles import LAUNCHED
-from sailbench.system import kill_group, on_stop_signal
+from sailbench.system import kill_group, on_stop_signal, run_async
 
 Result = TypeVar("Result")
 log = logging.getLogger("sailbench")
@@ -87,7 +86,7 @@ class Process:
             lambda: self.ask_to_stop(Interrupted(f"the {self.role} process was interrupted"))
         ):
             try:
-                status = asyncio.run(main())
+                status = run_async(main())
             except Exception as error:
                 failure = as_failure(error)
                 status = failure.exit_status
