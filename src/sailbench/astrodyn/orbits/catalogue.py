@@ -1,7 +1,9 @@
-"""Catalogues of periodic orbits: the CSV that JPL offers for download, and ours, which adds the sail."""
+"""Catalogues of periodic orbits: JPL's, as its CSV or its API's JSON, and our CSV, which adds the sail."""
 
 import csv
+import json
 import math
+import os
 import re
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,7 +24,22 @@ _SAIL_NUMBERS = ("lightness", "elevation_deg", "azimuth_deg", *SHARE_COLUMNS)
 _KNOWN = ("id", *_NEEDED, *_FIGURES, *_SAIL_NUMBERS, "pointing")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]+)?(?:[eE][+-]?[0-9]{1,2})?")
 _OTHER_UNIT = re.compile(r"[(\[] ?(?:km|m|au|s|sec|h|d|yr|years?)\b|day")
+_JSON_START = re.compile(r'\s*\{\s*["}]')
+_API_FIELDS = {name: f"{name}0" for name in STATE_NAMES} | {
+    "jacobi": "jacobi_constant",
+    "stability": "stability_index",
+}
 _LARGEST = 1e6  # of a state or a period
+
+
+class CatalogueSystem(NamedTuple):
+    """What JPL's API says of the two bodies. Its CSV says nothing."""
+
+    names: tuple[str, ...] | None
+    length_km: float
+    time_s: float
+    radius_km: float | None
+    """Of the smaller body."""
 
 
 class Entry(NamedTuple):
@@ -36,6 +53,7 @@ class Entry(NamedTuple):
     stability_index: float | None
     sail: dict[str, Any]
     """By column. JPL's catalogue has none."""
+    system: CatalogueSystem | None = None
 
     def dynamics(self, mass_ratio: float) -> Dynamics:
         sail = {name: value for name, value in self.sail.items() if value is not None}
@@ -152,8 +170,58 @@ def _numbered_rows(text: str, source: str) -> list[tuple[int, list[str]]]:
         raise BadInput(f"{source}, line {top + reader.line_num}: {error}") from None
 
 
+def _cells(table: dict[str, Any]) -> dict[str, str]:
+    """JSON's values as a CSV would hold them. The API sends some numbers as text."""
+    return {name: "" if value is None else str(value) for name, value in table.items()}
+
+
+def _api_system(cells: dict[str, str]) -> CatalogueSystem | None:
+    sizes = {key: _number(cells, key) for key in ("lunit", "tunit", "radius_secondary") if cells.get(key)}
+    for key, size in sizes.items():
+        if size <= 0.0:
+            raise BadInput(f"{key} is {size:g}; it must be above zero")
+    if "lunit" not in sizes or "tunit" not in sizes:
+        return None
+    names = tuple(cells.get("name", "").title().split("-"))
+    return CatalogueSystem(
+        names if len(names) == 2 else None, sizes["lunit"], sizes["tunit"], sizes.get("radius_secondary")
+    )
+
+
+def _parse_api_answer(text: str, source: str) -> list[Entry]:
+    """The JSON of JPL's Three-Body Periodic Orbits API, version 1.0. Its rows have no Id."""
+    try:
+        answer = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise BadInput(f"{source} is not valid JSON: {error}; download it again") from None
+    fields, rows, about = (answer.get(key) for key in ("fields", "data", "system"))
+    if not rows and (said := answer.get("message") or answer.get("warning") or "count" in answer):
+        why = "" if said is True else f' (JPL says "{said!s:.200}")'
+        raise BadInput(f"{source} holds no orbits{why}; change the query, and download it again")
+    if not (rows and isinstance(rows, list) and isinstance(fields, list) and isinstance(about, dict | None)):
+        raise BadInput(
+            f'{source} is not an answer of JPL\'s periodic orbit API, which has "system", "fields" and '
+            '"data"; to save orbits from `sailbench orbit`, use --csv'
+        )
+    names = _column_names([_API_FIELDS.get(str(field), str(field)) for field in fields], source)
+    about, entries, place = _cells(about or {}), [], "system"
+    try:
+        system = _api_system(about)
+        for position, row in enumerate(rows, 1):
+            place = f"orbit {position}"
+            if not isinstance(row, list) or len(row) != len(names):
+                raise BadInput(f'it is not a list of the {len(names)} values that "fields" names')
+            cells = {"mass_ratio": about.get("mass_ratio", ""), **_cells(dict(zip(names, row, strict=True)))}
+            entries.append(_entry(cells, position)._replace(system=system))
+    except BadInput as error:
+        raise BadInput(f"{source}, {place}: {error}") from None
+    return entries
+
+
 def parse_catalogue(text: str, source: str) -> list[Entry]:
     """The rows of a catalogue. Titles above the header, blank rows and a spreadsheet's separators pass."""
+    if _JSON_START.match(text):
+        return _parse_api_answer(text, source)
     (_, headings), *rows = _numbered_rows(text, source)
     names = _column_names(headings, source)
     width = max(index for index, name in enumerate(names) if name) + 1
@@ -174,6 +242,13 @@ def parse_catalogue(text: str, source: str) -> list[Entry]:
 
 def read_catalogue(path: Path) -> list[Entry]:
     return parse_catalogue(read_typed_file(path), str(path))
+
+
+def is_catalogue(path: Path) -> bool:
+    """As against a scenario. An answer of JPL's API is known by its text too, since it comes with no name."""
+    if path.suffix.lower() in (".csv", ".tsv", ".txt", ".json"):
+        return True
+    return os.path.isfile(path) and _JSON_START.match(read_typed_file(path)) is not None  # noqa: PTH113
 
 
 def pick_entry(entries: list[Entry], row_id: int | None, how: str) -> Entry:

@@ -17,6 +17,7 @@ HOLDS = (*STATE_NAMES, "period")
 LONGEST_PERIOD = 1000.0
 # An orbit further from its guess than this, against its own size, speed and period, is another orbit.
 _FURTHEST = 0.25
+_NEAR = 1e-3  # and one this near is the orbit that was meant
 _POSITION_DOUBT = 1e-5
 _NEARLY_SQUARE = 0.02
 _FLAT = 1e-11
@@ -45,6 +46,12 @@ def correct_orbit(
             f"{hold} is zero all along this orbit's family, so holding it picks none; hold {others}"
         )
 
+    if miss := shooting.holding(COORDINATES[hold]).close_if_slack(as_candidate(guess)):
+        orbit = shooting.orbit(miss.candidate)
+        if np.abs((miss.candidate - as_candidate(guess)) / miss.scales).max() < _NEAR:
+            _refuse_repeats(orbit)
+            return orbit
+
     reasons: list[str] = []
     found: list[tuple[float, PeriodicOrbit]] = []
     for seed, route in _attempts(shooting, guess, COORDINATES[hold]):
@@ -52,7 +59,7 @@ def correct_orbit(
             found.append(_follow(route, seed, guess, COORDINATES[hold]))
         except (NoOrbit, Collision) as error:
             reasons.append(str(error))
-        if found and found[-1][0] < 1e-3:
+        if found and found[-1][0] < _NEAR:
             break
     if not found:
         raise NoOrbit(

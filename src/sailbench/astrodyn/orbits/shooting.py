@@ -5,6 +5,7 @@ orbit must meet the x-z plane at right angles after half a period. Any other mus
 period ahead as half a period behind.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ _CONVERGED = 1e-11
 _ROUNDING_FLOOR = 1e-7
 _CLOSED = 1e-8
 _SHUT = 1e-10  # a gap that is small enough even where the step is not, as near a Kepler orbit
+_SLACK = 1e-6  # a slope so slight that rounding in the gap moves the orbit by 1e-7 of its size
 
 
 class NoOrbit(BadInput):
@@ -63,6 +65,8 @@ class Shooting:
     free: tuple[int, ...]
     retimed: bool = False
     """End each half period on the x-z plane. This takes the timing of a close pass out of the problem."""
+    cutoff: float = 1e-13
+    """Newton's method takes no step along a direction whose slope is less than this share of the steepest."""
 
     @classmethod
     def around(cls, guess: PeriodicOrbit, varied: int | None = None) -> "Shooting":
@@ -116,7 +120,7 @@ class Shooting:
 
         for _ in range(patience):
             slope = miss.slope if across is None else np.vstack([miss.slope, across])
-            inverse = np.linalg.pinv(slope[:, free] * scales[free], rcond=1e-13)
+            inverse = np.linalg.pinv(slope[:, free] * scales[free], rcond=self.cutoff)
             step = -inverse @ remainder(miss)
             length = float(np.linalg.norm(step))
             share = min(1.0, _LONGEST_STEP / max(length, 1e-300))
@@ -141,6 +145,22 @@ class Shooting:
             if length < _CONVERGED:
                 return _closed(miss)
         raise NoOrbit(f"after {patience} steps of Newton's method it is still {_describe(miss)}")
+
+    def close_if_slack(self, candidate: np.ndarray) -> Miss | None:
+        """The orbit at `candidate`, if the equations there leave one direction all but free.
+
+        That is so where the held part hardly varies along the family. Newton's method would take rounding
+        for a reason to slide along it, so this keeps still in that direction, and in it alone.
+        """
+        free = list(self.free)
+        with suppress(NoOrbit, Collision, np.linalg.LinAlgError):
+            miss = self.miss(candidate)
+            slopes = np.linalg.svd(miss.slope[:, free] * miss.scales[free], compute_uv=False)
+            if slopes[-1] < _SLACK < slopes[0]:
+                if np.abs(miss.gap).max() >= _SHUT:
+                    miss = replace(self, cutoff=_SLACK / slopes[0]).close(candidate, patience=8)
+                return miss if np.abs(miss.gap).max() < _SHUT else None
+        return None
 
     def tangent(self, miss: Miss, scales: np.ndarray) -> np.ndarray:
         """The direction of the family at a closed orbit, of unit length when divided by `scales`."""

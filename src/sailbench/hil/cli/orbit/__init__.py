@@ -29,7 +29,7 @@ def correct(guess: Guess, output: Output) -> None:
 
 
 def catalogue(
-    file: Annotated[Path, Argument(metavar="FILE", help="A CSV from JPL's periodic orbit catalogue.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="JPL's periodic orbit catalogue, as CSV or JSON.")],
     output: Output,
     check: Annotated[
         bool, Option("--check", help="Correct each row, and compare it with its listing.")

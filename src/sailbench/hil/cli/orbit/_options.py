@@ -27,7 +27,7 @@ class Setting:
 
     source: Annotated[
         str | None,
-        Argument(metavar="SOURCE", help="A scenario, or a catalogue's CSV. Options override it."),
+        Argument(metavar="SOURCE", help="A scenario, or a catalogue (CSV or JSON). Options override it."),
     ] = None
     changes: Changes = None
     row_id: Annotated[int | None, option("N", "The Id of the catalogue's row.", "--id")] = None

@@ -11,7 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sailbench.astrodyn.environments import three_body
-from sailbench.astrodyn.orbits.catalogue import Entry, pick_entry, read_catalogue
+from sailbench.astrodyn.orbits.catalogue import (
+    CatalogueSystem,
+    Entry,
+    is_catalogue,
+    pick_entry,
+    read_catalogue,
+)
 from sailbench.astrodyn.orbits.correction import correct_orbit
 from sailbench.astrodyn.orbits.flow import Dynamics
 from sailbench.astrodyn.orbits.periodic import PeriodicOrbit
@@ -38,7 +44,11 @@ _SYSTEMS: dict[str, dict[str, Any]] = {
         "radii": (f"{EARTH_RADIUS_KM} km", f"{MOON_RADIUS_KM} km"),
     },
 }
-_UNNAMED = {"names": ("the larger body", "the smaller body"), "radii": ("1 mm", "1 mm")}
+_NO_RADIUS_KM = 1e-6
+_UNNAMED: dict[str, Any] = {
+    "names": ("the larger body", "the smaller body"),
+    "radii": (f"{_NO_RADIUS_KM} km",) * 2,
+}
 _FAR_FROM_GUESS = 0.05
 
 
@@ -78,6 +88,15 @@ def _mass_ratio(value: str) -> float:
     return quantity("--mu", value)
 
 
+def _listed_system(listed: CatalogueSystem, known: dict[str, Any] | None) -> dict[str, Any]:
+    """A catalogue's own units, with its bodies unless they are known."""
+    bodies = {
+        "names": listed.names or _UNNAMED["names"],
+        "radii": (f"{_NO_RADIUS_KM} km", f"{listed.radius_km or _NO_RADIUS_KM} km"),
+    }
+    return (known or bodies) | {"length": f"{listed.length_km} km", "time": f"{listed.time_s} s"}
+
+
 class _Start(NamedTuple):
     """A guess, as far as it has been given."""
 
@@ -92,18 +111,17 @@ class Subject:
     def __init__(self, setting: Setting) -> None:
         self.scenario: ScenarioSettings | None = None
         self.entry: Entry | None = None
-        if setting.source is not None and Path(setting.source).suffix.lower() in (".csv", ".tsv", ".txt"):
+        if setting.source is not None and is_catalogue(Path(setting.source)):
             self.entry = pick_entry(read_catalogue(Path(setting.source)), setting.row_id, "--id")
         elif setting.source is not None:
             self.scenario = load_scenario(setting.source, setting.changes or ()).settings
         if setting.changes and self.scenario is None:
             raise BadInput("--set changes a scenario, but none is named")
         if setting.row_id is not None and self.entry is None:
-            raise BadInput("--id picks a row of a catalogue, but no CSV file is named")
+            raise BadInput("--id picks a row of a catalogue, but no catalogue is named")
         self.dynamics = self._with_sail(self._base(setting), setting)
         self.system = self._system(setting)
         """None where the units are not known."""
-        self._radius_given = setting.radius is not None
 
     def _base(self, setting: Setting) -> Dynamics:
         mass_ratio = None if setting.mu is None else _mass_ratio(setting.mu)
@@ -137,6 +155,9 @@ class Subject:
         if self.scenario is not None:
             known.insert(0, self.scenario.environment.as_typed())
         table = next((each for each in known if is_same_system(each["mass_ratio"], mass_ratio)), None)
+        entry = self.entry
+        if entry and entry.system and is_same_system(entry.mass_ratio or mass_ratio, mass_ratio):
+            table = _listed_system(entry.system, table)
         if table is None and (setting.length, setting.time, setting.radius) == (None, None, None):
             return None
         if table is None and None in (setting.length, setting.time):
@@ -168,7 +189,7 @@ class Subject:
 
     def units_with_radius(self, purpose: str) -> three_body.Settings:
         system = self.units(purpose)
-        if system.names == _UNNAMED["names"] and not self._radius_given:
+        if system.radii_km[1] == _NO_RADIUS_KM:
             raise BadInput(f"{purpose} needs the smaller body's size; give --radius")
         return system
 
@@ -205,7 +226,7 @@ class Subject:
             hold = guess.hold.lower()
         if state is None or period is None:
             raise BadInput(
-                "name an orbit: --state with --period, --around a Lagrange point, a catalogue's CSV, "
+                "name an orbit: --state with --period, --around a Lagrange point, a catalogue, "
                 "or a scenario whose reference is periodic"
             )
         symmetric = True if guess.state is not None and not guess.asymmetric else None
