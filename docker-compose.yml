@@ -1,7 +1,7 @@
 # The bench as three services on a private network. See docs/bench.md.
 x-role: &role
-  build: .
   image: sailbench
+  pull_policy: never
   init: true
   volumes:
     - keys:/bench/keys:ro
@@ -11,9 +11,11 @@ x-role: &role
       condition: service_completed_successfully
 
 services:
+  # This service alone builds the image, and the others wait for it. No service looks for it in a registry.
   keys:
     build: .
     image: sailbench
+    pull_policy: build
     command: ["keys", "keys"]
     volumes:
       - keys:/bench/keys

@@ -72,6 +72,16 @@ def compose_services(**environment):
     return yaml.safe_load(done.stdout)["services"]
 
 
+def test_one_service_builds_the_image_and_none_pulls_it():
+    services = compose_services()
+    builder = services.pop("keys")
+    assert "build" in builder and builder["pull_policy"] == "build"
+    assert len(services) == 4
+    for service in services.values():
+        assert "build" not in service and "keys" in service["depends_on"]
+        assert (service["image"], service["pull_policy"]) == (builder["image"], "never")
+
+
 def test_the_board_profile_names_a_real_command():
     bridge = compose_services()["bridge"]
     assert bridge["profiles"] == ["board"]
