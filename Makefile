@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+LOWEST := build/lowest
 
-.PHONY: demo test lint bench clean bytecode
+.PHONY: demo test lint lowest bench clean bytecode
 
 demo: bytecode
 	$(BIN)/sailbench run l1-hold
@@ -15,6 +16,13 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# A plain install on the lowest versions that pyproject.toml allows, and one flight, as three processes.
+lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) .ci/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/pip install -q --disable-pip-version-check -c $(LOWEST)/constraints.txt .
+	cd $(LOWEST) && env -u PYTHONPATH SAILBENCH_CACHE="$$PWD/cache" bin/sailbench run l1-hold
 
 bench: $(INSTALLED) bytecode
 	$(BIN)/pip install -q -c constraints.txt -e ".[bench]"
