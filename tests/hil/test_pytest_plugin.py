@@ -157,3 +157,26 @@ def test_a_suite_that_does_not_use_it_loads_nothing_and_keeps_its_own_fixture(tm
     )
     pytest_process(tmp_path)
     assert not (tmp_path / "runs").exists()
+
+
+SHORT_AND_WHOLE = """
+import pytest
+
+def test_short(bench):
+    bench.advance("1 h")
+
+@pytest.mark.sailbench(changes={"check.0.after": "0 s"})
+def test_whole(bench):
+    bench.advance("1 h")
+"""
+
+
+def test_pytest_lists_caveats_and_fails_for_them_if_strict(tmp_path):
+    (tmp_path / "test_suite.py").write_text(SHORT_AND_WHOLE)
+    lenient = pytest_process(tmp_path, "--junitxml=r.xml")
+    assert "2 passed" in lenient and "1 test: check.0" in lenient
+    assert (tmp_path / "r.xml").read_text("utf-8").count('name="sailbench_caveat"') == 1
+    strict = pytest_process(tmp_path, "--sailbench-strict", status=1)
+    assert "1 failed, 1 passed" in strict and "1 caveat under --sailbench-strict" in strict
+    (kept,) = (tmp_path / "runs").iterdir()
+    assert kept.name.startswith("test_short") and not Run(kept).passed

@@ -1,10 +1,15 @@
 """What a verdict did not test: whatever was asked for and had no effect, or happened and was not modelled."""
 
-from collections.abc import Iterable
-from typing import Protocol
+from collections.abc import Iterable, Iterator
+from typing import Any, Protocol
 
+from sailbench.astrodyn.units import format_time
+from sailbench.ground.checks import Check
+from sailbench.ground.operations.picture import Picture
 from sailbench.ground.shadow import ShadowWatch
 from sailbench.icd.exchange import Batch
+from sailbench.icd.notes.alarm import EVERY_ALARM, Acknowledge
+from sailbench.icd.samples import TIMING
 from sailbench.icd.session import Caveat, End, Header
 
 
@@ -16,23 +21,100 @@ class Watcher(Protocol):
     def caveats(self) -> Iterable[Caveat]: ...
 
 
-class Caveats:
-    """Collects a run's caveats: the header's, each watcher's and the plant's at the end."""
+class AlarmWatch:
+    """Finds the scenario's alarms that saw no sample, and its acknowledgements that found no alarm."""
 
-    remembers = ("shadow",)
-    """The attributes that are watchers."""
+    remembers = ("idle",)
 
-    def __init__(self, header: Header) -> None:
-        self._header = header
-        self.shadow = ShadowWatch(header)
-
-    def _watchers(self) -> list[Watcher]:
-        return [getattr(self, name) for name in self.remembers]
+    def __init__(self, header: Header, picture: Picture) -> None:
+        self._tables, self._picture = header.scenario.get("alarm", ()), picture
+        self.idle: list[tuple[int, str]] = []
+        """The tick and the alarm of each acknowledgement that did nothing."""
 
     def take(self, batch: Batch) -> None:
-        for watcher in self._watchers():
+        """After the picture has taken it."""
+        for note in batch.notes:
+            if isinstance(note, Acknowledge) and note.scripted:
+                changes = self._picture.alarm_changes
+                names = [name for tick, name, word in changes if (tick, word) == (note.tick, "acknowledged")]
+                if not (names and note.alarm in (EVERY_ALARM, *names)):
+                    self.idle.append((note.tick, note.alarm))
+
+    def caveats(self) -> Iterator[Caveat]:
+        picture, own = self._picture, {table["name"] for table in self._tables}
+        for alarm in picture.alarms:
+            if alarm.name in own and alarm.layout.name not in picture.latest:
+                why = f"no {alarm.layout.name} message reached the ground"
+                yield Caveat(
+                    code="alarm_not_evaluated", text=f'The alarm "{alarm.name}" is never evaluated: {why}.'
+                )
+        for tick, name in self.idle:
+            which = "no alarm was" if name == EVERY_ALARM else f'the alarm "{name}" was not'
+            when = format_time(picture.seconds(tick))
+            text = f"The acknowledgement at {when} never takes effect: {which} waiting for one."
+            yield Caveat(code="action_without_effect", text=text)
+
+
+class Caveats:
+    """Collects a run's caveats: the header's, the checks', each watcher's and the plant's."""
+
+    def __init__(self, header: Header, checks: list[Check], picture: Picture) -> None:
+        self._header, self._checks = header, checks
+        watchers: dict[str, Watcher] = {
+            "alarms": AlarmWatch(header, picture),
+            "shadow": ShadowWatch(header),
+        }
+        self._watchers, self.remembers = list(watchers.values()), tuple(watchers)
+        vars(self).update(watchers)  # a checkpoint holds each one's state under its name
+
+    def take(self, batch: Batch) -> None:
+        for watcher in self._watchers:
             watcher.take(batch)
 
-    def result(self, end: End) -> list[dict[str, str]]:
-        watched = [caveat for watcher in self._watchers() for caveat in watcher.caveats()]
-        return [each.model_dump() for each in dict.fromkeys([*self._header.caveats, *watched, *end.caveats])]
+    def _time(self, tick: int) -> str:
+        return format_time(tick * self._header.period_ns / 10**9)
+
+    def _why_idle(self, check: Check, flown_ticks: int | None) -> str | None:
+        """With no `flown_ticks`, only what is certain before the flight."""
+        header, begins = self._header, format_time(check.settings.after_ns / 10**9)
+        if check.statistics.count:
+            return None
+        if check.first_tick >= header.cycles:
+            last = self._time(header.cycles - 1)
+            return f"it begins at {begins}, and the flight's last tick is at {last}; fly for longer"
+        if check.layout.name == TIMING.name and header.speed is None:
+            return f"it is on {check.settings.signal}, which only a run with --speed has"
+        if flown_ticks is None:
+            return None
+        if check.first_tick >= flown_ticks:
+            return f"it begins at {begins}, and the flight ended early, at {self._time(flown_ticks)}"
+        return f"no {check.layout.name} message came within its window"
+
+    def _of_checks(self, flown_ticks: int | None) -> Iterator[Caveat]:
+        for index, check in enumerate(self._checks):
+            which = f'check.{index}, "{check.name}",'
+            if why := self._why_idle(check, flown_ticks):
+                yield Caveat(code="check_not_evaluated", text=f"{which} is never evaluated: {why}.")
+            if check.lacks_scale:
+                text = (
+                    f"{which} has the limit {check.settings.limit}, but {check.settings.signal} has no known "
+                    f"range, so that is read as {check.limit:g} counts; give the limit in counts."
+                )
+                yield Caveat(code="limit_without_scale", text=text)
+
+    def foreseen(self) -> list[Caveat]:
+        """Those that the ground knows before the flight."""
+        return [*self._header.caveats, *self._of_checks(None)]
+
+    def result(
+        self, end: End, flown_ticks: int, objectives: Iterable[dict[str, Any]]
+    ) -> list[dict[str, str]]:
+        found = [*self._header.caveats, *self._of_checks(flown_ticks), *end.caveats]
+        if flown_ticks <= self._header.first_tick:
+            found.insert(0, Caveat(code="nothing_flown", text="The run ended before its first tick."))
+        for each in objectives:
+            if each["status"] == "not reached":
+                text = f'The objective "{each["name"]}" could not be judged. {each["detail"]}.'
+                found.append(Caveat(code="objective_not_judged", text=text))
+        found += [caveat for watcher in self._watchers for caveat in watcher.caveats()]
+        return [caveat.model_dump() for caveat in dict.fromkeys(found)]

@@ -1,16 +1,19 @@
 """A scenario's checks: a statistic of one signal, over a window of time, against a limit."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import field_validator, model_validator
 
+from sailbench.astrodyn.limits import is_share_of_counts, parse_limit
 from sailbench.astrodyn.settings import KeyProblem, Nanoseconds, Table, typed, whole_ticks
-from sailbench.astrodyn.units import parse_quantity
 from sailbench.errors import BadInput, suggest
+from sailbench.icd.full_scale import full_scale_counts
 from sailbench.icd.layout import Layout
 from sailbench.icd.samples import TICK
+from sailbench.icd.vehicle import ActuatorChannel
 
 
 def find_signal(signal: str, layouts: dict[str, Layout]) -> tuple[Layout, int]:
@@ -89,30 +92,40 @@ def finite(value: float) -> float | None:
 class Check:
     remembers = ("statistics",)
 
-    def __init__(self, settings: CheckSettings, layouts: dict[str, Layout], period_ns: int) -> None:
+    def __init__(
+        self,
+        settings: CheckSettings,
+        layouts: dict[str, Layout],
+        period_ns: int,
+        actuators: Sequence[ActuatorChannel] = (),
+    ) -> None:
         self.settings, self._period_ns = settings, period_ns
+        self.name = settings.name or f"{settings.statistic} of {settings.signal}"
         try:
             self.layout, self._place = find_signal(settings.signal, layouts)
         except BadInput as error:
             raise KeyProblem("signal", str(error)) from None
         self.column = self.layout.column(self.layout.names[self._place])
+        full_scale = full_scale_counts(self.layout.name, self.column.name, actuators)
+        self.lacks_scale = full_scale is None and is_share_of_counts(settings.limit, self.column.unit)
+        """Whether the limit is a share of counts that have no known range."""
         try:
-            self.limit = parse_quantity(settings.limit, self.column.unit)
+            self.limit = parse_limit(settings.limit, self.column.unit, full_scale)
         except BadInput as error:
             raise KeyProblem("limit", str(error)) from None
         if self.limit < 0 and settings.statistic != "min":
             raise KeyProblem("limit", f"is negative, and the {settings.statistic} of a size never is")
-        self._first_tick = whole_ticks(settings.after_ns, period_ns)
+        self.first_tick = whole_ticks(settings.after_ns, period_ns)
         self._end_tick = (
             math.inf if settings.before_ns is None else whole_ticks(settings.before_ns, period_ns)
         )
-        if self._first_tick >= self._end_tick:
+        if self.first_tick >= self._end_tick:
             raise KeyProblem("before", "no tick falls between after and before; widen the window")
         self.statistics = Statistics()
 
     def take(self, rows: dict[str, np.ndarray]) -> None:
         if (block := rows.get(self.layout.name)) is not None:
-            inside = (block[:, TICK] >= self._first_tick) & (block[:, TICK] < self._end_tick)
+            inside = (block[:, TICK] >= self.first_tick) & (block[:, TICK] < self._end_tick)
             self.statistics.add(block[inside, TICK], block[inside, self._place])
 
     def result(self) -> dict[str, Any]:
@@ -127,7 +140,7 @@ class Check:
                 tick * self._period_ns / 10**9,
             )
         return {
-            "name": settings.name or f"{settings.statistic} of {settings.signal}",
+            "name": self.name,
             "signal": f"{self.layout.name}.{self.column.name}",
             "statistic": settings.statistic,
             "after_s": settings.after_ns / 10**9,
@@ -140,11 +153,16 @@ class Check:
         }
 
 
-def build_checks(tables: list[dict[str, Any]], layouts: dict[str, Layout], period_ns: int) -> list[Check]:
+def build_checks(
+    tables: list[dict[str, Any]],
+    layouts: dict[str, Layout],
+    period_ns: int,
+    actuators: Sequence[ActuatorChannel] = (),
+) -> list[Check]:
     checks = []
     for index, table in enumerate(tables):
         try:
-            checks.append(Check(CheckSettings.model_validate(table), layouts, period_ns))
+            checks.append(Check(CheckSettings.model_validate(table), layouts, period_ns, actuators))
         except KeyProblem as error:
             raise KeyProblem(f"check.{index}.{error.key}", error.problem) from None
     return checks

@@ -10,7 +10,7 @@ from sailbench.ground.operations.picture import Picture
 from sailbench.ground.operations.script import Script
 from sailbench.ground.operations.timeline import Timeline
 from sailbench.ground.timing import TimingTally
-from sailbench.ground.wording import drill_score
+from sailbench.ground.wording import counted, drill_score
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import Event
@@ -42,7 +42,7 @@ class Ground:
         self.header = header
         # A run that was stopped before it was set up has no layouts.
         tables = header.scenario.get("check", []) if header.layouts else []
-        self.checks = build_checks(tables, header.layouts, header.period_ns)
+        self.checks = build_checks(tables, header.layouts, header.period_ns, header.actuators)
         self.warnings: dict[str, dict[str, Any]] = {}
         """By code: the first of the events that are warnings or worse, and how many there were."""
         self.picture = Picture(header)
@@ -52,7 +52,7 @@ class Ground:
         if header.layouts and "drill" in header.scenario:
             names = [check.result()["name"] for check in self.checks]
             self.drills.append(Drill(header.scenario["drill"], self.picture, names))
-        self.caveats = Caveats(header)
+        self.caveats = Caveats(header, self.checks, self.picture)
         self._early: list[Note] = []
         self.cycles = self.recorded = 0
         self.digest, self.error, self.timing = Digest(), Statistics(), TimingTally()
@@ -76,7 +76,6 @@ class Ground:
                 self._warn(
                     note.tick, "warning", "command_rejected", f"Command {note.id} was rejected: {note.reason}"
                 )
-        self.caveats.take(batch)
         self._rehearse(batch)
 
     def _warn(self, tick: int, severity: str, code: str, text: str) -> None:
@@ -91,6 +90,7 @@ class Ground:
         self.picture.take(batch)
         self.script.take(batch)
         self.timeline.take(batch)
+        self.caveats.take(batch)
         for drill in self.drills:
             drill.take(batch)
 
@@ -98,14 +98,29 @@ class Ground:
         """Whether an instructor or a test finished the flight before its duration."""
         return end.outcome == "completed" and self.cycles < self.header.cycles
 
+    def _unknown(self, end: End) -> list[str]:
+        """The summary's figures that nothing measured. Each is a number even so, as readers expect."""
+        unknown = []
+        if end.sent is None:
+            unknown += ["messages.sent", "messages.lost", "messages.rejected"]
+            unknown += [] if end.wall_seconds else ["wall_seconds"]
+        if not self.timing.ticks:
+            unknown += [f"timing.{name}" for name in self.timing.result()]
+        return unknown
+
     def summary(self, end: End) -> Summary:
         header, checks = self.header, [check.result() for check in self.checks]
         failed = [check["name"] for check in checks if check["status"] == "fail"]
         debrief = self.drills[0].result(checks) if self.drills else None
         if debrief and debrief["score"] < debrief["pass_mark"]:
             failed.append(f"the drill {drill_score(debrief)}")
+        caveats = self.caveats.result(end, self.cycles, debrief["objectives"] if debrief else ())
+        if caveats and header.strict:
+            failed.append(f"{counted(len(caveats), 'caveat')} in a strict run")
         remarks = [f"Failed: {'; '.join(failed)}."] if failed else []
-        if self.ended_early(end):
+        if self.cycles <= header.first_tick:
+            failed = remarks = ["Nothing was flown: the run was ended before its first tick."]
+        elif self.ended_early(end):
             remarks.append(f"Ended early, after {self.cycles:,} of {header.cycles:,} ticks.")
         sent = self.recorded if end.sent is None else end.sent
         if end.outcome == "aborted":
@@ -128,7 +143,7 @@ class Ground:
                 for name in ("final", "max", "rms")
             },
             "checks": checks,
-            "caveats": self.caveats.result(end),
+            "caveats": caveats,
             "warnings": sorted(
                 map(dict, self.warnings.values()), key=lambda each: (each["time_s"], each["code"])
             ),
@@ -139,6 +154,8 @@ class Ground:
                 "lost": sent - self.recorded,
                 "rejected": end.rejected,
             },
+            "unknown": self._unknown(end),
+            "strict": header.strict,
             "frame": header.frame,
             "length_unit": header.length_unit,
             "flight_software": header.pilot,

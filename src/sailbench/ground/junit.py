@@ -1,4 +1,7 @@
-"""Runs as JUnit XML: a suite for each run, with a case for the flight, each check and a drill's score."""
+"""Runs as JUnit XML: a suite for each run, with a case for the flight, each check and a drill's score.
+
+It loads no numerical library, since the launcher uses it before a run.
+"""
 
 import re
 from collections.abc import Iterable
@@ -7,10 +10,10 @@ from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from sailbench.astrodyn.units import format_time
-from sailbench.ground.core import Summary
 from sailbench.ground.folder import write_whole, writing
-from sailbench.ground.wording import check_rule, drill_score, quantity
+from sailbench.ground.wording import check_rule, counted, drill_score, quantity
 
+Summary = dict[str, Any]
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _TALLIES = {"tests": "testcase", "failures": "failure", "errors": "error", "skipped": "skipped"}
 
@@ -34,7 +37,7 @@ def _add_flight(suite: Element, summary: Summary) -> None:
 def _add_check(suite: Element, check: dict[str, Any], length_unit: str) -> None:
     rule = f"{check['signal']}: limit {check_rule(check, length_unit)}"
     if check["status"] == "not reached":
-        _add_case(suite, check["name"], "skipped", f"{rule}; the run ended before its window")
+        _add_case(suite, check["name"], "skipped", f"{rule}; it was never evaluated")
         return
     worst = quantity(check["worst"], check["unit"], length_unit)
     text = f"{rule}; it was {worst} at {format_time(check['time_s'])}"
@@ -47,13 +50,24 @@ def _add_drill(suite: Element, drill: dict[str, Any]) -> None:
     _add_case(suite, "drill", "failure" if drill["score"] < drill["pass_mark"] else None, "\n".join(lines))
 
 
+def _add_caveats(suite: Element, caveats: list[dict[str, str]], strict: bool) -> None:
+    """They are the suite's output, and a case that fails if the run is strict."""
+    text = "\n".join(f"caveat: {each['text']} [{each['code']}]" for each in caveats)
+    if strict:
+        _add_case(suite, "caveats", "failure", f"{counted(len(caveats), 'caveat')} under --strict\n{text}")
+    SubElement(suite, "system-out").text = text
+
+
 def _tally(element: Element, seconds: float) -> None:
     element.attrib |= {name: str(len(element.findall(f".//{tag}"))) for name, tag in _TALLIES.items()}
     element.set("time", f"{seconds:.3f}")
 
 
-def write_junit(path: Path, runs: Iterable[tuple[str, Summary]]) -> None:
-    """Write a suite for each pair of a name and a run's summary. Raises `BenchFailure` if it cannot."""
+def write_junit(path: Path, runs: Iterable[tuple[str, Summary]], strict: bool = False) -> None:
+    """Write a suite for each pair of a name and a run's summary. Raises `BenchFailure` if it cannot.
+
+    With `strict`, or in a run that was flown strictly, a caveat is a failure.
+    """
     root, seconds = Element("testsuites", name="sailbench"), 0.0
     for name, summary in runs:
         suite = SubElement(root, "testsuite", name=name)
@@ -61,13 +75,30 @@ def write_junit(path: Path, runs: Iterable[tuple[str, Summary]]) -> None:
         for key in ("scenario", "seed", "flight_software", "digest", "sailbench", "command"):
             if key in summary:
                 SubElement(properties, "property", name=key, value=str(summary[key]))
+        for caveat in (caveats := summary.get("caveats", [])):
+            SubElement(properties, "property", name=f"caveat.{caveat['code']}", value=caveat["text"])
         _add_flight(suite, summary)
         for check in summary["checks"]:
             _add_check(suite, check, summary["length_unit"])
         if "drill" in summary:
             _add_drill(suite, summary["drill"])
+        if caveats:
+            _add_caveats(suite, caveats, strict or summary.get("strict", False))
         _tally(suite, summary["wall_seconds"])
         seconds += summary["wall_seconds"]
+    _write(path, root, seconds)
+
+
+def write_junit_error(path: Path, name: str, reason: str) -> None:
+    """For a command that has no run to show: one case, which is an error. Raises `BenchFailure`."""
+    root = Element("testsuites", name="sailbench")
+    suite = SubElement(root, "testsuite", name=name)
+    _add_case(suite, "flight", "error", reason)
+    _tally(suite, 0.0)
+    _write(path, root, 0.0)
+
+
+def _write(path: Path, root: Element, seconds: float) -> None:
     _tally(root, seconds)
     del root.attrib["skipped"]  # the schema that CI servers use has it only on a suite
     indent(root)

@@ -41,6 +41,11 @@ class TimingTally:
         self.misses = self.stalls = 0
         self.lateness, self.round_trip = Percentiles(), Percentiles()
 
+    @property
+    def ticks(self) -> int:
+        """How many were timed: only those that were paced."""
+        return int(self.lateness.counts.sum())
+
     def add(self, rows: np.ndarray) -> None:
         self.lateness.add(rows[:, TIMING.index("lateness_us")])
         self.round_trip.add(rows[:, TIMING.index("round_trip_us")])

@@ -1,18 +1,30 @@
 """A summary's figures in words, shared by the terminal, the report and the console."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 from sailbench.astrodyn.units import convert, format_time
 
 _POWER = re.compile(r"(?<=[^\W\d])(?:\^|\*\*)?(-?\d+)")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+NO_CHECKS = "The scenario has no checks, so the verdict says only that the spacecraft was not lost."
 
 
 def number(value: float | None) -> str:
     if value is None:
         return "–"
     return f"{value:,.0f}" if 999.5 <= abs(value) < 1e12 else f"{value:.3g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def verdict_words(summary: Mapping[str, Any]) -> str:
+    """Such as "PASS" or "PASS with 2 caveats"."""
+    count = len(summary.get("caveats", ()))
+    return str(summary["verdict"]).upper() + (f" with {counted(count, 'caveat')}" if count else "")
 
 
 def display_unit(unit: str, length_unit: str = "km") -> str:
@@ -54,6 +66,10 @@ def check_rule(check: dict[str, Any], length_unit: str) -> str:
     if check["before_s"] is not None:
         words.append(f"before {format_time(check['before_s'])}")
     return " ".join(words)
+
+
+def passed_unchecked(summary: Mapping[str, Any]) -> bool:
+    return summary["verdict"] == "pass" and not summary["checks"] and "drill" not in summary
 
 
 def drill_score(debrief: dict[str, Any]) -> str:

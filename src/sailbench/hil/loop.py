@@ -20,7 +20,7 @@ from sailbench.hil.scenario import Scenario
 from sailbench.hil.wiring import end_of_flight, header_for, welcome_for
 from sailbench.icd.exchange import Batch, Pilot, ready_from
 from sailbench.icd.memory import save
-from sailbench.icd.session import Failure, Welcome
+from sailbench.icd.session import Caveat, Failure, Welcome
 from sailbench.plant.core import Plant
 
 _UNPACED = Pace()
@@ -37,13 +37,14 @@ class Loop:
         pace: Pace = _UNPACED,
         resume: Checkpoint | None = None,
         save_at: Sequence[int] = (),
+        strict: bool = False,
     ) -> None:
         self.plant = Plant(scenario.settings)
         self.welcome = welcome_for(scenario, self.plant, pace)
         self.pilot = make_pilot(self.welcome)
         ready = self._ready = ready_from(self.pilot, resume.snapshot.fsw if resume else None)
         check_pilot(ready, resume, bool(save_at))
-        self.header = header_for(scenario, self.plant, ready, pace)
+        self.header = header_for(scenario, self.plant, ready, pace).model_copy(update={"strict": strict})
         if resume is not None:
             resume_plant(self.plant, resume)
             self.header = resumed_header(self.header, resume)
@@ -55,6 +56,10 @@ class Loop:
         """Set it, from an observer or a signal handler, to abort the flight."""
         self._pacer = Pacer(self.header.period_ns, pace.speed) if pace.speed else None
         self._wall_seconds = 0.0
+
+    def foreseen_caveats(self) -> list[Caveat]:
+        """Those that are certain before the flight."""
+        return [*self.station.ground.caveats.foreseen(), *self.plant.desk.watch.caveats()]
 
     def flush(self) -> None:
         batch = self.plant.log.drain()
@@ -106,7 +111,9 @@ class Loop:
             self.flush()
         except SailbenchError as error:
             self.failure = self.failure or Failure.of(error)
-        return self.station.finish(end_of_flight(self.plant, self.failure, self._wall_seconds))
+        end = end_of_flight(self.plant, self.failure, self._wall_seconds)
+        caveats = self.plant.desk.watch.caveats(self.plant.tick)
+        return self.station.finish(end.model_copy(update={"caveats": caveats}))
 
     def fly(self) -> Summary:
         try:

@@ -1,5 +1,6 @@
 """The pytest plugin. Every suite loads it, so it imports nothing more until a test asks for `bench`."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -7,6 +8,8 @@ import pytest
 
 if TYPE_CHECKING:
     from sailbench.hil.scripting.bench import Bench
+
+_MOST_CAVEATS_SHOWN = 10
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -18,6 +21,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--sailbench-update", action="store_true", help="write the golden runs that are missing or differ")
     add("--sailbench-runs", metavar="DIR", default="runs", help="where failed tests' runs are kept (runs)")
     add("--sailbench-timeout", metavar="TIME", help="how long flight software may take over a tick (5 s)")
+    add("--sailbench-strict", action="store_true", help="fail a test whose flight has a caveat")
 
 
 def pytest_configure(config: pytest.Config) -> None:
@@ -25,6 +29,24 @@ def pytest_configure(config: pytest.Config) -> None:
         "markers",
         "sailbench(scenario, changes, seed, duration, controller): what the bench fixture flies",
     )
+
+
+def pytest_terminal_summary(terminalreporter: "pytest.TerminalReporter") -> None:
+    """The caveats of every test's flight, the commonest first."""
+    tests = Counter(
+        text
+        for reports in terminalreporter.stats.values()
+        for report in reports
+        if getattr(report, "when", None) == "teardown"
+        for name, text in getattr(report, "user_properties", ())
+        if name == "sailbench_caveat"
+    )
+    if tests:
+        terminalreporter.section("sailbench caveats", yellow=True)
+        for text, count in tests.most_common(_MOST_CAVEATS_SHOWN):
+            terminalreporter.line(f"{count} test{'' if count == 1 else 's'}: {text}")
+        if len(tests) > _MOST_CAVEATS_SHOWN:
+            terminalreporter.line(f"and {len(tests) - _MOST_CAVEATS_SHOWN} more, which --junitxml lists")
 
 
 @pytest.fixture

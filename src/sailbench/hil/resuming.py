@@ -81,9 +81,25 @@ def load_flight(
     return scenario, checkpoint
 
 
+def _plant_state(checkpoint: Checkpoint) -> dict[str, Any]:
+    """If the plant saved no watch on its script, the ground's history says what became of each command."""
+    state = checkpoint.snapshot.plant
+    if "watch" in state["desk"]:
+        return state
+    unfinished = {
+        str(each["id"]): each["reason"]
+        for each in checkpoint.ground["picture"]["commands"]
+        if each["scripted"] and each["stage"] != "completed"
+    }
+    for word in state["desk"]["radio"]["falling"]:
+        if word["stage"] == "completed":
+            unfinished.pop(str(word["id"]), None)
+    return state | {"desk": state["desk"] | {"watch": {"unfinished": unfinished, "refused_clears": []}}}
+
+
 def resume_plant(plant: Plant, checkpoint: Checkpoint) -> None:
     try:
-        restore(plant, checkpoint.snapshot.plant)
+        restore(plant, _plant_state(checkpoint))
     except MALFORMED as error:
         raise BadInput(f"the checkpoint does not fit this scenario's plant ({error})") from None
     plant.log.sent, plant.log.notes = 0, []

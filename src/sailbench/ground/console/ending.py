@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from sailbench.ground.wording import check_rule, quantity
+from sailbench.ground.wording import check_rule, quantity, verdict_words
 
 
 def ending_of(summary: Mapping[str, Any], report: Path) -> dict[str, Any]:
@@ -20,6 +20,8 @@ def ending_of(summary: Mapping[str, Any], report: Path) -> dict[str, Any]:
     ]
     return {
         "verdict": summary["verdict"],
+        "title": verdict_words(summary),
+        "caveats": summary.get("caveats", []),
         "reason": summary["reason"],
         "checks": checks,
         "drill": summary.get("drill"),

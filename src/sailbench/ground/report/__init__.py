@@ -17,6 +17,7 @@ from sailbench.ground.folder import RECORDING, REPORT, SUMMARY, json_text, recor
 from sailbench.ground.recording.reader import Recording
 from sailbench.ground.report.html import Html, section, write_page
 from sailbench.ground.report.view import RunView
+from sailbench.ground.wording import verdict_words
 from sailbench.icd.maps import MALFORMED
 from sailbench.icd.session import End
 
@@ -43,8 +44,9 @@ def _aborted_end(summary_path: Path) -> End | None:
                 reason=summary["reason"],
                 status=summary["exit_status"],
                 wall_seconds=summary["wall_seconds"],
-                sent=summary["messages"]["sent"],
+                sent=None if "messages.sent" in summary.get("unknown", ()) else summary["messages"]["sent"],
                 rejected=summary["messages"]["rejected"],
+                caveats=summary.get("caveats", ()),
             )
     return None
 
@@ -67,7 +69,7 @@ def write_report(run: Path, reason_if_cut: str = "", plant_end: End | None = Non
     if in_run_folder and not summary_path.exists():
         write_whole(summary_path, json_text(view.summary))
     report = path.with_name(REPORT) if in_run_folder else path.with_suffix(".html")
-    write_page(report, f"{view.summary['verdict'].upper()} {view.header.name}", *_sections(view))
+    write_page(report, f"{verdict_words(view.summary)} {view.header.name}", *_sections(view))
     return report, view.summary
 
 

@@ -61,6 +61,13 @@ def masthead(verdict: str, title: str, lead: str, reason: str, *children: object
     return tag("header", tag("h1", signed, " ", title), *lines, *children, css=verdict)
 
 
+def caveat_list(caveats: Sequence[dict[str, str]]) -> Html:
+    """What a verdict did not test, for the top of its page."""
+    items = [tag("li", each["text"], " ", tag("code", each["code"])) for each in caveats]
+    heading = tag("h3", "▲ Caveats: what this verdict does not cover")
+    return tag("div", heading, tag("ul", *items), css="caveats") if items else Html("")
+
+
 def provenance(title: str, rows: Iterable[tuple[str, object]], scenario: dict[str, Any]) -> Html:
     """The foot of a page: what was flown, and its scenario folded away."""
     folded = tag("details", tag("summary", "scenario.toml"), tag("pre", tomli_w.dumps(scenario)))

@@ -18,6 +18,7 @@ import typer
 
 from sailbench import __version__
 from sailbench.errors import as_failure
+from sailbench.hil.cli._outputs import guarding_junit, outlive_readers
 
 _QUICK_TO_START = ("run", "plant", "fsw", "ground", "bridge")  # for these, no other command is loaded
 _SPELLINGS = {
@@ -76,14 +77,21 @@ def invoke(arguments: Sequence[str]) -> NoReturn:
     log, handler = logging.getLogger("sailbench"), logging.StreamHandler()
     log.addHandler(handler)
     log.setLevel(logging.INFO)
-    try:
-        build_app("".join(arguments[:1]))(arguments, prog_name="sailbench")
-    except (Exception, KeyboardInterrupt) as error:
-        failure = as_failure(error)
-        print(f"error: {failure}", file=sys.stderr)
-        sys.exit(failure.exit_status)
-    finally:
-        log.removeHandler(handler)
+    with guarding_junit(arguments) as explain:
+        try:
+            build_app("".join(arguments[:1]))(arguments, prog_name="sailbench")
+        except SystemExit as ended:
+            if ended.code:  # the parser exits while it handles its own error, which can word itself
+                word = getattr(ended.__context__, "format_message", None)
+                explain(word() if word else f"The command ended with status {ended.code}.")
+            raise
+        except (Exception, KeyboardInterrupt) as error:
+            failure = as_failure(error)
+            explain(str(failure))
+            print(f"error: {failure}", file=sys.stderr)
+            sys.exit(failure.exit_status)
+        finally:
+            log.removeHandler(handler)
     sys.exit(0)
 
 
@@ -91,6 +99,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny, and its idle threads spin
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # it reads every package's metadata for them
     gc.set_threshold(100_000)  # imports make a great many objects and little garbage
+    outlive_readers()
     codecs.register_error("in_ascii", _in_ascii)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

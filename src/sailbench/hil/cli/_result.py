@@ -8,7 +8,7 @@ from typing import Any
 
 from sailbench.astrodyn.units import format_time
 from sailbench.ground.folder import REPORT, json_text
-from sailbench.ground.wording import check_rule, number, quantity
+from sailbench.ground.wording import NO_CHECKS, check_rule, counted, number, passed_unchecked, quantity
 
 
 @contextmanager
@@ -47,6 +47,10 @@ def result_lines(folder: Path, summary: dict[str, Any]) -> list[str]:
     flown = f"{format_time(summary['sim_seconds'])} in {summary['cycles']:,} ticks"
     wall = f"{number(summary['wall_seconds'])} s of wall time"
     lines = [f"{summary['verdict'].upper()}  {summary['scenario']}: {flown}, {wall}"]
+    if caveats := summary.get("caveats", ()):
+        lines[0] += f", {counted(len(caveats), 'caveat')}"
+    if passed_unchecked(summary):
+        lines.append(f"  {NO_CHECKS}")
     if summary["reason"] and summary["verdict"] != "aborted":
         lines.append(f"  {summary['reason']}")
     for check in summary["checks"]:
@@ -63,7 +67,8 @@ def result_lines(folder: Path, summary: dict[str, Any]) -> list[str]:
             lines.append(
                 f"  {warning['severity']} at {format_time(warning['time_s'])}: {warning['text']}{more}"
             )
-    if timing["speed"]:
+    lines += [f"  caveat: {caveat['text']}" for caveat in caveats]
+    if timing["speed"] and "timing.lateness_us" not in summary.get("unknown", ()):
         lateness = quantity(timing["lateness_us"]["p99"], "us")
         lines.append(f"  {timing['deadline_misses']:,} deadline misses; p99 lateness {lateness}")
     return [*lines, f"report: {folder / REPORT}" if (folder / REPORT).exists() else f"run: {folder}"]

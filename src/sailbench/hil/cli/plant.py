@@ -26,6 +26,9 @@ def plant(
     keys: option.Keys = None,
     timeout: option.Timeout = DEFAULT_TIMEOUT_S,
     wait: option.Wait = option.DEFAULT_WAIT_S,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Have the ground fail a run with a caveat.")
+    ] = False,
 ) -> None:
     """Run the plant alone. It holds the scenario, and briefs the other two."""
     process = Process("plant")
@@ -41,12 +44,10 @@ def plant(
             from sailbench.hil.resuming import load_flight, save_ticks
             from sailbench.hil.roles.hub import Hub
             from sailbench.hil.roles.plant import PlantRole
-            from sailbench.hil.wiring import warn_of_idle_checks
 
             loaded, checkpoint = load_flight(scenario, changes or (), seed, duration, resume)
             pace, ticks = Pace(speed, free_run), save_ticks(loaded, save_at or ())
-            warn_of_idle_checks(loaded, pace)
-            role = PlantRole(process, Hub(listener, timeout), loaded, pace, paused, checkpoint, ticks)
+            role = PlantRole(process, Hub(listener, timeout), loaded, pace, paused, checkpoint, ticks, strict)
             return await role.run(wait)
 
     process.run(main)

@@ -40,6 +40,7 @@ def run(
     save_at: option.SaveAt = None,
     junit: option.JUnit = None,
     timeout: option.Timeout = DEFAULT_TIMEOUT_S,
+    strict: option.Strict = False,
 ) -> None:
     """Fly a scenario as three processes in lockstep, and write its report."""
     request = Request(
@@ -61,14 +62,17 @@ def run(
         console_address=console_address,
         paused=paused,
         publish=publish,
+        strict=strict,
     )
     with progress_bar(Path(scenario).stem) as progress:
         folder, summary = fly(request, progress)
-    print_result(folder, summary, as_json)
-    if junit is not None:
-        from sailbench.ground.junit import write_junit
+    try:
+        if junit is not None:
+            from sailbench.ground.junit import write_junit
 
-        write_junit(junit, [(summary["scenario"], summary)])
+            write_junit(junit, [(summary["scenario"], summary)])
+    finally:
+        print_result(folder, summary, as_json)
     raise typer.Exit(summary["exit_status"])
 
 

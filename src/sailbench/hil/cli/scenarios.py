@@ -6,8 +6,9 @@ import sys
 import typer
 
 from sailbench.astrodyn.units import format_time
+from sailbench.ground.wording import counted
 from sailbench.hil.catalogue import describe_built_in, scenario_text
-from sailbench.hil.cli._options import AsJson, Changes, ScenarioName
+from sailbench.hil.cli._options import AsJson, Changes, Duration, ScenarioName, Speed, Strict
 
 
 def list_scenarios(as_json: AsJson = False) -> None:
@@ -23,25 +24,34 @@ def show(scenario: ScenarioName) -> None:
     sys.stdout.buffer.write(scenario_text(scenario).encode())
 
 
-def validate(scenario: ScenarioName, changes: Changes = None) -> None:
-    """Check a scenario, its reference and its law, without flying."""
+def validate(
+    scenario: ScenarioName,
+    changes: Changes = None,
+    duration: Duration = None,
+    speed: Speed = None,
+    strict: Strict = False,
+) -> None:
+    """Check a scenario, its reference and its law, and list the caveats that are known without flying."""
     from sailbench.fsw.core import FlightSoftware
     from sailbench.hil.loop import Loop
+    from sailbench.hil.pacing import Pace
     from sailbench.hil.scenario import load_scenario
 
-    loaded = load_scenario(scenario, changes or ())
-    loop, settings = Loop(loaded), loaded.settings
+    loaded = load_scenario(scenario, changes or (), duration=duration)
+    loop, settings = Loop(loaded, pace=Pace(speed)), loaded.settings
     assert isinstance(loop.pilot, FlightSoftware)
-    warnings = list(loop.pilot.law.warnings)
-    for index, check in enumerate(settings.check):
-        if settings.ticks(check.after_ns) >= settings.cycles:
-            warnings.append(f"check.{index}.after: the flight ends before this check begins")
-    for warning in warnings:
+    caveats = loop.foreseen_caveats()
+    for warning in loop.pilot.law.warnings:
         print(f"warning: {warning}", file=sys.stderr)
+    for caveat in caveats:
+        print(f"caveat: {caveat.text}", file=sys.stderr)
     print(
         f"{scenario} is valid: {format_time(settings.duration_s)} in {settings.cycles:,} ticks of "
         f"{format_time(settings.period_s)}, law {settings.fsw.law}, {len(settings.check)} checks"
+        + (f", {counted(len(caveats), 'caveat')}" if caveats else "")
     )
+    if caveats and strict:
+        raise typer.Exit(1)
 
 
 def register(app: typer.Typer) -> None:

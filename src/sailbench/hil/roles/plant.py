@@ -38,7 +38,9 @@ class PlantRole:
         paused: bool = False,
         resume: Checkpoint | None = None,
         save_at: Sequence[int] = (),
+        strict: bool = False,
     ) -> None:
+        self._strict = strict
         self._resume, self._save_at = resume, set(save_at)
         self._save_asked = self._finish_asked = False
         self._saves_by_tick: Counter[int] = Counter()
@@ -70,6 +72,8 @@ class PlantRole:
             raise
         finally:
             end = end_of_flight(self._built, failure, self._wall_seconds, self._hub.listener.rejected)
+            if self._built is not None:
+                end = end.model_copy(update={"caveats": self._built.desk.watch.caveats(self._built.tick)})
             self._process.tell(end=end.model_dump())  # in case the ground has not lived to hear it
             for peer in self._hub.peers.values():
                 self._hub.send(peer, end.to_map())
@@ -180,7 +184,7 @@ class PlantRole:
         ready = await self._set_up("fsw", welcome.to_map(), give_up_s)
         check_pilot(ready, resume, bool(self._save_at))
         self._telemetry_columns = len(ready.telemetry)
-        header = header_for(scenario, self._plant, ready, pace)
+        header = header_for(scenario, self._plant, ready, pace).model_copy(update={"strict": self._strict})
         if resume is not None:
             header = resumed_header(header, resume)
         self._ask_for_a_core()

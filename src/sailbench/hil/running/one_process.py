@@ -12,7 +12,7 @@ from sailbench.hil.pilots import pilot_maker, prints_to_stderr
 from sailbench.hil.resuming import load_flight, save_ticks
 from sailbench.hil.running.request import Progress, Request
 from sailbench.hil.scenario import Scenario
-from sailbench.hil.wiring import end_of_flight, header_for, warn_of_idle_checks
+from sailbench.hil.wiring import end_of_flight, header_for
 from sailbench.icd.session import Failure, Ready
 from sailbench.system import on_stop_signal
 
@@ -30,11 +30,10 @@ def leave_unflown(scenario: Scenario, request: Request, folder: Path, cause: Bas
 def fly(request: Request, progress: Progress) -> tuple[Path, Summary]:
     scenario, checkpoint = load(request)
     save_at = save_ticks(scenario, request.save_at)
-    warn_of_idle_checks(scenario, request.pace)
     with new_folder(request.out, scenario.settings.name) as folder, prints_to_stderr():
         try:
             make_pilot = pilot_maker(request.controller, request.timeout_s)
-            loop = Loop(scenario, folder, make_pilot, request.pace, checkpoint, save_at)
+            loop = Loop(scenario, folder, make_pilot, request.pace, checkpoint, save_at, request.strict)
         except KeyboardInterrupt as interrupt:
             if (folder / RECORDING).exists():
                 raise

@@ -39,6 +39,7 @@ class Request:
     console_address: str | None = None
     paused: bool = False
     publish: str | None = None
+    strict: bool = False
 
     def __post_init__(self) -> None:
         for name in ("board", "controller", "publish"):

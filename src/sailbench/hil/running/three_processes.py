@@ -56,6 +56,7 @@ def _commands(request: Request) -> Commands:
         *(f"--save-at={time}" for time in request.save_at),
         *_flags(seed=request.seed, duration=request.duration, resume=request.resume),
         *_flags(speed=request.pace.speed, free_run=request.pace.free_run, paused=request.paused),
+        *_flags(strict=request.strict),
     ]
     pilot = ["bridge", request.board] if request.board else ["fsw"]
     pilot += _flags(baud=request.baud, controller=request.controller)

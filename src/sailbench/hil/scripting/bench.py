@@ -50,6 +50,7 @@ class Bench:
         processes: Literal[1, 3] = 1,
         out: str | os.PathLike[str] | None = None,
         timeout_s: float = DEFAULT_TIMEOUT_S,
+        strict: bool = False,
     ) -> None:
         loaded = (scenario if isinstance(scenario, Scenario) else Scenario(scenario))._loaded
         if processes not in (1, 3):
@@ -65,10 +66,10 @@ class Bench:
             self._folder = folder.absolute()
             if processes == 3:
                 spec = None if controller is None else spec_of(controller)
-                rig = ThreeProcesses(loaded, self._folder, spec, timeout_s)
+                rig = ThreeProcesses(loaded, self._folder, spec, timeout_s, strict)
             else:
                 make_pilot = stack.enter_context(open_pilot(controller, board, baud, timeout_s))
-                rig = OneProcess(loaded, self._folder, make_pilot)
+                rig = OneProcess(loaded, self._folder, make_pilot, strict)
             if self._writes_report:
                 stack.callback(ensure_report, self._folder)
             self._flight = Flight(rig, stack.pop_all().close)
@@ -106,7 +107,7 @@ class Bench:
 
     def value(self, signal: str, unit: str | None = None) -> float:
         """A signal at the last tick flown, in its own unit or in `unit`."""
-        found = Signal(signal, self._header.layouts)
+        found = Signal(signal, self._header.layouts, self._header.actuators)
         value = float(self._flight.last_row(found)[found.place])
         return value if unit is None else found.converted(value, unit)
 
@@ -127,7 +128,7 @@ class Bench:
         Returns its last value, in its own unit.
         """
         __tracebackhide__ = True
-        found = Signal(signal, self._header.layouts)
+        found = Signal(signal, self._header.layouts, self._header.actuators)
         limit = Limit(found, below=below, above=above, near=near, tolerance=tolerance, equals=equals)
         waiting, holding = self._flight.ticks(within), self._flight.ticks(throughout)
         if self.tick == 0:  # there is no sample yet
@@ -257,6 +258,7 @@ def run(
     processes: Literal[1, 3] = 1,
     out: str | os.PathLike[str] | None = None,
     timeout_s: float = DEFAULT_TIMEOUT_S,
+    strict: bool = False,
 ) -> Run:
     """Fly a whole scenario. A failed check or a lost spacecraft is in the verdict, and raises nothing."""
     with Bench(
@@ -267,6 +269,7 @@ def run(
         processes=processes,
         out=out,
         timeout_s=timeout_s,
+        strict=strict,
     ) as bench:
         bench._flight.fly(bench._flight.ticks(None))
         return bench.finish()

@@ -13,6 +13,7 @@ import typer
 from sailbench.errors import BadInput, SailbenchError, suggest
 from sailbench.ground.folder import RECORDING, REPORT, claim_folder, writing
 from sailbench.ground.report import ensure_report
+from sailbench.ground.wording import counted
 from sailbench.hil.cli._options import wall_seconds
 from sailbench.hil.loading import ControllerName
 from sailbench.hil.scripting.bench import Bench
@@ -90,10 +91,16 @@ def _open(request: pytest.FixtureRequest, folder: Path) -> Bench:
         processes=option.sailbench_processes if option.sailbench_board is None else 1,
         out=folder,
         timeout_s=_timeout_s(option.sailbench_timeout),
+        strict=option.sailbench_strict,
     )
     default = Path("golden", request.path.stem, f"{_file_name(request)}.mcap")
     bench._golden = Golden(request.path.parent, default, option.sailbench_update)
     return bench
+
+
+def _caveats(bench: Bench) -> list[str]:
+    """It ends the flight."""
+    return [caveat["text"] for caveat in bench._flight.close()["caveats"]]
 
 
 class _Keeper:
@@ -119,11 +126,19 @@ class _Keeper:
         pages = [page.name for page in (folder / "diff.html", folder / REPORT) if page.exists()]
         return f"The run is kept in {folder}: see {' and '.join(pages or [RECORDING])}"
 
+    def _judge(self, report: pytest.TestReport) -> None:
+        """Under --sailbench-strict, end the flight of a test that passed, and fail the test for a caveat."""
+        if self._request.config.option.sailbench_strict and (caveats := _caveats(self._bench)):
+            heading = f"sailbench: {counted(len(caveats), 'caveat')} under --sailbench-strict"
+            report.outcome, report.longrepr = "failed", "\n  ".join([heading, *caveats])
+
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_makereport(
         self, item: pytest.Item
     ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
         report = yield
+        if item is self._request.node and report.when == "call" and report.passed:
+            self._judge(report)
         if item is self._request.node and report.failed and not self._kept:
             where = self._keep()
             if hasattr(report.longrepr, "addsection"):
@@ -145,5 +160,6 @@ def bench_for(request: pytest.FixtureRequest, folders: pytest.TempPathFactory) -
     try:
         with bench:
             yield bench
+        request.node.user_properties += [("sailbench_caveat", text) for text in _caveats(bench)]
     finally:
         request.config.pluginmanager.unregister(keeper)

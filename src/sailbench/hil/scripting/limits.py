@@ -1,17 +1,21 @@
 """What a test expects of a signal, and how a miss is worded."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from sailbench.astrodyn.limits import is_share_of_counts, parse_limit
 from sailbench.astrodyn.text import plain_text
 from sailbench.astrodyn.units import convert, parse_unit, unit_of
 from sailbench.errors import BadInput, suggest
 from sailbench.ground.checks import find_signal
 from sailbench.ground.comparison.rules import in_unit
 from sailbench.ground.wording import pretty_unit
+from sailbench.icd.full_scale import full_scale_counts
 from sailbench.icd.layout import Layout
 from sailbench.icd.samples import MODES
+from sailbench.icd.vehicle import ActuatorChannel
 
 Quantity = str | float
 
@@ -23,7 +27,9 @@ class ExpectationFailed(AssertionError):
 class Signal:
     """A column of a channel. A bare name is in the truth, or else in the first channel that has it."""
 
-    def __init__(self, name: str, layouts: dict[str, Layout]) -> None:
+    def __init__(
+        self, name: str, layouts: dict[str, Layout], actuators: Sequence[ActuatorChannel] = ()
+    ) -> None:
         if "." not in name:
             holders = [channel for channel, layout in layouts.items() if name in layout.names]
             if not holders:
@@ -33,6 +39,7 @@ class Signal:
         layout, self.place = find_signal(name, layouts)
         self.name, self.channel = name, layout.name
         self.unit = layout.column(layout.names[self.place]).unit
+        self._full_scale = full_scale_counts(layout.name, layout.names[self.place], actuators)
         self._is_mode = name == "telemetry.flight_mode"
 
     def read(self, key: str, value: Quantity) -> float:
@@ -41,13 +48,22 @@ class Signal:
                 raise BadInput(f'"{value}" is not a mode; {suggest(value, MODES)}')
             return MODES.index(value)
         try:
+            if is_share_of_counts(value, self.unit):
+                return parse_limit(value, self.unit, self._known_scale())
             return in_unit(value, self.unit)
         except BadInput as error:
             raise BadInput(f"{self.name}, {key}: {error}") from None
 
+    def _known_scale(self) -> int:
+        if not self._full_scale:
+            raise BadInput(f"{self.name} has no known range, so a share of it means nothing; use counts")
+        return self._full_scale
+
     def converted(self, value: float, unit: str) -> float:
         if parse_unit(plain_text(unit)).powers != parse_unit(self.unit).powers:
             raise BadInput(f'{self.name} is in "{self.unit}", which does not convert to "{unit}"')
+        if is_share_of_counts(f"1 {unit}", self.unit):
+            value /= self._known_scale()
         return convert(value, self.unit, plain_text(unit))
 
     def words(self, value: float, like: Quantity = 0.0) -> str:

@@ -59,8 +59,10 @@ class Rig(Protocol):
 
 
 class OneProcess:
-    def __init__(self, scenario: Scenario, folder: Path, make_pilot: PilotMaker) -> None:
-        self._loop = Loop(scenario, folder, make_pilot)
+    def __init__(
+        self, scenario: Scenario, folder: Path, make_pilot: PilotMaker, strict: bool = False
+    ) -> None:
+        self._loop = Loop(scenario, folder, make_pilot, strict=strict)
         self.header: Header = self._loop.header
         self.observers = self._loop.observers
         self.station = self._loop.station = GatheringStation(self._loop.station)
@@ -105,7 +107,9 @@ class ThreeProcesses:
     header: Header
     station: GatheringStation
 
-    def __init__(self, scenario: Scenario, folder: Path, controller: str | None, timeout_s: float) -> None:
+    def __init__(
+        self, scenario: Scenario, folder: Path, controller: str | None, timeout_s: float, strict: bool = False
+    ) -> None:
         self.observers: list[Observer] = []
         self._folder, self._timeout_s = folder, timeout_s
         self._process = Process("ground")
@@ -120,7 +124,7 @@ class ThreeProcesses:
             path = Path(scratch, SCENARIO)
             path.write_text(tomli_w.dumps(scenario.resolved), "utf-8")
             commands = Commands(
-                ["plant", str(path), "--paused"],
+                ["plant", str(path), "--paused", *(["--strict"] if strict else [])],
                 [["fsw", *([f"--controller={controller}"] if controller else [])]],
                 timeout_s=timeout_s,
                 env={"PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)},

@@ -16,6 +16,7 @@ from sailbench.ground.station import end_of, ground_of
 from sailbench.icd.layout import times_s
 from sailbench.icd.notes import event, note_types
 from sailbench.icd.samples import TICK
+from sailbench.icd.session import Caveat
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +58,11 @@ class Run:
     @property
     def passed(self) -> bool:
         return bool(self.summary["verdict"] == "pass")
+
+    @property
+    def caveats(self) -> tuple[Caveat, ...]:
+        """What the verdict did not test. Each has a `code` and a `text`."""
+        return tuple(Caveat(**each) for each in self.summary["caveats"])
 
     @property
     def complete(self) -> bool:

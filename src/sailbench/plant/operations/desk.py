@@ -6,6 +6,7 @@ before tick k + 1, so its effect depends on k alone.
 
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from sailbench.icd.notes.telecommand import (
     Verification,
 )
 from sailbench.plant.noise import generator
+from sailbench.plant.operations.caveats import ScriptWatch
 from sailbench.plant.operations.fault import Parts
 from sailbench.plant.operations.faults import Faults
 from sailbench.plant.operations.radio import Radio
@@ -33,15 +35,16 @@ MOST_OPEN_COMMANDS = 256
 
 
 class Desk:
-    remembers = ("faults", "radio", "last_id", "taken", "power_cycles")
+    remembers = ("faults", "radio", "last_id", "taken", "power_cycles", "watch")
 
     def __init__(self, parts: Parts, log: Callable[[Note], None]) -> None:
         settings, vehicle, sensors, _ = parts
-        self._settings, self._vehicle, self._sensors, self._log = settings, vehicle, sensors, log
+        self._settings, self._vehicle, self._sensors, self._write = settings, vehicle, sensors, log
         self._dictionary = Dictionary(vehicle.channels, list(sensors.sheets), parse_quantity)
         self.faults = Faults(parts, log)
-        self.radio = Radio(settings, vehicle.state[:3], log)
+        self.radio = Radio(settings, vehicle.state[:3], self._log)
         script = read_script(settings, self._dictionary)
+        self.watch = ScriptWatch(parts, self.faults, script, self._dictionary)
         self._last_scripted_id = max((note.id for note in script if isinstance(note, Telecommand)), default=0)
         self._script: defaultdict[int, list[Note]] = defaultdict(list)
         for note in script:
@@ -54,6 +57,10 @@ class Desk:
         """The id and the unit of each one that is on board."""
         self.due_tick = 0.0
         """`enter` has nothing to do before this tick."""
+
+    def _log(self, note: Note) -> None:
+        self.watch.see(note)
+        self._write(note)
 
     def enter(self, tick: int, last_rows: dict[str, np.ndarray], navigation: np.ndarray) -> list[Note]:
         """Begin a tick, and take its sample into `navigation`. Returns what reaches the flight software."""
@@ -70,7 +77,8 @@ class Desk:
         for note in delivered:
             self._log(note)
         losing = [fault for fault in faults.active if fault.spoils_downlink]
-        if any(fault.kind == "fsw-reset" or fault.strikes(tick) for fault in losing):
+        if striking := [fault for fault in losing if fault.kind == "fsw-reset" or fault.strikes(tick)]:
+            faults.acted(tick, *striking)
             self._log(FrameLost(tick=tick))
         self.taken = {}
         self.follow_script(tick)
@@ -79,8 +87,10 @@ class Desk:
         return delivered
 
     def _arrivals(self, tick: int) -> list[Uplink]:
-        outage = any(fault.kind == "link-outage" for fault in self.faults.active)
-        arrived = self.radio.enter(tick, outage, self._loses)
+        outages = [fault for fault in self.faults.active if fault.kind == "link-outage"]
+        arrived = self.radio.enter(tick, bool(outages), partial(self._loses, tick))
+        if self.radio.link["scheduled"]:
+            self.faults.acted(tick, *outages)
         self.power_cycles += [
             [each.id, each.arguments["unit"]] for each in arrived if each.name == "power_cycle"
         ]
@@ -112,6 +122,8 @@ class Desk:
                 self._log(Stage(tick=note.tick, id=note.id, stage="rejected", reason=reason))
             else:
                 self._log(FaultChange(tick=note.tick, number=0, state="refused", text=reason))
+            if isinstance(note, Clear) and note.scripted:
+                self.watch.refused_clears.append([note.tick, note.number])
         else:
             self.taken[note.topic] = self.taken.get(note.topic, 0) + 1
 
@@ -131,7 +143,7 @@ class Desk:
             if note.execute_tick >= self._settings.cycles and not note.scripted:
                 raise BadInput("its time tag is after the end of the flight")
             self.radio.queue(Uplink.model_validate(note.model_dump() | {"arguments": arguments}))
-            self.radio.send(note.tick, self._loses)
+            self.radio.send(note.tick, partial(self._loses, note.tick))
         elif isinstance(note, Inject):
             self.faults.inject(note)
         elif isinstance(note, Clear):
@@ -139,14 +151,18 @@ class Desk:
         else:
             self._log(note)
 
-    def _loses(self, id: int) -> bool:
-        return any(
-            generator(self._settings.seed, f"fault.{fault.number}.uplink", id).random() < fault.chance
+    def _loses(self, tick: int, id: int) -> bool:
+        striking = [
+            fault
             for fault in self.faults.active
             if fault.kind == "link-loss"
-        )
+            and generator(self._settings.seed, f"fault.{fault.number}.uplink", id).random() < fault.chance
+        ]
+        self.faults.acted(tick, *striking)
+        return bool(striking)
 
     def hear(self, tick: int, note: Verification) -> None:
+        self.watch.see(note)
         self.radio.hear(note)
         for id, unit in self.power_cycles:
             if id == note.id and note.stage == "completed":

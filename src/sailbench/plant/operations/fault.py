@@ -3,17 +3,21 @@
 import math
 import operator
 import re
+from collections.abc import Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
+from sailbench.astrodyn.limits import parse_limit
 from sailbench.astrodyn.settings import KeyProblem
 from sailbench.astrodyn.units import parse_quantity
 from sailbench.errors import BadInput, suggest
+from sailbench.icd.full_scale import full_scale_counts
 from sailbench.icd.layout import Layout
 from sailbench.icd.notes.fault import FAULT_KINDS
 from sailbench.icd.samples import SENSORS
+from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.plant.noise import Noise
 from sailbench.plant.operations.settings import FaultSettings
 from sailbench.plant.sensors import SensorSuite
@@ -42,7 +46,9 @@ class Parts(NamedTuple):
 class Condition:
     """A comparison of one signal with a quantity."""
 
-    def __init__(self, text: str, layouts: dict[str, Layout]) -> None:
+    def __init__(
+        self, text: str, layouts: dict[str, Layout], actuators: Sequence[ActuatorChannel] = ()
+    ) -> None:
         words = re.fullmatch(r"\s*([\w.]+)\s*([<>]=?)(.+)", text.replace("≤", "<=").replace("≥", ">="))
         if words is None:
             raise BadInput('write a signal, < or >, and a quantity, such as "position_error_km < 50 km"')
@@ -52,7 +58,8 @@ class Condition:
             raise BadInput(f'a condition cannot see "{channel}"; {suggest(channel, layouts)}')
         layout = layouts[self._channel]
         self._place, self._compare = layout.index(column), _COMPARISONS[words[2]]
-        self._limit = parse_quantity(words[3], layout.column(column).unit)
+        full_scale = full_scale_counts(self._channel, column, actuators)
+        self._limit = parse_limit(words[3], layout.column(column).unit, full_scale)
 
     def holds(self, rows: dict[str, np.ndarray]) -> bool:
         return self._channel in rows and bool(self._compare(rows[self._channel][self._place], self._limit))
@@ -86,7 +93,7 @@ class Fault:
             raise KeyProblem("axis", 'the centre of pressure shifts along "y" (the body\'s p) or "z" (its q)')
         self.size = 0.0 if table.size is None else self._read_size(table.size)
         try:
-            self.condition = None if table.when is None else Condition(table.when, layouts)
+            self.condition = None if table.when is None else Condition(table.when, layouts, vehicle.channels)
         except BadInput as error:
             raise KeyProblem("when", str(error)) from None
 

@@ -30,7 +30,7 @@ class Faults:
     def __init__(self, parts: Parts, log: Callable[[Note], None]) -> None:
         self._parts, self._vehicle, self._log = parts, parts.vehicle, log
         self._sound_sail = parts.vehicle.constants[_SAIL]
-        self._faults: list[Fault] = []
+        self.every: list[Fault] = []
         self._progress: list[dict[str, Any]] = []
         self.active: list[Fault] = []
         self.due_tick = 0.0
@@ -45,35 +45,48 @@ class Faults:
     def saved(self) -> list[dict[str, Any]]:
         return [
             progress | {"table": fault.table.as_typed()}
-            for fault, progress in zip(self._faults, self._progress, strict=True)
+            for fault, progress in zip(self.every, self._progress, strict=True)
         ]
 
     @saved.setter
     def saved(self, entries: list[dict[str, Any]]) -> None:
         for index, entry in enumerate(entries):
             table = FaultSettings.model_validate(entry.pop("table"))
-            if index == len(self._faults):
+            if index == len(self.every):
                 self._add(table)
-            elif table != self._faults[index].table:
+            elif table != self.every[index].table:
                 raise ValueError(f"its fault {index + 1} is not the scenario's")
-            self._progress[index] = entry
+            # A checkpoint without these ticks cannot show that a fault past its arming did nothing.
+            first_tick = math.inf if entry["state"] == "armed" else 0
+            self._progress[index] = {"started_tick": first_tick, "acted_tick": first_tick} | entry
         self.active, self.due_tick = self._in_state("started"), 0
 
     def _add(self, table: FaultSettings) -> Fault:
-        if len(self._faults) >= MOST_FAULTS:
+        if len(self.every) >= MOST_FAULTS:
             raise BadInput(f"fault: a run takes at most {MOST_FAULTS:,} faults")
-        fault = Fault(len(self._faults) + 1, table, self._parts)
-        self._faults.append(fault)
-        self._progress.append({"state": "armed", "end_tick": fault.until_tick, "counts": []})
+        fault = Fault(len(self.every) + 1, table, self._parts)
+        self.every.append(fault)
+        never = {"started_tick": math.inf, "acted_tick": math.inf}
+        self._progress.append({"state": "armed", "end_tick": fault.until_tick, "counts": [], **never})
         self.due_tick = 0
         return fault
 
     def _in_state(self, state: str) -> list[Fault]:
-        return [fault for fault in self._faults if self._progress[fault.number - 1]["state"] == state]
+        return [fault for fault in self.every if self._progress[fault.number - 1]["state"] == state]
 
     def _change(self, tick: int, fault: Fault, state: Any) -> None:
         self._progress[fault.number - 1]["state"] = state
         self._log(FaultChange(tick=tick, number=fault.number, state=state, text=str(fault)))
+
+    def acted(self, tick: int, *faults: Fault) -> None:
+        """Note that these faults changed something at this tick."""
+        for progress in (self._progress[fault.number - 1] for fault in faults):
+            progress["acted_tick"] = min(progress["acted_tick"], tick)
+
+    def first_ticks(self, fault: Fault) -> tuple[float, float]:
+        """When it started, and when it first changed something. Never is infinity."""
+        progress = self._progress[fault.number - 1]
+        return progress["started_tick"], progress["acted_tick"]
 
     def inject(self, note: Inject) -> None:
         """Arm a live fault, and log it as a table that would script it. Raises `BadInput`."""
@@ -95,11 +108,11 @@ class Faults:
 
     def clear(self, note: Clear) -> None:
         """Raises `BadInput`."""
-        if not 1 <= note.number <= len(self._faults):
+        if not 1 <= note.number <= len(self.every):
             raise BadInput(f"there is no fault {note.number}")
         if self._progress[note.number - 1]["state"] == "ended":
             raise BadInput(f"fault {note.number} has already ended")
-        self._end(self._faults[note.number - 1], note.tick + 1)
+        self._end(self.every[note.number - 1], note.tick + 1)
         self._log(note)
 
     def power_cycle(self, tick: int, unit: str) -> None:
@@ -114,7 +127,7 @@ class Faults:
     def enter(self, tick: int, last_rows: dict[str, np.ndarray]) -> list[Reset]:
         """Start and end what is due at this tick. Conditions see the rows of the tick before."""
         resets, due_tick = [], math.inf
-        for fault, progress in zip(self._faults, self._progress, strict=True):
+        for fault, progress in zip(self.every, self._progress, strict=True):
             if progress["state"] != "ended" and tick >= progress["end_tick"]:
                 self._change(tick, fault, "ended")
             if progress["state"] == "armed":
@@ -140,7 +153,9 @@ class Faults:
         counts = np.rint(self._vehicle.servos[fault.channels, POSITION])
         if fault.kind == "actuator-dead" or fault.table.counts is not None:
             counts[:] = fault.table.counts or 0
-        self._progress[fault.number - 1]["counts"] = [int(each) for each in counts]
+        self._progress[fault.number - 1] |= {"counts": [int(each) for each in counts], "started_tick": tick}
+        if fault.sensor is None and fault.kind not in ("link-outage", "link-loss"):
+            self.acted(tick, fault)  # the others wait for a sample, a contact or a message
         self._end(fault, tick + fault.duration_ticks)
         self._change(tick, fault, "started")
 
@@ -166,9 +181,11 @@ class Faults:
                 continue
             if fault.kind == "sensor-bias":
                 sensors.shift(fault.sensor, fault.axis, fault.size)
-            elif fault.kind == "sensor-spike":
-                if sign := fault.strikes(tick):
-                    sensors.shift(fault.sensor, fault.axis, fault.size * (sign if fault.chance < 1 else 1))
-            elif fault.kind == "sensor-dropout" or tick > 0:
+            elif fault.kind == "sensor-spike" and (sign := fault.strikes(tick)):
+                sensors.shift(fault.sensor, fault.axis, fault.size * (sign if fault.chance < 1 else 1))
+            elif fault.kind == "sensor-dropout" or (fault.kind == "sensor-freeze" and tick > 0):
                 sensors.repeat(fault.sensor, before, as_new=fault.kind == "sensor-freeze")
+            else:
+                continue
+            self.acted(tick, fault)
         sensors.publish(self._vehicle.state, navigation)

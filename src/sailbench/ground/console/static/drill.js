@@ -48,10 +48,10 @@ function table(title, head, rows) {
   return [el("h3", {}, title), el("table", {}, el("thead", {}, line("th", head)), body)];
 }
 
-export function fillDebrief({ verdict, reason, checks, drill, timeline, report }, clock) {
+export function fillDebrief({ verdict, title, reason, caveats, checks, drill, timeline, report }, clock) {
   const score = drill ? `: ${number(drill.points)} of ${number(drill.most_points)} points` : "";
   byId("debrief-title").className = toneOf(verdict);
-  setText(byId("debrief-title"), signed(toneOf(verdict), `${verdict.toUpperCase()}${score}`));
+  setText(byId("debrief-title"), signed(toneOf(verdict), `${title}${score}`));
   setText(byId("report-path"), `Saved as ${report}`);
   const objective = ({ status, name, earned, points, reaction_s: reaction, detail }) => [
     badge(status),
@@ -67,6 +67,11 @@ export function fillDebrief({ verdict, reason, checks, drill, timeline, report }
   ];
   byId("debrief-body").replaceChildren(
     el("p", { class: "keep-lines" }, reason),
+    ...table(
+      "Caveats",
+      ["Kind", "What the verdict does not cover"],
+      caveats.map(({ code, text }) => [badge(code, "warn"), text]),
+    ),
     ...table(
       "Objectives",
       ["Result", "Objective", "Points", "Reaction", "Detail"],

@@ -77,8 +77,7 @@ export function showBanner({ ending, waiting }, setup) {
   document.body.classList.remove("stale");
   byId("start").hidden = !waiting || Boolean(ending);
   byId("show-debrief").hidden = !ending;
-  if (ending)
-    banner(toneOf(ending.verdict), ending.verdict.toUpperCase(), ending.reason || "The flight has ended.");
+  if (ending) banner(toneOf(ending.verdict), ending.title, ending.reason || "The flight has ended.");
   else if (waiting)
     banner(
       "plain",

@@ -10,11 +10,17 @@ ORDER = 90
 def render(view: RunView) -> Html:
     summary = view.summary
     also = "" if is_built_in(summary["flight_software"]) else ", with the same --controller or --board"
+    messages = [
+        f"{name} unknown" if f"messages.{name}" in summary["unknown"] else f"{count:,} {name}"
+        for name, count in summary["messages"].items()
+    ]
+    untimed = "timing.round_trip_us" in summary["unknown"]
     rows = [
         ("Flight software", summary["flight_software"]),
         ("Digest", tag("code", summary["digest"])),
-        ("Messages", ", ".join(f"{count:,} {name}" for name, count in summary["messages"].items())),
-        ("Wall time", f"{summary['wall_seconds']:.2f} s" if summary["wall_seconds"] else "not recorded"),
+        ("Messages", ", ".join(messages)),
+        *([("Round trips, lateness", "unknown: only a run with --speed times its ticks")] if untimed else []),
+        ("Wall time", f"{summary['wall_seconds']:.2f} s" if summary["wall_seconds"] else "unknown"),
         ("Release", f"sailbench {summary['sailbench']}"),
         ("To repeat it", tag("span", tag("code", "sailbench run scenario.toml"), also)),
     ]

@@ -1,9 +1,9 @@
 """The verdict, the headline figures and the checks."""
 
 from sailbench.astrodyn.units import format_time
-from sailbench.ground.report.html import Html, badge, facts, masthead, table
+from sailbench.ground.report.html import Html, badge, caveat_list, facts, masthead, table
 from sailbench.ground.report.view import RunView
-from sailbench.ground.wording import check_rule, quantity
+from sailbench.ground.wording import NO_CHECKS, check_rule, passed_unchecked, quantity, verdict_words
 
 ORDER = 0
 
@@ -26,14 +26,19 @@ def render(view: RunView) -> Html:
         (f"Ticks of {format_time(view.header.period_ns / 1e9)}", f"{summary['cycles']:,}"),
         ("Final error", quantity(error_km["final"], "km", unit)),
         ("Largest error", quantity(error_km["max"], "km", unit)),
-        ("Messages lost", f"{summary['messages']['lost']:,}"),
+        (
+            "Messages lost",
+            "unknown" if "messages.lost" in summary["unknown"] else f"{summary['messages']['lost']:,}",
+        ),
         ("Seed", summary["seed"]),
     ]
     return masthead(
         summary["verdict"],
         view.header.name,
         view.header.description,
-        summary["reason"],
+        f"{summary['reason']} {NO_CHECKS}".strip() if passed_unchecked(summary) else summary["reason"],
+        caveat_list(summary["caveats"]),
         facts(headline),
         table(["Result", "Check", "Limit", "Measured", "Worst at"], checks) if checks else "",
+        word=verdict_words(summary),
     )
