@@ -69,6 +69,8 @@ def test_an_answer_of_jpls_api_is_a_catalogue_with_its_own_units(tmp_path, name)
     ("text", "words"),
     [
         (json.dumps(PHOBOS)[:-9], "not valid JSON"),
+        ("", "not valid JSON"),
+        ("[1, 2]", "not an answer of JPL's"),
         ('{"count": "0"}', "holds no orbits"),
         ('{"code": "400", "message": "invalid family"}', "invalid family"),
         ('{"orbits": []}', "use --csv"),

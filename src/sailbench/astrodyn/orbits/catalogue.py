@@ -182,7 +182,7 @@ def _api_system(cells: dict[str, str]) -> CatalogueSystem | None:
             raise BadInput(f"{key} is {size:g}; it must be above zero")
     if "lunit" not in sizes or "tunit" not in sizes:
         return None
-    names = tuple(cells.get("name", "").title().split("-"))
+    names = tuple(plain_text(cells.get("name", "")).title().split("-"))
     return CatalogueSystem(
         names if len(names) == 2 else None, sizes["lunit"], sizes["tunit"], sizes.get("radius_secondary")
     )
@@ -194,6 +194,7 @@ def _parse_api_answer(text: str, source: str) -> list[Entry]:
         answer = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise BadInput(f"{source} is not valid JSON: {error}; download it again") from None
+    answer = answer if isinstance(answer, dict) else {}
     fields, rows, about = (answer.get(key) for key in ("fields", "data", "system"))
     if not rows and (said := answer.get("message") or answer.get("warning") or "count" in answer):
         why = "" if said is True else f' (JPL says "{said!s:.200}")'
@@ -220,7 +221,7 @@ def _parse_api_answer(text: str, source: str) -> list[Entry]:
 
 def parse_catalogue(text: str, source: str) -> list[Entry]:
     """The rows of a catalogue. Titles above the header, blank rows and a spreadsheet's separators pass."""
-    if _JSON_START.match(text):
+    if _JSON_START.match(text) or source.lower().endswith(".json"):
         return _parse_api_answer(text, source)
     (_, headings), *rows = _numbered_rows(text, source)
     names = _column_names(headings, source)
