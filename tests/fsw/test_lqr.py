@@ -149,3 +149,13 @@ def test_a_hold_past_3_96_days_is_warned_of(hold, unstable):
     assert (
         bool(Loop(load_scenario("l1-hold", [f"fsw.lqr.orbit_period={hold}"])).pilot.law.warnings) == unstable
     )
+
+
+@pytest.mark.parametrize("name", ["l1-hold", "l1-hold-reflectivity"])
+@pytest.mark.parametrize(
+    "changes", [["sail.elevation=45 deg", "sail.lightness=0.05"], ["reference.point=L4"]]
+)
+def test_a_point_that_cannot_be_stabilised_is_not_blamed_on_the_hold(name, changes):
+    (warning,) = Loop(load_scenario(name, changes)).pilot.law.warnings
+    assert "cannot stabilise this point" in warning and "orbit_period" not in warning
+    assert not Loop(load_scenario(name, ["sail.elevation=10 deg"])).pilot.law.warnings

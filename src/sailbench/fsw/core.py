@@ -84,10 +84,10 @@ class FlightSoftware:
         monitor, law = self.protection.monitor, self.control.law
         if notes or tick >= self._due_tick:
             self._step_fully(navigation, notes)
+            if self.boot_tick is not None:  # down: the actuators keep the last command, and nothing is sent
+                return Answer(self.counts)
             return self._answer_with_notes(int(tick))
-        if monitor.watch(
-            navigation, self.counts, monitor.sensors, monitor.channels, monitor.references_km, self._health
-        ):
+        if monitor.watch(navigation, self.counts, *monitor.tables, self._health):
             self._tick, self._due_tick = int(tick), 0
             self._fly(navigation)
             return self._answer_with_notes(int(tick))
@@ -110,10 +110,11 @@ class FlightSoftware:
         self._tick, self._due_tick = tick, 0
         for note in notes:
             if isinstance(note, Reset):
-                self.boot_tick = max(self.boot_tick or 0, tick + note.down_ticks)
+                self.boot_tick = max(self.boot_tick or 0, note.tick + note.down_ticks)
         if self.boot_tick is not None:
             if tick < self.boot_tick:
                 return
+            notes = [note for note in notes if note.tick >= self.boot_tick]  # a free run brings some late
             self._boot("an unexpected reset")
         self.sequencer.run_due(tick)
         for note in notes:
@@ -122,9 +123,7 @@ class FlightSoftware:
         block_end = monitor.look_ahead(tick)
         shift_km = self.control.offset.state_km(tick * self.craft.mission.period_s)
         monitor.references_km[:, AIM:] = shift_km[:3]
-        monitor.watch(
-            navigation, self.counts, monitor.sensors, monitor.channels, monitor.references_km, self._health
-        )
+        monitor.watch(navigation, self.counts, *monitor.tables, self._health)
         self._fly(navigation)
         shifted = shift_km.any() or self.control.offset.to_km.any()
         if self.mode == "hold" and not (shifted or self.overrides or self.protection.findings):

@@ -27,6 +27,8 @@ READBACK_PLACE, LOWEST, HIGHEST, CLOSING, MOST_MOVE, TOLERANCE, PATIENCE = range
 EXPECTED, ANCHOR, READBACK, STILL, STALLED, _CHANNEL_COLUMNS = range(7, 13)
 # Places in the HEALTH columns.
 MODE, OFF_REFERENCE, GAP, REJECTED_SENSORS, STALLED_ACTUATORS = range(5)
+NOT_FINITE = -1.0
+"""In a sensor's `FROZEN` column: its last rejected sample was NaN or infinite."""
 AIM = 6
 """A row of `Monitor.references_km` has the state that the sensors should show, then where to be."""
 
@@ -36,6 +38,14 @@ _SUN_GM_KM3_S2 = 1.327e11
 _ROUGHNESS_MARGIN, _ROUGHNESS_KEPT, _NOISE_SIGMAS = 4.0, 0.95, 3.0
 _STEADY_TOLERANCES = 10.0
 _ROUNDING, _RESOLVED = 1e-15, 1e-12  # of a value: its last digits, and the least noise that clears them
+
+
+@helper
+def _is_finite(navigation: np.ndarray, first: int, size: int) -> bool:
+    finite = True
+    for place in range(first, first + size):
+        finite &= math.isfinite(navigation[place])
+    return finite
 
 
 @helper
@@ -78,6 +88,11 @@ def _follow(channel: np.ndarray, commanded: int, readback: float) -> None:
     """A channel has stalled if its readback has stood still while it should have moved."""
     gap = min(max(commanded, channel[LOWEST]), channel[HIGHEST]) - channel[EXPECTED]
     channel[EXPECTED] += min(max(gap * channel[CLOSING], -channel[MOST_MOVE]), channel[MOST_MOVE])
+    if not math.isfinite(readback):
+        channel[READBACK] = readback
+        channel[STILL] += 1
+        channel[STALLED] = channel[STILL] >= channel[PATIENCE]
+        return
     if readback != channel[READBACK]:
         channel[READBACK], channel[ANCHOR] = readback, channel[EXPECTED]
         channel[STILL] = channel[STALLED] = 0.0
@@ -96,20 +111,29 @@ def _watch(
     sensors: np.ndarray,
     channels: np.ndarray,
     references_km: np.ndarray,
+    finite: np.ndarray,
     health: np.ndarray,
 ) -> bool:
-    """Returns whether anything is amiss."""
-    tick, fresh = int(navigation[TICK]), int(navigation[FRESH])
+    """Returns whether anything is amiss. `finite` keeps the last finite value of each column."""
+    tick, fresh = int(navigation[TICK]), int(navigation[FRESH]) if math.isfinite(navigation[FRESH]) else 0
     reference_km = references_km[tick % BLOCK_TICKS]
     gap_s, rejected, stalled, amiss = 0.0, 0, 0.0, False
+    for place in range(len(navigation)):
+        if math.isfinite(navigation[place]):
+            finite[place] = navigation[place]
+        else:
+            amiss = True
     for index in range(len(sensors)):
         sensor = sensors[index]
         if sensor[OFF] or sensor[SETTLING]:
             amiss = True
             continue
+        size = int(sensor[SIZE])
+        usable = _is_finite(navigation, int(sensor[PLACE]), size)
+        usable &= sensor[ORIGIN] == 0 or _is_finite(navigation, int(sensor[ORIGIN]), size)
         if not fresh >> index & 1:
             sensor[MISSED] += tick % int(sensor[PERIOD]) == 0
-        elif _judge(sensor, navigation, reference_km, 3 * index):
+        elif usable and _judge(sensor, navigation, reference_km, 3 * index):
             sensor[MISSED] = sensor[REJECTED] = 0.0
             if index == 0:
                 squares = 0.0
@@ -117,6 +141,8 @@ def _watch(
                     squares += (sensor[LAST + axis] - reference_km[AIM + axis]) ** 2
                 health[OFF_REFERENCE] = math.sqrt(squares)
         else:
+            if not usable:
+                sensor[FROZEN] = NOT_FINITE
             sensor[MISSED] += 1
             sensor[REJECTED] += 1
         gap_s = max(gap_s, sensor[MISSED] * sensor[PERIOD_S])
@@ -144,7 +170,12 @@ class Monitor:
         self._block = -1
         self.watch = direct(_watch)
         health = np.zeros(len(HEALTH))
-        self.watch(*craft.blank_rows(), self.sensors[:0], self.channels[:0], self.references_km, health)
+        self.finite, counts = craft.blank_rows()
+        none = self.sensors[:0], self.channels[:0]
+        self.watch(self.finite, counts, *none, self.references_km, self.finite, health)
+        self.tables = self.sensors, self.channels, self.references_km, self.finite
+        if self.origin:
+            self.finite[self.origin : self.origin + 6] = craft.mission.environment.companion_states_km[0]
 
     def configure(self, protection: Protection, enabled: bool) -> None:
         self._configure_sensors(protection, enabled)
@@ -205,23 +236,30 @@ class Monitor:
             self.references_km[: len(ticks), 3:AIM] = states_km[lateness[1]][:, 3:]
         return (block + 1) * BLOCK_TICKS
 
-    def origin_km(self, navigation: np.ndarray) -> np.ndarray:
-        return navigation[self.origin : self.origin + 6] if self.origin else np.zeros(6)
+    def origin_km(self) -> np.ndarray:
+        return self.finite[self.origin : self.origin + 6] if self.origin else np.zeros(6)
 
     def reference_km(self, navigation: np.ndarray) -> np.ndarray:
         """The state in which the craft should now be, in the navigation's frame."""
-        return self._present_km[int(navigation[TICK]) % BLOCK_TICKS] + self.origin_km(navigation)
+        return self._present_km[int(navigation[TICK]) % BLOCK_TICKS] + self.origin_km()
 
     def screen(self, navigation: np.ndarray) -> np.ndarray:
         """A copy in which a sensor that is off or not believed holds its last good sample, not fresh."""
-        screened = navigation.copy()
+        screened = self.finite.copy()
+        screened[FRESH] *= math.isfinite(navigation[FRESH])
+        for row in self.channels[~np.isfinite(self.channels[:, READBACK])]:
+            screened[int(row[READBACK_PLACE])] = np.rint(row[EXPECTED])
         for index, row in enumerate(self.sensors):
-            if row[OFF] or row[SETTLING] or row[REJECTED]:
+            place, size = int(row[PLACE]), int(row[SIZE])
+            unusable = not np.isfinite(navigation[place : place + size]).all()
+            if row[OFF] or row[SETTLING] or row[REJECTED] or unusable:
                 row[SETTLING] = 0.0
-                place, size = int(row[PLACE]), int(row[SIZE])
                 screened[place : place + size] = row[KEPT : KEPT + size]
+                if not row[KEPT : KEPT + size].any():  # no good sample yet: the reference, or no rotation
+                    at_rest = [*self._present_km[int(navigation[TICK]) % BLOCK_TICKS], 0, 1, 0, 0, 0, 0, 0, 0]
+                    screened[place : place + size] = at_rest[place - POSITION :][:size]
                 if index < _ORBIT_SENSORS:
-                    screened[place : place + 3] += self.origin_km(navigation)[3 * index : 3 * index + 3]
+                    screened[place : place + 3] += self.origin_km()[3 * index : 3 * index + 3]
                 screened[FRESH] = int(screened[FRESH]) & ~(1 << index)
         return screened
 

@@ -1,5 +1,6 @@
 """Fault protection: what the flight software makes of the monitor's findings."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -10,6 +11,7 @@ from sailbench.fsw.monitor import (
     ACQUIRED,
     FROZEN,
     MISSED,
+    NOT_FINITE,
     OFF,
     PERIOD_S,
     READBACK,
@@ -75,20 +77,24 @@ class FaultProtection:
         for channel, row, count in zip(self._craft.actuators, self.monitor.channels, counts, strict=True):
             if row[STALLED]:
                 self.findings[channel.name] = "stalled"
-                if channel.name not in before:
+                if before.get(channel.name) != "stalled":
                     reasons.append(f"{channel.name} does not respond")
                     text = f"{channel.name} stays at {row[READBACK]:.0f} counts, and is commanded to {count}"
                     self._report("critical", "actuator_stalled", text)
+            elif not math.isfinite(row[READBACK]):
+                self.findings[channel.name] = "rejected"
+                if channel.name not in before:
+                    self._report("warning", "outlier", f"Readback rejected: {channel.name} is not finite")
         for part in before:
             if part not in self.findings:
                 self._report("info", "recovered", f"In use again: {part}")
         return reasons
 
     def _review_sensor(self, name: str, row: np.ndarray, part: str, before: str | None) -> str:
-        trouble = "is frozen" if row[FROZEN] else "jumped"
+        trouble = "is not finite" if row[FROZEN] == NOT_FINITE else "is frozen" if row[FROZEN] else "jumped"
         limit_ns, gap_s = self._settings.coast_limit_ns, row[MISSED] * row[PERIOD_S]
         too_long = row[MISSED] > _COAST_SAMPLES if limit_ns is None else gap_s > limit_ns / 10**9
-        if row[REJECTED] >= self._settings.outlier_limit:
+        if row[REJECTED] >= self._settings.outlier_limit and self._enabled:
             self.monitor.use_sensor(name, False)
             self.findings[part] = "off"
             return f"{part} {trouble}; it is switched off after {self._settings.outlier_limit} bad samples"

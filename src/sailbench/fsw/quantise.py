@@ -15,7 +15,9 @@ from sailbench.icd.vehicle import ActuatorChannel
 @helper
 def round_counts(wanted: float, lowest: float, highest: float) -> tuple[float, float]:
     """The nearest count in range, and the remainder. What the range cuts off is dropped, not carried."""
-    within = min(max(wanted, lowest), highest) if math.isfinite(wanted) else 0.0
+    if not math.isfinite(wanted):
+        raise BenchFailure("the law asked an actuator for NaN or infinity; its demand must be finite")
+    within = min(max(wanted, lowest), highest)
     counts = np.floor(within + 0.5)
     return counts, within - counts
 

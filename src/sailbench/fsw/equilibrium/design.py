@@ -30,6 +30,10 @@ class LinearModel(NamedTuple):
     def closed_loop(self, position_gain: np.ndarray, velocity_gain: np.ndarray) -> np.ndarray:
         return self.a - self.b @ np.hstack([np.diag(position_gain), np.diag(velocity_gain)])
 
+    def growth_rate(self, position_gain: np.ndarray, velocity_gain: np.ndarray) -> float:
+        """Of the fastest mode under continuous control. Above 0 the loop is unstable at any hold."""
+        return float(np.linalg.eigvals(self.closed_loop(position_gain, velocity_gain)).real.max())
+
     def sampled_multiplier(self, position_gain: np.ndarray, velocity_gain: np.ndarray, hold: float) -> float:
         """The largest growth of an error over one zero-order hold. Above 1 the loop is unstable."""
         feedback = self.closed_loop(position_gain, velocity_gain) - self.a

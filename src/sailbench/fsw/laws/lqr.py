@@ -23,6 +23,7 @@ from sailbench.fsw.equilibrium.records import BIAS, CHANNELS, MEMORY, STATES, TO
 from sailbench.fsw.laws import LawSettings
 
 _LONGEST_SUBSTEP = 0.005
+_SLOW_GROWTH = 0.01  # in the problem's units; lightness alone leaves modes that are all but neutral
 _LEAST_NOISE = np.array([1e-3, 1e-9])  # km and km/s: a perfect sensor would make the covariance singular
 
 
@@ -106,11 +107,30 @@ class EquilibriumHold(CompiledLaw):
         law["orbit_ticks"] = max(1, craft.mission.ticks(settings.orbit_period_ns))
         law["angle_limit_rad"] = settings.angle_limit_rad
         hold_s = law["orbit_ticks"] * law["period_s"]
-        if self.model.sampled_multiplier(self.position_gain, self.velocity_gain, hold_s / self._time_s) > 1:
+        if warning := self._cannot_stabilise():
+            self.warnings.append(warning)
+        elif self.model.sampled_multiplier(self.position_gain, self.velocity_gain, hold_s / self._time_s) > 1:
             self.warnings.append(
                 f"fsw.lqr.orbit_period: with these weights the orbit loop is unstable at a hold of "
                 f"{format_time(hold_s)}; shorten it or clock.period"
             )
+
+    def _cannot_stabilise(self) -> str | None:
+        """Why errors grow however short the hold is, if they do."""
+        growth = self.model.growth_rate(self.position_gain, self.velocity_gain)
+        cause = "it steers x by lightness, y by azimuth and z by elevation, which does not suit this point"
+        if growth <= 0 and not self._turns_sail:
+            along_x = np.array([1.0, 0.0, 0.0])
+            growth = self.model.growth_rate(self.position_gain * along_x, self.velocity_gain * along_x)
+            growth *= growth > _SLOW_GROWTH
+            cause = "with no sail angles to steer, it has only the lightness"
+        if growth <= 0:
+            return None
+        return (
+            f"fsw.law: lqr cannot stabilise this point at any hold: {cause}, and errors double every "
+            f"{format_time(math.log(2) * self._time_s / growth)}; change reference.point, the sail's angles "
+            "or the weights"
+        )
 
     def _design_filter(self, law: Any, settings: Settings, craft: Craft) -> None:
         period = law["period_s"] / self._time_s
