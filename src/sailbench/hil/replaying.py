@@ -59,10 +59,12 @@ class _FreeRun:
 
     def __init__(self) -> None:
         self.seen, self.obeyed = np.empty(0), np.empty(0)
+        self.late = 0
 
     def take(self, rows: dict[str, np.ndarray]) -> None:
         if (timing := rows.get("timing")) is not None:
             on_time = timing[timing[:, _MISSED] == 0, TICK]
+            self.late += len(timing) - len(on_time)
             self.obeyed, self.seen = np.append(self.obeyed, on_time), np.append(self.seen, on_time)
         if (telemetry := rows.get("telemetry")) is not None:  # a late answer's is recorded too
             self.seen = np.append(self.seen, telemetry[:, TICK])
@@ -144,6 +146,9 @@ class _Playback:
 
     def remarks(self) -> list[str]:
         remarks = []
+        if self._free_run is not None and self._free_run.late:
+            late = f"{self._free_run.late:,} of this free run's commands were late, and so were not recorded"
+            remarks.append(f"{late}; to compare them all, record without --free-run")
         if self._skipped:
             remarks.append(f"{self._skipped:,} ticks went unanswered in this free run, and were skipped")
             if not self._header.layouts["telemetry"].columns:
@@ -218,7 +223,10 @@ def replay_run(
         raise playback.failure
     # A signal that the same flight software has gained or lost is a change; between two, it is expected.
     unshared = comparer.unshared_differences() if pilot.name == header.pilot else []
-    comparison = comparer.finish(NAMES, remarks, unshared, overlap=True, last_tick=playback.last_tick)
+    try:
+        comparison = comparer.finish(NAMES, remarks, unshared, True, playback.last_tick, needs="command")
+    except BadInput as nothing:
+        raise playback.failure or nothing from None
     if playback.failure is not None and comparison.same:
         raise playback.failure
     return comparison, comparer

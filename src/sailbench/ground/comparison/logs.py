@@ -1,6 +1,7 @@
 """Two whole logs, channel by channel."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from sailbench.errors import BadInput
@@ -50,6 +51,7 @@ class Comparer:
             [f"{name}.{column}" for name, layout in side.items() for column in layout.names[1:]]
             for side in (expected, actual)
         ]
+        self._shared = len(set(signals[EXPECTED]) & set(signals[ACTUAL]))
         self.unshared = [
             [signal for signal in mine if signal not in others and not self._rules.ignores(signal)]
             for mine, others in (signals, signals[::-1])
@@ -83,6 +85,29 @@ class Comparer:
             for signal in signals
         ]
 
+    def _extent_remarks(self, overlap: bool) -> list[str]:
+        """How much was compared, wherever that is less than all."""
+        partial = defaultdict(list)
+        for stream in self.rows.values():
+            if overlap and stream.paired < stream.ticks:
+                partial[f"{stream.paired:,} of {stream.ticks:,} ticks"].append(stream.name)
+        remarks = [f"compared {extent} of {', '.join(names)}" for extent, names in partial.items()]
+        if 0 < (judged := sum(stream.judged for stream in self.rows.values())) < self._shared:
+            remarks.append(f"compared {judged} of the {self._shared} signals that both have")
+        return remarks
+
+    def _why_nothing(self, names: tuple[str, str], needs: str | None) -> str | None:
+        streams = self.rows.values()
+        if self._shared and not streams:
+            return "every signal is ignored"
+        if not any(stream.paired for stream in streams):
+            return f"{' and '.join(names)} have no tick and signal in common"
+        if not any(stream.judged for stream in streams):
+            return "every signal is ignored, or has an infinite tolerance"
+        if needs in self.rows and not self.rows[needs].paired:
+            return f"there is no tick at which both {' and '.join(names)} have a {needs}"
+        return None
+
     def finish(
         self,
         names: tuple[str, str],
@@ -90,15 +115,19 @@ class Comparer:
         more: Iterable[Difference] = (),
         overlap: bool = False,
         last_tick: float = math.inf,
+        needs: str | None = None,
     ) -> Comparison:
-        """With `overlap`, a row that one side lacks is no difference. Notes count up to `last_tick`."""
+        """With `overlap`, a row that one side lacks is no difference. Notes count up to `last_tick`.
+
+        Raises `BadInput` rather than agree over nothing, or without the channel `needs` (unless ignored).
+        """
         found = [each for stream in self.rows.values() for each in stream.finish(overlap)]
         from_notes = filter(None, (stream.finish() for stream in self._notes.values()))
         found += [*(each for each in from_notes if each.tick <= last_tick), *more]
         ticks = max((stream.paired for stream in self.rows.values()), default=0)
-        if not ticks and not found:
-            why = f"there is nothing to compare: {' and '.join(names)} have no tick and signal in common"
-            raise BadInput("\n".join([why, *remarks]))
+        remarks = [*self._extent_remarks(overlap), *remarks]
+        if not found and (why := self._why_nothing(names, needs)):
+            raise BadInput("\n".join([f"there is nothing to compare: {why}", *remarks]))
         return Comparison(
             names=names, ticks=ticks, differences=tuple(sorted(found, key=_order)), remarks=tuple(remarks)
         )

@@ -41,13 +41,26 @@ def _set_up_remarks(headers: list[Header]) -> list[str]:
 
 
 def ending_remarks(name: str, recording: Recording) -> list[str]:
-    """Of a recording that has been read through, and is cut or was aborted."""
+    """Of a recording that has been read through, and is cut, lost or aborted."""
     end = end_of(recording)
-    return [f"{name}: {end.reason}".partition("\n")[0]] if end.outcome == "aborted" else []
+    return [f"{name}: {end.reason}".partition("\n")[0]] if end.outcome != "completed" else []
 
 
-def _feed(comparer: Comparer, recordings: list[Recording], overlap: bool) -> float:
-    """Always read on in the run that is behind. Returns the last tick that both have."""
+def _outcome_differences(
+    recordings: list[Recording], last_ticks: list[float], overlap: bool
+) -> list[Difference]:
+    """The overlap of two runs holds their ends only if both are whole, and end at one tick."""
+    expected, actual = (end_of(each).outcome if each.complete else "incomplete" for each in recordings)
+    share_an_end = last_ticks[EXPECTED] == last_ticks[ACTUAL] and "incomplete" not in (expected, actual)
+    if expected == actual or (overlap and not share_an_end):
+        return []
+    tick = int(min(last_ticks)) + 1
+    time_s = tick * recordings[EXPECTED].header.period_ns / 10**9
+    return [Difference(signal="outcome", tick=tick, time_s=time_s, expected=expected, actual=actual)]
+
+
+def _feed(comparer: Comparer, recordings: list[Recording], overlap: bool) -> list[float]:
+    """Always read on in the run that is behind. Returns the last tick of each."""
     readers = {side: recording.batches() for side, recording in enumerate(recordings)}
     reached, start_tick = [-1.0, -1.0], 0.0
     held = {side: next(reader, None) for side, reader in readers.items()}
@@ -65,7 +78,7 @@ def _feed(comparer: Comparer, recordings: list[Recording], overlap: bool) -> flo
         comparer.add(side, Batch(batch.rows, [note for note in batch.notes if note.tick >= start_tick]))
         if "truth" in batch.rows:
             reached[side] = batch.rows["truth"][-1, TICK]
-    return min(reached)
+    return reached
 
 
 def compare_runs(
@@ -86,10 +99,11 @@ def compare_runs(
         more = [Difference(signal="clock.period", tick=0, time_s=0.0, expected=expected, actual=actual)]
         remarks.append("runs with different ticks cannot be compared tick by tick")
         return comparer.finish(names, remarks, more), comparer
-    last_tick = _feed(comparer, recordings, overlap)
+    last_ticks = _feed(comparer, recordings, overlap)
+    more += _outcome_differences(recordings, last_ticks, overlap)
     for name, recording in zip(names, recordings, strict=True):
         remarks += ending_remarks(name, recording)
-    return comparer.finish(names, remarks, more, overlap, last_tick if overlap else math.inf), comparer
+    return comparer.finish(names, remarks, more, overlap, min(last_ticks) if overlap else math.inf), comparer
 
 
 def diff(

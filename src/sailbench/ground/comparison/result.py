@@ -16,7 +16,8 @@ class Difference:
     """Where one signal first differs, and by how much over the whole run."""
 
     signal: str
-    """Such as "command.lightness"; or a whole channel, for an event or for rows that one side lacks."""
+    """Such as "command.lightness"; a whole channel, for an event or for rows that one side lacks; or
+    "outcome", for runs that ended in different ways."""
     tick: int
     time_s: float
     expected: float | str | None

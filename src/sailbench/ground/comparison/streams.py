@@ -43,6 +43,16 @@ class RowStream:
         self._counts, self._largest = np.zeros(len(self.columns), np.int64), np.zeros(len(self.columns))
         self._unpaired, self._first_unpaired = [0, 0], [np.inf, np.inf]
 
+    @property
+    def judged(self) -> int:
+        """How many of its signals could have been found to differ."""
+        return int(np.isfinite(self._tolerances).sum()) if self.paired else 0
+
+    @property
+    def ticks(self) -> int:
+        """How many either side has. It is known after `finish`."""
+        return self.paired + sum(self._unpaired)
+
     def add(self, side: int, rows: np.ndarray) -> None:
         rows = rows[:, self._places[side]]
         self.curves[side].add(rows)

@@ -46,7 +46,7 @@ class Recorder:
         self._channels: dict[str, records.Channel] = {}
         self._metadata: list[records.MetadataIndex] = []
         self._counts: Counter[int] = Counter()
-        self._chunks = self._last_ns = 0
+        self._chunks = self._first_ns = self._last_ns = 0
         self._pending += _packed(records.Header(profile="", library=f"sailbench {__version__}"))
         self._add_metadata(HEADER_RECORD, header.model_dump_json())
         self._codecs = {
@@ -118,6 +118,7 @@ class Recorder:
         )
         self._chunk_indexes.write(_packed(chunk_index))
         self._counts[channel_id] += len(time_ns)
+        self._first_ns = min(self._first_ns, first_ns) if self._chunks else first_ns
         self._chunks += 1
         self._last_ns = max(self._last_ns, last_ns)
 
@@ -157,7 +158,7 @@ class Recorder:
             attachment_count=0,
             metadata_count=len(self._metadata),
             chunk_count=self._chunks,
-            message_start_time=0,
+            message_start_time=self._first_ns,
             message_end_time=self._last_ns,
             channel_message_counts=dict(self._counts),
         )

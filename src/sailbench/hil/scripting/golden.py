@@ -1,6 +1,7 @@
 """Golden runs: recordings that are kept with the tests, and that each new run must match."""
 
 import os
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -41,6 +42,10 @@ class Golden:
             raise ExpectationFailed(f"there is no golden run {golden}; make it with pytest {UPDATE_OPTION}")
         comparison, comparer = compare_runs((golden, run), tolerances, ignore, False, ("golden", "this run"))
         if comparison.same:  # and so it is left alone, even in an update
+            if cause := _abort_cause(run):
+                warnings.warn(
+                    f"this run and the golden run {golden} were both aborted: {cause}", stacklevel=3
+                )
             return
         if self.update:
             _write(run, golden)
@@ -52,7 +57,18 @@ class Golden:
         )
 
 
+def _abort_cause(run: Run) -> str | None:
+    if run.summary["verdict"] != "aborted":
+        return None
+    return run.summary["reason"].partition("\n")[0] or "no cause was recorded"
+
+
 def _write(run: Run, golden: Path) -> None:
+    __tracebackhide__ = True
+    if cause := _abort_cause(run):
+        raise ExpectationFailed(
+            f"this run was aborted, so it is not stored as the golden run {golden}: {cause}"
+        )
     if golden.suffix != ".mcap":
         raise BadInput(f"a golden run is written as one file; end the name of {golden} with .mcap")
     with writing(golden):
