@@ -51,7 +51,7 @@ class Ground:
         """The scenario's drill, if it has one."""
         if header.layouts and "drill" in header.scenario:
             names = [check.result()["name"] for check in self.checks]
-            self.drills.append(Drill(header.scenario["drill"], self.picture, names))
+            self.drills.append(Drill(header, self.picture, names, self.script, self.timeline))
         self.caveats = Caveats(header, self.checks, self.picture)
         self._early: list[Note] = []
         self.cycles = self.recorded = 0

@@ -29,6 +29,10 @@ MOST_KEPT = 500
 _ALARM_WORDS = {"warning": "Warning", "critical": "Critical alarm"}
 
 
+def mode_name(number: float | None) -> str | None:
+    return MODES[int(number)] if number is not None and 0 <= number < len(MODES) else None
+
+
 class Picture:
     remembers = ("receiver", "alarms", "latest", "commands", "events", "logged", "last_id", "safe_reason")
 
@@ -78,8 +82,7 @@ class Picture:
     @property
     def mode(self) -> str | None:
         """As last heard. None before that, and for flight software that has no modes."""
-        number = self.latest.get("telemetry", {}).get("flight_mode")
-        return MODES[int(number)] if number is not None and 0 <= number < len(MODES) else None
+        return mode_name(self.latest.get("telemetry", {}).get("flight_mode"))
 
     def command(self, id: int) -> dict[str, Any] | None:
         """A command's entry in the history, once the plant has logged it."""

@@ -35,7 +35,7 @@ class Timeline:
         self.raised_ticks: dict[str, int] = {}
         """When each alarm was last raised."""
         self.faults: list[dict[str, Any]] = []
-        """The latest change of each fault, in the order of their numbers."""
+        """The latest change of each fault, in the order of their numbers, with its `start_tick` if any."""
 
     def take(self, batch: Batch) -> None:
         """After the picture has taken it."""
@@ -44,7 +44,7 @@ class Timeline:
         ]
         for note in batch.notes:
             if isinstance(note, FaultChange) and note.number:
-                self.faults[note.number - 1 : note.number] = [note.model_dump()]
+                self._change_fault(note)
             if isinstance(note, FaultChange) and note.state in ("started", "ended"):
                 new.append((note.tick, "fault", f"Fault {note.number} {note.state}: {note.text}"))
             elif isinstance(note, Event) and note.source == "fsw" and note.code in _ONBOARD_CODES:
@@ -59,6 +59,24 @@ class Timeline:
             self.count += len(new)
             ordered = sorted([*self.moments, *new], key=_order)
             self.moments = ordered[:MOST_MOMENTS]
+
+    def _change_fault(self, note: FaultChange) -> None:
+        start_tick = note.tick if note.state == "started" else self._start_tick(note.number)
+        others = [each for each in self.faults if each["number"] != note.number]
+        change = note.model_dump() | {"start_tick": start_tick}
+        self.faults = sorted([*others, change], key=lambda each: each["number"])
+
+    def _start_tick(self, number: int) -> int | None:
+        """A checkpoint may lack `start_tick`. The latest change then stands in for it."""
+        for each in self.faults:
+            if each["number"] == number and each["state"] != "armed":
+                tick: int | None = each.get("start_tick", each["tick"])
+                return tick
+        return None
+
+    def has_struck(self, number: int, flown: int) -> bool:
+        """Whether a fault has acted on any of the first `flown` ticks."""
+        return (tick := self._start_tick(number)) is not None and tick < flown
 
     def _alarm(self, tick: int, name: str, word: str) -> str:
         if word == "acknowledged":

@@ -42,7 +42,8 @@ class Desk:
         self._settings, self._vehicle, self._sensors, self._write = settings, vehicle, sensors, log
         self._dictionary = Dictionary(vehicle.channels, list(sensors.sheets), parse_quantity)
         self.faults = Faults(parts, log)
-        self.radio = Radio(settings, vehicle.state[:3], self._log)
+        self.radio = Radio(settings, vehicle.state[:3], self._log, self._act_at_end)
+        self._navigation_width = parts.layouts["navigation"].width
         script = read_script(settings, self._dictionary)
         self.watch = ScriptWatch(parts, self.faults, script, self._dictionary)
         self._last_scripted_id = max((note.id for note in script if isinstance(note, Telecommand)), default=0)
@@ -85,6 +86,17 @@ class Desk:
         if not (delivered or spoiling or losing or self.taken):
             self.due_tick = min(faults.due_tick, self.radio.due_tick, *self._script_ticks[-1:])
         return delivered
+
+    def _act_at_end(self, tick: int) -> bool:
+        """Take the actions that are scripted for the end of the flight. Returns whether there were any.
+
+        A live run that is ended early has begun its last tick, and may have taken actions at it. To repeat
+        them, that tick is begun here too, and like the live run's it is never flown.
+        """
+        if tick != self._settings.cycles or tick not in self._script:
+            return False
+        self.enter(tick, {}, np.zeros(self._navigation_width))
+        return True
 
     def _arrivals(self, tick: int) -> list[Uplink]:
         outages = [fault for fault in self.faults.active if fault.kind == "link-outage"]

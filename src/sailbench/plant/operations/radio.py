@@ -26,8 +26,15 @@ class Radio:
 
     remembers = ("link", "light_time_s", "open", "rising", "falling", "due_tick")
 
-    def __init__(self, settings: PlantSettings, position_km: np.ndarray, log: Callable[[Note], None]) -> None:
+    def __init__(
+        self,
+        settings: PlantSettings,
+        position_km: np.ndarray,
+        log: Callable[[Note], None],
+        act_at_end: Callable[[int], bool],
+    ) -> None:
         self._settings, self._position_km, self._log = settings, position_km, log
+        self._act_at_end = act_at_end
         plan, names = settings.link, [body.name for body in settings.environment.bodies]
         station = plan.station or ("Earth" if "Earth" in names else names[min(1, len(names) - 1)])
         if station not in names:
@@ -161,6 +168,8 @@ class Radio:
                 self._move(command, tick, "timed out", reason)
 
     def close(self, tick: int) -> None:
+        if self._act_at_end(tick):
+            return
         if self.link["contact"]:
             self._bring_down(tick)
         for command in list(self.open):
