@@ -25,6 +25,10 @@ SAMPLE_APIDS = {"navigation": 16, "command": 17, "telemetry": 18, "truth": 19, "
 _FIRST_SPARE_APID = 32
 
 
+class BadPacket(ValueError):
+    """Bytes that are not whole packets, or a packet of the wrong size for its type."""
+
+
 class Field(NamedTuple):
     name: str
     type: FieldType
@@ -91,7 +95,7 @@ class PacketType:
     def unpack(self, data: bytes) -> tuple[Any, ...]:
         """The fields, and last the tail if this type has one."""
         if len(data) < self.size or (len(data) > self.size and not self.tail):
-            raise ValueError(f"a {self.name} packet has {self.size} bytes of data, not {len(data)}")
+            raise BadPacket(f"a {self.name} packet has {self.size} bytes of data, not {len(data)}")
         values = self._struct.unpack_from(data)
         return (*values, data[self.size :]) if self.tail else values
 
@@ -101,11 +105,11 @@ def split_packets(stream: bytes) -> list[Packet]:
     packets, start = [], 0
     while start < len(stream):
         if len(stream) - start < HEADER.size:
-            raise ValueError("a packet's header is cut short")
+            raise BadPacket("a packet's header is cut short")
         identification, count, last = HEADER.unpack_from(stream, start)
         start += HEADER.size + last + 1
         if identification & ~(TO_BOARD_BIT | APID_MASK) or count < UNSEGMENTED or start > len(stream):
-            raise ValueError("not a whole, unsegmented space packet")
+            raise BadPacket("not a whole, unsegmented space packet")
         apid, to_board = identification & APID_MASK, bool(identification & TO_BOARD_BIT)
         packets.append(Packet(apid, to_board, count % SEQUENCE_COUNTS, stream[start - last - 1 : start]))
     return packets

@@ -1,19 +1,20 @@
-"""Building the firmware, in the cache folder, for this computer or for an STM32F405."""
+"""Building the firmware, for this computer or for an STM32F405."""
 
 import hashlib
+import io
 import logging
 import os
+import re
 import shlex
 import shutil
 import subprocess
 import tempfile
-from dataclasses import dataclass
+import zipfile
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-from filelock import FileLock
-
-from sailbench.astrodyn.cache import cache_folder
+from sailbench.astrodyn.cache import cache_folder, cached_bytes, write_whole
 from sailbench.errors import BadInput, BenchFailure
 from sailbench.fsw.firmware.law import firmware_header, refuse_other_laws
 from sailbench.icd.documents.c_header import HEADER_FILE
@@ -43,6 +44,12 @@ _ARM_FLAGS = (
 _ARM_PACKAGES = "gcc-arm-none-eabi libnewlib-arm-none-eabi"
 _CLOCK_HZ, _MOST_BAUD_ERROR = 16_000_000, 0.025
 _DIVISORS = range(16, 2**16)
+_FOR_LINKING = re.compile(r"-[lLT].+|-Wl,.+|-nostartfiles|[^-@].*\.(a|o|c|dylib|so[.\d]*)")
+# Flags whose whole effect shows in their own words or in the preprocessed source.
+_TRANSPARENT = re.compile(
+    r"-[DUI].+|-O\w*|-g\d?|-W[\w=+-]+|-m[\w=.+-]+|-std=\w+|-pedantic|--specs=nano\.specs"
+    r"|-f(no-)?(sanitize(-recover)?=[\w,-]+|fp-contract=\w+|(function|data)-sections|omit-frame-pointer)"
+)
 
 
 def find_tool(name: str, purpose: str, packages: str) -> str:
@@ -69,11 +76,12 @@ def _words_in(variable: str) -> list[str]:
         raise BadInput(f"the environment variable {variable} has a quote that is never closed") from None
 
 
-def _compiler(target: Target, baud: int) -> list[str]:
+def _compiler(target: Target, baud: int) -> tuple[list[str], list[str]]:
+    """The words before the sources and those after them, where a static library must stand."""
     if target == "host":
         name, *flags = _words_in("CC") or ["cc"]
         tool = find_tool(name, "the host build of the firmware", "gcc libc6-dev")
-        return [tool, *flags, *_FLAGS, *_words_in("CFLAGS")]
+        return [tool, *flags, *_FLAGS], _words_in("CFLAGS")
     _check_baud(baud)
     tool = find_tool("arm-none-eabi-gcc", "the STM32F405 firmware", _ARM_PACKAGES)
     specs = subprocess.run([tool, "-print-file-name=nano.specs"], capture_output=True, check=False)
@@ -82,7 +90,7 @@ def _compiler(target: Target, baud: int) -> list[str]:
             "the STM32F405 firmware needs the newlib C library; on Debian or Ubuntu, run: "
             f"sudo apt-get install {_ARM_PACKAGES}"
         )
-    return [tool, *_FLAGS, *_ARM_FLAGS, f"-DSB_BAUD={baud}u"]
+    return [tool, *_FLAGS, *_ARM_FLAGS, f"-DSB_BAUD={baud}u"], []
 
 
 @dataclass(frozen=True)
@@ -94,10 +102,12 @@ class Recipe:
     program: str
     controller: Path | None
 
-    def make(self, folder: Path) -> None:
-        """Write the sources into the folder, and compile them there."""
+    def write(self, folder: Path) -> None:
         for name, content in self.files.items():
             (folder / name).write_bytes(content)
+
+    def run(self, folder: Path) -> None:
+        """Compile in a folder that holds the sources."""
         done = subprocess.run(
             self.command,
             cwd=folder,
@@ -128,33 +138,77 @@ def recipe_for(
     files = {path.name: path.read_bytes() for path in sorted(SOURCES.iterdir()) if path.is_file()}
     files[HEADER_FILE] = firmware_header(welcome).encode()
     program = "firmware" if target == "host" else "firmware.elf"
-    command = [*_compiler(target, baud), "-I.", *flies, *_COMMON, f"board_{target}.c", "-lm", "-o", program]
+    compiler, flags = _compiler(target, baud)
+    command = [*compiler, *flies, *_COMMON, f"board_{target}.c", *flags, "-I.", "-lm", "-o", program]
     return Recipe(files, command, program, controller)
 
 
-def _preprocessed(recipe: Recipe) -> bytes:
-    """A controller with all that it includes, so that a change to any of its headers is a new build."""
-    if recipe.controller is None:
-        return b""
-    with tempfile.TemporaryDirectory() as folder:
-        for name, content in recipe.files.items():
-            Path(folder, name).write_bytes(content)
-        command = [*recipe.command[: recipe.command.index(_COMMON[0])], "-E", "-P"]
-        return subprocess.run(command, cwd=folder, capture_output=True, check=False).stdout
+def _compiler_inputs(command: list[str], folder: Path) -> list[object] | None:
+    """The sources as the compiler sees them today, and the tools themselves. None if it will not say."""
+    seen, assembler = (
+        subprocess.run(words, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+        for words in ([*command, "-E", "-P", "-v"], [command[0], "-print-prog-name=as"])
+    )
+    if seen.returncode:
+        return None
+    named = os.fsdecode(seen.stderr).replace('"', " ").split()
+    words = [command[0], os.fsdecode(assembler.stdout.strip()), *(word for word in named if os.sep in word)]
+    tools = [Path(tool).stat() for word in words if (tool := shutil.which(word))]
+    # Some compilers name the working folder, which is another each time.
+    said = seen.stderr.replace(os.fsencode(folder), b"")
+    return [seen.stdout, said, [(tool.st_size, tool.st_mtime_ns) for tool in tools]]
+
+
+def _with_cached_objects(recipe: Recipe, folder: Path) -> Recipe:
+    """Put the objects of the bench's own sources in the folder, and return what is left to do."""
+    tool, *words = recipe.command[:-2]  # less the program's name
+    ours = [word for word in words if word in recipe.files]
+    flags = [word for word in words if not _FOR_LINKING.fullmatch(word)]
+    command = [tool, *flags, *ours]
+    if not all(map(_TRANSPARENT.fullmatch, flags)) or (inputs := _compiler_inputs(command, folder)) is None:
+        return recipe
+    objects = {name: str(Path(name).with_suffix(".o")) for name in ours}
+
+    def compile_ours() -> bytes:
+        logging.getLogger("sailbench").info("building the firmware; later runs only link it")
+        replace(recipe, command=[*command, "-c", _unnamed(folder)]).run(folder)
+        with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+            for name in objects.values():
+                archive.writestr(name, (folder / name).read_bytes())
+        return packed.getvalue()
+
+    packed = cached_bytes("firmware", repr([recipe.files, command, inputs]), ".zip", compile_ours)
+    with zipfile.ZipFile(io.BytesIO(packed)) as archive:
+        archive.extractall(folder)
+    return replace(recipe, command=[objects.get(word, word) for word in recipe.command])
+
+
+def _unnamed(folder: Path) -> str:
+    """The flag that keeps a scratch folder's name out of the program, so that equal builds are one file."""
+    return f"-fdebug-prefix-map={folder}=."
 
 
 def cached_program(recipe: Recipe) -> Path:
-    """Build it, unless these very sources have been built before."""
-    inputs = recipe.files, recipe.command, _preprocessed(recipe)
-    key = hashlib.sha256(repr(inputs).encode()).hexdigest()[:24]
-    folder = cache_folder("firmware")
-    program = folder / f"{key}-{recipe.program}"
-    with FileLock(folder / f"{key}.lock"):
-        if not program.exists():
-            logging.getLogger("sailbench").info("building the firmware; later runs load it from disk")
-            with tempfile.TemporaryDirectory(dir=folder) as scratch:
-                recipe.make(Path(scratch))
-                Path(scratch, recipe.program).replace(program)
+    """Build it, into the cache folder.
+
+    Nothing tells beforehand which files a linker will read, so a controller is compiled and the program is
+    linked every time. Only the objects of the bench's own sources are reused.
+    """
+    with tempfile.TemporaryDirectory(prefix="sailbench-") as scratch:
+        recipe.write(folder := Path(scratch).resolve())
+        rest = _with_cached_objects(recipe, folder)
+        replace(rest, command=[*rest.command, _unnamed(folder)]).run(folder)
+        if not (folder / recipe.program).is_file():
+            raise BadInput(f"{recipe.command[0]} made no program; check CC and CFLAGS")
+        content = (folder / recipe.program).read_bytes()
+    program = cache_folder("firmware") / f"{hashlib.sha256(content).hexdigest()[:24]}-{recipe.program}"
+    try:
+        if not (os.access(program, os.R_OK | os.X_OK) and program.read_bytes() == content):
+            write_whole(program, content, 0o777)
+    except OSError as error:
+        raise BenchFailure(
+            f"{program.parent} cannot be written ({error.strerror}); set SAILBENCH_CACHE to another folder"
+        ) from None
     return program
 
 
@@ -180,7 +234,8 @@ def write_folder(recipe: Recipe, folder: Path) -> list[Path]:
                     f"{folder / name} holds changes that would be lost; move it, or choose another --out"
                 )
         record.write_text("\n".join(sorted(ours)), "utf-8")
-        recipe.make(folder)
+        recipe.write(folder)
+        recipe.run(folder)
     except OSError as error:
         raise BadInput(f"--out: {folder} cannot be written: {error.strerror}") from None
     program = folder / recipe.program

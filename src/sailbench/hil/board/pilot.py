@@ -27,6 +27,7 @@ from sailbench.icd.notes.telecommand import Uplink, Verification
 from sailbench.icd.samples import TICK
 from sailbench.icd.session import Welcome
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S, Silence
+from sailbench.icd.stopwatch import Stopwatch
 
 log = logging.getLogger("sailbench")
 LACKS = "no telecommands, modes or fault protection"
@@ -99,8 +100,8 @@ class BoardPilot:
     def _set_up(self, wait_s: float) -> None:
         if self._port.absence:
             log.info("waiting for %s: %s", self._board, self._port.absence)
-            give_up_s = time.monotonic() + wait_s - _FIRST_CONTACT * self._timeout_s
-            while self._port.absence and time.monotonic() < give_up_s:
+            waited = Stopwatch()
+            while self._port.absence and waited.seconds() < wait_s - _FIRST_CONTACT * self._timeout_s:
                 self._port.read(_LONGEST_READ_S)
         self._converse(_FIRST_CONTACT * self._timeout_s)
         ready, identity = self._near.ready, self._near.identity
@@ -140,6 +141,8 @@ class BoardPilot:
         near, slow = self._near, "if it is only slow, raise --timeout"
         if self._port.absence:
             return f"{self._board} has been out of reach for {timeout_s:g} s: {self._port.absence}; {slow}"
+        if near.complaint:
+            return near.complaint
         if near.identity is not None:
             return (
                 f"{self._board} has been silent for {timeout_s:g} s, {near.owed}: "

@@ -22,8 +22,24 @@ _HINTS = {
     errno.EACCES: "permission is denied; on Linux, join the dialout group",
     errno.EAGAIN: "another program is using it",
 }
+_LEVELS = {"on": True, "1": True, "off": False, "0": False}
 _BAD_URL = "expected a string in the form"  # pyserial raises the same type for this and for an absent device
 _BAD_OPTIONS = 'pyserial does not take what follows its "?"'
+
+
+def _split_modem_lines(url: str) -> tuple[str, dict[str, bool]]:
+    """Take our own options, as in "/dev/ttyUSB0?dtr=off&rts=off", from among pyserial's."""
+    device, _, query = url.rpartition("?")
+    lines, others = {}, []
+    for option in query.split("&"):
+        name, _, value = option.lower().partition("=")
+        if not device or name not in ("dtr", "rts"):
+            others.append(option)
+        elif value in _LEVELS:
+            lines[name] = _LEVELS[value]
+        else:
+            raise BadInput(f"{url}: write {name}=on or {name}=off")
+    return "?".join(filter(None, (device, "&".join(others)))) if lines else url, lines
 
 
 class Port(Protocol):
@@ -46,7 +62,7 @@ class SerialPort:
 
     def __init__(self, url: str, baud: int) -> None:
         self.absence, self.openings = "it has not been opened", 0
-        self._url, self._baud = url, baud
+        (self._url, self._modem_lines), self._baud = _split_modem_lines(url), baud
         self._port: serial.SerialBase | None = None
         self._descriptor: int | None = None
         self._retry_s = 0.0
@@ -61,8 +77,19 @@ class SerialPort:
             if scheme in ("socket", "rfc2217") and urlsplit(self._url).port is None:
                 raise ValueError("it has no port")
             self._port = port = serial.serial_for_url(
-                self._url, self._baud, timeout=_POLL_S, write_timeout=write_timeout_s, exclusive=True
+                self._url,
+                self._baud,
+                timeout=_POLL_S,
+                write_timeout=write_timeout_s,
+                exclusive=True,
+                do_not_open=True,
             )
+            for name, is_raised in self._modem_lines.items():
+                setattr(port, name, is_raised)
+            port.open()
+            # An FTDI adapter otherwise holds the end of each answer for up to 16 ms. Only Linux can ask.
+            with contextlib.suppress(AttributeError, NotImplementedError, ValueError):
+                getattr(port, "set_low_latency_mode")(True)  # noqa: B009
             self._descriptor = None
             with contextlib.suppress(OSError):
                 self._descriptor = port.fileno()

@@ -112,6 +112,7 @@ def markdown(welcome: session.Welcome, header: session.Header, law: np.dtype) ->
     parts = (ActuatorChannel, SensorSheet, Layout, Column)
     return Template(Path(__file__).with_name("interface.md").read_text("utf-8")).substitute(
         scenario=header.name,
+        pilot=header.pilot,
         version=VERSION,
         beat_s=BEAT_S,
         most_message_mib=MOST_MESSAGE_BYTES // 2**20,

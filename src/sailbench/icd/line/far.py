@@ -1,15 +1,16 @@
 """The board's end of the line, for flight software in Python. `fsw/firmware/c/session.c` is its C twin."""
 
-from sailbench.errors import BenchFailure, SailbenchError
+from sailbench.errors import BadInput, BenchFailure, SailbenchError
 from sailbench.icd.exchange import Pilot
 from sailbench.icd.line import messages
 from sailbench.icd.line.framing import MOST_PAYLOAD_BYTES, Deframer, frame
 from sailbench.icd.line.messages import Cause, Wants
 from sailbench.icd.maps import MALFORMED, MOST_MESSAGE_BYTES
-from sailbench.icd.packets import Packet, SampleCodec, split_packets
+from sailbench.icd.packets import HEADER, Packet, SampleCodec, split_packets
 from sailbench.icd.record import VERSION
 from sailbench.icd.samples import TICK, telemetry_layout
 from sailbench.icd.session import Failure, Ready, Welcome
+from sailbench.icd.telemetry_limit import check_telemetry_count
 
 _MOST_REASON = 8000
 
@@ -36,12 +37,19 @@ class FarEnd:
 
     def install(self, pilot: Pilot) -> None:
         assert self.welcome is not None
+        check_telemetry_count(pilot.name, pilot.telemetry)
         layouts = (*messages.exchanged_layouts(self.welcome), telemetry_layout(pilot.telemetry))
         self._navigation, self._command, self._telemetry = (
             SampleCodec(layout, self.welcome.period_ns) for layout in layouts
         )
         ready = Ready(name=pilot.name, telemetry=pilot.telemetry)
-        self._ready = messages.READY.pack(0, tail=messages.to_json(ready.model_dump()))
+        described, most_bytes = messages.to_json(ready.model_dump()), MOST_PAYLOAD_BYTES - HEADER.size
+        if len(described) > most_bytes:
+            raise BadInput(
+                f"the telemetry of {pilot.name} takes {len(described):,} bytes to describe, "
+                f"and the limit on a serial line is {most_bytes:,}; shorten its names, units and docs"
+            )
+        self._ready = messages.READY.pack(0, tail=described)
         self._pilot = pilot
 
     def fail(self, error: BaseException) -> bytes:
@@ -65,6 +73,7 @@ class FarEnd:
                 replies.append(self._reply(split_packets(payload)))
             except MALFORMED:
                 self._deframer.rejected += 1
+                replies.append(self._status(Cause.REJECTED) if self._open else b"")
         return b"".join(frame(reply) for reply in replies if reply)
 
     def _reply(self, packets: list[Packet]) -> bytes:
@@ -86,6 +95,7 @@ class FarEnd:
                 self._upload += part
             return messages.STORED.pack(last.sequence, len(self._upload))
         if messages.START.holds(last):
+            messages.START.unpack(last.data)
             return self._start()
         return self._step(self._pilot, packets) if self._pilot else self._status(Cause.NO_SESSION)
 

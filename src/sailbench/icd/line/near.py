@@ -14,15 +14,17 @@ from sailbench.icd.line.framing import BITS_PER_BYTE, Deframer, frame
 from sailbench.icd.line.messages import Cause, Wants
 from sailbench.icd.maps import MALFORMED
 from sailbench.icd.notes import Note
-from sailbench.icd.packets import Packet, SampleCodec, split_packets
+from sailbench.icd.packets import BadPacket, Packet, SampleCodec, split_packets
 from sailbench.icd.record import VERSION
 from sailbench.icd.samples import TICK, telemetry_layout
 from sailbench.icd.session import Failure, Ready, Welcome
+from sailbench.icd.telemetry_limit import check_telemetry_count
 
 _LEAST_PATIENCE_S, _MOST_PATIENCE_S = 0.1, 0.5
 _SETTLE_S = 0.002  # after a rejected frame, in case it was only noise ahead of the real one
 _NEWEST_WEIGHT = 1 / 8  # in the running mean of the round trip
 _MOST_RESETS = 3  # with no tick answered in between
+_MOST_BAD_ANSWERS = 20  # to one request, each with a sound CRC: the fault is not the line's
 
 
 class Identity(NamedTuple):
@@ -100,6 +102,17 @@ class NearEnd:
         """When the open request was made, in words."""
         return f"at tick {self._tick}" if self._tick_request else "while it is set up"
 
+    @property
+    def complaint(self) -> str:
+        """Empty, unless the open request has been answered with sound frames that had to be skipped."""
+        if not self._bad_packets:
+            return ""
+        latest = self._bad_packets[max(self._bad_packets)]
+        return (
+            f"{self.name} has sent no usable answer {self.owed}: {latest}; "
+            "see `sailbench icd --format markdown`"
+        )
+
     def restart(self) -> None:
         """Open a new session, in which the flight software starts afresh."""
         self._tick_request = b""
@@ -108,6 +121,7 @@ class NearEnd:
     def _ask(self, stage: Stage, payload: bytes) -> None:
         self.stage, self._request = stage, frame(payload) if payload else b""
         self._tries, self._hurried, self.due_s = 0, False, -np.inf
+        self._bad_packets: dict[int, str] = {}  # by the try that each answered
 
     def _greet(self) -> None:
         self._session = (self._session + 1) % 2**32
@@ -145,13 +159,14 @@ class NearEnd:
         rejected = self.deframer.rejected
         payloads = self.deframer.feed(data)
         if self.deframer.rejected > rejected and self.identity is not None:
-            self.tally.rejected_here += self.deframer.rejected - rejected
-            self._hurry(now_s)
+            self._count_rejects(self.deframer.rejected - rejected, now_s)
         elif data and self.deframer.pending:  # a long answer is on its way
             self.due_s = max(self.due_s, self._sent_s + self.transit_s + _LEAST_PATIENCE_S)
         for payload in payloads:
             try:
                 self._take(split_packets(payload), now_s)
+            except BadPacket as error:
+                self._skip(error, now_s)
             except BadInput:
                 raise
             except MALFORMED as error:
@@ -159,6 +174,17 @@ class NearEnd:
                     f"{self.name} sent a sound frame that cannot be used ({str(error).splitlines()[0]}); "
                     "see `sailbench icd --format markdown`"
                 ) from None
+
+    def _skip(self, error: BadPacket, now_s: float) -> None:
+        self._bad_packets[self._tries] = str(error)
+        if len(self._bad_packets) >= _MOST_BAD_ANSWERS:
+            raise BenchFailure(self.complaint)
+        if self.identity is not None:
+            self._count_rejects(1, now_s)
+
+    def _count_rejects(self, frames: int, now_s: float) -> None:
+        self.tally.rejected_here += frames
+        self._hurry(now_s)
 
     def _hurry(self, now_s: float) -> None:
         """A frame was damaged, so do not wait out the timer. Only once, or noise would flood the line."""
@@ -184,7 +210,9 @@ class NearEnd:
                 self._stored, self.replies = length, self.replies + 1
                 self._upload_next()
         elif stage is Stage.START and messages.READY.holds(last):
-            self._take_ready(Ready.model_validate(messages.from_json(last.data)))
+            fields = messages.from_json(last.data)
+            check_telemetry_count(self.name, fields.get("telemetry", ()))
+            self._take_ready(Ready.model_validate(fields))
         elif stage is Stage.FLYING and self._command.type.holds(last):
             self._take_answer(packets, now_s)
 

@@ -1,6 +1,6 @@
 /* The board layer and start-up code of an STM32F405, after its reference manual (ST, RM0090).
  *
- * It stays on the 16 MHz internal clock. The line is USART1: PA9 sends and PA10 receives.
+ * It runs on the 16 MHz internal clock. The line is USART1: PA9 sends and PA10 receives.
  */
 #include <string.h>
 
@@ -12,6 +12,11 @@
 #define CLOCK_HZ 16000000u
 
 #define REGISTER(address) (*(volatile uint32_t *)(address))
+#define RCC_CR REGISTER(0x40023800u)
+#define RCC_CFGR REGISTER(0x40023808u)
+#define RCC_CIR REGISTER(0x4002380Cu)
+#define RCC_AHB2RSTR REGISTER(0x40023814u)
+#define RCC_APB2RSTR REGISTER(0x40023824u)
 #define RCC_AHB1ENR REGISTER(0x40023830u)
 #define RCC_APB2ENR REGISTER(0x40023844u)
 #define GPIOA_MODER REGISTER(0x40020000u)
@@ -21,11 +26,21 @@
 #define USART1_DR REGISTER(0x40011004u)
 #define USART1_BRR REGISTER(0x40011008u)
 #define USART1_CR1 REGISTER(0x4001100Cu)
+#define SYSTICK_CTRL REGISTER(0xE000E010u)
 #define NVIC_ISER1 REGISTER(0xE000E104u)
+#define NVIC_ICER(word) REGISTER(0xE000E180u + 4u * (word))
+#define NVIC_ICPR(word) REGISTER(0xE000E280u + 4u * (word))
+#define SCB_ICSR REGISTER(0xE000ED04u)
 #define SCB_VTOR REGISTER(0xE000ED08u)
 #define SCB_AIRCR REGISTER(0xE000ED0Cu)
+#define SCB_SHCSR REGISTER(0xE000ED24u)
+#define SCB_CPACR REGISTER(0xE000ED88u)
+#define MPU_CTRL REGISTER(0xE000ED94u)
 
-enum { GPIOAEN = 1 << 0, USART1EN = 1 << 4 };
+enum { CR_HSION = 1 << 0, CR_HSIRDY = 1 << 1, CR_HSEON = 1 << 16, CR_CSSON = 1 << 19, CR_PLLON = 1 << 24 };
+enum { CFGR_SW = 3 << 0, CFGR_SWS = 3 << 2, MOST_CLOCK_POLLS = 10000 };
+enum { GPIOAEN = 1 << 0, USART1EN = 1 << 4, USART1RST = 1 << 4, OTGFSRST = 1 << 7 };
+enum { ICSR_PENDSTCLR = 1 << 25, ICSR_PENDSVCLR = 1 << 27, CPACR_FPU = 15 << 20, NVIC_WORDS = 3 };
 enum { SR_ORE = 1 << 3, SR_RXNE = 1 << 5, SR_TXE = 1 << 7 };
 enum { CR1_RE = 1 << 2, CR1_TE = 1 << 3, CR1_RXNEIE = 1 << 5, CR1_UE = 1 << 13 };
 enum { TX_PIN = 9, RX_PIN = 10, MODE_ALTERNATE = 2, PULL_UP = 1, AF_USART1 = 7 };
@@ -91,14 +106,67 @@ static void on_fault(void) {
 
 extern uint8_t sb_vectors[], sb_data_load[], sb_data_start[], sb_data_end[], sb_bss_start[], sb_bss_end[];
 extern uint8_t sb_stack_top[];
+extern void (*const sb_constructors_start[])(void), (*const sb_constructors_end[])(void);
 int main(void);
 
-void sb_on_reset(void) {
-    SCB_VTOR = (uint32_t)sb_vectors; /* a boot loader may have left its own table in force */
+/* A boot loader jumps here without a reset, and may leave its own interrupts and vector table in force. */
+static void reset_core(void) {
+    SYSTICK_CTRL = 0;
+    for (unsigned word = 0; word < NVIC_WORDS; word++) {
+        NVIC_ICER(word) = ~0u;
+        NVIC_ICPR(word) = ~0u;
+    }
+    SCB_ICSR = ICSR_PENDSTCLR | ICSR_PENDSVCLR;
+    SCB_SHCSR = 0;
+    MPU_CTRL = 0;
+    SCB_VTOR = (uint32_t)sb_vectors;
+    SCB_CPACR |= CPACR_FPU;
+    __asm__ volatile("dsb\n\tisb" ::: "memory");
+}
+
+/* The USB boot loader runs from the crystal, through the PLL, which would put the baud rate out.
+ * The waits are bounded because QEMU has no clock tree, and never reports a clock as ready. */
+static void select_internal_clock(void) {
+    RCC_CR |= CR_HSION;
+    for (int polls = 0; polls < MOST_CLOCK_POLLS && !(RCC_CR & CR_HSIRDY); polls++) continue;
+    RCC_CFGR &= ~(uint32_t)CFGR_SW;
+    for (int polls = 0; polls < MOST_CLOCK_POLLS && (RCC_CFGR & CFGR_SWS); polls++) continue;
+    RCC_CFGR = 0; /* the bus dividers go only once the clock is slow */
+    RCC_CR &= ~(uint32_t)(CR_PLLON | CR_CSSON | CR_HSEON);
+    RCC_CIR = 0;
+}
+
+/* The two through which a boot loader talks on our pins. */
+static void reset_peripherals(void) {
+    RCC_AHB2RSTR |= OTGFSRST;
+    RCC_APB2RSTR |= USART1RST;
+    RCC_AHB2RSTR &= ~(uint32_t)OTGFSRST;
+    RCC_APB2RSTR &= ~(uint32_t)USART1RST;
+}
+
+__attribute__((used)) void sb_start_up(void) {
+    select_internal_clock();
+    reset_peripherals();
+    reset_core();
     memcpy(sb_data_start, sb_data_load, (uintptr_t)sb_data_end - (uintptr_t)sb_data_start);
     memset(sb_bss_start, 0, (uintptr_t)sb_bss_end - (uintptr_t)sb_bss_start);
+    __asm__ volatile("cpsie if" ::: "memory");
+    for (void (*const *each)(void) = sb_constructors_start; each != sb_constructors_end; each++) (*each)();
     main();
     on_fault();
+}
+
+/* Masks interrupts and takes our own stack, whichever one a boot loader was on, before any C runs. */
+__attribute__((naked)) void sb_on_reset(void) {
+    __asm__ volatile("cpsid i\n\t"
+                     "movs r0, #0\n\t"
+                     "msr basepri, r0\n\t"
+                     "msr control, r0\n\t"
+                     "isb\n\t"
+                     "movw r0, #:lower16:sb_stack_top\n\t"
+                     "movt r0, #:upper16:sb_stack_top\n\t"
+                     "mov sp, r0\n\t"
+                     "b sb_start_up");
 }
 
 /* The faults that have no entry here are disabled, and so arrive as a hard fault. */

@@ -11,10 +11,13 @@
 #else
 #define UPLOAD_BYTES sizeof(sb_craft)
 #endif
+#define TO_BOARD_BIT 0x1000u
 #define STAMP_BYTES 16u /* tick and time_ns */
 #define MOST_REQUEST (SB_HEADER_BYTES + SB_UPLOAD_BYTES + SB_CHUNK_BYTES + SB_NAVIGATION_BYTES)
 #define MOST_SAMPLES (2 * SB_HEADER_BYTES + STAMP_BYTES + 8u * SB_MOST_TELEMETRY + SB_COMMAND_BYTES)
-#define MOST_TEXT 4096u
+#define MOST_TEXT 4096
+#define QUOTED(words) #words
+#define AS_TEXT(macro) QUOTED(macro)
 #define MOST_REPLY (MOST_TEXT + MOST_SAMPLES)
 
 static uint8_t request[SB_FRAME_BYTES(MOST_REQUEST)];
@@ -111,9 +114,13 @@ static void send_status(uint8_t cause, sb_writer *write) {
     send_reply(write);
 }
 
-static void add_failure(const char *reason) {
+/* `status` is the one with which the run ends. */
+enum { BAD_INPUT = 2, BENCH_FAILED = 3 };
+static void add_failure(const char *reason, unsigned status) {
     size_t at = begin_text();
     add_string("{\"reason\":", reason);
+    add_text(",\"status\":");
+    add_number(status);
     add_char('}');
     end_text(at, SB_FAILURE_ID, 0);
 }
@@ -183,7 +190,7 @@ static void on_upload(const uint8_t *data, size_t size, uint64_t count) {
     size_t part = size - SB_UPLOAD_BYTES;
     if (upload.offset == session.stored) {
         if (part > UPLOAD_BYTES - session.stored) {
-            add_failure("the upload is longer than this firmware expects");
+            add_failure("the upload is longer than this firmware expects", BENCH_FAILED);
             return;
         }
         memcpy(session.upload + session.stored, data + SB_UPLOAD_BYTES, part);
@@ -194,7 +201,7 @@ static void on_upload(const uint8_t *data, size_t size, uint64_t count) {
 
 static void on_start(void) {
     if (session.stored != UPLOAD_BYTES) {
-        add_failure("the upload is shorter than this firmware expects");
+        add_failure("the upload is shorter than this firmware expects", BENCH_FAILED);
         return;
     }
     if (!session.flying) {
@@ -208,7 +215,11 @@ static void on_start(void) {
 #endif
     }
     session.flying = add_ready(&session.about);
-    if (!session.flying) add_failure("the controller declares more telemetry than the firmware has room for");
+    if (!session.flying) {
+        add_failure("the controller declares more telemetry than the firmware has room for: at most "
+                    AS_TEXT(SB_MOST_TELEMETRY) " columns, whose names, units and docs take at most "
+                    AS_TEXT(MOST_TEXT) " bytes as JSON", BAD_INPUT);
+    }
 }
 
 static void run_tick(const sb_navigation *navigation) {
@@ -240,29 +251,33 @@ static void on_navigation(const uint8_t *data, sb_writer *write) {
     write(session.answer, session.answer_size);
 }
 
-/* This end takes no notes, so a request is exactly one packet. */
-static void on_request(size_t size, sb_writer *write) {
-    if (size <= SB_HEADER_BYTES || sb_get(request + 4, 2) != size - SB_HEADER_BYTES - 1) return;
-    uint64_t id = sb_get(request, 2), count = sb_get(request + 2, 2);
+/* This end takes no notes, so a request is exactly one packet. Returns false for a frame that holds none. */
+static bool on_request(size_t size, sb_writer *write) {
+    if (size <= SB_HEADER_BYTES) return false;
+    uint64_t id = sb_get(request, 2), count = sb_get(request + 2, 2), length = sb_get(request + 4, 2) + 1;
     const uint8_t *data = request + SB_HEADER_BYTES;
     size -= SB_HEADER_BYTES;
+    if (length <= size && !(id & TO_BOARD_BIT)) return true; /* the line echoes */
+    if (length != size) return false;
     reply.size = 0;
 
     if (id == SB_HELLO_ID && size >= SB_HELLO_BYTES) {
         on_hello(data, count);
-    } else if (id == SB_UPLOAD_ID && size > SB_UPLOAD_BYTES && session.open) {
+    } else if (id == SB_UPLOAD_ID && size >= SB_UPLOAD_BYTES && session.open) {
         on_upload(data, size, count);
-    } else if (id == SB_START_ID && session.open) {
+    } else if (id == SB_START_ID && size == SB_START_BYTES && session.open) {
         on_start();
     } else if (id == SB_NAVIGATION_ID && size == SB_NAVIGATION_BYTES && session.flying) {
         on_navigation(data, write);
-        return;
+        return true;
     } else {
-        bool known = id == SB_UPLOAD_ID || id == SB_START_ID || id == SB_NAVIGATION_ID;
-        if (known && !session.flying) send_status(SB_CAUSE_NO_SESSION, write);
-        return;
+        bool lacks_session = id == SB_NAVIGATION_ID ? !session.flying
+                                                    : (id == SB_UPLOAD_ID || id == SB_START_ID) && !session.open;
+        if (lacks_session) send_status(SB_CAUSE_NO_SESSION, write);
+        return lacks_session;
     }
     send_reply(write);
+    return true;
 }
 
 void sb_session_feed(const uint8_t *bytes, size_t size, sb_writer *write) {
@@ -270,9 +285,9 @@ void sb_session_feed(const uint8_t *bytes, size_t size, sb_writer *write) {
         uint32_t rejected = deframer.rejected;
         size_t payload = sb_deframe(&deframer, bytes[index]);
         if (payload > 0) {
-            on_request(payload, write);
-        } else if (deframer.rejected != rejected && session.open) {
-            send_status(SB_CAUSE_REJECTED, write);
+            if (on_request(payload, write)) continue;
+            deframer.rejected++;
         }
+        if (deframer.rejected != rejected && session.open) send_status(SB_CAUSE_REJECTED, write);
     }
 }

@@ -12,6 +12,13 @@ SECTIONS {
         *(.text*)
         *(.rodata*)
     } > FLASH
+    .init_array : ALIGN(4) {
+        sb_constructors_start = .;
+        KEEP(*(.preinit_array))
+        KEEP(*(SORT_BY_INIT_PRIORITY(.init_array.*)))
+        KEEP(*(.init_array))
+        sb_constructors_end = .;
+    } > FLASH
     .ARM.exidx : { *(.ARM.exidx*) } > FLASH
 
     /* The stack comes first, so that an overflow faults instead of writing over data. */
