@@ -50,6 +50,7 @@ def validate(
         f"{format_time(settings.period_s)}, law {settings.fsw.law}, {len(settings.check)} checks"
         + (f", {counted(len(caveats), 'caveat')}" if caveats else "")
     )
+    print(f"frame: {settings.environment.frame}")  # with the epoch as it was understood, if it has one
     if caveats and strict:
         raise typer.Exit(1)
 

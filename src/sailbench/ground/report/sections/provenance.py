@@ -16,6 +16,7 @@ def render(view: RunView) -> Html:
     ]
     untimed = "timing.round_trip_us" in summary["unknown"]
     rows = [
+        ("Frame", view.header.frame),
         ("Flight software", summary["flight_software"]),
         ("Digest", tag("code", summary["digest"])),
         ("Messages", ", ".join(messages)),
