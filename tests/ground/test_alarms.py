@@ -107,3 +107,10 @@ def test_the_distance_warns_at_a_limit_only_if_that_is_for_the_whole_flight(wind
 def test_bad_tables_name_their_key(change, cause):
     with pytest.raises(BadInput, match=cause):
         bench("l1-hold", change)
+
+
+@pytest.mark.parametrize("signal", ["command.lightness", "navigation.lightness_readback"])
+def test_a_limit_in_percent_of_counts_is_a_share_of_full_scale(signal):
+    table = PUSH | {"signal": signal, "warning": "50 %", "critical": "100 %"}
+    assert alarm_story({10: 63}, [], table) == []
+    assert [word for _, word in alarm_story({10: 64, 20: -127}, [], table)] == ["warning", "critical"]

@@ -123,3 +123,9 @@ def test_a_resumed_recording_s_statistics_start_at_its_first_message(tmp_path):
             statistics = reader.get_summary().statistics
         assert (statistics.message_start_time, statistics.message_end_time) == (min(times), max(times))
         assert min(times) == first_ns
+
+
+def test_a_tolerance_in_percent_of_counts_is_a_share_of_full_scale(whole, tmp_path):
+    idle = record(tmp_path / "idle", "fsw.law=none")
+    (found,) = diff(whole, idle, tolerances={"command.lightness": "10 %"}, ignore=["*"]).differences
+    assert found.tolerance == 12.7

@@ -179,3 +179,5 @@ def test_a_run_ended_as_contact_changes_scores_the_same_again(ticks, acknowledge
     loop.finish()
     seen = "pass" if acknowledges and ticks == 40 else "not reached"
     assert statuses(flown_again(tmp_path)) == [seen, *["pass" if ticks == 40 else "fail"] * 2]
+    if seen == "pass":
+        assert summary_of(tmp_path / "again")["caveats"] == []

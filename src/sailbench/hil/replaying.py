@@ -209,7 +209,7 @@ def replay_run(
         _restore(header, pilot)
         recorded = {name: header.layouts[name] for name in ("command", "telemetry")}
         replayed = recorded | {"telemetry": telemetry_layout(pilot.telemetry)}
-        comparer = Comparer([recorded, replayed], header.period_ns, tolerances, ignore)
+        comparer = Comparer([recorded, replayed], header.period_ns, tolerances, ignore, header.actuators)
         playback = _Playback(header, pilot, comparer)
         for batch in recording.batches():
             playback.take(batch)

@@ -10,6 +10,7 @@ from sailbench.ground.comparison.rules import Rules, Tolerances
 from sailbench.ground.comparison.streams import ACTUAL, EXPECTED, NoteStream, RowStream
 from sailbench.icd.exchange import Batch
 from sailbench.icd.layout import Layout
+from sailbench.icd.vehicle import ActuatorChannel
 
 OF_THE_WALL_CLOCK = ("timing", "pacing")
 """Channels that no two runs share."""
@@ -33,13 +34,14 @@ class Comparer:
         period_ns: int,
         tolerances: Tolerances | None = None,
         ignore: Iterable[str] = (),
+        actuators: Sequence[ActuatorChannel] = (),
     ) -> None:
         expected, actual = (
             {name: layout for name, layout in side.items() if name not in OF_THE_WALL_CLOCK}
             for side in layouts
         )
         self.period_ns = period_ns
-        self._rules = Rules([*expected.values(), *actual.values()], tolerances, ignore)
+        self._rules = Rules([*expected.values(), *actual.values()], tolerances, ignore, actuators)
         streams = [
             RowStream((expected[name], actual[name]), self._rules, period_ns)
             for name in expected

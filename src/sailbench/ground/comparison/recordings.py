@@ -92,7 +92,8 @@ def compare_runs(
     names = names or (str(paths[EXPECTED]), str(paths[ACTUAL]))
     recordings = [Recording(recording_path(path)) for path in paths]
     headers = [recording.header for recording in recordings]
-    comparer = Comparer([each.layouts for each in headers], headers[EXPECTED].period_ns, tolerances, ignore)
+    layouts, first = [each.layouts for each in headers], headers[EXPECTED]
+    comparer = Comparer(layouts, first.period_ns, tolerances, ignore, first.actuators)
     remarks, more = _set_up_remarks(headers), comparer.unshared_differences()
     if headers[EXPECTED].period_ns != headers[ACTUAL].period_ns:
         expected, actual = (format_time(each.period_ns / 1e9) for each in headers)

@@ -3,20 +3,23 @@
 import math
 import re
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 from numbers import Real
 
-from sailbench.astrodyn.units import parse_quantity, plain_text
+from sailbench.astrodyn.limits import parse_limit
+from sailbench.astrodyn.units import plain_text
 from sailbench.errors import BadInput, suggest
+from sailbench.icd.full_scale import full_scale_counts
 from sailbench.icd.layout import Layout
 from sailbench.icd.notes import note_types
+from sailbench.icd.vehicle import ActuatorChannel
 
 Tolerances = Mapping[str, str | float]
 _BARE_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 
 
-def in_unit(value: str | float, unit: str) -> float:
+def in_unit(value: str | float, unit: str, full_scale: int | None = None) -> float:
     """A quantity such as "5 km", or a bare number, which is in the signal's own unit."""
     if isinstance(value, str) and _BARE_NUMBER.fullmatch(text := plain_text(value)):
         return float(text)
@@ -24,7 +27,7 @@ def in_unit(value: str | float, unit: str) -> float:
         raise BadInput("that number is too large; for no limit, give math.inf")
     if isinstance(value, Real) and not math.isnan(value):
         return float(value)
-    return parse_quantity(value, unit)
+    return parse_limit(value, unit, full_scale)
 
 
 def _matches(pattern: str, signal: str) -> bool:
@@ -36,8 +39,13 @@ class Rules:
     """Raises `BadInput` for a pattern that fits nothing, so that a typing slip cannot pass for a rule."""
 
     def __init__(
-        self, layouts: Iterable[Layout], tolerances: Tolerances | None, ignore: Iterable[str]
+        self,
+        layouts: Iterable[Layout],
+        tolerances: Tolerances | None,
+        ignore: Iterable[str],
+        actuators: Sequence[ActuatorChannel] = (),
     ) -> None:
+        self._actuators = actuators
         self._units = {
             f"{each.name}.{column.name}": column.unit for each in layouts for column in each.columns
         }
@@ -63,7 +71,9 @@ class Rules:
         allowed, problem = {}, None
         for signal in self._find(pattern, self._units):
             try:
-                allowed[signal] = in_unit(tolerance, self._units[signal])
+                channel, _, column = signal.partition(".")
+                full_scale = full_scale_counts(channel, column, self._actuators)
+                allowed[signal] = in_unit(tolerance, self._units[signal], full_scale)
             except BadInput as error:
                 problem = problem or error
         if not allowed or min(allowed.values()) < 0:

@@ -1,18 +1,22 @@
 """Alarms: limits on what has arrived. One stays raised until it is both acknowledged and within limits."""
 
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from sailbench.astrodyn.limits import is_share_of_counts, parse_limit
 from sailbench.astrodyn.settings import KeyProblem, Table
 from sailbench.astrodyn.units import parse_quantity
 from sailbench.errors import BadInput, suggest
 from sailbench.ground.checks import find_signal, finite
 from sailbench.ground.operations.receiver import LINK, Arrivals
+from sailbench.icd.full_scale import full_scale_counts
 from sailbench.icd.layout import Layout
 from sailbench.icd.notes.downlink import DOWNLINKED
 from sailbench.icd.samples import MODES
+from sailbench.icd.vehicle import ActuatorChannel
 
 LEVELS = ("normal", "warning", "critical")
 DEFAULT_SIGNALS = {
@@ -82,7 +86,9 @@ def default_alarms(scenario: dict[str, Any], period_ns: int) -> list[AlarmSettin
 class Alarm:
     remembers = ("level", "latched", "acknowledged", "raised_tick", "value")
 
-    def __init__(self, settings: AlarmSettings, layouts: dict[str, Layout]) -> None:
+    def __init__(
+        self, settings: AlarmSettings, layouts: dict[str, Layout], actuators: Sequence[ActuatorChannel] = ()
+    ) -> None:
         self.name, self._below = settings.name, settings.direction == "below"
         if settings.signal.rpartition(".")[0] not in layouts:
             raise KeyProblem("signal", f"an alarm sees only what arrives; start with {'., '.join(layouts)}.")
@@ -91,11 +97,17 @@ class Alarm:
         except BadInput as error:
             raise KeyProblem("signal", str(error)) from None
         self.column = self.layout.column(self.layout.names[self._place])
+        full_scale = full_scale_counts(self.layout.name, self.column.name, actuators)
+        shares = [
+            is_share_of_counts(each, self.column.unit) for each in (settings.warning, settings.critical)
+        ]
+        self.lacks_scale = full_scale is None and any(shares)
+        """Whether a limit is a share of counts that have no known range."""
         self.limits: dict[str, float] = {}
         for key in LEVELS[1:]:
             try:
                 if (limit := getattr(settings, key)) is not None:
-                    self.limits[key] = parse_quantity(limit, self.column.unit)
+                    self.limits[key] = parse_limit(limit, self.column.unit, full_scale)
             except BadInput as error:
                 raise KeyProblem(key, str(error)) from None
         if list(self.limits.values()) != sorted(self.limits.values(), reverse=self._below):
@@ -168,7 +180,12 @@ def arriving_layouts(layouts: dict[str, Layout]) -> dict[str, Layout]:
     return {name: layouts[name] for name in DOWNLINKED if name in layouts} | {LINK.name: LINK}
 
 
-def build_alarms(scenario: dict[str, Any], layouts: dict[str, Layout], period_ns: int) -> list[Alarm]:
+def build_alarms(
+    scenario: dict[str, Any],
+    layouts: dict[str, Layout],
+    period_ns: int,
+    actuators: Sequence[ActuatorChannel] = (),
+) -> list[Alarm]:
     """The defaults whose signals this pilot sends, and the scenario's, which replace them by name."""
     layouts, alarms, known = arriving_layouts(layouts), {}, set(DEFAULT_SIGNALS)
     for settings in default_alarms(scenario, period_ns):
@@ -179,7 +196,7 @@ def build_alarms(scenario: dict[str, Any], layouts: dict[str, Layout], period_ns
         settings = AlarmSettings.model_validate(table)
         try:
             if settings.enabled:
-                alarms[settings.name] = Alarm(settings, layouts)
+                alarms[settings.name] = Alarm(settings, layouts, actuators)
             elif settings.signal or settings.name in known:
                 alarms.pop(settings.name, None)
             else:

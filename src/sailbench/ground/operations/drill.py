@@ -61,7 +61,7 @@ class Drill:
             objective.take(sorted(notes, key=lambda note: note.tick), self._asked)
         events = (note for note in notes if isinstance(note, Event) and note.source == "plant")
         self._lost |= any(event.code in _LOSSES for event in events)
-        if len(rows := batch.rows.get("telemetry", ())):
+        if (rows := batch.rows.get("telemetry")) is not None and len(rows):
             last = dict(zip(self._header.layouts["telemetry"].names, rows[-1], strict=True))
             self._mode = mode_name(last.get("flight_mode"))
 

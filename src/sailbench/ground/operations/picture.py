@@ -48,7 +48,7 @@ class Picture:
         self.receiver = Receiver(header.period_ns)
         self.alarms: list[Alarm] = []
         if header.layouts:  # a run that was stopped before it was set up has none
-            self.alarms = build_alarms(header.scenario, header.layouts, header.period_ns)
+            self.alarms = build_alarms(header.scenario, header.layouts, header.period_ns, header.actuators)
             self._check_acknowledgements(header.scenario.get("acknowledge", ()))
         self.latest: dict[str, dict[str, float | None]] = {}
         """The newest row of each channel, by column. What is not a number is None."""

@@ -127,6 +127,8 @@ class ScriptWatch:
                 what = f"The clearing of fault {note.number}"
                 if [note.tick, note.number] in self.refused_clears:
                     why = f"at {self._time(note.tick)} the fault had already ended"
+            elif note.tick == (self._settings.cycles if flown_ticks is None else flown_ticks):
+                continue  # an acknowledgement needs no further tick
             if why:
                 yield Caveat(code="action_without_effect", text=f"{what} never takes effect: {why}.")
 
