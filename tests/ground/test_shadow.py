@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from support import fly
 
 from sailbench.astrodyn.eclipse import Discs
 from sailbench.ground.shadow import ShadowWatch
@@ -11,6 +10,8 @@ from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import load_scenario
 from sailbench.icd.exchange import Batch
 from sailbench.icd.memory import restore, save
+
+from support import fly
 
 ON_THE_ORBIT = "start.position_error.0=0 km"
 ONE_PERIOD = "duration=273.9 d"

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.astrodyn.eclipse import Discs, lengths
+from sailbench.astrodyn.bodies import SUN, real_body
+from sailbench.astrodyn.eclipse import Discs, feels_light, lengths
 from sailbench.astrodyn.hermite import interpolate
 from sailbench.astrodyn.mission import Environment, Mission
 from sailbench.astrodyn.settings import read_table
@@ -72,15 +73,13 @@ class ShadowWatch:
 
     @cached_property
     def _environment(self) -> Environment | None:
-        """None if light does nothing to the craft."""
+        """None if light does nothing to the craft, or comes from a planet, which is a caveat of its own."""
         scenario = self._header.scenario
         truth, tables = scenario.get("truth", {}), Mission.tables_in(scenario)
         mission = read_table(Mission, tables | {"sail": truth.get("sail", tables["sail"])}, "the scenario")
         driven = {slot for each in self._header.actuators for slot, gain in each.effects.items() if gain}
-        lit = any(mission.sail.lightness_parts()) or any(
-            slot in ("along_sun", "specular", "diffuse") or slot.startswith("torque") for slot in driven
-        )
-        return mission.environment if lit else None
+        has_star = real_body(mission.environment.bodies[0].name) in (SUN, None)
+        return mission.environment if has_star and feels_light(mission.sail, driven) else None
 
     def take(self, batch: Batch) -> None:
         rows = batch.rows.get("truth", ())

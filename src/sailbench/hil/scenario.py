@@ -2,20 +2,28 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 from pydantic import Field
 
-from sailbench.astrodyn.settings import read_table
+from sailbench.astrodyn.settings import dotted_values, read_table
 from sailbench.errors import BadInput
 from sailbench.fsw.settings import FswSettings
 from sailbench.ground.checks import CheckSettings
 from sailbench.ground.operations.alarms import AlarmSettings
 from sailbench.ground.operations.drill import DrillSettings
 from sailbench.hil.catalogue import built_in, locate, scenario_text
-from sailbench.hil.document import Document, anchor_files, overlay, parse_document, set_key, split_setting
+from sailbench.hil.document import (
+    Document,
+    anchor_files,
+    overlay,
+    parse_document,
+    plain_key,
+    set_key,
+    split_setting,
+)
 from sailbench.plant.settings import PlantSettings
 
 SCENARIO_FORMAT = 1
@@ -29,6 +37,8 @@ class ScenarioSettings(PlantSettings):
     check: tuple[CheckSettings, ...] = ()
     alarm: tuple[AlarmSettings, ...] = ()
     drill: DrillSettings | None = None
+    overridden: tuple[str, ...] = Field(default=(), exclude=True)
+    """Keys that count as set by an option. A run's own scenario.toml lists those that its caveats need."""
 
 
 def read_settings(document: Document, source: str) -> ScenarioSettings:
@@ -48,12 +58,24 @@ class Scenario:
     """Each as KEY=VALUE. With `source` they rebuild this scenario in another process."""
     typed: Document
     settings: ScenarioSettings
+    earlier: tuple[str, ...] = ()
+    """The keys that options set before `changes`."""
 
     @cached_property
     def resolved(self) -> Document:
         """What was typed, with every default written out."""
         document: Document = overlay(self.settings.as_typed(), self.typed)
         return document
+
+    @property
+    def overridden(self) -> list[str]:
+        """The dotted keys that options have set."""
+        pairs = map(split_setting, self.changes)
+        changed = [each for key, value in pairs for each, _ in dotted_values(value, plain_key(key))]
+        return [*self.settings.overridden, *self.earlier, *changed]
+
+    def changed(self, changes: Sequence[str]) -> "Scenario":
+        return replace(self.from_document(self.typed, self.source, changes), earlier=tuple(self.overridden))
 
     @classmethod
     def from_document(cls, document: Document, source: str, changes: Sequence[str] = ()) -> "Scenario":

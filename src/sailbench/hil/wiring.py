@@ -1,12 +1,13 @@
 """What the plant tells each of the other two cores before tick 0, and at the end."""
 
-import logging
-
 from sailbench import __version__
+from sailbench.astrodyn.eclipse import feels_light
 from sailbench.astrodyn.mission import Mission
 from sailbench.astrodyn.units import parse_unit
 from sailbench.errors import BadInput
 from sailbench.ground.core import Ground
+from sailbench.hil.contradictions import environment_caveats
+from sailbench.hil.idle_keys import IdleKeys
 from sailbench.hil.pacing import Pace
 from sailbench.hil.scenario import Scenario
 from sailbench.icd.layout import Layout
@@ -31,17 +32,6 @@ def welcome_for(scenario: Scenario, plant: Plant, pace: Pace) -> Welcome:
     )
 
 
-def warn_of_idle_checks(scenario: Scenario, pace: Pace) -> None:
-    """They would let a run pass for the wrong reason."""
-    for index, check in enumerate(scenario.settings.check):
-        if check.signal.startswith("timing.") and pace.speed is None:
-            logging.getLogger("sailbench").warning(
-                "warning: check.%d is on %s, which only a run with --speed has; it is not checked",
-                index,
-                check.signal,
-            )
-
-
 def _telemetry(ready: Ready) -> Layout:
     layout = telemetry_layout(ready.telemetry)
     for column in layout.columns:
@@ -60,12 +50,19 @@ def header_for(scenario: Scenario, plant: Plant | None, ready: Ready, pace: Pace
     layouts = {}
     if plant is not None:
         layouts = plant.layouts | {"telemetry": _telemetry(ready)}
+    document, caveats = scenario.resolved, []
+    if plant is not None:
+        slots = [slot for each in plant.vehicle.channels for slot, gain in each.effects.items() if gain]
+        idle = IdleKeys(scenario, own_law=ready.name == f"law {settings.fsw.law}")
+        lit = feels_light(settings.truth.sail or settings.sail, slots)
+        caveats = [*environment_caveats(environment, lit), *idle.caveats()]
+        document = document | {"overridden": idle.overridden} if idle.overridden else document
     header = Header(
         sailbench=__version__,
         name=settings.name,
         description=settings.description,
         seed=settings.seed,
-        scenario=scenario.resolved,
+        scenario=document,
         period_ns=settings.clock.period_ns,
         cycles=settings.cycles,
         frame=environment.frame,
@@ -77,6 +74,7 @@ def header_for(scenario: Scenario, plant: Plant | None, ready: Ready, pace: Pace
         layouts=layouts,
         speed=pace.speed,
         free_run=pace.free_run,
+        caveats=tuple(caveats),
     )
     Ground(header)  # refuses checks, alarms and objectives that do not fit, before there is a folder
     return header

@@ -68,9 +68,7 @@ class Scenario:
     ) -> Self:
         """A copy with these dotted keys set."""
         other = copy.copy(self)
-        other._loaded = loading.Scenario.from_document(
-            self._loaded.typed, self._loaded.source, as_changes(changes, seed, duration)
-        )
+        other._loaded = self._loaded.changed(as_changes(changes, seed, duration))
         return other
 
     def __getitem__(self, key: str) -> Any:
