@@ -17,8 +17,9 @@ FILES = {
     "kit/listed.py": "VALUE = 1\n",
     "kit/relative.py": "VALUE = 1\n",
     "kit/inner.py": "VALUE = 1\n",
+    "kit/late.py": "VALUE = 1\n",
     "kit/unused.py": "VALUE = 1\n",
-    "kit/circle.py": "from kit import work\n",
+    "kit/circle.py": "from kit import work\nfrom importlib import import_module\nimport_module('kit.late')",
     "loose.py": "VALUE = 1\n",
     "parent.py": "class Parent:\n    VALUE = 1\n",
     "named.py": "from parent import Parent\nclass Part(Parent):\n    pass\n",
@@ -102,8 +103,9 @@ def test_arrays_follow_all_the_code_that_can_shape_them_and_no_other(tmp_path):
     for total, name in enumerate(changed, 8):
         edit(tmp_path / f"{name}.py")
         assert python(tmp_path, "-c", ARRAYS) == ["computed", str(total)], name
-    edit(tmp_path / "site-packages/another_name-1.0.dist-info/RECORD")
-    assert python(tmp_path, "-c", ARRAYS) == ["computed", "14"]
+    for name in ("kit/late.py", "site-packages/another_name-1.0.dist-info/RECORD"):
+        edit(tmp_path / name)
+        assert python(tmp_path, "-c", ARRAYS) == ["computed", "14"], name
 
 
 def test_code_that_is_edited_under_a_process_does_not_poison_the_cache(tmp_path):

@@ -24,6 +24,7 @@ _ALWAYS = ("numpy", "scipy", "numba", "llvmlite")  # they shape results without 
 _IMPORT = re.compile(
     r"(?:^|[;:])[ \t]*(?:from[ \t]+([\w.]+)[ \t]+)?import\b[ \t]*(\([^)]*\)|[^\n;]*)", re.MULTILINE
 )
+_IMPORT_BY_NAME = re.compile(r"""import_(?:module|extra)\(\s*["'](\w[\w.]*)["']""")
 
 
 class Source(NamedTuple):
@@ -94,6 +95,7 @@ def _find(name: str) -> Source | None:
 
 def _statements(text: str, package: str) -> Iterator[tuple[str, list[str]]]:
     """Each import as a module and the names taken from it; "*" stands for the whole module."""
+    yield from ((name, ["*"]) for name in _IMPORT_BY_NAME.findall(text))
     lines = re.sub(r"\\\r?\n", " ", text)
     for origin, listed in _IMPORT.findall(lines):
         names = re.findall(r"(?:^|[,(])\s*([^\W\d][\w.]*|\*)", re.sub(r"#.*", "", listed))
