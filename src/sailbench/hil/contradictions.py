@@ -44,7 +44,8 @@ def _pair_problems(larger: Body, smaller: Body, system: dict[str, float], time_k
 
 def _problems(environment: Environment, system: dict[str, float]) -> Iterator[str]:
     has_outer_sun = environment.kind == "earth-moon"
-    yield from _pair_problems(*environment.bodies[-2:], system, "moon_rate" if has_outer_sun else "time")
+    *_, larger, smaller = environment.bodies
+    yield from _pair_problems(larger, smaller, system, "moon_rate" if has_outer_sun else "time")
     for body in environment.bodies:
         if (real := real_body(body.name)) and _is_off(body.radius_km, real.radius_km):
             yield (

@@ -47,7 +47,8 @@ def _unused_by_law(
     read, driven = (set(names.split()) for names in uses)
     # Fault protection judges a faulty sensor by its data sheet, and a check may be on any of them.
     read |= {fault.target or "" for fault in settings.fault}
-    if any(each.signal.startswith("navigation.") for each in (*settings.check, *settings.alarm)):
+    signals = [each.signal for each in settings.check] + [each.signal for each in settings.alarm]
+    if any(signal.startswith("navigation.") for signal in signals):
         read |= set(SENSORS)
     driven |= {fault.target or "" for fault in settings.fault if fault.counts}
     driven |= {str(each.arguments.get("channel")) for each in settings.telecommand}
