@@ -90,6 +90,7 @@ EFFECTIVE = [
     [command("1 h"), fault('kind="link-outage"', 'at="2 h"')],
     ['telecommand=[{at="1 h", name="noop", execute_at="9 h"}, {at="2 h", name="cancel", arguments={id=1}}]'],
     [ALARM, 'acknowledge=[{at="5 h"}]'],
+    [ALARM, 'acknowledge=[{at="24 h"}]'],
 ]
 
 
@@ -179,7 +180,7 @@ def test_caveats_are_shown_wherever_the_verdict_is(tmp_path):
     assert first.startswith("PASS") and first.endswith("2 caveats")
     (suite,) = JUnitXml.fromfile(str(tmp_path / "r.xml"))
     page = (tmp_path / "lenient/report.html").read_text("utf-8")
-    assert suite.failures == 0 and "PASS with 2 caveats" in page
+    assert suite.failures == 0 and "▲ 2 caveats" in page
     for caveat in caveats:
         assert f"  caveat: {caveat['text']}" in lines
         assert caveat["code"] in page
@@ -215,6 +216,11 @@ def test_validate_gives_the_caveats_that_need_no_flight():
     assert done.stdout.endswith("1 caveat\n") and "caveat: check.0" in done.stderr
     sailbench_here("validate", "l1-hold", timed, "--strict", status=1)
     sailbench_here("validate", "l1-hold", timed, "--strict", "--speed", "1")
+
+
+def test_validate_finds_a_shadow_on_the_reference():
+    done = sailbench_here("validate", "l1-hold", "--set=reference.point=L2", "--strict", status=1)
+    assert "Earth's shadow" in done.stderr
 
 
 def test_figures_that_nothing_measured_are_unknown(tmp_path):

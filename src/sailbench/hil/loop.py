@@ -4,6 +4,8 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from sailbench.errors import BadInput, SailbenchError
 from sailbench.fsw.core import FlightSoftware
 from sailbench.ground.checkpoint import (
@@ -13,17 +15,20 @@ from sailbench.ground.checkpoint import (
     write_checkpoint,
 )
 from sailbench.ground.core import Summary
+from sailbench.ground.shadow import ShadowWatch
 from sailbench.ground.station import Station
 from sailbench.hil.pacing import FLUSH_S, Pace, Pacer
 from sailbench.hil.resuming import cannot_save, check_pilot, resume_plant, take_snapshot
 from sailbench.hil.scenario import Scenario
 from sailbench.hil.wiring import end_of_flight, header_for, welcome_for
 from sailbench.icd.exchange import Batch, Pilot, ready_from
+from sailbench.icd.layout import times_s
 from sailbench.icd.memory import save
 from sailbench.icd.session import Caveat, Failure, Welcome
 from sailbench.plant.core import Plant
 
 _UNPACED = Pace()
+_MOST_FORESEEN_TICKS = 20_000  # of the reference; the search for shadows interpolates between them
 
 
 class Loop:
@@ -58,8 +63,21 @@ class Loop:
         self._wall_seconds = 0.0
 
     def foreseen_caveats(self) -> list[Caveat]:
-        """Those that are certain before the flight."""
-        return [*self.station.ground.caveats.foreseen(), *self.plant.desk.watch.caveats()]
+        """Those that are known before the flight."""
+        ground, plant = self.station.ground.caveats.foreseen(), self.plant.desk.watch.caveats()
+        return [*ground, *plant, *self._shadows_on_reference()]
+
+    def _shadows_on_reference(self) -> list[Caveat]:
+        header, settings = self.header, self._scenario.settings
+        if settings.environment.companions:  # the reference is relative to a craft that has yet to fly
+            return []
+        ticks = np.unique(np.linspace(0, header.cycles - 1, min(header.cycles, _MOST_FORESEEN_TICKS)).round())
+        states_km = settings.path.states_km(times_s(ticks, header.period_ns))
+        watch = ShadowWatch(header)
+        watch.take(Batch({"truth": np.column_stack([ticks, states_km])}, []))
+        return [
+            Caveat(code=each.code, text=f"If flown on its reference: {each.text}") for each in watch.caveats()
+        ]
 
     def flush(self) -> None:
         batch = self.plant.log.drain()

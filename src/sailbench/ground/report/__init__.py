@@ -17,7 +17,6 @@ from sailbench.ground.folder import RECORDING, REPORT, SUMMARY, json_text, recor
 from sailbench.ground.recording.reader import Recording
 from sailbench.ground.report.html import Html, section, write_page
 from sailbench.ground.report.view import RunView
-from sailbench.ground.wording import verdict_words
 from sailbench.icd.maps import MALFORMED
 from sailbench.icd.session import End
 
@@ -69,7 +68,7 @@ def write_report(run: Path, reason_if_cut: str = "", plant_end: End | None = Non
     if in_run_folder and not summary_path.exists():
         write_whole(summary_path, json_text(view.summary))
     report = path.with_name(REPORT) if in_run_folder else path.with_suffix(".html")
-    write_page(report, f"{verdict_words(view.summary)} {view.header.name}", *_sections(view))
+    write_page(report, f"{view.summary['verdict'].upper()} {view.header.name}", *_sections(view))
     return report, view.summary
 
 

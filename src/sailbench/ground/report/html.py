@@ -12,6 +12,7 @@ import numpy as np
 import tomli_w
 
 from sailbench.ground.folder import write_whole, writing
+from sailbench.ground.wording import counted
 
 # Told apart with any colour vision (Okabe and Ito, 2008).
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#6b7280"
@@ -54,11 +55,14 @@ def section(title: str, lead: str, *children: Html) -> Html:
     return tag("section", tag("h2", title), *([tag("p", lead, css="lead")] if lead else []), *children)
 
 
-def masthead(verdict: str, title: str, lead: str, reason: str, *children: object, word: str = "") -> Html:
+def masthead(
+    verdict: str, title: str, lead: str, reason: str, *children: object, word: str = "", caveats: int = 0
+) -> Html:
     """The top of a page: "pass", "fail" or "aborted" as a sign, a colour and, unless given, its word."""
     signed = tag("span", f"{_VERDICT_SIGNS[verdict]} {word or verdict.upper()}", css="verdict")
     lines = (tag("p", text, css=css) for text, css in ((lead, "lead"), (reason, "reason")) if text)
-    return tag("header", tag("h1", signed, " ", title), *lines, *children, css=verdict)
+    count = [" ", tag("span", f"▲ {counted(caveats, 'caveat')}", css="badge warn")] if caveats else []
+    return tag("header", tag("h1", signed, " ", title, *count), *lines, *children, css=verdict)
 
 
 def caveat_list(caveats: Sequence[dict[str, str]]) -> Html:

@@ -21,7 +21,7 @@ def render(view: RunView) -> Html:
         ("Digest", tag("code", summary["digest"])),
         ("Messages", ", ".join(messages)),
         *([("Round trips, lateness", "unknown: only a run with --speed times its ticks")] if untimed else []),
-        ("Wall time", f"{summary['wall_seconds']:.2f} s" if summary["wall_seconds"] else "unknown"),
+        ("Wall time", f"{summary['wall_seconds']:.2f} s" if summary["wall_seconds"] else "not recorded"),
         ("Release", f"sailbench {summary['sailbench']}"),
         ("To repeat it", tag("span", tag("code", "sailbench run scenario.toml"), also)),
     ]

@@ -3,7 +3,7 @@
 from sailbench.astrodyn.units import format_time
 from sailbench.ground.report.html import Html, badge, caveat_list, facts, masthead, table
 from sailbench.ground.report.view import RunView
-from sailbench.ground.wording import NO_CHECKS, check_rule, passed_unchecked, quantity, verdict_words
+from sailbench.ground.wording import NO_CHECKS, check_rule, passed_unchecked, quantity
 
 ORDER = 0
 
@@ -40,5 +40,5 @@ def render(view: RunView) -> Html:
         caveat_list(summary["caveats"]),
         facts(headline),
         table(["Result", "Check", "Limit", "Measured", "Worst at"], checks) if checks else "",
-        word=verdict_words(summary),
+        caveats=len(summary["caveats"]),
     )
