@@ -270,11 +270,11 @@ def test_a_share_of_counts_with_no_range_is_not_passed_over(tmp_path):
         def step(self, navigation):
             return {}
 
-    scenario = Scenario(
-        "l1-hold", {"check": [{"signal": "telemetry.steps", "limit": "100 %"}]}, duration="1 h"
-    )
+    check = {"signal": "telemetry.steps", "limit": "100 %"}
+    alarm = {"name": "Steps", "signal": "telemetry.steps", "warning": "90 %"}
+    scenario = Scenario("l1-hold", {"check": [check], "alarm": [alarm]}, duration="1 h")
     flown = run(scenario, controller=Counting, out=tmp_path / "run", strict=True)
-    assert ([each.code for each in flown.caveats], flown.passed) == (["limit_without_scale"], False)
+    assert ([each.code for each in flown.caveats], flown.passed) == (["limit_without_scale"] * 2, False)
     with (
         Bench(scenario, controller=Counting, out=tmp_path / "bench") as bench,
         pytest.raises(BadInput, match="range"),

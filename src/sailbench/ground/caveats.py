@@ -59,7 +59,7 @@ class Caveats:
     """Collects a run's caveats: the header's, the checks', each watcher's and the plant's."""
 
     def __init__(self, header: Header, checks: list[Check], picture: Picture) -> None:
-        self._header, self._checks = header, checks
+        self._header, self._checks, self._alarms = header, checks, picture.alarms
         watchers: dict[str, Watcher] = {
             "alarms": AlarmWatch(header, picture),
             "shadow": ShadowWatch(header),
@@ -92,24 +92,28 @@ class Caveats:
 
     def _of_checks(self, flown_ticks: int | None) -> Iterator[Caveat]:
         for index, check in enumerate(self._checks):
-            which = f'check.{index}, "{check.name}",'
             if why := self._why_idle(check, flown_ticks):
-                yield Caveat(code="check_not_evaluated", text=f"{which} is never evaluated: {why}.")
-            if check.lacks_scale:
-                text = (
-                    f"{which} has the limit {check.settings.limit}, but {check.settings.signal} has no known "
-                    f"range, so that is read as {check.limit:g} counts; give the limit in counts."
-                )
-                yield Caveat(code="limit_without_scale", text=text)
+                text = f'check.{index}, "{check.name}", is never evaluated: {why}.'
+                yield Caveat(code="check_not_evaluated", text=text)
+
+    def _of_limits(self) -> Iterator[Caveat]:
+        for kind, limited in (("check", self._checks), ("alarm", self._alarms)):
+            for each in limited:
+                if each.lacks_scale:
+                    text = (
+                        f'The {kind} "{each.name}" has a percentage for a limit, but {each.column.name} '
+                        "has no known range, so 100 % is read as 1 count; give the limit in counts."
+                    )
+                    yield Caveat(code="limit_without_scale", text=text)
 
     def foreseen(self) -> list[Caveat]:
         """Those that the ground knows before the flight."""
-        return [*self._header.caveats, *self._of_checks(None)]
+        return [*self._header.caveats, *self._of_limits(), *self._of_checks(None)]
 
     def result(
         self, end: End, flown_ticks: int, objectives: Iterable[dict[str, Any]]
     ) -> list[dict[str, str]]:
-        found = [*self._header.caveats, *self._of_checks(flown_ticks), *end.caveats]
+        found = [*self._header.caveats, *self._of_limits(), *self._of_checks(flown_ticks), *end.caveats]
         if flown_ticks <= self._header.first_tick:
             found.insert(0, Caveat(code="nothing_flown", text="The run ended before its first tick."))
         for each in objectives:
