@@ -213,7 +213,7 @@ def test_validate_gives_the_caveats_that_need_no_flight():
     timed = '--set=check=[{signal="timing.lateness_us", limit="1 s"}]'
     assert "caveat" not in sailbench_here("validate", "l1-hold", "--strict").stdout
     done = sailbench_here("validate", "l1-hold", "--duration", "3 d")
-    assert done.stdout.endswith("1 caveat\n") and "caveat: check.0" in done.stderr
+    assert ", 1 caveat\n" in done.stdout and "caveat: check.0" in done.stderr
     sailbench_here("validate", "l1-hold", timed, "--strict", status=1)
     sailbench_here("validate", "l1-hold", timed, "--strict", "--speed", "1")
 
