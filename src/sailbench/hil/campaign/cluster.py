@@ -2,6 +2,9 @@
 
 Each thread of a Dask worker keeps a process of its own to fly in, as a local worker does, so a run that
 crashes or hangs does the cluster no harm. Files travel with the tasks, and rows come back as results.
+
+No code travels: bytecode crashes a Python of another minor version. A task calls only what every Dask
+process can import, and finds sailbench by name, so the scheduler needs none of its own.
 """
 
 import contextlib
@@ -9,7 +12,10 @@ import hashlib
 import itertools
 import logging
 import math
+import operator
+import pkgutil
 import queue
+import socket
 import threading
 import time
 import uuid
@@ -19,13 +25,17 @@ from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
+import msgpack
+
 from sailbench import __version__
 from sailbench.astrodyn.cache import cache_folder
-from sailbench.errors import BadInput, BenchFailure, SailbenchError, import_extra
+from sailbench.errors import BadInput, BenchFailure, Interrupted, SailbenchError, as_failure, import_extra
+from sailbench.hil.campaign.dependencies import ON_HOST, source_fingerprint
 from sailbench.hil.campaign.files import pack, place_of, unpack
 from sailbench.hil.campaign.plan import Plan
 from sailbench.hil.campaign.row import Row
 from sailbench.hil.campaign.runner import POLL_S, Runner
+from sailbench.icd.stopwatch import Stopwatch
 
 log = logging.getLogger("sailbench")
 _TASK_S = 1.0  # long enough that scheduling costs little, short enough that an interruption does too
@@ -41,7 +51,7 @@ class _Berth:
 
     def __init__(self, job: dict[str, Any]) -> None:
         self.name = job["name"]
-        plan = Plan.model_validate(job["plan"])
+        plan = Plan.model_validate_json(job["plan"])
         stamp = hashlib.sha256(repr(sorted(plan.files.items())).encode()).hexdigest()[:24]
         root = cache_folder("campaign-files") / stamp
         folder = root / job["folder"] if job["parcel"] else None
@@ -62,23 +72,38 @@ class _Berth:
             self._idle.start()
 
 
-def fly_task(job: dict[str, Any], runs: list[int]) -> tuple[list[dict[str, Any]], float]:
-    """On a Dask worker: the rows as plain data, and the seconds that they took."""
+def _fly_on_worker(job: dict[str, Any], runs: list[int]) -> list[Row]:
     from distributed import get_worker
 
-    worker, started_s = get_worker(), time.monotonic()
-    if job["plan"]["sailbench"] != __version__:
+    if (job["sailbench"], job["source"]) != (__version__, source_fingerprint()):
+        other = " with other source" if job["sailbench"] == __version__ else ""
         raise BenchFailure(
-            f"the Dask worker {worker.address} has sailbench {__version__}; "
-            f"install {job['plan']['sailbench']} there, as here"
+            f"the Dask worker on {socket.gethostname()} has sailbench {__version__}{other}; "
+            f"install the same {job['sailbench']} there as here, and start the worker again"
         )
+    worker = get_worker()
     task = worker.state.tasks[worker.get_current_task()]
     if getattr(_this_thread, "berth", None) is None or _this_thread.berth.name != job["name"]:
         _this_thread.berth = _Berth(job)
-    rows = _this_thread.berth.fly(
-        runs, lambda: task.state == "cancelled" or worker.status.name.startswith("clos")
-    )
-    return [row.model_dump() for row in rows], time.monotonic() - started_s
+    berth: _Berth = _this_thread.berth
+    return berth.fly(runs, lambda: task.state == "cancelled" or worker.status.name.startswith("clos"))
+
+
+def fly_runs(job: dict[str, Any], runs: list[int]) -> dict[str, Any]:
+    """On a Dask worker: the rows and the seconds that they took, or else the failure, as plain data."""
+    started_s, host = time.monotonic(), ON_HOST + socket.gethostname()
+    try:
+        rows = _fly_on_worker(job, runs)
+    except Interrupted:  # the worker is closing, or the campaign has gone
+        return {"rows": [], "seconds": 0.0}
+    except Exception as error:
+        failure = as_failure(error)
+        return {"failure": (str(failure), failure.exit_status)}
+    fields = [
+        row.model_dump() | {"dependencies": {name + host: each for name, each in row.dependencies.items()}}
+        for row in rows
+    ]
+    return {"rows": fields, "seconds": time.monotonic() - started_s}
 
 
 class _Dispatcher:
@@ -87,14 +112,18 @@ class _Dispatcher:
     def __init__(self, client: Any, plan: Plan, runs: Iterator[int], timeout_s: float) -> None:
         self._client, self._plan, self._runs = client, plan, runs
         self._name = f"sailbench-{uuid.uuid4().hex}"
-        self._job = {
+        job = {
             "name": self._name,
-            "plan": plan.model_dump(),
+            "sailbench": __version__,
+            "source": source_fingerprint(),
+            "plan": plan.model_dump_json(),
             "parcel": pack(plan.files),
             "folder": place_of(Path.cwd()),
             "timeout_s": timeout_s,
         }
-        self._sent_job: Any = None
+        # Both are tasks, so that the scheduler can make them again if a worker dies.
+        self._job = client.submit(msgpack.unpackb, msgpack.packb(job), key=f"{self._name}-job")
+        self._entry = client.submit(pkgutil.resolve_name, f"{__name__}:fly_runs", key=f"{self._name}-entry")
         self._numbers = itertools.count()
         self._again: deque[int] = deque()
         self._runs_a_task = 1
@@ -107,20 +136,9 @@ class _Dispatcher:
         return list(itertools.islice(self._runs, self._runs_a_task))
 
     def top_up(self, most_tasks: int) -> None:
-        # Inner functions travel by value, so that the scheduler needs no sailbench of its own.
-        def carry(job: dict[str, Any] = self._job) -> dict[str, Any]:
-            return job
-
-        def sailbench_runs(job: dict[str, Any], runs: list[int]) -> Any:
-            from sailbench.hil.campaign import cluster
-
-            return cluster.fly_task(job, runs)
-
-        if self._sent_job is None:  # as a task, so that the scheduler can make it again if a worker dies
-            self._sent_job = self._client.submit(carry, key=f"{self._name}-job")
         while len(self.tasks) < most_tasks and (runs := self._next_runs()):
             key = (self._name, next(self._numbers))
-            task = self._client.submit(sailbench_runs, self._sent_job, runs, key=key)
+            task = self._client.submit(operator.call, self._entry, self._job, runs, key=key)
             task.add_done_callback(self.finished.put)
             self.tasks[task] = runs
 
@@ -129,7 +147,7 @@ class _Dispatcher:
         from distributed import KilledWorker
 
         try:
-            rows, seconds = task.result(timeout=_CENSUS_S)
+            result = task.result(timeout=_CENSUS_S)
         except TimeoutError:  # its worker died with the result, and the scheduler is having it done again
             self.finished.put(task)
             return []
@@ -138,13 +156,17 @@ class _Dispatcher:
             if len(runs) > 1:
                 self._again += runs
                 return []
-            return [
-                Row.unfinished(self._plan, runs[0], "The run crashed: every Dask worker that took it died.")
-            ]
-        except ImportError as error:
-            raise BenchFailure(f"a Dask worker cannot load sailbench ({error}); install it there") from None
-        del self.tasks[task]
-        fitting = int(_TASK_S * len(rows) / max(seconds, 1e-3))
+            reason = "The run crashed: every Dask worker that took it died."
+            return [Row.unfinished(self._plan, runs[0], reason, bench_fault=True)]
+        except (ImportError, AttributeError) as error:
+            raise BenchFailure(
+                f"a Dask worker cannot load this sailbench ({error}); install the same one there as here"
+            ) from None
+        if "failure" in result:
+            raise SailbenchError(*result["failure"])
+        rows = result["rows"]
+        self._again += self.tasks.pop(task)[len(rows) :]
+        fitting = int(_TASK_S * len(rows) / max(result["seconds"], 1e-3))
         self._runs_a_task = max(1, min(fitting, 2 * self._runs_a_task, _MOST_RUNS_A_TASK))
         # A file's path among the values must be the one here, not the worker's copy's.
         return [Row.model_validate(row | {"values": self._plan.values_of(row["run"])}) for row in rows]
@@ -192,20 +214,21 @@ class _Census:
     def __init__(self, client: Any, wait_s: float) -> None:
         self._client, self._wait_s = client, wait_s
         self._threads, self._due_s = 0, -math.inf
-        self._give_up_s: float | None = None
+        self._without_workers: Stopwatch | None = None
 
     def threads(self) -> int:
         """Raises `BenchFailure` once there have been none for `wait_s`."""
+        waited_s = self._without_workers.seconds() if self._without_workers else 0.0
         if (now_s := time.monotonic()) < self._due_s:
             return self._threads
         self._due_s = now_s + _CENSUS_S
         self._threads = sum(self._client.nthreads(callback_timeout=_CONNECT_S).values())
         if self._threads:
-            self._give_up_s = None
-        elif self._give_up_s is None:
-            self._give_up_s = now_s + self._wait_s
+            self._without_workers = None
+        elif self._without_workers is None:
+            self._without_workers = Stopwatch()
             log.info("the Dask scheduler has no workers; waiting up to %g s for one", self._wait_s)
-        elif now_s > self._give_up_s:
+        elif waited_s > self._wait_s:
             raise BenchFailure(f"the Dask scheduler has had no workers for {self._wait_s:g} s; start one")
         return self._threads
 

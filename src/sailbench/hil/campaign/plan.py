@@ -6,6 +6,7 @@ import re
 import shlex
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -77,7 +78,8 @@ class Plan(Record):
 
     def scenario_with(self, values: Values) -> Scenario:
         changes = [f"{key}={value}" for key, value in values.items()]
-        return Scenario.from_document(self.scenario, self.name, changes)
+        scenario = Scenario.from_document(self.scenario, self.name, changes)
+        return replace(scenario, earlier=tuple(replace(scenario, changes=self.changes).overridden))
 
     def command(self, seed: int, values: Values, scenario_copy: Path) -> str:
         """What flies one run again alone, with a full recording."""

@@ -10,10 +10,10 @@ from sailbench.astrodyn.units import convert, format_time, time_unit
 from sailbench.ground.folder import REPORT
 from sailbench.ground.report import html
 from sailbench.ground.report.html import Html, badge, facts, figure, grid, section, table, tag
-from sailbench.ground.wording import display_unit, number, pretty_unit, quantity
+from sailbench.ground.wording import display_unit, number, pretty_unit, quantity, verdict_words
 from sailbench.hil.campaign.results import LARGEST_ERROR, Results
 from sailbench.hil.campaign.row import EVENTS
-from sailbench.hil.campaign.wording import interval, percent, point_name
+from sailbench.hil.campaign.wording import interval, percent, point_name, remark
 
 _BINS = 30
 _MOST_DOTS = 1000
@@ -60,7 +60,8 @@ def _header(results: Results, summary: Summary) -> Html:
         summary["verdict"],
         f"{summary['scenario']} campaign",
         results.plan.scenario.get("description", ""),
-        stopped if summary["reason"] else "",
+        stopped if summary["reason"] else remark(summary),
+        html.caveat_list(summary["caveats"]),
         facts(
             [
                 ("Success rate", rate),
@@ -71,7 +72,7 @@ def _header(results: Results, summary: Summary) -> Html:
             ]
         ),
         table(["Check", "Runs that failed it"], failures) if failures else "",
-        word="STOPPED" if summary["verdict"] == "aborted" else "",
+        word=verdict_words(summary).replace("ABORTED", "STOPPED"),
     )
 
 
@@ -211,7 +212,7 @@ def write_report(results: Results, summary: Summary) -> Path:
     path = results.store.folder / REPORT
     html.write_page(
         path,
-        f"{summary['verdict'].upper()} {summary['scenario']} campaign",
+        f"{verdict_words(summary)} {summary['scenario']} campaign",
         _header(results, summary),
         *([_grid(results, summary)] if results.plan.grid else []),
         _worst(results, summary),

@@ -2,12 +2,14 @@
 
 import hashlib
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from sailbench.astrodyn.units import parse_quantity, unit_of
 from sailbench.errors import BadInput
+from sailbench.hil.campaign.caveats import CaveatTally
 from sailbench.hil.campaign.plan import CAMPAIGN_FORMAT, Plan
 from sailbench.hil.campaign.row import EVENTS, Figure, Row
 from sailbench.hil.campaign.store import Store
@@ -76,6 +78,7 @@ class Results:
         self.length_unit = "km"
         self.frames: dict[str, None] = {}
         """The runs' frames, in order; they differ if an epoch is varied."""
+        self.caveats = CaveatTally()
         reported, digest = np.zeros(store.done, bool), hashlib.sha256()
         for place, row in enumerate(store.rows()):
             self._take(place, row)
@@ -89,6 +92,7 @@ class Results:
 
     def _take(self, place: int, row: Row) -> None:
         self.runs[place], self.verdicts[place] = row.run, VERDICTS.index(row.summary["verdict"])
+        self.caveats.take(row)
         self.length_unit = row.summary.get("length_unit", self.length_unit)
         if "frame" in row.summary and len(self.frames) < _MOST_FRAMES:
             self.frames[row.summary["frame"]] = None
@@ -132,10 +136,18 @@ class Results:
             },
         }
 
-    def summary(self, required_rate: float, stopped_by: BaseException | None = None) -> dict[str, Any]:
+    def summary(
+        self,
+        required_rate: float,
+        stopped_by: BaseException | None = None,
+        strict: bool = False,
+        own_caveats: Sequence[dict[str, str]] = (),
+    ) -> dict[str, Any]:
+        """`own_caveats` are those of the campaign, and of no single run."""
         plan, tally = self.plan, self._tally(np.arange(len(self.runs)))
         figures = tally.pop("figures")
-        enough = tally["success_rate"] >= required_rate
+        caveats = [*own_caveats, *self.caveats.caveats()]
+        enough = tally["success_rate"] >= required_rate and not (strict and caveats)
         return {
             "format": CAMPAIGN_FORMAT,
             "scenario": plan.name,
@@ -143,7 +155,10 @@ class Results:
             "verdict": "aborted" if stopped_by else "pass" if enough else "fail",
             "reason": str(stopped_by or ""),
             "exit_status": getattr(stopped_by, "exit_status", 0 if enough else 1),
+            "caveats": caveats,
+            "strict": strict,
             "planned": plan.runs,
+            "broken": len(self.store.broken),
             **tally,
             "confidence": CONFIDENCE,
             "required_rate": required_rate,

@@ -1,5 +1,6 @@
 """What is kept of one run."""
 
+import re
 from typing import Any, NamedTuple
 
 from pydantic import Field
@@ -11,6 +12,11 @@ from sailbench.icd.record import Record
 NO_DIGEST = "0" * 64
 EVENTS = "events_"
 """What the name of a figure that counts events starts with."""
+_BENCH_FAULT = re.compile(
+    r"internal error|cannot write |.*\[Errno (28|122)\]|The run \w+ while it was being set up"
+    r"|The run crashed.*(SIG(KILL|TERM|INT|HUP)|every Dask worker)"
+)
+"""The start of a reason that puts the blame on the bench or its machine, whatever was flying."""
 
 
 class Figure(NamedTuple):
@@ -29,9 +35,15 @@ class Row(Record):
     """How often each code was logged."""
     elapsed_s: float = 0.0
     """The campaign's wall time, over all its sittings, when this run came in."""
+    bench_fault: bool = False
+    """Whether the bench is known to be what ended it."""
+    dependencies: dict[str, str] = Field(default_factory=dict, exclude=True)
+    """The fingerprint of each thing that it used. The store keeps them apart, once for all runs."""
 
     @classmethod
-    def unfinished(cls, plan: Plan, run: int, reason: str, wall_seconds: float = 0.0) -> "Row":
+    def unfinished(
+        cls, plan: Plan, run: int, reason: str, wall_seconds: float = 0.0, bench_fault: bool = False
+    ) -> "Row":
         summary = {
             "scenario": plan.name,
             "seed": plan.seed_of(run),
@@ -43,7 +55,18 @@ class Row(Record):
             "digest": NO_DIGEST,
             "checks": [],
         }
-        return cls(run=run, values=plan.values_of(run), summary=summary)
+        return cls(run=run, values=plan.values_of(run), summary=summary, bench_fault=bench_fault)
+
+    @property
+    def cause(self) -> str:
+        return str(self.summary["reason"]).partition("\n")[0]
+
+    @property
+    def broken(self) -> bool:
+        """Whether the bench broke the run, which then says nothing about the flight software."""
+        return self.bench_fault or (
+            self.summary["verdict"] == "aborted" and bool(_BENCH_FAULT.match(self.cause))
+        )
 
     @property
     def reported(self) -> bool:

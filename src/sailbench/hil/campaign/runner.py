@@ -4,6 +4,7 @@ import contextlib
 import json
 import queue
 import re
+import signal
 import subprocess
 import sysconfig
 import threading
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from sailbench.errors import BadInput, BenchFailure, Interrupted
+from sailbench.hil.campaign.dependencies import Fingerprints
 from sailbench.hil.campaign.plan import Plan
 from sailbench.hil.campaign.row import Row
 from sailbench.icd.silence import Silence
@@ -22,6 +24,8 @@ SETUP_S = 1800.0
 """For compiling kernels and computing references, perhaps while waiting for other workers to do so."""
 SETTING_UP = "while it was being set up"
 POLL_S = 0.1
+ACCOUNT_SIGNAL: int | None = getattr(signal, "SIGUSR1", None)
+"""Makes a worker say where each of its threads is, and end. Windows has none."""
 _GRACE_S = 3.0  # for a worker that has run out of time to say where
 _FROM_OUTSIDE = re.compile(r"SIG(KILL|TERM|INT|HUP)")
 _FRAME = re.compile(r'File "(.*)", line (\d+) in (.*)')
@@ -30,6 +34,25 @@ _NOT_THE_USERS = (str(Path(__file__).parents[2]), *map(sysconfig.get_path, ("std
 
 class _Lost(Exception):
     """The worker crashed or hung; the text says how."""
+
+    def __init__(self, reason: str, bench_fault: bool) -> None:
+        super().__init__(reason)
+        self.bench_fault = bench_fault
+
+
+def _controller_at_fault(account: list[str], hung: bool) -> bool:
+    """The bench flies on a worker's main thread, and a controller on the thread of its guard.
+
+    The account of a crash is of the thread that crashed, and is empty if native code called exit. That of a
+    hang is of every thread, and is empty if the worker was stopped from outside.
+    """
+    frames = _FRAME.findall("".join(account))
+    calls = [(Path(path).name, name) for path, _, name in frames]
+    if not hung:
+        return ("worker.py", "main") not in calls
+    if ACCOUNT_SIGNAL is None or any(not path.startswith(_NOT_THE_USERS) for path, _, _ in frames):
+        return True
+    return (("controller_law.py", "<lambda>") in calls) or (("loading.py", "<lambda>") in calls)
 
 
 def _place(account: list[str]) -> str:
@@ -60,6 +83,7 @@ class Runner:
         """`folder` is the worker's working folder."""
         self._plan, self._timeout_s, self._folder = plan, timeout_s, folder
         self._process: subprocess.Popen[bytes] | None = None
+        self._dependencies: Fingerprints = {}
 
     def _start(self) -> "subprocess.Popen[bytes]":
         try:
@@ -95,7 +119,14 @@ class Runner:
         process, silence = self._order(run), Silence()
         when, allowed_s = SETTING_UP, SETUP_S
         account: list[str] = []
-        while not (frozen := silence.seconds() > allowed_s + _GRACE_S):
+        hung = False
+        while not (hung and silence.seconds() > _GRACE_S):
+            if not hung and silence.seconds() > allowed_s:
+                hung = True
+                if ACCOUNT_SIGNAL is None:
+                    break
+                process.send_signal(ACCOUNT_SIGNAL)
+                silence.heard()
             if cancelled():
                 raise Interrupted
             try:
@@ -109,22 +140,25 @@ class Runner:
             match _news_in(line):
                 case {"row": fields}:
                     row = Row.model_validate(fields)
-                    if " hung: " in row.summary["reason"]:  # the controller's thread is still in there
+                    if hung or row.broken or " hung: " in row.cause:  # the process is not fit for another
                         self.close()
                     return row
                 case {"refused": reason}:
                     raise BadInput(reason)
+                case {"dependencies": found}:
+                    self._dependencies = found
                 case {"when": when, "seconds": allowed_s}:
                     silence.heard()
                 case _:
                     account.append(line.decode(errors="replace"))
         with contextlib.suppress(subprocess.TimeoutExpired):
-            process.wait(0 if frozen else _GRACE_S)
+            process.wait(0 if hung else _GRACE_S)
         self.close()
         where = when + _place(account)
-        if frozen or any(line.startswith("Timeout") for line in account):
-            raise _Lost(f"The run hung {where}: it made no progress for {allowed_s:g} s.")
-        raise _Lost(f"The run crashed {where}: its process {describe_exit(process.returncode)}.")
+        ours = not (self._plan.controller and when != SETTING_UP and _controller_at_fault(account, hung))
+        if hung:
+            raise _Lost(f"The run hung {where}: it made no progress for {allowed_s:g} s.", ours)
+        raise _Lost(f"The run crashed {where}: its process {describe_exit(process.returncode)}.", ours)
 
     def fly(self, run: int, cancelled: Callable[[], bool]) -> Row:
         """Raises `Interrupted` once `cancelled()`, and `BadInput` if no run of the plan could fly.
@@ -134,12 +168,15 @@ class Runner:
         for _ in range(2):
             started_s = time.monotonic()
             try:
-                return self._attempt(run, cancelled)
+                row = self._attempt(run, cancelled)
+                break
             except _Lost as lost:
-                reason = str(lost)
+                row = Row.unfinished(
+                    self._plan, run, str(lost), time.monotonic() - started_s, lost.bench_fault
+                )
             except BaseException:
                 self.close()
                 raise
-            if not _FROM_OUTSIDE.search(reason):
+            if not _FROM_OUTSIDE.search(row.cause):
                 break
-        return Row.unfinished(self._plan, run, reason, time.monotonic() - started_s)
+        return row.model_copy(update={"dependencies": self._dependencies})

@@ -9,17 +9,20 @@ import zlib
 from array import array
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Literal
 
 import tomli_w
 from filelock import FileLock, Timeout
+from pydantic import Field
 
 from sailbench.errors import BadInput
 from sailbench.ground.folder import SCENARIO, claim_folder, json_text, write_whole, writing
 from sailbench.hil.campaign import PLAN
 from sailbench.hil.campaign.plan import CAMPAIGN_FORMAT, MOST_RUNS, Plan
 from sailbench.hil.campaign.row import Row
+from sailbench.icd.record import Record
 
-JOURNAL, _LOCK = "journal.jsonl", ".lock"
+JOURNAL, DEPENDENCIES, _LOCK = "journal.jsonl", "dependencies.json", ".lock"
 _MISSING = -1
 _SYNC_S = 5.0
 _CHECKSUM_KEY = b',"crc32":'
@@ -57,32 +60,66 @@ def _row_of(line: bytes) -> Row:
     return Row.model_validate_json(line)
 
 
+class Dependencies(Record):
+    """What a folder's runs used."""
+
+    format: Literal[1] = 1
+    complete: bool
+    """False if some runs were stored without this record."""
+    fingerprints: dict[str, list[str]] = Field(default_factory=dict)
+    """Each that a dependency has had; more than one if it changed while the campaign flew."""
+
+
 class Store:
-    """Holds eight bytes a run in memory. A line that is cut or damaged counts as a run not yet flown."""
+    """Holds eight bytes a run in memory.
+
+    A run counts as not yet flown if its line is cut or damaged, or if the bench broke it.
+    """
 
     def __init__(self, folder: Path, plan: Plan) -> None:
         self.folder, self.plan = folder, plan
         self.done = 0
         self.elapsed_s = 0.0
+        self.broken: dict[int, str] = {}
+        """The cause, for each run that the bench broke and that has not been flown since."""
         self._path = folder / JOURNAL
         self._offsets = array("q", [_MISSING]) * plan.runs
         self._size, self._ends_whole, self._synced_s = 0, True, time.monotonic()
         with contextlib.suppress(FileNotFoundError), self._path.open("rb") as journal:
             for line in journal:
-                with contextlib.suppress(ValueError, IndexError):
+                with contextlib.suppress(ValueError, LookupError):
                     self._index(_row_of(line))
                 self._size += len(line)
                 self._ends_whole = line.endswith(b"\n")
+        self.dependencies = Dependencies(complete=not self.done)
+        if self.done:
+            with contextlib.suppress(OSError, ValueError):
+                self.dependencies = Dependencies.model_validate(
+                    json.loads((folder / DEPENDENCIES).read_bytes())
+                )
 
     def _index(self, row: Row) -> None:
-        self.done += self._offsets[row.run] == _MISSING
-        self._offsets[row.run] = self._size
+        is_new = self._offsets[row.run] == _MISSING
+        if not row.broken:
+            self.done += is_new
+            self._offsets[row.run] = self._size
+            self.broken.pop(row.run, None)
+        elif is_new:
+            self.broken[row.run] = row.cause
         self.elapsed_s = max(self.elapsed_s, row.elapsed_s)
+
+    def _note_dependencies(self, row: Row) -> None:
+        known = self.dependencies.fingerprints
+        if new := {name: each for name, each in row.dependencies.items() if each not in known.get(name, ())}:
+            known |= {name: [*known.get(name, ()), each] for name, each in new.items()}
+            write_whole(self.folder / DEPENDENCIES, json.dumps(self.dependencies.model_dump(), indent=2))
 
     def missing(self) -> Iterator[int]:
         return (run for run, offset in enumerate(self._offsets) if offset == _MISSING)
 
     def add(self, row: Row) -> None:
+        if not row.broken:
+            self._note_dependencies(row)
         line = _sealed(row.model_dump_json().encode().removesuffix(b"}")) + b"\n"
         with writing(self._path), self._path.open("ab") as journal:
             if not self._ends_whole:
@@ -146,7 +183,7 @@ def open_store(plan: Plan, out: Path | None) -> Iterator[Store]:
         except BaseException:
             if is_new and not store.done:  # so that the command can be put right and given again
                 with contextlib.suppress(OSError):
-                    for name in (SCENARIO, JOURNAL, PLAN, _LOCK):
+                    for name in (SCENARIO, JOURNAL, DEPENDENCIES, PLAN, _LOCK):
                         (folder / name).unlink(missing_ok=True)
                     if not was_there:
                         folder.rmdir()

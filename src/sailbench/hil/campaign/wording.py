@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from sailbench.ground.folder import REPORT
-from sailbench.ground.wording import number
+from sailbench.ground.wording import NO_CHECKS, counted, number
 
 _MOST_POINTS, _MOST_FAILURES = 20, 3
 
@@ -23,11 +23,22 @@ def point_name(point: dict[str, Any]) -> str:
     return ", ".join(point["values"].values())
 
 
+def remark(summary: dict[str, Any]) -> str:
+    """What the success rate does not say about the verdict, if anything."""
+    if summary["verdict"] == "fail" and summary["success_rate"] >= summary["required_rate"]:
+        return f"Failed: {counted(len(summary['caveats']), 'caveat')} under --strict."
+    unchecked = not any(name.startswith("check_") for name in summary["figures"])
+    return NO_CHECKS if summary["verdict"] == "pass" and summary["passed"] and unchecked else ""
+
+
 def result_lines(table: Path, summary: dict[str, Any]) -> list[str]:
     of_planned = f" ({summary['planned']:,} were planned)" if summary["runs"] < summary["planned"] else ""
+    caveats = summary["caveats"]
+    and_caveats = f", {counted(len(caveats), 'caveat')}" if caveats else ""
     lines = [
         f"{summary['verdict'].upper()}  {summary['scenario']}: {summary['passed']:,} of {summary['runs']:,} "
-        f"runs passed{of_planned}, {number(summary['wall_seconds'])} s of wall time",
+        f"runs passed{of_planned}, {number(summary['wall_seconds'])} s of wall time{and_caveats}",
+        *(f"  {text}" for text in [remark(summary)] if text),
         f"  success rate {percent(summary['success_rate'])} "
         f"({percent(summary['confidence'])} confidence: {interval(summary)})",
     ]
@@ -36,4 +47,5 @@ def result_lines(table: Path, summary: dict[str, Any]) -> list[str]:
         lines.append(f"  {values}: {point['passed']:,} of {point['runs']:,}")
     for run in [run for run in summary["worst"] if run["verdict"] != "pass"][:_MOST_FAILURES]:
         lines += [f"  run {run['run']}: {run['reason'].splitlines()[0]}", f"    {run['command']}"]
+    lines += [f"  caveat: {caveat['text']}" for caveat in caveats]
     return [*lines, f"table: {table}", f"report: {table.with_name(REPORT)}"]

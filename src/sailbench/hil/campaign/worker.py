@@ -1,7 +1,7 @@
 """A worker process. It flies the runs that it is sent, one at a time, with no recording.
 
 Orders come as JSON lines on standard input, and news goes back on standard output. If the process
-crashes, or runs out of the time that it last allowed itself, Python's own account of where goes there too.
+crashes, or is ended for taking longer than it said it might, Python's own account of where goes there too.
 """
 
 import faulthandler
@@ -16,9 +16,10 @@ from typing import Any
 
 from sailbench.errors import BadInput
 from sailbench.ground.checks import Statistics, find_signal, finite
+from sailbench.hil.campaign.dependencies import DependencyTracer, Fingerprints
 from sailbench.hil.campaign.plan import Plan, Values
 from sailbench.hil.campaign.row import Figure, Row
-from sailbench.hil.campaign.runner import SETTING_UP, SETUP_S
+from sailbench.hil.campaign.runner import ACCOUNT_SIGNAL, SETTING_UP, SETUP_S
 from sailbench.hil.campaign.variations import Measure
 from sailbench.hil.loop import Loop
 from sailbench.hil.pilots import pilot_maker
@@ -56,9 +57,11 @@ class Flyer:
     def __init__(self, plan: Plan, timeout_s: float, allow: Callable[[str, float], None]) -> None:
         self._plan, self._timeout_s, self._allow = plan, timeout_s, allow
         self._known_measures: set[Measure] = set()
+        self.tracer = DependencyTracer(plan)
 
     def _make_pilot(self, welcome: Welcome) -> Pilot:
         if self._plan.controller:
+            self.tracer.start()
             self._allow("while its controller was starting", _CONTROLLER_START_S + self._timeout_s)
         return pilot_maker(self._plan.controller, self._timeout_s)(welcome)
 
@@ -116,7 +119,9 @@ class Flyer:
         except PlanCannotFly:
             raise
         except Exception as error:
-            return Row.unfinished(self._plan, run, Failure.of(error).reason)
+            return Row.unfinished(
+                self._plan, run, Failure.of(error).reason, bench_fault=not isinstance(error, BadInput)
+            )
 
 
 def _take_orders(descriptor: int, orders: "queue.SimpleQueue[dict[str, Any]]") -> None:
@@ -135,6 +140,9 @@ def main() -> None:
     os.dup2(2, 1)  # a controller's prints must not reach the line
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     faulthandler.enable(line, all_threads=False)
+    if ACCOUNT_SIGNAL is not None:
+        faulthandler.register(ACCOUNT_SIGNAL, line, chain=True)  # its default action ends the process
+    told: Fingerprints = {}
 
     def tell(**news: Any) -> None:
         try:
@@ -143,7 +151,11 @@ def main() -> None:
             kill_group(os.getpid())
 
     def allow(when: str, seconds: float) -> None:
-        faulthandler.dump_traceback_later(seconds, exit=True, file=line)
+        """Dependencies are told as the run goes, so that they are known even if it crashes."""
+        nonlocal told
+        if (found := flyer.tracer.fingerprints()) != told:
+            told = found
+            tell(dependencies=found)
         tell(when=when, seconds=seconds)
 
     while True:
@@ -154,7 +166,7 @@ def main() -> None:
             news: dict[str, Any] = {"row": flyer.fly(order["run"]).model_dump()}
         except PlanCannotFly as error:
             news = {"refused": str(error)}
-        faulthandler.cancel_dump_traceback_later()
+        allow(SETTING_UP, SETUP_S)
         tell(**news)
         gc.collect()  # a run's objects form cycles, which Python would leave to pile up for hundreds of runs
         if "plan" in order:

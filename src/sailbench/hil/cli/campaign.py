@@ -62,6 +62,7 @@ def campaign(
     require: Annotated[
         float, Option(parser=_share, metavar="RATE", help="The success rate that gives exit status 0.")
     ] = "100 %",  # type: ignore[assignment]
+    strict: option.Strict = False,
     junit: option.JUnit = None,
     timeout: Annotated[
         float, Option(parser=option.wall_seconds, metavar="TIME", help="How long a run may make no progress.")
@@ -87,6 +88,7 @@ def campaign(
         table=table.lower(),
         required_rate=require,
         junit=junit,
+        strict=strict,
     )
     loaded = load_scenario(scenario, changes or (), seed, duration)
     plan = make_plan(loaded, runs, vary or (), grid or (), measure or (), controller)
