@@ -325,7 +325,7 @@ def test_two_runs_never_share_a_folder(tmp_path):
 @pytest.mark.parametrize("mode", [PATIENT, "--in-process"])
 def test_a_timing_check_without_pacing_is_warned_of(tmp_path, mode):
     check = '--set=check.3={signal = "timing.missed", limit = 0}'
-    assert sailbench("run", *SHORT, mode, check, cwd=tmp_path).stderr.count("only a run with --speed") == 1
+    assert sailbench("run", *SHORT, mode, check, cwd=tmp_path).stdout.count("only a run with --speed") == 1
 
 
 def test_the_launcher_loads_no_numerical_library(tmp_path):
