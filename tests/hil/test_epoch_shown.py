@@ -41,3 +41,8 @@ def test_the_report_gives_the_date_with_the_runs_provenance(tmp_path):
     sailbench_here("run", coast(tmp_path, "2025-032T00:00:00Z"), "--in-process", "--out", tmp_path / "run")
     _, _, provenance = (tmp_path / "run/report.html").read_text(encoding="utf-8").rpartition("This run")
     assert "2025-02-01T00:01:09.185 TDB" in provenance
+
+
+def test_an_mjd_that_is_likelier_to_be_gmats_is_a_caveat(tmp_path):
+    done = sailbench_here("validate", coast(tmp_path, "MJD 30677.0 TAI"), "--strict", status=1)
+    assert "1942-11-14" in done.stderr and "2025-01-01T12:00:32.184 TDB" in done.stderr

@@ -1,12 +1,13 @@
 """What can be tried here of Windows, whose default event loop cannot wait for a ZeroMQ socket."""
 
 import os
+import re
 import subprocess
 import sys
 
 from sailbench.icd.keys import make_keys
 
-from support import fly, free_port, sailbench, started, summary_of
+from support import ROOT, fly, free_port, sailbench, started, summary_of
 
 LIKE_WINDOWS = """
 import asyncio
@@ -43,3 +44,9 @@ def test_three_processes_fly_with_keys_where_the_default_loop_has_no_add_reader(
         sailbench("ground", "--plant", port, "--out", tmp_path / "run", *common)
         assert (plant.wait(60), fsw.wait(60)) == (0, 0)
     assert summary_of(tmp_path / "run")["digest"] == fly("l1-hold", "duration=1 d").summary["digest"]
+
+
+def test_one_module_makes_every_event_loop_and_none_asks_a_loop_for_a_subprocess():
+    calls = re.compile(r"asyncio\.(run\(|Runner|create_subprocess)|new_event_loop|ThreadAuthenticator")
+    files = [path.name for path in (ROOT / "src").rglob("*.py") if calls.search(path.read_text("utf-8"))]
+    assert files == ["system.py"]

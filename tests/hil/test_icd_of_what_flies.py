@@ -1,11 +1,13 @@
 """`icd` and `export` describe the telemetry of whatever flies, as another project's parser reads them."""
 
+import msgpack
 import pytest
 import space_packet_parser as spp
+import zmq
 
 from sailbench.hil.pilots import open_pilot
 
-from support import ROOT, fly, sailbench_here
+from support import ROOT, fly, free_port, sailbench_here, started
 
 SCENARIO = "l1-hold-reflectivity"
 WIDE = """
@@ -48,3 +50,25 @@ def test_packets_that_flew_decode_through_each_description(kind, tmp_path):
         == sailbench_here("icd", SCENARIO, "--format=c").stdout
     )
     assert "as it flew" in sailbench_here("icd", run, "--board=host", status=2).stderr
+
+
+def test_a_peer_with_too_much_telemetry_is_told_the_limit():
+    address = f"127.0.0.1:{free_port()}"
+    with (
+        started("plant", SCENARIO, "--listen", address, "--timeout=60") as plant,
+        zmq.Context() as context,
+        context.socket(zmq.DEALER) as peer,
+    ):
+        peer.linger = 0
+        peer.connect(f"tcp://{address}")
+        peer.send(msgpack.packb({"type": "hello", "role": "fsw", "version": 1}))
+        peer.send(msgpack.packb({"type": "ready", "telemetry": [{"name": f"v{n}"} for n in range(251)]}))
+        assert plant.wait(120) == 2
+        assert "251 telemetry names, and the limit is 250" in plant.stderr.read()
+
+
+@pytest.mark.parametrize("command", [("run", "--in-process"), ("run", "--timeout=60"), ("icd",)])
+def test_246_telemetry_names_are_bad_input_with_the_limit(command, tmp_path):
+    (tmp_path / "wide.py").write_text(WIDE.replace("244", "245"))
+    done = sailbench_here(*command, SCENARIO, "--controller=wide.py:Wide", status=2, cwd=tmp_path)
+    assert "declares 246 telemetry names, and the limit is 245" in done.stdout + done.stderr

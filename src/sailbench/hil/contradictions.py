@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from sailbench.astrodyn.bodies import REAL_BODIES, SUN, real_body
 from sailbench.astrodyn.mission import Body, Environment
+from sailbench.astrodyn.solar_system.epochs import epoch_doubt
 from sailbench.astrodyn.units import YEAR_S, format_time
 from sailbench.icd.session import Caveat
 
@@ -70,6 +71,8 @@ def _is_lit_by_the_sun(environment: Environment, system: dict[str, float]) -> bo
 
 
 def environment_caveats(environment: Environment, feels_light: bool) -> list[Caveat]:
+    if doubt := environment.kind == "n-body" and epoch_doubt(environment.as_typed()["epoch"]):
+        return [Caveat(code="doubtful_epoch", text=f"environment.epoch: {doubt}.")]
     if (system := environment.system()) is None:
         return []
     advice = "The flight is not of the bodies named; correct the number, or the names."

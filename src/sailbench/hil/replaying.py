@@ -31,6 +31,7 @@ from sailbench.icd.notes.telecommand import Delivered, Verification
 from sailbench.icd.samples import TICK, TIMING, telemetry_layout
 from sailbench.icd.session import Header, Welcome
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S
+from sailbench.icd.telemetry_limit import check_telemetry_count
 from sailbench.plant.core import Plant
 
 NAMES = "recorded", "replayed"
@@ -208,6 +209,7 @@ def replay_run(
         pilot = make_pilot(_welcome(header, changes))
         _restore(header, pilot)
         recorded = {name: header.layouts[name] for name in ("command", "telemetry")}
+        check_telemetry_count(pilot.name, pilot.telemetry)
         replayed = recorded | {"telemetry": telemetry_layout(pilot.telemetry)}
         comparer = Comparer([recorded, replayed], header.period_ns, tolerances, ignore, header.actuators)
         playback = _Playback(header, pilot, comparer)

@@ -11,6 +11,7 @@ from sailbench.icd.layout import Column
 from sailbench.icd.memory import restore
 from sailbench.icd.notes import Note
 from sailbench.icd.session import Ready
+from sailbench.icd.telemetry_limit import check_telemetry_count
 
 
 class Answer(NamedTuple):
@@ -37,6 +38,7 @@ class Pilot(Protocol):
 
 def ready_from(pilot: Pilot, memory: dict[str, Any] | None = None) -> Ready:
     """Give a pilot what it remembered at a checkpoint, if anything, and describe it to the plant."""
+    check_telemetry_count(pilot.name, pilot.telemetry)
     saves = hasattr(pilot, "remembers")
     if saves and memory is not None:
         try:

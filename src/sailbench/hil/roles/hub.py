@@ -3,12 +3,13 @@
 import time
 from dataclasses import dataclass, field
 
-from sailbench.errors import BenchFailure
+from sailbench.errors import BadInput, BenchFailure
 from sailbench.icd.link import BEAT, Listener
 from sailbench.icd.maps import MALFORMED, Map
 from sailbench.icd.record import VERSION
 from sailbench.icd.session import Failure, Hello, Ready
 from sailbench.icd.silence import BEAT_S, Silence
+from sailbench.icd.telemetry_limit import check_telemetry_count
 
 NAMES = {"fsw": "the flight software (fsw)", "ground": "the ground station (ground)"}
 
@@ -63,11 +64,15 @@ class Hub:
                 return None
             peer.silence.heard()
             if kind == "ready" and peer.ready is None:
+                declared = message.get("telemetry")
+                check_telemetry_count(NAMES[peer.role], declared if type(declared) is list else ())
                 peer.ready, peer.owes = Ready.model_validate(message), ""
                 return None
             if kind != "failure":
                 return None if kind == "beat" else (peer, message)
             failure = Failure.model_validate(message)
+        except BadInput:
+            raise
         except MALFORMED:
             self.listener.rejected += 1
             return None

@@ -30,6 +30,7 @@ from sailbench.icd.link import Connection
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.pacing import Pacing
 from sailbench.icd.session import Control, Failure, Header
+from sailbench.system import run_async
 
 Observer = Callable[[Batch], None]
 _START_S = 3600.0  # the launcher reports a process that dies or freezes long before this
@@ -162,7 +163,7 @@ class ThreeProcesses:
             with self._changed:
                 self._changed.wait_for(lambda: self._address or self._process.stop)
             if self._address is not None:
-                asyncio.run(self._record(Address.parse(self._address)))
+                run_async(self._record(Address.parse(self._address)))
         except Exception as error:
             self._error = error
             self._launcher.stop(Failure.of(error).error())
