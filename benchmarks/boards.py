@@ -8,7 +8,7 @@ import sys
 import numpy as np
 
 from sailbench.fsw.core import FlightSoftware
-from sailbench.hil.board import board_pilot
+from sailbench.hil.adapters.board import board_pilot
 from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import load_scenario
 

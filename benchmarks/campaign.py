@@ -14,7 +14,7 @@ from statistics import median
 
 import psutil
 
-from sailbench.hil.campaign.plan import make_plan
+from sailbench.campaign.plan import make_plan
 from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import load_scenario
 

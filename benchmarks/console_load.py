@@ -20,8 +20,8 @@ from urllib.parse import urlsplit
 
 import zmq
 
-from sailbench.errors import SailbenchError
 from sailbench.ground.console.client import Client
+from sailbench.support.errors import SailbenchError
 
 Viewer = Callable[[contextlib.ExitStack, str, str], None]
 

@@ -7,9 +7,9 @@ import sys
 
 import numpy as np
 
-from sailbench.astrodyn.units import DAY_S, YEAR_S
 from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import load_scenario
+from sailbench.support.units import DAY_S, YEAR_S
 
 FREE = "environment.leader=free"
 NO_FUZZY = "fsw.sliding-mode.adaptation=0 /s2"

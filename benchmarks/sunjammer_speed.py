@@ -18,11 +18,11 @@ from jplephem.spk import SPK
 from scipy.integrate import solve_ivp
 
 from sailbench.astrodyn.placement import OBLIQUITY_RAD
-from sailbench.astrodyn.solar_system.ephemeris import DE405_AU_KM, EARTH_MOON, MEMBERS, default_file
 from sailbench.astrodyn.solar_system.gravity import propagate
-from sailbench.astrodyn.units import DAY_S
 from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import load_scenario
+from sailbench.mission.solar_system.ephemeris import DE405_AU_KM, EARTH_MOON, MEMBERS, default_file
+from sailbench.support.units import DAY_S
 
 TARGET = 20
 EPOCH_JD, LIGHTNESS, NOMINAL_RAD = 2461406.5, 0.0388, np.array([0.023954985, 0.0])

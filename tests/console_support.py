@@ -7,7 +7,7 @@ import re
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
-from support import started, wait_until
+from helpers import started, wait_until
 
 
 def strict_json(text):

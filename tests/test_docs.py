@@ -13,10 +13,10 @@ from pathlib import Path
 
 import pytest
 
-from support import ROOT
+from helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *sorted(ROOT.glob("examples/**/*.md"))]
-PLUGIN = "sailbench.hil.pytest_plugin"
+PLUGIN = "sailbench.testing.pytest_plugin"
 BLOCK = re.compile(r"^```(\w+)([^\n]*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from sailbench.fsw import laws
 
-from support import ROOT, fly
+from helpers import ROOT, fly
 
 
 def test_a_law_takes_one_module_and_one_scenario(tmp_path, monkeypatch):

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from support import ROOT, fly
+from helpers import ROOT, fly
 
 # The extras are hidden, so that the run shows what the plain install can do.
 EXTRAS = ["aiohttp", "distributed", "erfa", "jplephem", "pyarrow", "skyfield_data"]

@@ -12,7 +12,7 @@ import pytest
 
 import sailbench
 
-from support import ROOT
+from helpers import ROOT
 
 PAGE = (ROOT / "docs/python.md").read_text()
 PACKAGES = ("astrodyn", "icd", "plant", "fsw", "ground", "hil")
@@ -53,13 +53,15 @@ def test_every_public_member_is_documented(name):
 def test_importing_loads_no_library():
     code = (
         "import sys, pytest; before = set(sys.modules); "
-        "import sailbench.hil.pytest_plugin, sailbench.astrodyn; print(*set(sys.modules) - before)"
+        "import sailbench.testing.pytest_plugin, sailbench.astrodyn; print(*set(sys.modules) - before)"
     )
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert set(loaded.split()) == {
         "sailbench",
-        "sailbench._lazy",
+        "sailbench._released",
         "sailbench.astrodyn",
-        "sailbench.hil",
-        "sailbench.hil.pytest_plugin",
+        "sailbench.support",
+        "sailbench.support.lazy",
+        "sailbench.testing",
+        "sailbench.testing.pytest_plugin",
     }

@@ -8,7 +8,7 @@ from sailbench import Run, replay
 from sailbench.ground.checkpoint import read_checkpoint
 from sailbench.ground.report import write_report
 
-from support import ROOT, fly, summary_of
+from helpers import ROOT, fly, summary_of
 
 RUNS = sorted(path.parent for path in ROOT.glob("tests/fixtures/format-*/*/run.mcap"))
 each_run = pytest.mark.parametrize("stored", RUNS, ids=lambda path: f"{path.parent.name}/{path.name}")

@@ -18,19 +18,19 @@ from spoiling import damaged, edits, pieces, places, with_value
 from zmq.utils import z85
 
 from sailbench import Run
-from sailbench.errors import BadInput
+from sailbench.campaign.running import rewrite_report
+from sailbench.campaign.store import Store, read_plan
 from sailbench.ground.checkpoint import read_checkpoint
 from sailbench.ground.recording import HEADER_RECORD
 from sailbench.ground.recording.reader import Recording
 from sailbench.ground.report import write_report
-from sailbench.hil.campaign.running import rewrite_report
-from sailbench.hil.campaign.store import Store, read_plan
 from sailbench.hil.loop import Loop
 from sailbench.hil.resuming import load_flight
 from sailbench.hil.running.request import Request
 from sailbench.icd.keys import own_keys, public_key
+from sailbench.support.errors import BadInput
 
-from support import ROOT, fly, summary_of
+from helpers import ROOT, fly, summary_of
 
 STORED = ROOT / "tests/fixtures/format-1"
 RUN, CAMPAIGN = STORED / "l1-hold", STORED / "campaign"

@@ -1,20 +1,22 @@
 """A real-time hardware-in-the-loop emulator for solar-sail flight software."""
 
-from sailbench._lazy import exports
+from sailbench import _released
+from sailbench.support.lazy import exports
 
 __version__ = "0.1.0"
+_released.install()
 
 __getattr__, __dir__, __all__ = exports(
     __name__,
     {
-        ".errors": "BadInput BenchFailure SailbenchError",
+        ".support.errors": "BadInput BenchFailure SailbenchError",
         ".fsw.controller": "Actuator Controller Navigation Sensor Spacecraft",
         ".ground.comparison.recordings": "diff",
         ".ground.comparison.result": "Comparison Difference",
-        ".hil.replaying": "replay",
-        ".hil.scripting.bench": "Bench run",
-        ".hil.scripting.limits": "ExpectationFailed",
-        ".hil.scripting.runs": "Event Run",
-        ".hil.scripting.scenarios": "Scenario",
+        ".testing.replay": "replay",
+        ".testing.bench": "Bench run",
+        ".testing.limits": "ExpectationFailed",
+        ".testing.runs": "Event Run",
+        ".testing.scenarios": "Scenario",
     },
 )

@@ -1,9 +1,6 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:  # so that mypy reads these after the modules that import this package
-    from sailbench.errors import BadInput as BadInput
-    from sailbench.errors import BenchFailure as BenchFailure
-    from sailbench.errors import SailbenchError as SailbenchError
     from sailbench.fsw.controller import Actuator as Actuator
     from sailbench.fsw.controller import Controller as Controller
     from sailbench.fsw.controller import Navigation as Navigation
@@ -12,12 +9,15 @@ if TYPE_CHECKING:  # so that mypy reads these after the modules that import this
     from sailbench.ground.comparison.recordings import diff as diff
     from sailbench.ground.comparison.result import Comparison as Comparison
     from sailbench.ground.comparison.result import Difference as Difference
-    from sailbench.hil.replaying import replay as replay
-    from sailbench.hil.scripting.bench import Bench as Bench
-    from sailbench.hil.scripting.bench import run as run
-    from sailbench.hil.scripting.limits import ExpectationFailed as ExpectationFailed
-    from sailbench.hil.scripting.runs import Event as Event
-    from sailbench.hil.scripting.runs import Run as Run
-    from sailbench.hil.scripting.scenarios import Scenario as Scenario
+    from sailbench.support.errors import BadInput as BadInput
+    from sailbench.support.errors import BenchFailure as BenchFailure
+    from sailbench.support.errors import SailbenchError as SailbenchError
+    from sailbench.testing.bench import Bench as Bench
+    from sailbench.testing.bench import run as run
+    from sailbench.testing.limits import ExpectationFailed as ExpectationFailed
+    from sailbench.testing.replay import replay as replay
+    from sailbench.testing.runs import Event as Event
+    from sailbench.testing.runs import Run as Run
+    from sailbench.testing.scenarios import Scenario as Scenario
 
 __version__: str

@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 from wires import welcome_of
 
-from sailbench.errors import BadInput, BenchFailure
 from sailbench.fsw.core import FlightSoftware
 from sailbench.fsw.firmware.build import cached_program, recipe_for
-from sailbench.hil.board import BoardPilot, board_pilot
-from sailbench.hil.board.emulated import command_for
+from sailbench.hil.adapters.board import BoardPilot, board_pilot
+from sailbench.hil.adapters.board.emulated import command_for
 from sailbench.icd.line import messages
 from sailbench.icd.line.framing import Deframer, frame
 from sailbench.icd.packets import SampleCodec, split_packets
+from sailbench.support.errors import BadInput, BenchFailure
 
-from support import ROOT, fly, sailbench_here
+from helpers import ROOT, fly, sailbench_here
 
 SANITIZERS = "-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
 LATE_SENSORS = (

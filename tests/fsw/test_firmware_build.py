@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from wires import welcome_of
 
-from sailbench.errors import BadInput
 from sailbench.fsw.firmware.build import cached_program, recipe_for
-from sailbench.hil.board import BoardPilot
+from sailbench.hil.adapters.board import BoardPilot
+from sailbench.support.errors import BadInput
 
 
 @pytest.fixture(scope="module")

@@ -6,13 +6,13 @@ from functools import cache
 import numpy as np
 import pytest
 
-from sailbench.errors import BadInput
 from sailbench.ground.report import write_report
 from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import load_scenario
 from sailbench.icd.samples import FRESH, POSITION, TICK
+from sailbench.support.errors import BadInput
 
-from support import fly, sailbench, summary_of, vectors
+from helpers import fly, sailbench, summary_of, vectors
 
 SCENARIOS = ("sunjammer", "sunjammer-three-body")
 EXACT = "actuators.pointing.error=0 deg"

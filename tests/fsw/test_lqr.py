@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 import tomli_w
 
-from sailbench.astrodyn.drive import POINTING_FRAME
+from sailbench.astrodyn.actuation import POINTING_FRAME
 from sailbench.astrodyn.equilibria import find_equilibrium
 from sailbench.hil.catalogue import scenario_text
 from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import load_scenario
 
-from support import fly
+from helpers import fly
 
 MU, AU_KM, DAY_S = 3.0404e-6, 149_597_870.7, 86400
 QUIET = ("sensors.position_noise=0 km", "sensors.velocity_noise=0 m/s")

@@ -5,11 +5,11 @@ import pytest
 from rehearsing import onboard
 
 from sailbench.fsw.core import FlightSoftware
-from sailbench.hil.pilots import pilot_maker
+from sailbench.hil.adapters.choice import pilot_maker
 from sailbench.hil.scenario import load_scenario
 from sailbench.icd.samples import FRESH, TICK
 
-from support import fly
+from helpers import fly
 
 MISSIONS = ["l1-hold", "halo-flaps", "eight-b", "sunjammer-three-body", "l4-hybrid"]
 

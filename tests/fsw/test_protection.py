@@ -9,7 +9,7 @@ from sailbench.hil.scenario import load_scenario
 from sailbench.icd.exchange import Answer
 from sailbench.icd.samples import MODES
 
-from support import fly
+from helpers import fly
 
 MISSIONS = {"l1-hold": "500 km", "halo-flaps": "500 km", "sunjammer": "1e5 km", "l4-hybrid": "100 m"}
 

@@ -2,7 +2,7 @@
 
 from rehearsing import at, fault, short
 
-from support import fly, sailbench_here
+from helpers import fly, sailbench_here
 
 DOWN = short(40, [fault("fsw-reset", 20, duration=at(8))])
 

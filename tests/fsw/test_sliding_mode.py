@@ -5,12 +5,12 @@ import pytest
 from formation_support import FREE, codes, error_m, optical, rms_m, settled_d, yearly_n_s
 from scipy.linalg import solve_discrete_are
 
-from sailbench.errors import BadInput
 from sailbench.fsw.core import FlightSoftware
 from sailbench.fsw.formation.records import MEMORY, THRUSTERS
 from sailbench.icd.samples import FRESH, POSITION, TICK
+from sailbench.support.errors import BadInput
 
-from support import fly, vectors
+from helpers import fly, vectors
 
 LAW = "fsw.sliding-mode"
 NO_FUZZY = f"{LAW}.adaptation=0 /s2"

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rehearsing import ON_STATION, at, command, fault, onboard, reason, short, stages, tables
 
-from sailbench.errors import BadInput
 from sailbench.fsw.settings import FswSettings
+from sailbench.support.errors import BadInput
 
-from support import fly, vectors
+from helpers import fly, vectors
 
 
 def test_a_new_gain_flies_as_if_the_scenario_had_it():

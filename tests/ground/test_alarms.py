@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from rehearsing import ON_STATION, at, bench, command, fault, short, tables
 
-from sailbench.errors import BadInput
 from sailbench.icd.exchange import Batch
+from sailbench.support.errors import BadInput
 
 PUSH = {"name": "Push", "signal": "command.lightness", "warning": 50, "critical": 100}
 

@@ -17,13 +17,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from mcap.reader import make_reader
 
-from sailbench.errors import BadInput
+from sailbench.cli.export import export
 from sailbench.ground.exports._tables import Stretch
 from sailbench.ground.exports.csv import _numeric_lines
 from sailbench.ground.recording.reader import Recording
 from sailbench.ground.recording.writer import Recorder
 from sailbench.ground.spreadsheet import safe_cell
-from sailbench.hil.cli.export import export
 from sailbench.icd.exchange import Batch
 from sailbench.icd.layout import Layout
 from sailbench.icd.notes.event import Event
@@ -31,8 +30,9 @@ from sailbench.icd.notes.pacing import Pacing
 from sailbench.icd.notes.telecommand import Telecommand
 from sailbench.icd.samples import state_columns
 from sailbench.icd.session import End
+from sailbench.support.errors import BadInput
 
-from support import fly, sailbench_here
+from helpers import fly, sailbench_here
 
 FORMATS = ("csv", "parquet", "oem", "foxglove", "ccsds")
 CHANNELS = ("truth", "navigation", "command", "telemetry")

@@ -4,7 +4,7 @@ from junitparser import Error, Failure, JUnitXml, Skipped
 
 from sailbench.ground.junit import write_junit
 
-from support import fly
+from helpers import fly
 
 
 def outcomes(suite):

@@ -7,9 +7,9 @@ import oem
 import skyfield_data
 from jplephem.spk import SPK
 
-from sailbench.hil.cli.export import export
+from sailbench.cli.export import export
 
-from support import fly, vectors
+from helpers import fly, vectors
 
 ECLIPTIC_POLE = np.array([0.0, -0.397777156, 0.917482062])  # in the ICRF
 

@@ -10,18 +10,18 @@ from hypothesis import strategies as st
 from rehearsing import bench, short
 from spoiling import pieces
 
-from sailbench.errors import BadInput, BenchFailure
+from sailbench.cli.command import _arguments
 from sailbench.ground.checkpoint import MOST_CHECKPOINT_BYTES, read_checkpoint
 from sailbench.ground.comparison.rules import Rules
+from sailbench.ground.console.access import Guard
 from sailbench.ground.console.actions import ACTIONS, message_for
 from sailbench.ground.console.client import Client
-from sailbench.ground.console.desk import Desk
-from sailbench.ground.console.guard import Guard
-from sailbench.hil.cli.command import _arguments
+from sailbench.ground.console.view_model import Desk
 from sailbench.icd.address import Address
 from sailbench.icd.maps import MALFORMED
 from sailbench.icd.notes import note_from_map, note_types
 from sailbench.icd.notes.telecommand import COMMANDS
+from sailbench.support.errors import BadInput, BenchFailure
 
 NUMBERS = ["0", "5", "-127", "2.5", "+2", "1e9", "1e999", "nan", "1,500", "−3", ""]
 UNITS = ["", " km", "km", "\N{NO-BREAK SPACE}h", " d", " %", " deg", " m/s"]

@@ -15,10 +15,10 @@ from mcap.opcode import Opcode
 from mcap.reader import NonSeekingReader, SeekingReader
 from mcap.writer import Writer
 
-from sailbench.errors import BadInput
 from sailbench.ground.recording.reader import Recording
+from sailbench.support.errors import BadInput
 
-from support import fly, sailbench_here, summary_of
+from helpers import fly, sailbench_here, summary_of
 
 
 @pytest.fixture(scope="module")

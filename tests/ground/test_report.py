@@ -8,15 +8,15 @@ from hypothesis import strategies as st
 
 from sailbench.ground.checkpoint import read_checkpoint
 from sailbench.ground.checks import Statistics
+from sailbench.ground.formatting import pretty_unit
 from sailbench.ground.recording.reader import Recording
 from sailbench.ground.report import write_report
 from sailbench.ground.report.view import RunView
 from sailbench.ground.thinning import Envelope
 from sailbench.ground.timing import Percentiles
-from sailbench.ground.wording import pretty_unit
 from sailbench.icd.session import End
 
-from support import fly, summary_of
+from helpers import fly, summary_of
 
 
 def test_thinning_keeps_every_lone_peak():

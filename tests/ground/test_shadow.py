@@ -9,9 +9,9 @@ from sailbench.ground.shadow import ShadowWatch
 from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import load_scenario
 from sailbench.icd.exchange import Batch
-from sailbench.icd.memory import restore, save
+from sailbench.support.state import restore, save
 
-from support import fly
+from helpers import fly
 
 ON_THE_ORBIT = "start.position_error.0=0 km"
 ONE_PERIOD = "duration=273.9 d"

@@ -7,18 +7,18 @@ import pytest
 import serial
 from wires import Cable, firmware_on, python_on, welcome_of
 
-from sailbench.errors import BadInput, BenchFailure
-from sailbench.hil.board import BoardPilot, board_pilot
-from sailbench.hil.board.ports import SerialPort
+from sailbench.hil.adapters.board import BoardPilot, board_pilot
+from sailbench.hil.adapters.board.ports import SerialPort
 from sailbench.icd.layout import Column
 from sailbench.icd.line import messages
-from sailbench.icd.line.far import FarEnd
 from sailbench.icd.line.framing import Deframer, frame
-from sailbench.icd.line.near import NearEnd
+from sailbench.icd.line.host import NearEnd
+from sailbench.icd.line.target import FarEnd
 from sailbench.icd.packets import HEADER, SAMPLE_APIDS, split_packets
 from sailbench.icd.samples import HEALTH
+from sailbench.support.errors import BadInput, BenchFailure
 
-from support import fly
+from helpers import fly
 
 
 def last_packet(framed):

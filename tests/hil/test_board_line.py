@@ -16,9 +16,8 @@ import serial
 import serial.rfc2217
 from wires import Cable, Dirt, firmware_on, python_on, welcome_of
 
-from sailbench.errors import BadInput, BenchFailure
-from sailbench.hil.board import BoardPilot, board_pilot
-from sailbench.hil.board.emulated import command_for
+from sailbench.hil.adapters.board import BoardPilot, board_pilot
+from sailbench.hil.adapters.board.emulated import command_for
 from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import load_scenario
 from sailbench.icd.line import messages
@@ -26,8 +25,9 @@ from sailbench.icd.line.budget import tick_bytes
 from sailbench.icd.line.framing import Deframer, frame
 from sailbench.icd.notes.fault import Reset
 from sailbench.icd.notes.telecommand import Uplink
+from sailbench.support.errors import BadInput, BenchFailure
 
-from support import ROOT, fly, free_port, started, wait_until
+from helpers import ROOT, fly, free_port, started, wait_until
 
 TEN_DAYS = ("l1-hold", "duration=10 d")
 SIGMA_X, SIGMAS = 7, slice(7, 10)  # in a row of telemetry

@@ -13,7 +13,7 @@ from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import load_scenario
 from sailbench.icd.exchange import Answer
 
-from support import ROOT, fly, sailbench, sailbench_here, summary_of
+from helpers import ROOT, fly, sailbench, sailbench_here, summary_of
 
 DAY = ("duration=1 d", "clock.period=1 h", "check.0.after=0 s", "check.0.limit=1e5 km")
 OPTIONS = [f"--set={change}" for change in DAY]

@@ -2,13 +2,13 @@ import msgpack
 import numpy as np
 import pytest
 
-from sailbench.errors import BadInput
 from sailbench.ground.checkpoint import read_checkpoint
 from sailbench.hil.catalogue import built_in
 from sailbench.hil.resuming import load_flight
 from sailbench.hil.scenario import load_scenario
+from sailbench.support.errors import BadInput
 
-from support import fly, sailbench, summary_of
+from helpers import fly, sailbench, summary_of
 
 
 @pytest.mark.parametrize("name", built_in())

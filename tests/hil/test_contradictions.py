@@ -3,12 +3,12 @@
 import pytest
 
 from sailbench.astrodyn.bodies import REAL_BODIES
-from sailbench.astrodyn.solar_system.ephemeris import DE405_AU_KM, EARTH_MOON, MEMBERS
 from sailbench.hil.catalogue import built_in
-from sailbench.hil.contradictions import environment_caveats
+from sailbench.hil.caveats.contradictions import environment_caveats
 from sailbench.hil.scenario import load_scenario
+from sailbench.mission.solar_system.ephemeris import DE405_AU_KM, EARTH_MOON, MEMBERS
 
-from support import fly
+from helpers import fly
 
 R = "l1-hold-reflectivity"
 

@@ -15,10 +15,10 @@ from hypothesis import strategies as st
 
 import sailbench
 from sailbench import BadInput, BenchFailure, Run, Scenario
-from sailbench.hil.loading import ControllerName
+from sailbench.hil.adapters.loading import ControllerName
 
-from support import ROOT, free_port, sailbench_here, started, summary_of, wait_until
-from support import sailbench as command
+from helpers import ROOT, free_port, sailbench_here, started, summary_of, wait_until
+from helpers import sailbench as command
 
 PD = f"{ROOT}/examples/python/pd.py:PD"
 SHORT = Scenario("l1-hold", duration="2 h")

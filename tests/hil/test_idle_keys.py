@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 import sailbench
-from sailbench.astrodyn.settings import dotted_values
-from sailbench.errors import BadInput
+from sailbench.hil.adapters.choice import open_pilot
 from sailbench.hil.catalogue import built_in, scenario_text
-from sailbench.hil.idle_keys import IdleKeys
+from sailbench.hil.caveats.idle_keys import IdleKeys
 from sailbench.hil.loop import Loop
-from sailbench.hil.pilots import open_pilot
 from sailbench.hil.scenario import load_scenario
+from sailbench.support.errors import BadInput
+from sailbench.support.settings import dotted_values
 
-from support import ROOT, fly, vectors
+from helpers import ROOT, fly, vectors
 
 R = "l1-hold-reflectivity"
 BODY = "body={film_mass = 3 kg, bus_size = [1 m, 1 m, 1 m]}"

@@ -15,7 +15,7 @@ import zmq
 
 from sailbench.icd.keys import make_keys, own_keys, public_key
 
-from support import ROOT, fly, flying, free_port, sailbench, started, summary_of
+from helpers import ROOT, fly, flying, free_port, sailbench, started, summary_of
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from sailbench.hil.scenario import load_scenario
 from sailbench.hil.wiring import end_of_flight
 from sailbench.icd.packing import batch_map, navigation_map
 
-from support import started, summary_of
+from helpers import started, summary_of
 
 JUNK = [
     b"",

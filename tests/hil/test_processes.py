@@ -18,7 +18,7 @@ import zmq
 from sailbench import Run
 from sailbench.ground.recording.reader import Recording
 
-from support import COMMAND, fly, flying, free_port, is_gone, sailbench, started, summary_of, wait_until
+from helpers import COMMAND, fly, flying, free_port, is_gone, sailbench, started, summary_of, wait_until
 
 SHORT = ("l1-hold", "--duration", "3 d")
 PATIENT = "--timeout=60"
@@ -329,7 +329,7 @@ def test_a_timing_check_without_pacing_is_warned_of(tmp_path, mode):
 
 
 def test_the_launcher_loads_no_numerical_library(tmp_path):
-    code = "import sys; sys.modules['numpy'] = None; from sailbench.hil.cli import main; main()"
+    code = "import sys; sys.modules['numpy'] = None; from sailbench.cli import main; main()"
     subprocess.run([sys.executable, "-c", code, "run", *SHORT, PATIENT, "--out", tmp_path], check=True)
     assert summary_of(tmp_path)["cycles"] == 432
 

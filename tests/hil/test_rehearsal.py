@@ -15,7 +15,7 @@ from sailbench.ground.report import write_report
 from sailbench.icd.notes.fault import Clear, Inject
 from sailbench.icd.notes.telecommand import FINAL_STAGES
 
-from support import fly, sailbench, summary_of
+from helpers import fly, sailbench, summary_of
 
 DAY = 144  # ticks
 PROCEDURES = {

@@ -6,14 +6,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sailbench.astrodyn.settings import dotted_values
-from sailbench.errors import BadInput
 from sailbench.hil.catalogue import built_in, scenario_text
 from sailbench.hil.document import parse_document, parse_value
 from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import Scenario, load_scenario
+from sailbench.support.errors import BadInput
+from sailbench.support.settings import dotted_values
 
-from support import fly, sailbench, sailbench_here
+from helpers import fly, sailbench, sailbench_here
 
 
 @pytest.mark.parametrize(

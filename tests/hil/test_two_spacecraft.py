@@ -8,7 +8,7 @@ import pytest
 from formation_support import FREE
 from oem import OrbitEphemerisMessage
 
-from support import fly, sailbench, sailbench_here, summary_of, vectors
+from helpers import fly, sailbench, sailbench_here, summary_of, vectors
 
 CHANGES = FREE, "duration=6 d", "actuators.ppt.propellant=0.36 g"  # the tank empties on day 4
 OPTIONS = [f"--set={change}" for change in CHANGES]

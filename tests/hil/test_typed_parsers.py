@@ -13,16 +13,16 @@ from hypothesis import strategies as st
 from spoiling import damaged, pieces
 from typer import BadParameter
 
-from sailbench.errors import BadInput
-from sailbench.hil.board.ports import SerialPort
+from sailbench.cli._options import _speed, count
+from sailbench.cli.orbit._design import _vector, gain_range
+from sailbench.cli.orbit._options import Setting
+from sailbench.cli.orbit._subject import Subject, _state
+from sailbench.hil.adapters.board.ports import SerialPort
 from sailbench.hil.catalogue import scenario_text
-from sailbench.hil.cli._options import _speed, count
-from sailbench.hil.cli.orbit._design import _vector, gain_range
-from sailbench.hil.cli.orbit._options import Setting
-from sailbench.hil.cli.orbit._subject import Subject, _state
 from sailbench.hil.document import parse_document
-from sailbench.hil.scripting.limits import Limit, Signal
 from sailbench.icd.layout import Layout, columns
+from sailbench.support.errors import BadInput
+from sailbench.testing.limits import Limit, Signal
 
 TOML = pieces(*"[]{}=.,\"'\\#\n\r a1“", "[[", '"""', "2027-01-01", "true", "9" * 5000, "\\ud800", "\u2028")
 NUMBERS = pieces("-", "0", "1", "500", ".", ",", "e9", "e999", "nan", "−", " ", most=4)

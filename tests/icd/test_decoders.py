@@ -7,7 +7,6 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sailbench.errors import BadInput
 from sailbench.hil.document import parse_value, set_key
 from sailbench.icd.address import Address
 from sailbench.icd.exchange import Answer, Batch
@@ -15,6 +14,7 @@ from sailbench.icd.maps import MALFORMED, unpack
 from sailbench.icd.notes import note_types
 from sailbench.icd.packing import answer_map, answer_of, batch_map, batch_of
 from sailbench.icd.samples import TIMING
+from sailbench.support.errors import BadInput
 
 KEYS = st.sampled_from(["tick", "counts", "telemetry", "notes", "rows", "topic", "timing", "text"])
 LEAVES = (

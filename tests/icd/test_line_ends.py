@@ -10,18 +10,18 @@ from hypothesis import strategies as st
 from spoiling import damaged
 from wires import welcome_of
 
-from sailbench.errors import SailbenchError
 from sailbench.icd.exchange import Answer
 from sailbench.icd.layout import Column
 from sailbench.icd.line import messages
-from sailbench.icd.line.far import FarEnd
 from sailbench.icd.line.framing import frame
-from sailbench.icd.line.near import NearEnd
+from sailbench.icd.line.host import NearEnd
+from sailbench.icd.line.target import FarEnd
 from sailbench.icd.maps import MALFORMED
 from sailbench.icd.notes import note_from_map
 from sailbench.icd.notes.event import Event
 from sailbench.icd.packets import HEADER, SAMPLE_APIDS, TO_BOARD_BIT, UNSEGMENTED, split_packets
 from sailbench.icd.samples import TICK
+from sailbench.support.errors import SailbenchError
 
 KEYS = st.sampled_from(["name", "telemetry", "unit", "type", "reason", "status", "topic", "tick", "id"])
 LEAVES = st.none() | st.integers() | st.floats() | st.text(max_size=3) | st.sampled_from(["events", "uplink"])

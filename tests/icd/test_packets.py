@@ -10,7 +10,7 @@ from sailbench.icd.documents.xtce import xtce
 from sailbench.icd.layout import Column, Layout
 from sailbench.icd.packets import SampleCodec, sample_codecs, split_packets
 
-from support import fly
+from helpers import fly
 
 SMALL = Layout(name="telemetry", columns=(Column(name="a", unit="km"), Column(name="n", type="i32")))
 

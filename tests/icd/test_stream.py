@@ -16,7 +16,7 @@ from sailbench.icd.keys import make_keys
 from sailbench.icd.notes.event import Event
 from sailbench.icd.stream import MOST_ROWS_PER_S, Publisher
 
-from support import fly, sailbench, wait_until
+from helpers import fly, sailbench, wait_until
 
 HELLO = Event(tick=0, source="bench", code="hello", text="")
 

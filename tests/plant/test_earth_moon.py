@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
+from adapters import sending
 from formation_support import DAY_S, FREE, optical
-from pilots import sending
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
-from support import fly, vectors
+from helpers import fly, vectors
 
 MU, LENGTH_KM, RATE_RAD_S, SUN_RATE_RAD_S = 0.012151, 384_400.0, 2.665075637e-6, 1.99092e-7
 GM_KM3_S2 = np.array([328900.48, 1 - MU, MU]) * RATE_RAD_S**2 * LENGTH_KM**3

@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from rehearsing import at, bench, command, fault, short, tables
 from scipy.spatial.transform import Rotation
 
-from sailbench.errors import BadInput
 from sailbench.icd.notes.fault import FAULT_KINDS, Clear, Inject
-from sailbench.plant.operations.fault import Condition
-from sailbench.plant.operations.faults import MOST_FAULTS
+from sailbench.plant.faults.fault import Condition
+from sailbench.plant.faults.schedule import MOST_FAULTS
+from sailbench.support.errors import BadInput
 
-from support import fly, vectors
+from helpers import fly, vectors
 
 TICKS = 40
 WINDOW = np.isin(np.arange(TICKS), range(10, 20))

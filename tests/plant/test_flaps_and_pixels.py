@@ -2,15 +2,15 @@
 
 import numpy as np
 import pytest
+from adapters import sending
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pilots import sending
 
-from sailbench.errors import BadInput
 from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import load_scenario
+from sailbench.support.errors import BadInput
 
-from support import fly, vectors
+from helpers import fly, vectors
 
 MU, AU_KM, TIME_S = 3.040423398e-6, 149_597_870.7, 58.1324 * 86_400
 

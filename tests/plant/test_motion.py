@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from pilots import sending
+from adapters import sending
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
-from support import fly, vectors
+from helpers import fly, vectors
 
 MU, AU_KM, UNIT_S = 3.0404e-6, 149_597_870.7, 58.131 * 86400
 UNITS = np.repeat([AU_KM, AU_KM / UNIT_S], 3)

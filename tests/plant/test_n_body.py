@@ -6,12 +6,12 @@ from jplephem.daf import DAF
 from jplephem.excerpter import write_excerpt
 from jplephem.spk import SPK
 
-from sailbench.astrodyn.solar_system.ephemeris import default_file
-from sailbench.errors import BadInput
 from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import load_scenario
+from sailbench.mission.solar_system.ephemeris import default_file
+from sailbench.support.errors import BadInput
 
-from support import fly, sailbench, sailbench_here, summary_of
+from helpers import fly, sailbench, sailbench_here, summary_of
 
 EPOCH_JD = 2461406.5
 END = np.array([-144452960.616, -28099604.285, 65052.168, 4.981960726, -28.886904222, 0.009948755])

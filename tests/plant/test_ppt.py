@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
+from adapters import sending
 from formation_support import codes, rms_m
 from hypothesis import given
 from hypothesis import strategies as st
-from pilots import sending
 from scipy import stats
 
-from sailbench.errors import BadInput
 from sailbench.plant.actuators.ppt import _binomial
+from sailbench.support.errors import BadInput
 
-from support import fly
+from helpers import fly
 
 BIT_N_S, PULSE_G = 40e-6, 40e-3 / (600 * 9.80665)
 

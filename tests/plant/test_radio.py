@@ -5,13 +5,13 @@ import math
 
 import numpy as np
 import pytest
-from pilots import sending
+from adapters import sending
 from rehearsing import at, bench, command, fault, reason, short, stages
 from scipy.constants import speed_of_light
 
 from sailbench.icd.notes.telecommand import Telecommand
 
-from support import fly
+from helpers import fly
 
 WINDOWS = (f"link.window={at(10)}", f"link.every={at(50)}")
 

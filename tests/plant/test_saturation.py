@@ -1,6 +1,6 @@
-from pilots import sending
+from adapters import sending
 
-from support import fly
+from helpers import fly
 
 
 def told(*saturated_ticks):

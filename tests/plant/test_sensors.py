@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 from scipy.spatial.transform import Rotation
 
-from support import fly, vectors
+from helpers import fly, vectors
 
 
 def noise_of(flight):

@@ -1,6 +1,6 @@
 """Pure mathematics: units, frames, forces, orbits and gains."""
 
-from sailbench._lazy import exports
+from sailbench.support.lazy import exports
 
 __getattr__, __dir__, __all__ = exports(
     __name__,

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from sailbench.astrodyn.units import AU_KM, EARTH_RADIUS_KM, MOON_RADIUS_KM, SUN_RADIUS_KM
+from sailbench.support.units import AU_KM, EARTH_RADIUS_KM, MOON_RADIUS_KM, SUN_RADIUS_KM
 
 
 class RealBody(NamedTuple):

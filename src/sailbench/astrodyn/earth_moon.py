@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import helper, kernel
 from sailbench.astrodyn.radiation import Vector
 from sailbench.astrodyn.three_body import natural_acceleration
+from sailbench.support.compiled import helper, kernel
 
 # The places of the constants in `world`. LIGHT_KM3_S2 over distance² is the push of a lightness of one.
 MU, LENGTH_KM, RATE_RAD_S, SUN_KM, SUN_RATE_RAD_S, SUN_START_RAD, INCLINATION_RAD, LIGHT_KM3_S2 = range(8)

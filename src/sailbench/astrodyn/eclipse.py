@@ -1,18 +1,8 @@
 """How much of the Sun a body hides. Spheres with no atmosphere, and a Sun of even brightness."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-
-from sailbench.astrodyn.mission import Sail
-
-_LIGHT_DRIVEN = ("along_sun", "specular", "diffuse", "torque_n", "torque_p", "torque_q")
-
-
-def feels_light(sail: Sail, slots: Iterable[str]) -> bool:
-    """Whether light pushes or turns a craft whose actuators change these slots of the drive."""
-    return any(sail.lightness_parts()) or any(slot in _LIGHT_DRIVEN for slot in slots)
 
 
 def lengths(vectors: np.ndarray) -> np.ndarray:

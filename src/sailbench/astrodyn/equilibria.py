@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import kernel
 from sailbench.astrodyn.radiation import pointed_push
 from sailbench.astrodyn.three_body import natural_acceleration
-from sailbench.errors import BadInput
+from sailbench.support.compiled import kernel
+from sailbench.support.errors import BadInput
 
 POINTS = ("L1", "L2", "L3", "L4", "L5")
 _STAGES, _MOST_ITERATIONS = 20, 40

@@ -4,7 +4,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import helper
+from sailbench.support.compiled import helper
 
 Value = TypeVar("Value", float, np.ndarray)
 

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import helper
-from sailbench.astrodyn.drive import (
+from sailbench.astrodyn.actuation import (
     ALONG_SUN,
     AZIMUTH,
     DIFFUSE,
@@ -14,6 +13,7 @@ from sailbench.astrodyn.drive import (
     POINTING_SUN,
     SPECULAR,
 )
+from sailbench.support.compiled import helper
 
 Vector = tuple[float, float, float]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sailbench.errors import BadInput
+from sailbench.support.errors import BadInput
 
 
 def lqr_gain(a: np.ndarray, b: np.ndarray, q: np.ndarray, r: np.ndarray) -> np.ndarray:

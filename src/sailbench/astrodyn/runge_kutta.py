@@ -11,7 +11,7 @@ The work arrays need not be cleared between steps.
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import helper
+from sailbench.support.compiled import helper
 
 STAGES = 4
 

@@ -5,8 +5,8 @@ The larger body is at x = -mu and the smaller at x = 1 - mu.
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import helper
 from sailbench.astrodyn.radiation import Vector
+from sailbench.support.compiled import helper
 
 X, Y, Z, VX, VY, VZ = range(6)
 STATE_NAMES = ("x", "y", "z", "vx", "vy", "vz")

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import direct
 from sailbench.fsw.craft import Craft
 from sailbench.fsw.laws import Law
 from sailbench.fsw.records import ABSENT
+from sailbench.support.compiled import direct
 
 
 class CompiledLaw(Law):

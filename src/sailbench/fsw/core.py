@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.astrodyn.settings import read_table
-from sailbench.errors import BadInput
 from sailbench.fsw.control import Control
 from sailbench.fsw.craft import Craft
 from sailbench.fsw.laws import Law
@@ -15,7 +13,6 @@ from sailbench.fsw.monitor import AIM, MODE, OFF_REFERENCE, Monitor
 from sailbench.fsw.protection import FaultProtection
 from sailbench.fsw.sequencer import Sequencer
 from sailbench.fsw.settings import FswSettings
-from sailbench.icd import memory
 from sailbench.icd.exchange import Answer
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import Event, Severity
@@ -23,6 +20,9 @@ from sailbench.icd.notes.fault import Reset
 from sailbench.icd.notes.telecommand import COMMANDS, Uplink
 from sailbench.icd.samples import HEALTH, MODES, TICK
 from sailbench.icd.session import Welcome
+from sailbench.support import state as memory
+from sailbench.support.errors import BadInput
+from sailbench.support.settings import read_table
 
 _STEERING = ("acquire", "hold")
 

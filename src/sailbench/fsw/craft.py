@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sailbench.astrodyn.drive import DIFFUSE, SLOTS
-from sailbench.astrodyn.mission import Mission
-from sailbench.astrodyn.settings import KeyProblem, read_table
+from sailbench.astrodyn.actuation import DIFFUSE, SLOTS
 from sailbench.icd.session import Welcome
+from sailbench.mission.design import Mission
+from sailbench.support.settings import KeyProblem, read_table
 
 
 class Craft:

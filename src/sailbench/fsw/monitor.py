@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import direct, helper, kernel
-from sailbench.astrodyn.drive import ALONG_SUN, DIFFUSE, THRUST_X, THRUST_Z, TORQUE_N, TORQUE_Q
+from sailbench.astrodyn.actuation import ALONG_SUN, DIFFUSE, THRUST_X, THRUST_Z, TORQUE_N, TORQUE_Q
 from sailbench.fsw.craft import Craft
 from sailbench.fsw.settings import Protection
 from sailbench.icd.layout import times_s
 from sailbench.icd.samples import ATTITUDE, FRESH, HEALTH, POSITION, RATE, SENSORS, TICK, VELOCITY
 from sailbench.icd.session import Welcome
+from sailbench.support.compiled import direct, helper, kernel
 
 BLOCK_TICKS = 1024
 # The columns of the sensor table: what is known in advance, then what is learnt. The last four are vectors.

@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sailbench.astrodyn.units import format_time
 from sailbench.fsw.craft import Craft
 from sailbench.fsw.monitor import (
     ACQUIRED,
@@ -21,6 +20,7 @@ from sailbench.fsw.monitor import (
 )
 from sailbench.fsw.settings import Protection
 from sailbench.icd.notes.event import Severity
+from sailbench.support.units import format_time
 
 _COAST_SAMPLES = 100
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import helper, kernel
-from sailbench.errors import BenchFailure
 from sailbench.fsw.records import ABSENT
 from sailbench.icd.vehicle import ActuatorChannel
+from sailbench.support.compiled import helper, kernel
+from sailbench.support.errors import BenchFailure
 
 
 @helper

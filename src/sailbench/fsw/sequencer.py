@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from sailbench.errors import BadInput
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.telecommand import LONGEST_REASON, Uplink, Verification
+from sailbench.support.errors import BadInput
 
 MOST_WAITING = 64
 

@@ -4,7 +4,9 @@ from typing import Any, Literal, cast
 
 from pydantic import ConfigDict, Field, ValidationError, model_serializer, model_validator
 
-from sailbench.astrodyn.settings import (
+from sailbench.fsw.laws import LawSettings
+from sailbench.support.errors import BadInput, suggest
+from sailbench.support.settings import (
     KeyProblem,
     Km,
     Nanoseconds,
@@ -15,8 +17,6 @@ from sailbench.astrodyn.settings import (
     part_module,
     typed,
 )
-from sailbench.errors import BadInput, suggest
-from sailbench.fsw.laws import LawSettings
 
 LAWS = "sailbench.fsw.laws"
 

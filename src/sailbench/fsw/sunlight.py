@@ -2,8 +2,8 @@
 
 import math
 
-from sailbench.astrodyn.compiled import helper
 from sailbench.astrodyn.radiation import Vector
+from sailbench.support.compiled import helper
 
 
 @helper

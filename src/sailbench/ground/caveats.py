@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Iterator
 from typing import Any, Protocol
 
-from sailbench.astrodyn.units import format_time
 from sailbench.ground.checks import Check
-from sailbench.ground.operations.picture import Picture
+from sailbench.ground.operations.telemetry_state import Picture
 from sailbench.ground.shadow import ShadowWatch
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes.alarm import EVERY_ALARM, Acknowledge
 from sailbench.icd.samples import TIMING
 from sailbench.icd.session import Caveat, End, Header
+from sailbench.support.units import format_time
 
 
 class Watcher(Protocol):

@@ -8,13 +8,13 @@ from typing import Any
 
 import msgpack
 
-from sailbench.errors import BadInput
 from sailbench.ground.core import Ground
 from sailbench.ground.folder import CHECKPOINTS, write_whole, writing
 from sailbench.icd.maps import MALFORMED
-from sailbench.icd.memory import restore, save
 from sailbench.icd.record import Record
 from sailbench.icd.session import Header, Snapshot
+from sailbench.support.errors import BadInput
+from sailbench.support.state import restore, save
 
 CHECKPOINT_FORMAT = 1
 MOST_CHECKPOINT_BYTES = 64 * 2**20

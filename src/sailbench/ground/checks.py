@@ -7,13 +7,13 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import field_validator, model_validator
 
-from sailbench.astrodyn.limits import is_share_of_counts, parse_limit
-from sailbench.astrodyn.settings import KeyProblem, Nanoseconds, Table, typed, whole_ticks
-from sailbench.errors import BadInput, suggest
 from sailbench.icd.full_scale import full_scale_counts
 from sailbench.icd.layout import Layout
 from sailbench.icd.samples import TICK
 from sailbench.icd.vehicle import ActuatorChannel
+from sailbench.support.errors import BadInput, suggest
+from sailbench.support.limits import is_share_of_counts, parse_limit
+from sailbench.support.settings import KeyProblem, Nanoseconds, Table, typed, whole_ticks
 
 
 def find_signal(signal: str, layouts: dict[str, Layout]) -> tuple[Layout, int]:

@@ -5,12 +5,12 @@ from typing import Any
 from sailbench.ground.caveats import Caveats
 from sailbench.ground.checks import Statistics, build_checks, finite
 from sailbench.ground.digest import Digest
+from sailbench.ground.formatting import counted, drill_score
 from sailbench.ground.operations.drill import Drill
-from sailbench.ground.operations.picture import Picture
 from sailbench.ground.operations.script import Script
+from sailbench.ground.operations.telemetry_state import Picture
 from sailbench.ground.operations.timeline import Timeline
 from sailbench.ground.timing import TimingTally
-from sailbench.ground.wording import counted, drill_score
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import Event

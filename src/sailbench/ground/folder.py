@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from sailbench.errors import BadInput, write_failure
 from sailbench.ground.recording import MAGIC
+from sailbench.support.errors import BadInput, write_failure
 
 SCENARIO, RECORDING, SUMMARY, REPORT = "scenario.toml", "run.mcap", "summary.json", "report.html"
 CHECKPOINTS = "checkpoints"

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from sailbench.astrodyn.units import format_time
 from sailbench.ground.folder import write_whole, writing
-from sailbench.ground.wording import check_rule, counted, drill_score, quantity
+from sailbench.ground.formatting import check_rule, counted, drill_score, quantity
+from sailbench.support.units import format_time
 
 Summary = dict[str, Any]
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")

@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 
 from sailbench.astrodyn.bodies import SUN, real_body
-from sailbench.astrodyn.eclipse import Discs, feels_light, lengths
+from sailbench.astrodyn.eclipse import Discs, lengths
 from sailbench.astrodyn.hermite import interpolate
-from sailbench.astrodyn.mission import Environment, Mission
-from sailbench.astrodyn.settings import read_table
-from sailbench.astrodyn.units import DAY_S, format_time
-from sailbench.errors import BadInput
 from sailbench.icd.exchange import Batch
 from sailbench.icd.layout import times_s
 from sailbench.icd.samples import POSITION, TICK, VELOCITY
 from sailbench.icd.session import Caveat, Header
+from sailbench.mission.design import Environment, Mission
+from sailbench.support.errors import BadInput
+from sailbench.support.settings import read_table
+from sailbench.support.units import DAY_S, format_time
 
 FAINTEST = 1e-3
 """A shadow that never hides this share of the Sun, such as Mercury's at the Earth, is not reported."""
@@ -79,7 +79,7 @@ class ShadowWatch:
         mission = read_table(Mission, tables | {"sail": truth.get("sail", tables["sail"])}, "the scenario")
         driven = {slot for each in self._header.actuators for slot, gain in each.effects.items() if gain}
         has_star = real_body(mission.environment.bodies[0].name) in (SUN, None)
-        return mission.environment if has_star and feels_light(mission.sail, driven) else None
+        return mission.environment if has_star and mission.sail.feels_light(driven) else None
 
     def take(self, batch: Batch) -> None:
         rows = batch.rows.get("truth", ())

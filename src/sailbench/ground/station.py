@@ -5,8 +5,6 @@ from typing import Any
 
 import tomli_w
 
-from sailbench.astrodyn.settings import seconds_text
-from sailbench.errors import BadInput, BenchFailure
 from sailbench.ground.checkpoint import first_ground
 from sailbench.ground.core import Ground, Summary
 from sailbench.ground.folder import RECORDING, SCENARIO, SUMMARY, json_text, write_whole, writing
@@ -15,6 +13,8 @@ from sailbench.ground.recording.writer import Recorder
 from sailbench.icd.exchange import Batch
 from sailbench.icd.maps import MALFORMED
 from sailbench.icd.session import End, Header
+from sailbench.support.errors import BadInput, BenchFailure
+from sailbench.support.settings import seconds_text
 
 
 def _write_scenario(folder: Path, scenario: dict[str, Any]) -> None:

@@ -1,3 +1,3 @@
-"""The bench: scenarios, the launcher, the processes and the command line."""
+"""One run: scenario loading, the runner, processes, pacing, and the adapters of flight software."""
 
 __all__: list[str] = []

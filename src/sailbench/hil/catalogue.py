@@ -3,8 +3,8 @@
 import tomllib
 from pathlib import Path
 
-from sailbench.astrodyn.text import read_typed_file, typed_path
-from sailbench.errors import BadInput, suggest
+from sailbench.support.errors import BadInput, suggest
+from sailbench.support.text import read_typed_file, typed_path
 
 _FOLDER = Path(__file__).parent / "scenarios"
 MOST_SCENARIO_BYTES = 2**20

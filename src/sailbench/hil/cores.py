@@ -7,7 +7,7 @@ cores it would wake an idle one, and the ground's bursts of work never stand in 
 import contextlib
 from collections.abc import Iterator, Mapping
 
-from sailbench.system import allowed_cores, confine, reserved_core
+from sailbench.support.system import allowed_cores, confine, reserved_core
 
 _IN_THE_LOOP = {"plant", "fsw"}
 

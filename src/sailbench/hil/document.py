@@ -8,8 +8,8 @@ from datetime import date, time
 from pathlib import Path
 from typing import Any
 
-from sailbench.astrodyn.text import CURLY_QUOTE, decode_option, plain_text, typed_path
-from sailbench.errors import BadInput
+from sailbench.support.errors import BadInput
+from sailbench.support.text import CURLY_QUOTE, decode_option, plain_text, typed_path
 
 Document = dict[str, Any]
 MOST_NESTING = 16

@@ -8,12 +8,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from sailbench.errors import BenchFailure, SailbenchError
 from sailbench.hil.cores import core_for_the_loop
 from sailbench.hil.roles import LAUNCHED
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S, Silence
-from sailbench.icd.stopwatch import Stopwatch
-from sailbench.system import describe_exit, kill_group, spare_port, start_module
+from sailbench.support.errors import BenchFailure, SailbenchError
+from sailbench.support.stopwatch import Stopwatch
+from sailbench.support.system import describe_exit, kill_group, spare_port, start_module
 
 _PARTING_S = 2.0  # for the plant and the flight software to leave, once the run has failed
 _STARTING_S = 3.0  # added to the timeout until a process first shows life

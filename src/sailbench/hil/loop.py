@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from sailbench.errors import BadInput, SailbenchError
 from sailbench.fsw.core import FlightSoftware
 from sailbench.ground.checkpoint import (
     Checkpoint,
@@ -23,9 +22,10 @@ from sailbench.hil.scenario import Scenario
 from sailbench.hil.wiring import end_of_flight, header_for, welcome_for
 from sailbench.icd.exchange import Batch, Pilot, ready_from
 from sailbench.icd.layout import times_s
-from sailbench.icd.memory import save
 from sailbench.icd.session import Caveat, Failure, Welcome
 from sailbench.plant.core import Plant
+from sailbench.support.errors import BadInput, SailbenchError
+from sailbench.support.state import save
 
 _UNPACED = Pace()
 _MOST_FORESEEN_TICKS = 20_000  # of the reference; the search for shadows interpolates between them

@@ -4,7 +4,7 @@ import math
 import time
 from dataclasses import dataclass
 
-from sailbench.errors import BadInput
+from sailbench.support.errors import BadInput
 
 FLUSH_S = 0.25
 """The longest that the plant keeps its log from the ground."""

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from sailbench.astrodyn.units import format_time, parse_nanoseconds
-from sailbench.errors import BadInput
 from sailbench.ground.checkpoint import Checkpoint, read_checkpoint
 from sailbench.hil.scenario import Scenario, load_scenario
 from sailbench.icd.maps import MALFORMED
-from sailbench.icd.memory import restore, save
 from sailbench.icd.notes.event import Event
 from sailbench.icd.session import Ready, Snapshot
 from sailbench.plant.core import Plant
+from sailbench.support.errors import BadInput
+from sailbench.support.state import restore, save
+from sailbench.support.units import format_time, parse_nanoseconds
 
 _FREE_KEYS = ("format", "name", "description", "duration")
 _LIVE_ACTIONS = (

@@ -8,8 +8,6 @@ from pathlib import Path
 
 from pydantic import Field
 
-from sailbench.astrodyn.settings import dotted_values, read_table
-from sailbench.errors import BadInput
 from sailbench.fsw.settings import FswSettings
 from sailbench.ground.checks import CheckSettings
 from sailbench.ground.operations.alarms import AlarmSettings
@@ -25,6 +23,8 @@ from sailbench.hil.document import (
     split_setting,
 )
 from sailbench.plant.settings import PlantSettings
+from sailbench.support.errors import BadInput
+from sailbench.support.settings import dotted_values, read_table
 
 SCENARIO_FORMAT = 1
 

@@ -1,19 +1,18 @@
 """What the plant tells each of the other two cores before tick 0, and at the end."""
 
 from sailbench import __version__
-from sailbench.astrodyn.eclipse import feels_light
-from sailbench.astrodyn.mission import Mission
-from sailbench.astrodyn.units import parse_unit
-from sailbench.errors import BadInput
 from sailbench.ground.core import Ground
-from sailbench.hil.contradictions import environment_caveats
-from sailbench.hil.idle_keys import IdleKeys
+from sailbench.hil.caveats.contradictions import environment_caveats
+from sailbench.hil.caveats.idle_keys import IdleKeys
 from sailbench.hil.pacing import Pace
 from sailbench.hil.scenario import Scenario
 from sailbench.icd.layout import Layout
 from sailbench.icd.samples import telemetry_layout
 from sailbench.icd.session import End, Failure, Header, Ready, Welcome
+from sailbench.mission.design import Mission
 from sailbench.plant.core import Plant
+from sailbench.support.errors import BadInput
+from sailbench.support.units import parse_unit
 
 
 def welcome_for(scenario: Scenario, plant: Plant, pace: Pace) -> Welcome:
@@ -54,7 +53,7 @@ def header_for(scenario: Scenario, plant: Plant | None, ready: Ready, pace: Pace
     if plant is not None:
         slots = [slot for each in plant.vehicle.channels for slot, gain in each.effects.items() if gain]
         idle = IdleKeys(scenario, own_law=ready.name == f"law {settings.fsw.law}")
-        lit = feels_light(settings.truth.sail or settings.sail, slots)
+        lit = (settings.truth.sail or settings.sail).feels_light(slots)
         caveats = [*environment_caveats(environment, lit), *idle.caveats()]
         document = document | {"overridden": idle.overridden} if idle.overridden else document
     header = Header(

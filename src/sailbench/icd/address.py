@@ -4,7 +4,7 @@ import ipaddress
 import re
 from typing import NamedTuple
 
-from sailbench.errors import BadInput
+from sailbench.support.errors import BadInput
 
 DEFAULT_PLANT = "127.0.0.1:7245"
 _ADDRESS = re.compile(r"(?:tcp://)?(?:(\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9_.*-]+):)?([0-9]{1,5})")

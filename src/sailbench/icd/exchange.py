@@ -6,12 +6,12 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from sailbench.errors import BadInput
 from sailbench.icd.layout import Column
-from sailbench.icd.memory import restore
 from sailbench.icd.notes import Note
 from sailbench.icd.session import Ready
 from sailbench.icd.telemetry_limit import check_telemetry_count
+from sailbench.support.errors import BadInput
+from sailbench.support.state import restore
 
 
 class Answer(NamedTuple):
@@ -27,7 +27,7 @@ class Answer(NamedTuple):
 class Pilot(Protocol):
     """Whatever flies the craft: the built-in flight software, or a user's controller.
 
-    One that has `remembers` (see `icd.memory`), and perhaps its own `restore`, can be checkpointed.
+    One that has `remembers` (see `support.state`), and perhaps its own `restore`, can be checkpointed.
     """
 
     name: str

@@ -6,7 +6,7 @@ import zmq
 from zmq.auth import Authenticator
 from zmq.utils import z85
 
-from sailbench.system import run_async
+from sailbench.support.system import run_async
 
 
 class Gate(Authenticator):

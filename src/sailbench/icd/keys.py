@@ -8,7 +8,7 @@ import zmq
 from zmq.auth.certs import create_certificates, load_certificate
 from zmq.utils import z85
 
-from sailbench.errors import BadInput
+from sailbench.support.errors import BadInput
 
 ROLES = ("plant", "fsw", "ground")
 _KEY_BYTES = 32

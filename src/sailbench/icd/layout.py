@@ -12,8 +12,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from sailbench.errors import BadInput, suggest
 from sailbench.icd.record import Record
+from sailbench.support.errors import BadInput, suggest
 
 Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,62}$")]
 

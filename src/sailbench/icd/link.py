@@ -11,11 +11,11 @@ import msgpack
 import zmq
 import zmq.asyncio
 
-from sailbench.errors import BadInput, BenchFailure
 from sailbench.icd.address import Address
 from sailbench.icd.keys import own_keys, public_key
 from sailbench.icd.maps import MALFORMED, MOST_MESSAGE_BYTES, Map, unpack
-from sailbench.system import give_way, usable_cores
+from sailbench.support.errors import BadInput, BenchFailure
+from sailbench.support.system import give_way, usable_cores
 
 BEAT: Map = {"type": "beat"}
 # An answer is usually a tenth of a millisecond away. A turn of the event loop costs as much, and waking an

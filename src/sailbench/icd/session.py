@@ -8,10 +8,10 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
-from sailbench.errors import BadInput, BenchFailure, SailbenchError, as_failure
 from sailbench.icd.layout import Column, Layout
 from sailbench.icd.record import VERSION, Record
 from sailbench.icd.vehicle import ActuatorChannel, SensorSheet
+from sailbench.support.errors import BadInput, BenchFailure, SailbenchError, as_failure
 
 RECORDING_FORMAT = 1
 Role = Literal["fsw", "ground"]

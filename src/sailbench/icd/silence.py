@@ -1,6 +1,6 @@
 """Telling a quiet peer from a dead one."""
 
-from sailbench.icd.stopwatch import Stopwatch
+from sailbench.support.stopwatch import Stopwatch
 
 DEFAULT_TIMEOUT_S = 5.0
 """How long a peer may be silent."""

@@ -11,12 +11,12 @@ import msgpack
 import numpy as np
 import zmq
 
-from sailbench.errors import BadInput
 from sailbench.icd.address import Address
 from sailbench.icd.exchange import Batch
 from sailbench.icd.keys import own_keys, public_key
 from sailbench.icd.link import bind
 from sailbench.icd.session import Header
+from sailbench.support.errors import BadInput
 
 MOST_ROWS_PER_S = 1000
 """Of one channel. Packing every row of a faster run would hold the ground back."""

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from sailbench.errors import BadInput
 from sailbench.icd.samples import HEALTH
+from sailbench.support.errors import BadInput
 
 MOST_TELEMETRY = 250
 """Columns in a `ready` message, and in any layout."""

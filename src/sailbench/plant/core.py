@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import direct, kernel
-from sailbench.astrodyn.units import convert, format_time
 from sailbench.icd.exchange import Answer
 from sailbench.icd.layout import times_s
 from sailbench.icd.notes import Note, note_from_map
@@ -27,14 +25,16 @@ from sailbench.icd.samples import (
     companion_layout,
     navigation_layout,
 )
+from sailbench.plant.faults.fault import Parts
 from sailbench.plant.log import BATCH_TICKS, Log
 from sailbench.plant.motion import CLEAR, COMPANIONS, QUATERNION
 from sailbench.plant.noise import BLOCK_TICKS
-from sailbench.plant.operations.desk import Desk
-from sailbench.plant.operations.fault import Parts
+from sailbench.plant.operations.dispatcher import Desk
 from sailbench.plant.sensors import SensorSuite
 from sailbench.plant.settings import PlantSettings
 from sailbench.plant.vehicle import Vehicle
+from sailbench.support.compiled import direct, kernel
+from sailbench.support.units import convert, format_time
 
 
 @kernel

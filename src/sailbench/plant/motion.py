@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import helper, template
-from sailbench.astrodyn.drive import (
+from sailbench.astrodyn.actuation import (
     ALONG_SUN,
     DIFFUSE,
     POINTING_BODY,
@@ -24,6 +23,7 @@ from sailbench.astrodyn.radiation import Vector, pointed_normal, sail_push
 from sailbench.astrodyn.runge_kutta import STAGES, add_slope, probe_stage
 from sailbench.icd.samples import CONE, LIGHTNESS_BIAS, NORMAL, PUSH
 from sailbench.plant.servo import move
+from sailbench.support.compiled import helper, template
 
 # The state: position, velocity, quaternion, inertial rate, then six numbers for each companion.
 QUATERNION, BODY_RATE, COMPANIONS = 6, 10, 13

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import direct, helper, kernel
 from sailbench.astrodyn.quaternion import from_rotation, multiply
-from sailbench.astrodyn.settings import KeyProblem
 from sailbench.icd.samples import ATTITUDE, FRESH, POSITION, RATE, SENSORS, TICK, VELOCITY
 from sailbench.icd.vehicle import SensorSheet
 from sailbench.plant.motion import BODY_RATE, COMPANIONS, QUATERNION
 from sailbench.plant.noise import BLOCK_TICKS, Noise
 from sailbench.plant.servo import POSITION as SERVO_POSITION
 from sailbench.plant.settings import PlantSettings
+from sailbench.support.compiled import direct, helper, kernel
+from sailbench.support.settings import KeyProblem
 
 MOST_LATENCY_TICKS = 100_000
 _PERIOD, _LATENCY, _NOISE, _BIAS = range(4)  # columns of the sensor table

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import helper, kernel
-from sailbench.astrodyn.drive import SLOTS
+from sailbench.astrodyn.actuation import SLOTS
 from sailbench.icd.vehicle import ActuatorChannel
+from sailbench.support.compiled import helper, kernel
 
 # The columns of the servo table, which has a row for each channel. Positions are in counts.
 # The readback shows POSITION. What is delivered is GAIN * POSITION + OFFSET, which no sensor shows.

@@ -4,8 +4,16 @@ from typing import Annotated, Any
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from sailbench.astrodyn.mission import Mission, Sail
-from sailbench.astrodyn.settings import (
+from sailbench.mission.design import Mission, Sail
+from sailbench.plant.actuators import Actuator
+from sailbench.plant.operations.settings import (
+    FaultSettings,
+    LinkSettings,
+    ScriptedAcknowledgement,
+    ScriptedClear,
+    ScriptedTelecommand,
+)
+from sailbench.support.settings import (
     FoundIn,
     Km,
     KmPerS,
@@ -18,14 +26,6 @@ from sailbench.astrodyn.settings import (
     Seconds,
     Table,
     typed,
-)
-from sailbench.plant.actuators import Actuator
-from sailbench.plant.operations.settings import (
-    FaultSettings,
-    LinkSettings,
-    ScriptedAcknowledgement,
-    ScriptedClear,
-    ScriptedTelecommand,
 )
 
 Distance = Annotated[Km, Field(ge=-1e10, le=1e10)]
@@ -64,7 +64,7 @@ class Truth(Table):
     """The centre of pressure from the centre of mass, along p and q."""
     ageing_per_s: PerSecond = typed("0 %/yr", ge=0)
     """The rate at which the push decays."""
-    sail: Annotated[Sail, FoundIn("sailbench.astrodyn.sails", "optical")] | None = None
+    sail: Annotated[Sail, FoundIn("sailbench.mission.sails", "optical")] | None = None
     """A whole other sail."""
 
 

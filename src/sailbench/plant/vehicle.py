@@ -5,20 +5,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import direct, kernel
-from sailbench.astrodyn.drive import POINTINGS
-from sailbench.astrodyn.mission import Sail
+from sailbench.astrodyn.actuation import POINTINGS
 from sailbench.astrodyn.quaternion import from_pointing, from_rotation, multiply, to_body
-from sailbench.astrodyn.settings import KeyProblem, part_module
 from sailbench.icd.notes.event import Severity
 from sailbench.icd.samples import truth_layout
 from sailbench.icd.vehicle import ActuatorChannel
+from sailbench.mission.design import Sail
 from sailbench.plant import motion
 from sailbench.plant.actuators import Mechanism, Mount
 from sailbench.plant.dynamics import Dynamics
 from sailbench.plant.sensors import MOST_LATENCY_TICKS
 from sailbench.plant.servo import aim, servo_table
 from sailbench.plant.settings import PlantSettings
+from sailbench.support.compiled import direct, kernel
+from sailbench.support.settings import KeyProblem, part_module
 
 
 @kernel

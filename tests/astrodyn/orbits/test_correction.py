@@ -7,13 +7,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from papers import AU_KM, EARTH_MOON, by_scipy, eight, halo, planar
 
-from sailbench.astrodyn.drive import POINTINGS
+from sailbench.astrodyn.actuation import POINTINGS
 from sailbench.astrodyn.equilibria import rest_gradient, sail_acceleration
-from sailbench.astrodyn.orbits.catalogue import read_catalogue
 from sailbench.astrodyn.orbits.correction import correct_orbit
 from sailbench.astrodyn.orbits.flow import Dynamics
 from sailbench.astrodyn.orbits.points import equilibrium, small_orbit
-from sailbench.errors import BadInput
+from sailbench.mission.orbit_catalogue import read_catalogue
+from sailbench.support.errors import BadInput
 
 (JPL,) = read_catalogue(Path(__file__).with_name("jpl-halo.csv"))
 

@@ -6,7 +6,7 @@ from sailbench.astrodyn.orbits.correction import correct_orbit
 from sailbench.astrodyn.orbits.coverage import Planet, polar_coverage
 from sailbench.astrodyn.orbits.family import continue_family
 from sailbench.astrodyn.orbits.manifolds import Manifold
-from sailbench.errors import BadInput
+from sailbench.support.errors import BadInput
 
 EARTH = Planet(6378.137 / AU_KM, np.radians(23.44), np.radians(27))
 

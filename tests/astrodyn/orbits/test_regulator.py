@@ -6,7 +6,7 @@ from papers import AU_KM, EIGHT_MU, eight, rates
 from scipy.integrate import solve_ivp
 
 from sailbench.astrodyn.orbits.regulator import Regulator, jacobians, nominal_controls
-from sailbench.errors import BadInput
+from sailbench.support.errors import BadInput
 
 ORBITS, STEPS = "BCDE", 180
 INJECTIONS = np.concatenate([sign * np.diag([1e-4] * 3 + [1e-3] * 3) for sign in (1, -1)])

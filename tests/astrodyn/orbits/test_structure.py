@@ -9,7 +9,7 @@ from sailbench.astrodyn.orbits.regulator import held_multiplier
 from sailbench.astrodyn.orbits.sizing import Sizing
 from sailbench.astrodyn.orbits.structure import hessians, unit_gains, unstable_bands
 from sailbench.astrodyn.three_body import state_matrix
-from sailbench.errors import BadInput
+from sailbench.support.errors import BadInput
 
 FLAPS, PIXELS = Surface(1.752, 20.148, 11.2, 0.0), Surface(1.752, 31.048, 10.9, 1.0)
 

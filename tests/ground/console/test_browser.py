@@ -6,7 +6,7 @@ import pytest
 from console_support import live_bench
 from playwright.sync_api import expect
 
-from support import summary_of, wait_until
+from helpers import summary_of, wait_until
 
 DAY = 144  # ticks
 MARKUP = "<img src=x onerror=alert(1)></script><b>bold</b>"

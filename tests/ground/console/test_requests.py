@@ -16,12 +16,12 @@ from playwright.sync_api import expect
 from rehearsing import bench, short
 from spoiling import pieces
 
-from sailbench.ground.console.desk import Desk
 from sailbench.ground.console.rate import MOST_AT_ONCE, MOST_PER_S, RateLimit
 from sailbench.ground.console.server import Server, listen
+from sailbench.ground.console.view_model import Desk
 from sailbench.icd.address import Address
 
-from support import sailbench_here
+from helpers import sailbench_here
 
 
 @pytest.fixture(scope="module")

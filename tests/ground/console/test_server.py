@@ -9,10 +9,10 @@ import pytest
 from console_support import live_bench
 
 from sailbench.ground.checkpoint import read_checkpoint
-from sailbench.ground.console.guard import Guard
+from sailbench.ground.console.access import Guard
 from sailbench.icd.address import Address
 
-from support import fly, sailbench, summary_of, wait_until
+from helpers import fly, sailbench, summary_of, wait_until
 
 NOOP = {"name": "noop"}
 
@@ -159,8 +159,8 @@ def test_an_address_that_cannot_be_served_is_refused_before_the_flight(live):
 
 
 def test_a_missing_extra_is_named(monkeypatch):
-    from sailbench.errors import BadInput
     from sailbench.hil.roles.viewers import Viewers
+    from sailbench.support.errors import BadInput
 
     monkeypatch.setitem(sys.modules, "aiohttp", None)
     with pytest.raises(BadInput, match=r"sailbench\[console\]"), Viewers(Address.parse("0"), None, None):

@@ -11,7 +11,7 @@ from sailbench.astrodyn.orbits.flow import Collision, Dynamics
 from sailbench.astrodyn.orbits.periodic import ACROSS, PeriodicOrbit
 from sailbench.astrodyn.orbits.shooting import COORDINATES, PERIOD, NoOrbit, Shooting, as_candidate
 from sailbench.astrodyn.three_body import STATE_NAMES, VX, VY, VZ
-from sailbench.errors import BadInput, suggest
+from sailbench.support.errors import BadInput, suggest
 
 HOLDS = (*STATE_NAMES, "period")
 LONGEST_PERIOD = 1000.0

@@ -16,7 +16,7 @@ from sailbench.astrodyn.orbits.shooting import (
     Shooting,
     as_candidate,
 )
-from sailbench.errors import BadInput, suggest
+from sailbench.support.errors import BadInput, suggest
 
 ALONG = (*COORDINATES, "jacobi")
 _SHORTEST_STEP = 1e-7

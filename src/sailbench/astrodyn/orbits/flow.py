@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import helper, kernel
-from sailbench.astrodyn.drive import AZIMUTH, ELEVATION, POINTINGS, SLOTS
+from sailbench.astrodyn.actuation import AZIMUTH, ELEVATION, POINTINGS, SLOTS
 from sailbench.astrodyn.radiation import pointed_push
 from sailbench.astrodyn.three_body import VX, VY, X, Y, Z
-from sailbench.errors import BadInput, suggest
+from sailbench.support.compiled import helper, kernel
+from sailbench.support.errors import BadInput, suggest
 
 # Sensitivities have a column for each part of the first state, and then these.
 BY_LIGHTNESS, BY_ELEVATION, BY_AZIMUTH = 6, 7, 8

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import helper, kernel
 from sailbench.astrodyn.radiation import Vector
+from sailbench.support.compiled import helper, kernel
 
 # Why a demand cannot be met. They add up.
 TOO_LITTLE, TOO_MUCH, TOO_SIDEWAYS = 1, 2, 4

@@ -9,7 +9,7 @@ import numpy as np
 from sailbench.astrodyn.hermite import interpolate
 from sailbench.astrodyn.orbits.flow import Arc, Collision
 from sailbench.astrodyn.orbits.periodic import PeriodicOrbit
-from sailbench.errors import BadInput
+from sailbench.support.errors import BadInput
 
 SIDES = (1, -1)
 _UNSTABLE = 1.0 + 1e-6

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sailbench.astrodyn.drive import POINTINGS
+from sailbench.astrodyn.actuation import POINTINGS
 from sailbench.astrodyn.equilibria import POINTS, find_equilibrium
 from sailbench.astrodyn.orbits.flow import Dynamics
 from sailbench.astrodyn.orbits.periodic import PeriodicOrbit
 from sailbench.astrodyn.three_body import X, Z
-from sailbench.errors import BadInput, suggest
+from sailbench.support.errors import BadInput, suggest
 
 MODES = ("planar", "slow", "vertical")
 _NEUTRAL = 1e-6

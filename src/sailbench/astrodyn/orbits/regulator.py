@@ -13,7 +13,7 @@ import numpy as np
 from sailbench.astrodyn.orbits.flow import BY_AZIMUTH, BY_ELEVATION, BY_LIGHTNESS, Dynamics
 from sailbench.astrodyn.orbits.periodic import Track
 from sailbench.astrodyn.riccati import exponential, lqr_gain
-from sailbench.errors import BadInput
+from sailbench.support.errors import BadInput
 
 _MOST_PERIODS = 200
 _REPEATS = 1e-9

@@ -14,7 +14,7 @@ import numpy as np
 from sailbench.astrodyn.orbits.flow import BY_ELEVATION, BY_LIGHTNESS, Arc, Collision, Dynamics
 from sailbench.astrodyn.orbits.periodic import ACROSS, PeriodicOrbit, path_size
 from sailbench.astrodyn.three_body import STATE_NAMES, VY, VZ, Y, Z
-from sailbench.errors import BadInput
+from sailbench.support.errors import BadInput
 
 LIGHTNESS, ELEVATION, PERIOD = BY_LIGHTNESS, BY_ELEVATION, 8
 COORDINATES = {

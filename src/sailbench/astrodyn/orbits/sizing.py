@@ -18,7 +18,7 @@ from sailbench.astrodyn.orbits.inversion import (
     invert_surface,
 )
 from sailbench.astrodyn.orbits.structure import ClosedLoop
-from sailbench.errors import BadInput
+from sailbench.support.errors import BadInput
 
 _STRIDE = 4
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import kernel
 from sailbench.astrodyn.orbits.flow import Dynamics
 from sailbench.astrodyn.orbits.periodic import Track, planar_blocks
 from sailbench.astrodyn.three_body import potential_hessian, state_matrix
-from sailbench.errors import BadInput
+from sailbench.support.compiled import kernel
+from sailbench.support.errors import BadInput
 
 _HYPERBOLIC = 1e-7
 _SURVEY, _LEAST_INTERVALS, _MOST_INTERVALS = 1024, 4096, 32_768

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import helper, kernel
 from sailbench.astrodyn.radiation import Vector, pointed_normal, sail_push
 from sailbench.astrodyn.runge_kutta import STAGES, add_slope, half_steps, probe_stage, take_step
+from sailbench.support.compiled import helper, kernel
 
 # The columns of the table of bodies. A body's path is RECORDS series of TERMS terms for each axis, which
 # start at FIRST among the coefficients and each cover RECORD_S. It is measured from the row PARENT.

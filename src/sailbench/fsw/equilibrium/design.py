@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sailbench.astrodyn.drive import AZIMUTH, ELEVATION
+from sailbench.astrodyn.actuation import AZIMUTH, ELEVATION
 from sailbench.astrodyn.equilibria import rest_gradient, sail_acceleration
 from sailbench.astrodyn.riccati import exponential, lqr_gain
 from sailbench.astrodyn.three_body import state_matrix

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import helper, kernel
-from sailbench.astrodyn.drive import AZIMUTH, ELEVATION, POINTING_BODY
+from sailbench.astrodyn.actuation import AZIMUTH, ELEVATION, POINTING_BODY
 from sailbench.astrodyn.quaternion import conjugate, first_axis, from_pointing, multiply, to_body
 from sailbench.astrodyn.radiation import Vector
 from sailbench.fsw.equilibrium.filter import acceleration, correct, predict, start
@@ -28,6 +27,7 @@ from sailbench.icd.samples import (
     TICK,
     VELOCITY,
 )
+from sailbench.support.compiled import helper, kernel
 
 TELEMETRY = (
     *ESTIMATE,

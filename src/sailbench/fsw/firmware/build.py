@@ -14,12 +14,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-from sailbench.astrodyn.cache import cache_folder, cached_bytes, write_whole
-from sailbench.errors import BadInput, BenchFailure
 from sailbench.fsw.firmware.law import firmware_header, refuse_other_laws
 from sailbench.icd.documents.c_header import HEADER_FILE
 from sailbench.icd.line.messages import DEFAULT_BAUD
 from sailbench.icd.session import Welcome
+from sailbench.support.cache import cache_folder, cached_bytes, write_whole
+from sailbench.support.errors import BadInput, BenchFailure
 
 SOURCES = Path(__file__).with_name("c")
 Target = Literal["host", "stm32f405"]

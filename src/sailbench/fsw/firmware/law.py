@@ -4,8 +4,7 @@ import json
 
 import numpy as np
 
-from sailbench.astrodyn import drive
-from sailbench.errors import BadInput
+from sailbench.astrodyn import actuation as drive
 from sailbench.fsw.core import FlightSoftware
 from sailbench.fsw.equilibrium import loops, records
 from sailbench.fsw.laws.lqr import EquilibriumHold
@@ -13,6 +12,7 @@ from sailbench.fsw.records import ABSENT
 from sailbench.icd.documents.c_header import c_header, defines, record_struct
 from sailbench.icd.line.messages import record_bytes, record_check
 from sailbench.icd.session import Welcome
+from sailbench.support.errors import BadInput
 
 LAWS = ("none", "lqr")
 """Those that the firmware holds. A law's place here is its `kind` in the upload."""

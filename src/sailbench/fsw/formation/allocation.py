@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import helper
 from sailbench.astrodyn.radiation import Vector
 from sailbench.fsw.formation.model import Light, control_km_s2
 from sailbench.fsw.formation.records import CHANNEL_COUNT, HYBRID, THRUST, THRUSTERS, UNKNOWNS
+from sailbench.support.compiled import helper
 
 _NEWTON_STEPS = 3
 _SAIL_NUDGE, _THRUST_NUDGE_KM_S2 = 1e-7, 1e-10

@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import helper, kernel
-from sailbench.astrodyn.references.formation import place_on_axis
 from sailbench.fsw.formation.allocation import allocate
 from sailbench.fsw.formation.model import control_km_s2, surroundings
 from sailbench.fsw.formation.observer import correct, predict
@@ -16,6 +14,8 @@ from sailbench.fsw.records import ABSENT
 from sailbench.icd.layout import Column, columns
 from sailbench.icd.samples import ESTIMATE, FRESH, FRESH_POSITION, POSITION_SIGMA, TICK
 from sailbench.icd.samples import POSITION as FIX
+from sailbench.mission.references.formation import place_on_axis
+from sailbench.support.compiled import helper, kernel
 
 TELEMETRY = (
     *ESTIMATE,

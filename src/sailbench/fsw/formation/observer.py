@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import helper
 from sailbench.astrodyn.earth_moon import RATE_RAD_S, SUN_RATE_RAD_S
 from sailbench.astrodyn.hermite import compiled_cubic
 from sailbench.fsw.formation.model import control_km_s2, surroundings
 from sailbench.fsw.formation.records import BIAS, POSITION, VELOCITY
+from sailbench.support.compiled import helper
 
 _FACTORIALS = (2.0, 1.0, 1.0)  # of the times that each state integrates the bias
 

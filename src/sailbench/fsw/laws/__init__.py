@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sailbench.astrodyn.settings import Table
-from sailbench.errors import BadInput
 from sailbench.fsw.craft import Craft
 from sailbench.icd.layout import Column
 from sailbench.icd.notes.event import Severity
+from sailbench.support.errors import BadInput
+from sailbench.support.settings import Table
 
 
 class Law(ABC):
@@ -20,7 +20,7 @@ class Law(ABC):
     """
 
     remembers: tuple[str, ...] = ()
-    """Every attribute that `step` changes; see `icd.memory`."""
+    """Every attribute that `step` changes; see `support.state`."""
     telemetry: tuple[Column, ...] = ()
     warnings: Sequence[str] = ()
     """Doubts about its settings, shown by `validate` and logged at the start of a run."""

@@ -10,13 +10,8 @@ from typing import Literal
 import numpy as np
 from pydantic import model_validator
 
-from sailbench.astrodyn.compiled import direct
-from sailbench.astrodyn.drive import AZIMUTH, ELEVATION, POINTINGS
-from sailbench.astrodyn.environments.n_body import gravity_of
-from sailbench.astrodyn.settings import KeyProblem, Nanoseconds, Ratio, typed
+from sailbench.astrodyn.actuation import AZIMUTH, ELEVATION, POINTINGS
 from sailbench.astrodyn.solar_system.gravity import propagate
-from sailbench.astrodyn.units import DAY_S, format_time
-from sailbench.errors import BadInput
 from sailbench.fsw.craft import Craft
 from sailbench.fsw.laws import Law, LawSettings
 from sailbench.fsw.quantise import Quantiser
@@ -31,6 +26,11 @@ from sailbench.fsw.saddle.kernels import (
 )
 from sailbench.icd.layout import Column, columns
 from sailbench.icd.samples import ESTIMATE, FRESH_POSITION, FRESH_VELOCITY, TICK
+from sailbench.mission.environments.n_body import gravity_of
+from sailbench.support.compiled import direct
+from sailbench.support.errors import BadInput
+from sailbench.support.settings import KeyProblem, Nanoseconds, Ratio, typed
+from sailbench.support.units import DAY_S, format_time
 
 TELEMETRY = (
     *ESTIMATE,

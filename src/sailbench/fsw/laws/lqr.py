@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.astrodyn.drive import POINTINGS
-from sailbench.astrodyn.environments.three_body import three_body_of
-from sailbench.astrodyn.references.equilibrium import FixedPoint
-from sailbench.astrodyn.settings import KeyProblem, KmPerS, Nanoseconds, Rad, RadPerS, Ratio, typed
-from sailbench.astrodyn.units import DAY_S, format_time
-from sailbench.errors import BadInput
+from sailbench.astrodyn.actuation import POINTINGS
 from sailbench.fsw.compiled_law import CompiledLaw
 from sailbench.fsw.craft import Craft
 from sailbench.fsw.equilibrium.design import discretise, linearise
 from sailbench.fsw.equilibrium.loops import TELEMETRY, step
 from sailbench.fsw.equilibrium.records import BIAS, CHANNELS, MEMORY, STATES, TORQUES, WITH_FEED
 from sailbench.fsw.laws import LawSettings
+from sailbench.mission.environments.three_body import three_body_of
+from sailbench.mission.references.equilibrium import FixedPoint
+from sailbench.support.errors import BadInput
+from sailbench.support.settings import KeyProblem, KmPerS, Nanoseconds, Rad, RadPerS, Ratio, typed
+from sailbench.support.units import DAY_S, format_time
 
 _LONGEST_SUBSTEP = 0.005
 _SLOW_GROWTH = 0.01  # in the problem's units; lightness alone leaves modes that are all but neutral

@@ -11,7 +11,6 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from sailbench.astrodyn.cache import cached_arrays
 from sailbench.astrodyn.orbits.regulator import (
     Linearised,
     Regulator,
@@ -20,13 +19,14 @@ from sailbench.astrodyn.orbits.regulator import (
     jacobians,
     nominal_controls,
 )
-from sailbench.astrodyn.settings import KeyProblem, Rad, Ratio, Seconds, typed
-from sailbench.astrodyn.units import format_time
-from sailbench.errors import BadInput
 from sailbench.fsw.craft import Craft
 from sailbench.fsw.laws import LawSettings
 from sailbench.fsw.periodic.follower import OrbitFollower
 from sailbench.fsw.periodic.lqr_step import MEMORY, PARAMETERS, TELEMETRY, step
+from sailbench.support.cache import cached_arrays
+from sailbench.support.errors import BadInput
+from sailbench.support.settings import KeyProblem, Rad, Ratio, Seconds, typed
+from sailbench.support.units import format_time
 
 Weight = Annotated[Ratio, Field(ge=1e-12, le=1e12)]
 _INTERVALS = 720

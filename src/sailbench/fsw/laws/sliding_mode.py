@@ -5,11 +5,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from sailbench.astrodyn.drive import ELEVATION, POINTINGS
-from sailbench.astrodyn.environments.earth_moon import earth_moon_of
-from sailbench.astrodyn.references.formation import Formation
-from sailbench.astrodyn.settings import InUnit, KeyProblem, Km, KmPerS2, PerSecond, Rad, Ratio, typed
-from sailbench.astrodyn.units import format_time
+from sailbench.astrodyn.actuation import ELEVATION, POINTINGS
 from sailbench.fsw.compiled_law import CompiledLaw
 from sailbench.fsw.craft import Craft
 from sailbench.fsw.formation.control import ALLOCATION, TELEMETRY, step
@@ -26,6 +22,10 @@ from sailbench.fsw.formation.records import (
 )
 from sailbench.fsw.laws import LawSettings
 from sailbench.icd.samples import TICK
+from sailbench.mission.environments.earth_moon import earth_moon_of
+from sailbench.mission.references.formation import Formation
+from sailbench.support.settings import InUnit, KeyProblem, Km, KmPerS2, PerSecond, Rad, Ratio, typed
+from sailbench.support.units import format_time
 
 _LEAST_NOISE_KM = 1e-5  # a perfect sensor would leave the observer no smoothing at all
 _LONGEST_STEP_S = 1200.0

@@ -10,18 +10,18 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from sailbench.astrodyn.cache import cached_arrays
-from sailbench.astrodyn.drive import ALONG_SUN, SPECULAR
+from sailbench.astrodyn.actuation import ALONG_SUN, SPECULAR
 from sailbench.astrodyn.orbits.inversion import Surface
 from sailbench.astrodyn.orbits.structure import MOST_GAIN, STABLE, ClosedLoop
-from sailbench.astrodyn.settings import KeyProblem, Rad, Ratio, typed
 from sailbench.astrodyn.three_body import CORIOLIS
-from sailbench.errors import BadInput
 from sailbench.fsw.craft import Craft
 from sailbench.fsw.laws import LawSettings
 from sailbench.fsw.periodic.follower import OrbitFollower
 from sailbench.fsw.periodic.structure_step import MEMORY, PARAMETERS, TELEMETRY, step
 from sailbench.icd.vehicle import ActuatorChannel
+from sailbench.support.cache import cached_arrays
+from sailbench.support.errors import BadInput
+from sailbench.support.settings import KeyProblem, Rad, Ratio, typed
 
 AREA_CHANNELS = ("flaps", "cells")
 

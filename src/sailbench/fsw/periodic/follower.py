@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sailbench.astrodyn.environments.three_body import three_body_of
 from sailbench.astrodyn.orbits.inversion import TOO_LITTLE, TOO_MUCH, TOO_SIDEWAYS
-from sailbench.astrodyn.references.periodic import periodic_path_of
-from sailbench.astrodyn.settings import KeyProblem
-from sailbench.astrodyn.units import format_time
 from sailbench.fsw.compiled_law import CompiledLaw
 from sailbench.fsw.craft import Craft
 from sailbench.fsw.periodic.shared import DRIVEN
 from sailbench.icd.samples import TICK
+from sailbench.mission.environments.three_body import three_body_of
+from sailbench.mission.references.periodic import periodic_path_of
+from sailbench.support.settings import KeyProblem
+from sailbench.support.units import format_time
 
 _BLOCK_TICKS = 256
 _LEAST_TICKS_A_PERIOD = 8

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import helper, kernel
-from sailbench.astrodyn.drive import POINTING_FRAME
+from sailbench.astrodyn.actuation import POINTING_FRAME
 from sailbench.astrodyn.orbits.inversion import TOO_SIDEWAYS
 from sailbench.astrodyn.radiation import Vector, pointed_push
 from sailbench.astrodyn.runge_kutta import STAGES, add_slope, probe_stage, take_step
@@ -29,6 +28,7 @@ from sailbench.fsw.periodic.shared import (
 from sailbench.fsw.records import record
 from sailbench.icd.layout import Column
 from sailbench.icd.samples import FRESH_POSITION, FRESH_VELOCITY, POSITION, TICK
+from sailbench.support.compiled import helper, kernel
 
 GAIN = OWN_SCHEDULE
 TELEMETRY = (

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import helper
-from sailbench.astrodyn.drive import ELEVATION
+from sailbench.astrodyn.actuation import ELEVATION
 from sailbench.astrodyn.orbits.inversion import TOO_LITTLE, TOO_MUCH, TOO_SIDEWAYS
 from sailbench.fsw.quantise import round_counts
 from sailbench.fsw.records import ABSENT, channel_fields
 from sailbench.icd.layout import Column
 from sailbench.icd.samples import ESTIMATE, FRESH, FRESH_POSITION, FRESH_VELOCITY, TICK
+from sailbench.support.compiled import helper
 
 # A law's three channels, in the order of every table here.
 PUSH_CHANNEL, AZIMUTH_CHANNEL, ELEVATION_CHANNEL = range(3)

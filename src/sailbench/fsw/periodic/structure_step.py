@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import helper, kernel
-from sailbench.astrodyn.drive import ALONG_SUN, POINTING_SUN, SPECULAR
+from sailbench.astrodyn.actuation import ALONG_SUN, POINTING_SUN, SPECULAR
 from sailbench.astrodyn.orbits.inversion import Surface, invert
 from sailbench.astrodyn.radiation import Vector, pointed_normal, sail_push
 from sailbench.fsw.periodic.shared import (
@@ -28,6 +27,7 @@ from sailbench.fsw.records import record
 from sailbench.fsw.sunlight import sun_line
 from sailbench.icd.layout import columns
 from sailbench.icd.samples import FRESH_POSITION, POSITION, TICK
+from sailbench.support.compiled import helper, kernel
 
 HESSIAN, GAIN = OWN_SCHEDULE, OWN_SCHEDULE + 9  # of the last hold's middle, and of the next's
 TELEMETRY = (

@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sailbench.astrodyn.drive import POINTINGS
-from sailbench.astrodyn.environments.three_body import three_body_of
+from sailbench.astrodyn.actuation import POINTINGS
 from sailbench.astrodyn.equilibria import rest_gradient
-from sailbench.astrodyn.mission import Mission
-from sailbench.astrodyn.references.equilibrium import FixedPoint
-from sailbench.astrodyn.references.substitute import Substitute
-from sailbench.astrodyn.settings import KeyProblem
-from sailbench.astrodyn.solar_system.frames import Frames, fixed_frame
 from sailbench.astrodyn.solar_system.gravity import FOREVER_S
 from sailbench.astrodyn.three_body import state_matrix
+from sailbench.mission.design import Mission
+from sailbench.mission.environments.three_body import three_body_of
+from sailbench.mission.references.equilibrium import FixedPoint
+from sailbench.mission.references.substitute import Substitute
+from sailbench.mission.solar_system.frames import Frames, fixed_frame
+from sailbench.support.settings import KeyProblem
 
 
 class Guide(NamedTuple):

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import kernel
-from sailbench.astrodyn.solar_system.frames import IN_PLANE, UNSTABLE, VERTICAL, project
-from sailbench.astrodyn.solar_system.table import state_at
 from sailbench.icd.samples import FRESH, FRESH_POSITION, FRESH_VELOCITY, POSITION, VELOCITY
+from sailbench.mission.solar_system.frames import IN_PLANE, UNSTABLE, VERTICAL, project
+from sailbench.mission.solar_system.table import state_at
+from sailbench.support.compiled import kernel
 
 MODES = 6
 """Where s1 is in the telemetry, after the estimate."""

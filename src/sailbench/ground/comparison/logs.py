@@ -4,13 +4,13 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from sailbench.errors import BadInput
 from sailbench.ground.comparison.result import Comparison, Difference
 from sailbench.ground.comparison.rules import Rules, Tolerances
 from sailbench.ground.comparison.streams import ACTUAL, EXPECTED, NoteStream, RowStream
 from sailbench.icd.exchange import Batch
 from sailbench.icd.layout import Layout
 from sailbench.icd.vehicle import ActuatorChannel
+from sailbench.support.errors import BadInput
 
 OF_THE_WALL_CLOCK = ("timing", "pacing")
 """Channels that no two runs share."""

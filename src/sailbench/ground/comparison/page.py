@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from sailbench.astrodyn.units import convert, format_time, time_unit
 from sailbench.ground.comparison.logs import Comparer
 from sailbench.ground.comparison.result import Comparison, Difference, extent_text, headline, value_text
 from sailbench.ground.comparison.streams import RowStream
+from sailbench.ground.formatting import pretty_unit
 from sailbench.ground.report import html
 from sailbench.ground.thinning import Envelope
-from sailbench.ground.wording import pretty_unit
+from sailbench.support.units import convert, format_time, time_unit
 
 _MOST_PLOTS = 12
 _HEADLINE_SIGNAL = "truth.position_error_km"

@@ -6,8 +6,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from sailbench.astrodyn.settings import dotted_values
-from sailbench.astrodyn.units import format_time
 from sailbench.ground.comparison.logs import Comparer
 from sailbench.ground.comparison.page import write_page
 from sailbench.ground.comparison.result import Comparison, Difference
@@ -19,6 +17,8 @@ from sailbench.ground.station import end_of
 from sailbench.icd.exchange import Batch
 from sailbench.icd.samples import TICK
 from sailbench.icd.session import Header
+from sailbench.support.settings import dotted_values
+from sailbench.support.units import format_time
 
 _MOST_KEYS = 8
 

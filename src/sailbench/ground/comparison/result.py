@@ -3,9 +3,9 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from sailbench.astrodyn.units import format_time
 from sailbench.ground.checks import finite
-from sailbench.ground.wording import pretty_unit
+from sailbench.ground.formatting import pretty_unit
+from sailbench.support.units import format_time
 
 COMPARISON_FORMAT = 1
 _MOST_LINES = 12

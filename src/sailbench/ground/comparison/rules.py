@@ -7,13 +7,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 from numbers import Real
 
-from sailbench.astrodyn.limits import parse_limit
-from sailbench.astrodyn.units import plain_text
-from sailbench.errors import BadInput, suggest
 from sailbench.icd.full_scale import full_scale_counts
 from sailbench.icd.layout import Layout
 from sailbench.icd.notes import note_types
 from sailbench.icd.vehicle import ActuatorChannel
+from sailbench.support.errors import BadInput, suggest
+from sailbench.support.limits import parse_limit
+from sailbench.support.units import plain_text
 
 Tolerances = Mapping[str, str | float]
 _BARE_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)

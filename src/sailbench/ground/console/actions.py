@@ -5,9 +5,8 @@ from typing import ClassVar, Literal
 
 from pydantic import ConfigDict, Field, ValidationError
 
-from sailbench.errors import BadInput, BenchFailure, suggest
-from sailbench.ground.console.desk import Desk
-from sailbench.ground.console.guard import VIEWS, View
+from sailbench.ground.console.access import VIEWS, View
+from sailbench.ground.console.view_model import Desk
 from sailbench.ground.operations.timeline import command_text
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.alarm import EVERY_ALARM
@@ -15,6 +14,7 @@ from sailbench.icd.notes.fault import FAULT_KINDS, Clear, Inject
 from sailbench.icd.notes.telecommand import Id
 from sailbench.icd.record import Record
 from sailbench.icd.session import Control
+from sailbench.support.errors import BadInput, BenchFailure, suggest
 
 
 class Unconfirmed(BadInput):

@@ -7,7 +7,7 @@ from http import HTTPStatus
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
-from sailbench.errors import BadInput, BenchFailure
+from sailbench.support.errors import BadInput, BenchFailure
 
 _PATIENCE_S = 60.0
 _NOT_SENT = (

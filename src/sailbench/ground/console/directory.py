@@ -14,7 +14,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 from platformdirs import user_state_path
 
-from sailbench.errors import BadInput
+from sailbench.support.errors import BadInput
 
 _FORMAT = 1
 _START_ONE = "start one with `sailbench run SCENARIO --console`"

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from sailbench.ground.wording import check_rule, quantity, verdict_words
+from sailbench.ground.formatting import check_rule, quantity, verdict_words
 
 
 def ending_of(summary: Mapping[str, Any], report: Path) -> dict[str, Any]:

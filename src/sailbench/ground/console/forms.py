@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from sailbench.ground.operations.picture import Picture
+from sailbench.ground.operations.telemetry_state import Picture
 from sailbench.icd.notes.fault import FAULT_KINDS, FaultKind
 from sailbench.icd.notes.telecommand import Argument
 from sailbench.icd.session import Header

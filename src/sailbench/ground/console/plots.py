@@ -10,8 +10,8 @@ from sailbench.ground.checks import finite
 from sailbench.ground.console.history import History
 from sailbench.ground.console.signals import MOST_LINES, Chart, Signal, charts_of, signals_of
 from sailbench.ground.console.tracks import OFFSET, RANGE, Plan
+from sailbench.ground.formatting import map_unit
 from sailbench.ground.thinning import Trail
-from sailbench.ground.wording import map_unit
 from sailbench.icd.layout import Layout, times_s
 from sailbench.icd.samples import TICK
 from sailbench.icd.session import Header

@@ -20,16 +20,16 @@ from typing import Any
 
 from aiohttp import web
 
-from sailbench.errors import BadInput, BenchFailure, SailbenchError, as_failure
+from sailbench.ground.console.access import VIEWS, Guard, View
 from sailbench.ground.console.actions import ACTIONS, Unconfirmed, message_for
-from sailbench.ground.console.desk import Desk
-from sailbench.ground.console.guard import VIEWS, Guard, View
 from sailbench.ground.console.rate import MOST_AT_ONCE, MOST_PER_S, RateLimit
+from sailbench.ground.console.view_model import Desk
 from sailbench.ground.report.html import page_scripts, plotly_script_path
 from sailbench.icd.address import Address
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.telecommand import Telecommand
 from sailbench.icd.session import Control
+from sailbench.support.errors import BadInput, BenchFailure, SailbenchError, as_failure
 
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".js": "text/javascript", ".css": "text/css", ".html": "text/html"}  # a system's own may be wrong

@@ -4,11 +4,11 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from sailbench.astrodyn.units import convert, time_unit
-from sailbench.ground.wording import display_unit, pretty_unit
+from sailbench.ground.formatting import display_unit, pretty_unit
 from sailbench.icd.layout import Column, Layout
 from sailbench.icd.samples import TICK
 from sailbench.icd.session import Header
+from sailbench.support.units import convert, time_unit
 
 MOST_LINES = 6
 _LONGEST_TITLE = 34

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sailbench.astrodyn.mission import Mission
-from sailbench.astrodyn.settings import read_table
 from sailbench.icd.layout import Column, Layout, columns, times_s
 from sailbench.icd.samples import DISTANCE, ERROR, ESTIMATE, FRESH, FRESH_POSITION, POSITION, TICK
 from sailbench.icd.session import Header
+from sailbench.mission.design import Mission
+from sailbench.support.settings import read_table
 
 OFFSET, RANGE = slice(1, 4), 4  # in a track's row
 _PLAN_POINTS = 1500

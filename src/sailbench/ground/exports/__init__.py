@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from sailbench.errors import BadInput
 from sailbench.ground.folder import writing
+from sailbench.support.errors import BadInput
 
 EXPORT_FORMAT = 1
 

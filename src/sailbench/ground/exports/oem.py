@@ -14,15 +14,15 @@ from typing import IO
 
 import numpy as np
 
-from sailbench.astrodyn.mission import Environment
 from sailbench.astrodyn.placement import Placement
-from sailbench.astrodyn.settings import part_module, read_table
-from sailbench.errors import BadInput
 from sailbench.ground.exports import EXPORT_FORMAT
 from sailbench.ground.recording.reader import Recording
 from sailbench.ground.station import end_of
 from sailbench.icd.layout import times_s
 from sailbench.icd.samples import POSITION, TICK
+from sailbench.mission.design import Environment
+from sailbench.support.errors import BadInput
+from sailbench.support.settings import part_module, read_table
 
 _J2000 = np.datetime64("2000-01-01T12:00:00", "us")
 _STATE = slice(POSITION, POSITION + 6)
@@ -93,7 +93,7 @@ class _Ephemeris:
 
 def _environment(recording: Recording) -> Environment:
     table = recording.header.scenario["environment"]
-    module = part_module("sailbench.astrodyn.environments", table.get("kind"))
+    module = part_module("sailbench.mission.environments", table.get("kind"))
     environment: Environment = read_table(module.Settings, table, "the recorded environment")
     return environment
 

@@ -5,9 +5,9 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from sailbench.errors import import_extra
 from sailbench.ground.exports._tables import Stretch, provenance, stretches
 from sailbench.ground.recording.reader import Recording
+from sailbench.support.errors import import_extra
 
 _TYPES = {"integer": "int64", "number": "float64", "boolean": "bool", "string": "string"}
 _GROUP_ROWS = 16_384

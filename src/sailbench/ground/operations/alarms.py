@@ -6,10 +6,6 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from sailbench.astrodyn.limits import is_share_of_counts, parse_limit
-from sailbench.astrodyn.settings import KeyProblem, Table
-from sailbench.astrodyn.units import parse_quantity
-from sailbench.errors import BadInput, suggest
 from sailbench.ground.checks import find_signal, finite
 from sailbench.ground.operations.receiver import LINK, Arrivals
 from sailbench.icd.full_scale import full_scale_counts
@@ -17,6 +13,10 @@ from sailbench.icd.layout import Layout
 from sailbench.icd.notes.downlink import DOWNLINKED
 from sailbench.icd.samples import MODES
 from sailbench.icd.vehicle import ActuatorChannel
+from sailbench.support.errors import BadInput, suggest
+from sailbench.support.limits import is_share_of_counts, parse_limit
+from sailbench.support.settings import KeyProblem, Table
+from sailbench.support.units import parse_quantity
 
 LEVELS = ("normal", "warning", "critical")
 DEFAULT_SIGNALS = {

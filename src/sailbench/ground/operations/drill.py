@@ -8,16 +8,16 @@ from typing import Any
 
 from pydantic import Field
 
-from sailbench.astrodyn.settings import KeyProblem, Ratio, Table, typed, whole_ticks
-from sailbench.astrodyn.units import parse_nanoseconds
 from sailbench.ground.operations.objectives import Ending, Objective, ObjectiveSettings, Prohibition
-from sailbench.ground.operations.picture import Picture, mode_name
 from sailbench.ground.operations.script import Script
+from sailbench.ground.operations.telemetry_state import Picture, mode_name
 from sailbench.ground.operations.timeline import Timeline
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes.event import Event
 from sailbench.icd.notes.telecommand import Stage, Verification
 from sailbench.icd.session import Header
+from sailbench.support.settings import KeyProblem, Ratio, Table, typed, whole_ticks
+from sailbench.support.units import parse_nanoseconds
 
 _LOSSES = ("escaped", "struck")
 _ORDER = (Verification, Event, Stage)  # within a tick, as things happen

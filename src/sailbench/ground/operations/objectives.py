@@ -4,16 +4,16 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import Field, model_validator
 
-from sailbench.astrodyn.settings import KeyProblem, Nanoseconds, Table
-from sailbench.astrodyn.units import format_time
-from sailbench.errors import BadInput, suggest
-from sailbench.ground.operations.picture import Picture
 from sailbench.ground.operations.switches import Command, Switches, plain_form
+from sailbench.ground.operations.telemetry_state import Picture
 from sailbench.ground.operations.timeline import command_text
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import Event
 from sailbench.icd.notes.telecommand import Stage, Verification
 from sailbench.icd.session import Header
+from sailbench.support.errors import BadInput, suggest
+from sailbench.support.settings import KeyProblem, Nanoseconds, Table
+from sailbench.support.units import format_time
 
 _MOST_GIVEN = 500
 _AIMS = {

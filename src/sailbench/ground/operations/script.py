@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from sailbench.astrodyn.settings import seconds_text
-from sailbench.ground.operations.picture import Picture
+from sailbench.ground.operations.telemetry_state import Picture
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes.alarm import EVERY_ALARM, Acknowledge
 from sailbench.icd.notes.fault import Clear, Inject
 from sailbench.icd.notes.telecommand import Stage
+from sailbench.support.settings import seconds_text
 
 
 class Script:

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from sailbench.ground.wording import is_built_in
+from sailbench.ground.formatting import is_built_in
 from sailbench.icd.notes.event import Event
 from sailbench.icd.session import Header
 

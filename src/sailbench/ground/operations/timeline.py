@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from sailbench.astrodyn.units import format_time
-from sailbench.ground.operations.picture import Picture
+from sailbench.ground.operations.telemetry_state import Picture
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes.event import Event
 from sailbench.icd.notes.fault import FaultChange
 from sailbench.icd.notes.telecommand import FINAL_STAGES, Stage
+from sailbench.support.units import format_time
 
 MOST_MOMENTS = 500
 _KINDS = ("fault", "onboard", "alarm", "command")  # the order within a tick

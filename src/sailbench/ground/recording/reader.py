@@ -17,13 +17,13 @@ from mcap.exceptions import McapError
 from mcap.opcode import Opcode
 from mcap.records import Channel, Message, Metadata
 
-from sailbench.errors import BadInput
 from sailbench.ground.recording import END_RECORD, HEADER_RECORD, MAGIC, checksum
 from sailbench.ground.recording.rows import RowCodec
 from sailbench.icd.exchange import Batch
 from sailbench.icd.maps import MALFORMED
 from sailbench.icd.notes import Note, note_from_map
 from sailbench.icd.session import RECORDING_FORMAT, End, Header
+from sailbench.support.errors import BadInput
 
 MOST_RECORD_BYTES = 64 * 2**20
 _BATCH_ROWS, _BATCH_NOTES = 1024, 20_000

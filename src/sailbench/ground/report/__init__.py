@@ -10,8 +10,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from sailbench.astrodyn.settings import part_kinds, part_module
-from sailbench.errors import BadInput, BenchFailure, SailbenchError
 from sailbench.ground.core import Summary
 from sailbench.ground.folder import RECORDING, REPORT, SUMMARY, json_text, recording_path, write_whole
 from sailbench.ground.recording.reader import Recording
@@ -19,6 +17,8 @@ from sailbench.ground.report.html import Html, section, write_page
 from sailbench.ground.report.view import RunView
 from sailbench.icd.maps import MALFORMED
 from sailbench.icd.session import End
+from sailbench.support.errors import BadInput, BenchFailure, SailbenchError
+from sailbench.support.settings import part_kinds, part_module
 
 _SECTIONS = f"{__name__}.sections"
 

@@ -12,7 +12,7 @@ import numpy as np
 import tomli_w
 
 from sailbench.ground.folder import write_whole, writing
-from sailbench.ground.wording import counted
+from sailbench.ground.formatting import counted
 
 # Told apart with any colour vision (Okabe and Ito, 2008).
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#6b7280"

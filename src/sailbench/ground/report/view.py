@@ -5,9 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from sailbench.astrodyn.mission import Mission
-from sailbench.astrodyn.settings import read_table
-from sailbench.astrodyn.units import convert, time_unit
 from sailbench.ground.recording.reader import Recording
 from sailbench.ground.station import end_of, ground_of
 from sailbench.ground.thinning import Envelope, Strided
@@ -16,6 +13,9 @@ from sailbench.icd.layout import Column, Layout, times_s
 from sailbench.icd.notes import Note
 from sailbench.icd.samples import DISTANCE, TICK
 from sailbench.icd.session import End
+from sailbench.mission.design import Mission
+from sailbench.support.settings import read_table
+from sailbench.support.units import convert, time_unit
 
 _NOTES_AT_EACH_END = 250
 

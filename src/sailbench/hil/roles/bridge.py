@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
-from sailbench.hil.board import BoardPilot
+from sailbench.hil.adapters.board import BoardPilot
 from sailbench.hil.roles.fsw import next_navigation
 from sailbench.hil.roles.peer import PlantLink
 from sailbench.icd.exchange import ready_from

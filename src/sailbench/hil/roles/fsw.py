@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import preload
 from sailbench.hil.roles.peer import PlantLink
 from sailbench.icd.exchange import Pilot, ready_from
 from sailbench.icd.maps import MALFORMED
-from sailbench.icd.memory import save
 from sailbench.icd.notes import Note
 from sailbench.icd.packing import answer_map, notes_of
 from sailbench.icd.samples import TICK
 from sailbench.icd.session import Welcome
+from sailbench.support.compiled import preload
+from sailbench.support.state import save
 
 
 async def next_navigation(

@@ -4,7 +4,6 @@ import time
 from collections.abc import Awaitable, Callable, Sequence
 from pathlib import Path
 
-from sailbench.errors import SailbenchError
 from sailbench.ground.checkpoint import new_checkpoint_path, write_checkpoint
 from sailbench.ground.core import Summary
 from sailbench.ground.folder import new_folder
@@ -15,6 +14,7 @@ from sailbench.icd.maps import MALFORMED, Map
 from sailbench.icd.notes import Note
 from sailbench.icd.packing import batch_of, check_ticks, with_notes
 from sailbench.icd.session import Control, End, Failure, Header, Ready, Snapshot
+from sailbench.support.errors import SailbenchError
 
 _PARTING_S = 1.0
 

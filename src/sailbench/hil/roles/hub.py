@@ -3,13 +3,13 @@
 import time
 from dataclasses import dataclass, field
 
-from sailbench.errors import BadInput, BenchFailure
 from sailbench.icd.link import BEAT, Listener
 from sailbench.icd.maps import MALFORMED, Map
 from sailbench.icd.record import VERSION
 from sailbench.icd.session import Failure, Hello, Ready
 from sailbench.icd.silence import BEAT_S, Silence
 from sailbench.icd.telemetry_limit import check_telemetry_count
+from sailbench.support.errors import BadInput, BenchFailure
 
 NAMES = {"fsw": "the flight software (fsw)", "ground": "the ground station (ground)"}
 

@@ -7,13 +7,13 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
-from sailbench.errors import BenchFailure, SailbenchError
 from sailbench.hil.roles.process import Process, in_background, log
 from sailbench.icd.link import BEAT, Connection
 from sailbench.icd.maps import MALFORMED, Map
 from sailbench.icd.session import End, Failure, Hello, Message, Role
 from sailbench.icd.silence import BEAT_S, Silence
-from sailbench.icd.stopwatch import Stopwatch
+from sailbench.support.errors import BenchFailure, SailbenchError
+from sailbench.support.stopwatch import Stopwatch
 
 Briefing = TypeVar("Briefing", bound=Message)
 Result = TypeVar("Result")

@@ -4,9 +4,8 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 
-from sailbench.errors import BenchFailure, Interrupted
 from sailbench.ground.checkpoint import Checkpoint, checkpoint_name, resumed_header
-from sailbench.ground.wording import is_built_in
+from sailbench.ground.formatting import is_built_in
 from sailbench.hil.pacing import FLUSH_S, Pace, Pacer
 from sailbench.hil.resuming import cannot_save, check_pilot, resume_plant, take_snapshot
 from sailbench.hil.roles.hub import NAMES, Hub, Peer
@@ -20,7 +19,8 @@ from sailbench.icd.notes.event import Event
 from sailbench.icd.packing import answer_of, batch_map, navigation_map, notes_of
 from sailbench.icd.session import Control, Failure, Ready
 from sailbench.plant.core import Plant
-from sailbench.system import give_way
+from sailbench.support.errors import BenchFailure, Interrupted
+from sailbench.support.system import give_way
 
 _CHORES_S = 0.1
 _EARLY_FLUSH_S = 0.05  # so that a quick loop sends its log between two ticks, not while it awaits a command

@@ -16,9 +16,9 @@ import time
 from collections.abc import Awaitable, Callable, Coroutine
 from typing import Any, NoReturn, TypeVar
 
-from sailbench.errors import Interrupted, SailbenchError, as_failure
 from sailbench.hil.roles import LAUNCHED
-from sailbench.system import kill_group, on_stop_signal, run_async
+from sailbench.support.errors import Interrupted, SailbenchError, as_failure
+from sailbench.support.system import kill_group, on_stop_signal, run_async
 
 Result = TypeVar("Result")
 log = logging.getLogger("sailbench")
@@ -96,7 +96,7 @@ class Process:
             self.tell(done=True)
             with contextlib.suppress(OSError):
                 sys.stdout.flush()
-            if cache := sys.modules.get("sailbench.astrodyn.cache"):  # too slow to import for nothing
+            if cache := sys.modules.get("sailbench.support.cache"):  # too slow to import for nothing
                 cache.discard_stand_in()
             os._exit(status)  # a set-up thread may still be inside the compiler, and cannot be cancelled
 

@@ -6,7 +6,6 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from sailbench.errors import BadInput, import_extra
 from sailbench.ground.core import Summary
 from sailbench.ground.folder import REPORT
 from sailbench.hil.roles.ground import GroundRole
@@ -14,10 +13,11 @@ from sailbench.icd.address import Address
 from sailbench.icd.notes import Note
 from sailbench.icd.session import Control
 from sailbench.icd.stream import Publisher
+from sailbench.support.errors import BadInput, import_extra
 
 if TYPE_CHECKING:
-    from sailbench.ground.console.desk import Desk
     from sailbench.ground.console.server import Server
+    from sailbench.ground.console.view_model import Desk
 
 
 def _print(text: str) -> None:
@@ -53,10 +53,10 @@ class Viewers(contextlib.ExitStack):
             await self._serve(role, self._console)
 
     async def _serve(self, role: GroundRole, address: Address) -> None:
-        from sailbench.ground.console.desk import Desk
         from sailbench.ground.console.directory import listed
         from sailbench.ground.console.server import Server
         from sailbench.ground.console.tracks import Plan
+        from sailbench.ground.console.view_model import Desk
 
         def send(message: Note | Control) -> None:
             if isinstance(message, Control):

@@ -2,19 +2,19 @@
 
 from pathlib import Path
 
-from sailbench.errors import Interrupted
 from sailbench.ground.checkpoint import Checkpoint
 from sailbench.ground.core import Summary
 from sailbench.ground.folder import RECORDING, new_folder
 from sailbench.ground.station import Station
+from sailbench.hil.adapters.choice import pilot_maker, prints_to_stderr
 from sailbench.hil.loop import Loop
-from sailbench.hil.pilots import pilot_maker, prints_to_stderr
 from sailbench.hil.resuming import load_flight, save_ticks
 from sailbench.hil.running.request import Progress, Request
 from sailbench.hil.scenario import Scenario
 from sailbench.hil.wiring import end_of_flight, header_for
 from sailbench.icd.session import Failure, Ready
-from sailbench.system import on_stop_signal
+from sailbench.support.errors import Interrupted
+from sailbench.support.system import on_stop_signal
 
 
 def load(request: Request) -> tuple[Scenario, Checkpoint | None]:

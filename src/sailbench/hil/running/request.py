@@ -6,12 +6,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from sailbench.errors import BadInput
 from sailbench.ground.folder import SUMMARY
-from sailbench.ground.wording import is_built_in
+from sailbench.ground.formatting import is_built_in
 from sailbench.hil.catalogue import locate
 from sailbench.hil.pacing import Pace
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S
+from sailbench.support.errors import BadInput
 
 Progress = Callable[[int, int], None]
 """Is told how many ticks have been flown, and how many the flight is to last."""

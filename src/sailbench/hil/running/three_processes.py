@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING, Any
 
 import tomli_w
 
-from sailbench.errors import BadInput, BenchFailure, Interrupted, SailbenchError
 from sailbench.ground.folder import RECORDING, SCENARIO, SUMMARY, new_folder, write_whole
 from sailbench.hil.catalogue import locate
 from sailbench.hil.launcher import Commands, Launcher, News
 from sailbench.hil.running.request import Progress, Request
-from sailbench.system import on_stop_signal
+from sailbench.support.errors import BadInput, BenchFailure, Interrupted, SailbenchError
+from sailbench.support.system import on_stop_signal
 
 if TYPE_CHECKING:
     from sailbench.hil.scenario import Scenario

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 
-from sailbench.errors import BadInput
 from sailbench.icd.layout import Column, Layout
 from sailbench.icd.line.framing import BITS_PER_BYTE, most_frame_bytes
 from sailbench.icd.line.messages import exchanged_layouts
 from sailbench.icd.packets import HEADER, SampleCodec
 from sailbench.icd.samples import telemetry_layout
 from sailbench.icd.session import Welcome
+from sailbench.support.errors import BadInput
 
 _USUAL_BAUDS = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600, 1_000_000, 2_000_000, 3_000_000)
 

@@ -5,10 +5,10 @@ from typing import Annotated, ClassVar, Literal, NamedTuple
 
 from pydantic import Field
 
-from sailbench.errors import BadInput, suggest
 from sailbench.icd.notes import Note, Tick
 from sailbench.icd.samples import MODES
 from sailbench.icd.vehicle import ActuatorChannel
+from sailbench.support.errors import BadInput, suggest
 
 Id = Annotated[int, Field(ge=0, lt=2**31)]
 StageName = Literal["queued", "sent", "accepted", "completed", "rejected", "failed", "timed out"]

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sailbench.astrodyn.drive import SLOTS
-from sailbench.astrodyn.mission import Mission, Sail
-from sailbench.astrodyn.settings import Part, Seconds, typed
+from sailbench.astrodyn.actuation import SLOTS
 from sailbench.icd.layout import Column
 from sailbench.icd.notes.event import Severity
 from sailbench.icd.vehicle import ActuatorChannel
+from sailbench.mission.design import Mission, Sail
+from sailbench.support.settings import Part, Seconds, typed
 
 
 class Mount(NamedTuple):

@@ -2,10 +2,10 @@
 
 from pydantic import model_validator
 
-from sailbench.astrodyn.mission import Mission, Sail
-from sailbench.astrodyn.settings import KeyProblem, PerSecond, Ratio, typed
 from sailbench.icd.vehicle import ActuatorChannel
+from sailbench.mission.design import Mission, Sail
 from sailbench.plant.actuators import Actuator, scaling_effects, symmetric_channel, whole_steps
+from sailbench.support.settings import KeyProblem, PerSecond, Ratio, typed
 
 
 class Settings(Actuator):

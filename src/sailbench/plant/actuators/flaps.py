@@ -5,12 +5,12 @@ from typing import Annotated
 
 from pydantic import Field
 
-from sailbench.astrodyn.mission import Mission, Sail
-from sailbench.astrodyn.sails import surfaces
-from sailbench.astrodyn.settings import InUnit, KeyProblem, SquareMetres, typed
 from sailbench.icd.packing import MOST_COUNTS
 from sailbench.icd.vehicle import ActuatorChannel
+from sailbench.mission.design import Mission, Sail
+from sailbench.mission.sails import surfaces
 from sailbench.plant.actuators import Actuator, whole_steps
+from sailbench.support.settings import InUnit, KeyProblem, SquareMetres, typed
 
 
 class Settings(Actuator):

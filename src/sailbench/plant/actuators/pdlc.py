@@ -2,10 +2,10 @@
 
 from pydantic import Field
 
-from sailbench.astrodyn.mission import Mission, Sail
-from sailbench.astrodyn.settings import KeyProblem, NewtonMetres
 from sailbench.icd.vehicle import ActuatorChannel
+from sailbench.mission.design import Mission, Sail
 from sailbench.plant.actuators import Actuator, symmetric_channel
+from sailbench.support.settings import KeyProblem, NewtonMetres
 
 
 class Settings(Actuator):

@@ -8,13 +8,13 @@ from typing import Literal
 
 from pydantic import Field, model_validator
 
-from sailbench.astrodyn.mission import Mission, Sail
-from sailbench.astrodyn.sails import surfaces
-from sailbench.astrodyn.settings import KeyProblem, Nanoseconds, Table, typed
 from sailbench.icd.layout import Column
 from sailbench.icd.vehicle import ActuatorChannel
+from sailbench.mission.design import Mission, Sail
+from sailbench.mission.sails import surfaces
 from sailbench.plant.actuators import Actuator, Mechanism, Mount
 from sailbench.plant.servo import NOMINAL, TARGET
+from sailbench.support.settings import KeyProblem, Nanoseconds, Table, typed
 
 
 class Stuck(Table):

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from pydantic import model_validator
 
-from sailbench.astrodyn.mission import Mission, Sail
-from sailbench.astrodyn.settings import KeyProblem, Rad, RadPerS, typed
 from sailbench.icd.vehicle import ActuatorChannel
+from sailbench.mission.design import Mission, Sail
 from sailbench.plant.actuators import Actuator, Mechanism, Mount, symmetric_channel, whole_steps
 from sailbench.plant.noise import Noise
 from sailbench.plant.servo import OFFSET, STEP, TARGET
+from sailbench.support.settings import KeyProblem, Rad, RadPerS, typed
 
 
 class Settings(Actuator):

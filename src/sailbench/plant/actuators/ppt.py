@@ -11,15 +11,15 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from sailbench.astrodyn.compiled import direct, helper, kernel
-from sailbench.astrodyn.mission import Mission, Sail
-from sailbench.astrodyn.settings import InUnit, KeyProblem, Kg, Ratio, Seconds, typed
 from sailbench.icd.layout import Column
 from sailbench.icd.packing import MOST_COUNTS
 from sailbench.icd.vehicle import ActuatorChannel
+from sailbench.mission.design import Mission, Sail
 from sailbench.plant.actuators import Actuator, Mechanism, Mount, symmetric_channel, whole_steps
 from sailbench.plant.noise import Noise
 from sailbench.plant.servo import GAIN, OFFSET, TARGET
+from sailbench.support.compiled import direct, helper, kernel
+from sailbench.support.settings import InUnit, KeyProblem, Kg, Ratio, Seconds, typed
 
 STANDARD_GRAVITY_M_S2 = 9.80665
 _LOW_SHARE = 0.1

@@ -8,12 +8,12 @@ import math
 
 from pydantic import Field
 
-from sailbench.astrodyn.mission import Mission, Sail
-from sailbench.astrodyn.sails import optical
-from sailbench.astrodyn.settings import KeyProblem, SquareMetres, typed
-from sailbench.astrodyn.units import AU_KM, SOLAR_PRESSURE_PA
 from sailbench.icd.vehicle import ActuatorChannel
+from sailbench.mission.design import Mission, Sail
+from sailbench.mission.sails import optical
 from sailbench.plant.actuators import Actuator, scaling_effects, symmetric_channel
+from sailbench.support.settings import KeyProblem, SquareMetres, typed
+from sailbench.support.units import AU_KM, SOLAR_PRESSURE_PA
 
 _ABSORBER = 0.5  # the sum of the optical constants of a black film
 

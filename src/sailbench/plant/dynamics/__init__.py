@@ -1,4 +1,4 @@
-"""Each environment's dynamics, in a module named as in `astrodyn.environments`, with a `build(mission)`."""
+"""Each environment's dynamics, in a module named as in `mission.environments`, with a `build(mission)`."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

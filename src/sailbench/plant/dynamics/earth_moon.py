@@ -6,7 +6,6 @@ holds a pinned leader at L4 acts on the follower too, so their relative motion i
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import helper, kernel
 from sailbench.astrodyn.earth_moon import (
     LENGTH_KM,
     LIGHT_KM3_S2,
@@ -17,13 +16,14 @@ from sailbench.astrodyn.earth_moon import (
     sun_position_km,
     sunlight,
 )
-from sailbench.astrodyn.environments.earth_moon import earth_moon_of
-from sailbench.astrodyn.mission import Mission
 from sailbench.astrodyn.radiation import pointed_normal, sail_push
-from sailbench.astrodyn.settings import KeyProblem
+from sailbench.mission.design import Mission
+from sailbench.mission.environments.earth_moon import earth_moon_of
 from sailbench.plant.dynamics import Dynamics
 from sailbench.plant.dynamics.three_body import pair_clearance
 from sailbench.plant.motion import CLEAR, COMPANIONS, DRIVE, POINTING, Forces, craft_rates, integrate
+from sailbench.support.compiled import helper, kernel
+from sailbench.support.settings import KeyProblem
 
 _PINNED, _RADII_KM = WORLD_SIZE, WORLD_SIZE + 1  # after the shared constants
 _EARTH = 1  # among the bodies; the Moon is next

@@ -2,9 +2,6 @@
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import helper, kernel
-from sailbench.astrodyn.environments.n_body import n_body_of
-from sailbench.astrodyn.mission import Mission
 from sailbench.astrodyn.solar_system.gravity import (
     GM_KM3_S2,
     NO_BODY,
@@ -13,8 +10,11 @@ from sailbench.astrodyn.solar_system.gravity import (
     place_bodies,
     pull_km_s2,
 )
+from sailbench.mission.design import Mission
+from sailbench.mission.environments.n_body import n_body_of
 from sailbench.plant.dynamics import Dynamics
 from sailbench.plant.motion import CLEAR, Forces, craft_rates, integrate
+from sailbench.support.compiled import helper, kernel
 
 _STEP_SHARE = 0.005  # of `orbit_time_s`: a quarter of a day, near the Earth's orbit
 

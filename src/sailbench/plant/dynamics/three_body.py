@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from sailbench.astrodyn.compiled import helper, kernel
-from sailbench.astrodyn.environments.three_body import three_body_of
-from sailbench.astrodyn.mission import Mission
 from sailbench.astrodyn.three_body import natural_acceleration
+from sailbench.mission.design import Mission
+from sailbench.mission.environments.three_body import three_body_of
 from sailbench.plant.dynamics import Dynamics
 from sailbench.plant.motion import CLEAR, Forces, craft_rates, integrate
+from sailbench.support.compiled import helper, kernel
 
 _MU, _LENGTH_KM, _TIME_S, _RADII_KM = range(4)
 _STEP_SHARE = 0.002  # of the time in which a circular orbit of the nearer body turns one radian

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from sailbench.astrodyn.units import format_time
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.fault import Clear
 from sailbench.icd.notes.telecommand import FINAL_STAGES, Dictionary, Stage, Telecommand, Verification
 from sailbench.icd.session import Caveat
-from sailbench.plant.operations.fault import Fault, Parts
-from sailbench.plant.operations.faults import Faults
+from sailbench.plant.faults.fault import Fault, Parts
+from sailbench.plant.faults.schedule import Faults
+from sailbench.support.units import format_time
 
 _MISSES = {
     "link-outage": "no contact was planned while it lasted",

@@ -1,12 +1,12 @@
 """A scenario's scripted actions, as the notes that an operator or an instructor would have sent."""
 
-from sailbench.astrodyn.settings import KeyProblem
-from sailbench.errors import BadInput
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.alarm import Acknowledge
 from sailbench.icd.notes.fault import Clear
 from sailbench.icd.notes.telecommand import Dictionary, Telecommand
 from sailbench.plant.settings import PlantSettings
+from sailbench.support.errors import BadInput
+from sailbench.support.settings import KeyProblem
 
 
 def _telecommands(settings: PlantSettings, dictionary: Dictionary) -> list[Telecommand]:

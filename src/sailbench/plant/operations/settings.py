@@ -4,11 +4,11 @@ from typing import Literal
 
 from pydantic import Field, model_validator
 
-from sailbench.astrodyn.settings import KeyProblem, Metres, Nanoseconds, Ratio, Table, typed
-from sailbench.errors import suggest
 from sailbench.icd.notes.alarm import EVERY_ALARM
 from sailbench.icd.notes.fault import FAULT_KINDS
 from sailbench.icd.notes.telecommand import LONGEST_TEXT
+from sailbench.support.errors import suggest
+from sailbench.support.settings import KeyProblem, Metres, Nanoseconds, Ratio, Table, typed
 
 
 class LinkSettings(Table):

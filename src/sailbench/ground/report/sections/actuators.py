@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from sailbench.astrodyn.units import convert
+from sailbench.ground.formatting import display_unit, number, pretty_unit
 from sailbench.ground.report.html import RED, Html, figure, grid, line, section, table
 from sailbench.ground.report.view import RunView
-from sailbench.ground.wording import display_unit, number, pretty_unit
 from sailbench.icd.vehicle import ActuatorChannel
+from sailbench.support.units import convert
 
 ORDER = 30
 _LIMIT_IN_SIGHT = 5  # a limit further than this many times the commands would flatten their curve

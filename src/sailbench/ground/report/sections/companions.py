@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from sailbench.ground.formatting import map_unit
 from sailbench.ground.report.html import GREY, Html, Trace, figure, grid, line, marker, section
 from sailbench.ground.report.orbit_figures import flat_path, to_scale
 from sailbench.ground.report.view import RunView, vectors
-from sailbench.ground.wording import map_unit
 
 ORDER = 12
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sailbench.astrodyn.environments.three_body import three_body_of
-from sailbench.astrodyn.references import periodic
-from sailbench.astrodyn.units import DAY_S
 from sailbench.ground.report.html import Html, facts, grid, section
 from sailbench.ground.report.orbit_figures import coverage_figures, covered_poles
 from sailbench.ground.report.view import RunView
+from sailbench.mission.environments.three_body import three_body_of
+from sailbench.mission.references import periodic
+from sailbench.support.units import DAY_S
 
 ORDER = 12
 

@@ -1,8 +1,8 @@
 """A drill's score, and the timeline of any flight that had faults, alarms or commands."""
 
-from sailbench.astrodyn.units import format_time
 from sailbench.ground.report.html import Html, badge, facts, section, table, tag
 from sailbench.ground.report.view import RunView
+from sailbench.support.units import format_time
 
 ORDER = 5
 

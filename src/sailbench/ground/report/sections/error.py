@@ -2,10 +2,10 @@
 
 import math
 
-from sailbench.astrodyn.units import convert
+from sailbench.ground.formatting import check_rule
 from sailbench.ground.report.html import BLUE, GREEN, ORANGE, RED, Html, figure, grid, line, section
 from sailbench.ground.report.view import RunView
-from sailbench.ground.wording import check_rule
+from sailbench.support.units import convert
 
 ORDER = 20
 

@@ -1,9 +1,9 @@
 """The event log."""
 
-from sailbench.astrodyn.units import format_time
 from sailbench.ground.report.html import Html, badge, section, table
 from sailbench.ground.report.view import RunView
 from sailbench.icd.notes.event import Event
+from sailbench.support.units import format_time
 
 ORDER = 80
 _ROWS_IN_SIGHT = 12  # a longer table scrolls

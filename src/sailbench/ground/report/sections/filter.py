@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sailbench.astrodyn.units import convert
+from sailbench.ground.formatting import display_unit, pretty_unit
 from sailbench.ground.report.html import ORANGE, Html, figure, grid, line, section
 from sailbench.ground.report.view import RunView
-from sailbench.ground.wording import display_unit, pretty_unit
+from sailbench.support.units import convert
 
 ORDER = 40
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from sailbench.astrodyn.units import parse_quantity
 from sailbench.ground.report.html import (
     BLUE,
     GREEN,
@@ -19,6 +18,7 @@ from sailbench.ground.report.html import (
 from sailbench.ground.report.orbit_figures import to_scale
 from sailbench.ground.report.view import RunView
 from sailbench.icd.samples import value_name
+from sailbench.support.units import parse_quantity
 
 ORDER = 25
 _SCALE, _SCALE_TEXT = 1e5, "10⁻⁵"

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from sailbench.astrodyn.environments.three_body import three_body_of
-from sailbench.astrodyn.references.periodic import periodic_path_of
-from sailbench.astrodyn.units import format_time
+from sailbench.ground.formatting import map_unit, number
 from sailbench.ground.report.html import BLUE, GREEN, GREY, ORANGE, PURPLE, Html, facts, section
 from sailbench.ground.report.orbit_figures import curve, in_space, spot
 from sailbench.ground.report.view import RunView, vectors
-from sailbench.ground.wording import map_unit, number
+from sailbench.mission.environments.three_body import three_body_of
+from sailbench.mission.references.periodic import periodic_path_of
+from sailbench.support.units import format_time
 
 ORDER = 8
 

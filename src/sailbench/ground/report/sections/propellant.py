@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sailbench.astrodyn.units import DAY_S, YEAR_S, format_time
+from sailbench.ground.formatting import number
 from sailbench.ground.report.html import Html, facts, figure, grid, line, section
 from sailbench.ground.report.view import RunView
-from sailbench.ground.wording import number
+from sailbench.support.units import DAY_S, YEAR_S, format_time
 
 ORDER = 35
 _LEAST_SPAN_S = 10 * DAY_S  # a shorter one says nothing about a year

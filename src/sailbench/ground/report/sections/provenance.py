@@ -1,8 +1,8 @@
 """What was flown, and how to fly it again."""
 
+from sailbench.ground.formatting import is_built_in
 from sailbench.ground.report.html import Html, provenance, tag
 from sailbench.ground.report.view import RunView
-from sailbench.ground.wording import is_built_in
 
 ORDER = 90
 

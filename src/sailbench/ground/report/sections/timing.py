@@ -1,8 +1,8 @@
 """How a paced run kept to the wall clock."""
 
+from sailbench.ground.formatting import quantity
 from sailbench.ground.report.html import RED, Html, facts, figure, grid, line, marker, section
 from sailbench.ground.report.view import RunView
-from sailbench.ground.wording import quantity
 
 ORDER = 70
 

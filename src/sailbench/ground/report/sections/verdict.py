@@ -1,9 +1,9 @@
 """The verdict, the headline figures and the checks."""
 
-from sailbench.astrodyn.units import format_time
+from sailbench.ground.formatting import NO_CHECKS, check_rule, passed_unchecked, quantity
 from sailbench.ground.report.html import Html, badge, caveat_list, facts, masthead, table
 from sailbench.ground.report.view import RunView
-from sailbench.ground.wording import NO_CHECKS, check_rule, passed_unchecked, quantity
+from sailbench.support.units import format_time
 
 ORDER = 0
 

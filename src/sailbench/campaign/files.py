@@ -1,0 +1,94 @@
+"""The files that a campaign's runs read, and how they reach workers that share no disk."""
+
+import ast
+import hashlib
+import os
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from sailbench.hil.adapters.loading import ControllerName, import_root
+from sailbench.hil.document import Document, is_file_key
+from sailbench.support.errors import BadInput
+from sailbench.support.settings import dotted_values
+
+Parcel = dict[str, tuple[str, bytes]]
+"""By each file's path here: where it goes under a worker's folder, and its contents."""
+
+
+def named_files(scenario: Document) -> Iterator[str]:
+    """Every path in it."""
+    return (
+        path for key, path in dotted_values(scenario) if is_file_key(key) and isinstance(path, str) and path
+    )
+
+
+def content_hash(path: str) -> str:
+    try:
+        with Path(path).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise BadInput(f"cannot read {path}: {error.strerror}") from None
+
+
+def _sources(module: str, folder: Path) -> list[Path]:
+    """The files of the top-level module or package that holds `module`, if that lies in `folder`."""
+    top = folder / module.partition(".")[0]
+    if (top / "__init__.py").is_file() or ("." in module and top.is_dir()):
+        return sorted(top.rglob("*.py"))
+    return [path for path in [top.with_name(f"{top.name}.py")] if path.is_file()]
+
+
+def _imports(path: Path) -> Iterator[str]:
+    try:
+        tree = ast.parse(path.read_bytes())
+    except (OSError, SyntaxError, ValueError):
+        return  # loading the controller says what is wrong with it
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            yield f"{node.module}.{node.names[0].name}"
+
+
+def controller_files(controller: str) -> tuple[str, list[str]]:
+    """The controller's name with any path made absolute; and its source, with what it imports from nearby."""
+    name = ControllerName.parse(controller)
+    if (path := name.file()) is None:
+        folder, found = Path.cwd(), _sources(name.source, Path.cwd())
+    else:
+        name, folder, found = name._replace(source=str(path)), import_root(path), [path]
+        if folder != path.parent:  # it is in a package, all of which goes with it
+            found = sorted({path, *(folder / path.relative_to(folder).parts[0]).rglob("*.py")})
+    for source in found:  # the list grows as it is read
+        for module in _imports(source):
+            found += [each for each in _sources(module, folder) if each not in found]
+    return str(name), list(map(str, found))
+
+
+def pack(files: dict[str, str]) -> Parcel:
+    """Files keep their places relative to one another and to the working folder, so that imports work."""
+    parcel = {}
+    for path, expected in files.items():
+        if content_hash(path) != expected:
+            raise BadInput(f"{path} changed while the campaign was starting; start it again")
+        parcel[path] = place_of(Path(path)), Path(path).read_bytes()
+    return parcel
+
+
+def place_of(path: Path) -> str:
+    return "/".join(Path(os.path.normpath(path)).parts[1:])
+
+
+def unpack(parcel: Parcel, folder: Path) -> dict[str, str]:
+    """Write the files under `folder`, though others may be doing the same, and return their new paths."""
+    moved = {}
+    for path, (place, contents) in parcel.items():
+        target = folder / place
+        if not target.exists():
+            target.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.NamedTemporaryFile(dir=target.parent, delete=False) as partial:
+                partial.write(contents)
+            Path(partial.name).replace(target)
+        moved[path] = str(target)
+    return moved

@@ -1,0 +1,41 @@
+"""`bridge`."""
+
+from typing import Annotated
+
+import typer
+
+from sailbench.cli import _options as option
+from sailbench.hil.roles.process import Process
+from sailbench.icd.address import DEFAULT_PLANT, Address
+from sailbench.icd.silence import DEFAULT_TIMEOUT_S
+
+_BOARDS = "A device, a pyserial URL, qemu or host. qemu:FILE.c and host:FILE.c fly your own C controller."
+
+
+def bridge(
+    board: Annotated[str, typer.Argument(metavar="URL|qemu", help=_BOARDS)],
+    baud: option.Baud = None,
+    plant: option.PlantAddress = DEFAULT_PLANT,
+    keys: option.Keys = None,
+    timeout: option.Timeout = DEFAULT_TIMEOUT_S,
+    wait: option.Wait = option.DEFAULT_WAIT_S,
+) -> None:
+    """Join a board on a serial line to the plant, in place of fsw. The default rate is 115200 baud."""
+    process = Process("bridge")
+
+    async def main() -> int:
+        from sailbench.hil.adapters.board import BoardPilot
+        from sailbench.hil.roles.bridge import relay
+        from sailbench.hil.roles.peer import PlantLink
+        from sailbench.icd.link import Connection
+
+        device_wait_s = 0.0 if process.launched else wait
+        with PlantLink(process, Connection(Address.parse(plant), "fsw", keys), "fsw", timeout) as link:
+            await relay(link, lambda welcome: BoardPilot(board, welcome, baud, timeout, device_wait_s), wait)
+        return 0
+
+    process.run(main)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(bridge)

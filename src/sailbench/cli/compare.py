@@ -1,0 +1,112 @@
+"""`replay` and `diff`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NoReturn
+
+import typer
+
+from sailbench.cli import _options as option
+from sailbench.ground.folder import json_text
+from sailbench.icd.silence import DEFAULT_TIMEOUT_S
+from sailbench.support.errors import BadInput, SailbenchError
+
+if TYPE_CHECKING:
+    from sailbench.ground.comparison.logs import Comparer
+    from sailbench.ground.comparison.result import Comparison
+
+Tolerance = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="SIGNAL=SIZE", help='Allow a gap, as in "truth.x_km=1 m", "truth=1 m" or command=1.'
+    ),
+]
+Ignore = Annotated[
+    list[str] | None,
+    typer.Option(metavar="SIGNAL", help="Leave out a signal or a channel, such as telemetry."),
+]
+Report = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="The page of overlaid plots. [default: in the run's folder]"),
+]
+
+
+def _tolerances(options: list[str] | None) -> dict[str, str]:
+    for each in options or ():
+        if "=" not in each:
+            raise BadInput(f'--tolerance {each}: write SIGNAL=SIZE, such as --tolerance "truth.x_km=1 m"')
+    return dict(each.split("=", 1) for each in options or ())
+
+
+def _beside(run: Path, name: str) -> Path:
+    """A lone recording may be a golden one under version control, so its page goes in the present folder."""
+    return run / name if run.is_dir() else Path(name)
+
+
+def _conclude(comparison: "Comparison", comparer: "Comparer", page: Path, as_json: bool) -> NoReturn:
+    from sailbench.ground.comparison.page import write_page
+    from sailbench.ground.comparison.result import as_plain_data
+
+    try:
+        write_page(page, comparison, comparer)
+        plots = f"plots: {page}"
+    except SailbenchError as error:  # it does not change the result
+        plots = f"no plots: {error}"
+    if as_json:
+        sys.stdout.write(json_text(as_plain_data(comparison)))
+    print(comparison, plots, sep="\n", file=sys.stderr if as_json else sys.stdout)
+    raise typer.Exit(0 if comparison.same else 1)
+
+
+def replay(
+    run: option.RunFolder,
+    controller: option.Controller = None,
+    board: Annotated[str | None, typer.Option(metavar="URL|qemu", help="Replay on a board.")] = None,
+    baud: option.Baud = None,
+    changes: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key under fsw.")
+    ] = None,
+    tolerance: Tolerance = None,
+    ignore: Ignore = None,
+    report: Report = None,
+    as_json: option.AsJson = False,
+    timeout: option.Timeout = DEFAULT_TIMEOUT_S,
+) -> None:
+    """Feed a run's inputs to today's flight software, and find the first output that differs.
+
+    Exit status: 0 the same, 1 different.
+    """
+    from sailbench.hil.adapters.choice import prints_to_stderr
+    from sailbench.testing.replay import replay_run
+
+    with prints_to_stderr():
+        found = replay_run(
+            run, controller, board, baud, changes or (), _tolerances(tolerance), ignore or (), timeout
+        )
+    _conclude(*found, report or _beside(run, "replay.html"), as_json)
+
+
+def diff(
+    expected: Annotated[Path, typer.Argument(metavar="RUN", help="The run to compare with.")],
+    actual: Annotated[Path, typer.Argument(metavar="OTHER_RUN", help="The new run.")],
+    tolerance: Tolerance = None,
+    ignore: Ignore = None,
+    overlap: Annotated[
+        bool, typer.Option("--overlap", help="Compare only the ticks that both have.")
+    ] = False,
+    report: Report = None,
+    as_json: option.AsJson = False,
+) -> None:
+    """Compare two runs tick by tick, exactly or within tolerances, and overlay their plots.
+
+    Exit status: 0 the same, 1 different.
+    """
+    from sailbench.ground.comparison.recordings import compare_runs
+
+    found = compare_runs((expected, actual), _tolerances(tolerance), ignore or (), overlap)
+    _conclude(*found, report or _beside(actual, "diff.html"), as_json)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(replay)
+    app.command()(diff)

@@ -1,0 +1,147 @@
+"""`icd` and `firmware`."""
+
+import shlex
+import sys
+from collections.abc import Callable
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sailbench.cli import _options as option
+from sailbench.icd.silence import DEFAULT_TIMEOUT_S
+from sailbench.support.errors import BadInput
+
+if TYPE_CHECKING:
+    from sailbench.icd.session import Header, Welcome
+
+Vehicle = Annotated[str, typer.Argument(metavar="[SCENARIO]", help="The scenario whose vehicle it is for.")]
+_DEFAULT_SCENARIO = "l1-hold"
+_DEFAULT_FOLDER = Path("firmware")
+
+
+class Format(StrEnum):
+    c = "c"
+    xtce = "xtce"
+    markdown = "markdown"
+
+
+class Target(StrEnum):
+    stm32f405 = "stm32f405"
+    host = "host"
+
+
+def _welcome(scenario: str, changes: list[str] | None) -> "Welcome":
+    from sailbench.hil.pacing import Pace
+    from sailbench.hil.scenario import load_scenario
+    from sailbench.hil.wiring import welcome_for
+    from sailbench.plant.core import Plant
+
+    loaded = load_scenario(scenario, changes or ())
+    return welcome_for(loaded, Plant(loaded.settings), Pace())
+
+
+def _recording_in(source: str) -> Path | None:
+    """If `source` names a run. A built-in scenario's name goes before a folder's."""
+    from sailbench.hil.catalogue import built_in
+    from sailbench.support.text import typed_path
+
+    path = typed_path(source)
+    if path.suffix == ".mcap":
+        return path
+    return path / "run.mcap" if source not in built_in() and (path / "run.mcap").is_file() else None
+
+
+def _document(kind: Format, header: Callable[[], "Header"], welcome: Callable[[], "Welcome"]) -> str:
+    """The header has the telemetry of what flies, and the welcome the vehicle. Each is made if needed."""
+    from sailbench.fsw.firmware.law import LAW, firmware_header
+    from sailbench.icd.documents.markdown import markdown
+    from sailbench.icd.documents.xtce import xtce
+    from sailbench.icd.line.messages import SESSION_PACKETS
+    from sailbench.icd.packets import sample_codecs
+
+    if kind is Format.c:
+        return firmware_header(welcome())
+    flown = header()
+    if kind is Format.markdown:
+        return markdown(welcome(), flown, LAW)
+    codecs = sample_codecs(flown.layouts.values(), flown.period_ns)
+    return xtce([*SESSION_PACKETS, *(codec.type for codec in codecs.values())])
+
+
+def _recorded_header(recording: Path) -> "Header":
+    from sailbench.ground.recording.reader import Recording
+
+    header = Recording(recording).header
+    if not header.layouts:
+        raise BadInput(f"{recording} ended before its flight software was set up; name its scenario instead")
+    return header
+
+
+def icd(
+    scenario: Annotated[
+        str, typer.Argument(metavar="[SCENARIO|RUN]", help="A scenario, or the folder of a run that flew.")
+    ] = _DEFAULT_SCENARIO,
+    kind: Annotated[
+        Format, typer.Option("--format", help="A C header, an XTCE file or a document.")
+    ] = Format.markdown,
+    changes: option.Changes = None,
+    controller: Annotated[
+        str | None, typer.Option(metavar="FILE_OR_MODULE:CLASS", help="Describe this controller's telemetry.")
+    ] = None,
+    board: Annotated[
+        str | None, typer.Option(metavar="URL|qemu", help="Ask this board for its telemetry.")
+    ] = None,
+    baud: option.Baud = None,
+    timeout: option.Timeout = DEFAULT_TIMEOUT_S,
+) -> None:
+    """Print the interface that flight software meets, for one vehicle and what flies it."""
+    from sailbench.hil.adapters.choice import open_pilot, prints_to_stderr
+    from sailbench.hil.loop import Loop
+    from sailbench.hil.scenario import load_scenario
+
+    def header() -> "Header":
+        if recording is not None:
+            return _recorded_header(recording)
+        loaded = load_scenario(scenario, changes or ())
+        if controller is None and board is None and baud is None:
+            return Loop(loaded).header
+        with prints_to_stderr(), open_pilot(controller, board, baud, timeout) as make_pilot:
+            return Loop(loaded, make_pilot=make_pilot).header
+
+    if (recording := _recording_in(scenario)) is not None:
+        if changes or (controller, board, baud) != (None, None, None):
+            raise BadInput("a run is described as it flew; leave out --set, --controller, --board and --baud")
+        scenario = str(recording.with_name("scenario.toml"))
+    sys.stdout.buffer.write(_document(kind, header, lambda: _welcome(scenario, changes)).encode())
+
+
+def firmware(
+    scenario: Vehicle = _DEFAULT_SCENARIO,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="For the program and its sources.")
+    ] = _DEFAULT_FOLDER,
+    target: Annotated[Target, typer.Option(help="What it is to run on.")] = Target.stm32f405,
+    controller: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.c", help="Your own controller, in place of the built-in laws."),
+    ] = None,
+    baud: option.Baud = None,
+    changes: option.Changes = None,
+) -> None:
+    """Build the C firmware to flash on a board, and write out its sources to port."""
+    from sailbench.fsw.firmware.build import recipe_for, write_folder
+    from sailbench.icd.line.messages import DEFAULT_BAUD
+
+    if baud is not None and target is Target.host:
+        raise BadInput("the host build has no baud rate; leave out --baud")
+    recipe = recipe_for(_welcome(scenario, changes), target.value, controller, baud or DEFAULT_BAUD)
+    programs = write_folder(recipe, out)
+    print(f"in {out}: {shlex.join([Path(recipe.command[0]).name, *recipe.command[1:]])}", file=sys.stderr)
+    print(*programs, sep="\n")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(icd)
+    app.command()(firmware)

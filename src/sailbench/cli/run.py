@@ -1,0 +1,80 @@
+"""`run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sailbench.cli import _options as option
+from sailbench.cli._result import print_result, progress_bar
+from sailbench.hil.running import fly
+from sailbench.hil.running.request import Request
+from sailbench.icd.silence import DEFAULT_TIMEOUT_S
+
+
+def run(
+    scenario: option.ScenarioName,
+    out: option.Out = None,
+    seed: option.Seed = None,
+    duration: option.Duration = None,
+    changes: option.Changes = None,
+    as_json: option.AsJson = False,
+    in_process: Annotated[
+        bool, typer.Option("--in-process", help="Fly in this one process, which is faster.")
+    ] = False,
+    speed: option.Speed = None,
+    free_run: option.FreeRun = False,
+    board: Annotated[
+        str | None,
+        typer.Option(metavar="URL|qemu", help="Fly a board on a serial line, or the emulated one."),
+    ] = None,
+    baud: option.Baud = None,
+    controller: option.Controller = None,
+    console: option.Console = False,
+    console_address: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Serve the console here, not on a free port.")
+    ] = None,
+    paused: Annotated[bool, typer.Option("--paused", help="Wait to be started from the console.")] = False,
+    publish: option.Publish = None,
+    resume: option.Resume = None,
+    save_at: option.SaveAt = None,
+    junit: option.JUnit = None,
+    timeout: option.Timeout = DEFAULT_TIMEOUT_S,
+    strict: option.Strict = False,
+) -> None:
+    """Fly a scenario as three processes in lockstep, and write its report."""
+    request = Request(
+        scenario,
+        changes=tuple(changes or ()),
+        seed=seed,
+        duration=duration,
+        resume=resume,
+        save_at=tuple(save_at or ()),
+        out=out,
+        in_process=in_process,
+        speed=speed,
+        free_run=free_run,
+        timeout_s=timeout,
+        board=board,
+        baud=baud,
+        controller=controller,
+        console=console or console_address is not None,
+        console_address=console_address,
+        paused=paused,
+        publish=publish,
+        strict=strict,
+    )
+    with progress_bar(Path(scenario).stem) as progress:
+        folder, summary = fly(request, progress)
+    try:
+        if junit is not None:
+            from sailbench.ground.junit import write_junit
+
+            write_junit(junit, [(summary["scenario"], summary)])
+    finally:
+        print_result(folder, summary, as_json)
+    raise typer.Exit(summary["exit_status"])
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(run)

@@ -1,0 +1,234 @@
+"""All that the console shows, as plain data for each view. It does no I/O.
+
+The operator's view is made from the operator's picture alone. The truth, the faults and the plant's events
+are kept apart, and only the instructor's view is given them.
+"""
+
+from collections import deque
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sailbench.ground.console.access import VIEWS, View
+from sailbench.ground.console.ending import ending_of
+from sailbench.ground.console.forms import command_forms, fault_forms
+from sailbench.ground.console.plots import NOT_FINITE, SHOWN_PLOTS, Channel, Plots, scaled
+from sailbench.ground.console.signals import TICK_SIGNAL
+from sailbench.ground.console.tracks import Plan, track_layout, true_track
+from sailbench.ground.core import Ground
+from sailbench.ground.operations.alarms import LEVELS
+from sailbench.ground.operations.telemetry_state import MOST_KEPT
+from sailbench.ground.operations.timeline import command_text
+from sailbench.icd.exchange import Batch
+from sailbench.icd.notes import Note
+from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.fault import FaultChange
+from sailbench.icd.notes.pacing import Pacing
+from sailbench.icd.notes.telecommand import LONGEST_REASON
+
+_MOST_LISTED = 100  # of commands, and of faults
+_FAULT_STATES = {"started": "active", "armed": "armed", "ended": "ended"}  # in the order of the list
+_FRESH_TICKS = 2  # beyond the light time
+
+
+def _fault_event(note: FaultChange) -> Event:
+    return Event(
+        tick=note.tick,
+        source="plant",
+        severity="warning" if note.state in ("started", "refused") else "info",
+        code=f"fault_{note.state}",
+        text=f"Fault {note.state}: {note.text[:LONGEST_REASON]}",
+    )
+
+
+def _urgency(alarm: Mapping[str, Any]) -> tuple[bool, int, float]:
+    """The unacknowledged come first, then the worst, then the newest."""
+    return alarm["acknowledged"], -LEVELS.index(alarm["latched"]), -alarm["raised_s"]
+
+
+class Desk:
+    def __init__(self, ground: Ground, plan: Plan | None) -> None:
+        header, picture = self.header, self.picture = ground.header, ground.picture
+        self._plan, self._timeline, self._seconds = plan, ground.timeline, picture.seconds
+        tracks = plan.tracks if plan else ()
+        self._arrived = {name: Channel(track_layout(name), header, is_track=True) for name in tracks}
+        for name in ("telemetry", "command", "navigation", "link"):
+            self._arrived[name] = Channel(picture.layouts[name], header)
+        self._true = Channel(track_layout("true"), header, is_track=True)
+        self._hidden = {
+            name: Channel(layout, header)
+            for name, layout in header.layouts.items()
+            if name not in picture.layouts
+        }
+        alarms = [alarm.state() for alarm in picture.alarms]
+        self._plots = {
+            "operator": Plots(header, self._arrived, plan, alarms),
+            "instructor": Plots(header, {"true": self._true, **self._arrived, **self._hidden}, plan, alarms),
+        }
+        self._logs: dict[View, deque[dict[str, Any]]] = {view: deque(maxlen=MOST_KEPT) for view in VIEWS}
+        self._events_taken = 0
+        self._paused, self._speed = False, header.speed
+        self._ending: dict[str, Any] | None = None
+        for name, row in picture.latest.items():  # what a resumed run had last heard
+            self._take_arrived({name: np.array([[row[key] for key in picture.layouts[name].names]], float)})
+        self._take_notes(())
+
+    @property
+    def ended(self) -> bool:
+        return self._ending is not None
+
+    @property
+    def waiting(self) -> bool:
+        """Whether it began paused, and no tick has been flown."""
+        return self._paused and self.picture.tick == self.header.first_tick
+
+    def take(self, batch: Batch) -> None:
+        """A batch that the ground has already taken."""
+        self._take_arrived(self.picture.arrived)
+        for name in self._hidden.keys() & batch.rows.keys():
+            self._hidden[name].add(batch.rows[name])
+        if "truth" in batch.rows:
+            self._true.add(true_track(batch.rows["truth"]))
+        self._take_notes(batch.notes)
+
+    def finish(self, summary: Mapping[str, Any], report: Path) -> None:
+        self._ending = ending_of(summary, report)
+
+    @property
+    def _usual_delay_ticks(self) -> int:
+        """What is older than this when it arrives was stored on board."""
+        return int(self.picture.receiver.link["delay_ticks"]) + _FRESH_TICKS
+
+    def _take_arrived(self, arrived: dict[str, np.ndarray]) -> None:
+        for name, rows in (arrived | (self._plan.tracks_of(arrived) if self._plan else {})).items():
+            self._arrived[name].add(rows)
+
+    def _take_notes(self, notes: Sequence[Note]) -> None:
+        heard = [event for event in self.picture.events if event["number"] > self._events_taken]
+        self._events_taken, hidden = self.picture.logged, []
+        for note in notes:
+            if isinstance(note, Pacing):
+                self._paused, self._speed = note.paused, note.speed
+            elif isinstance(note, FaultChange):
+                hidden.append(_fault_event(note).model_dump())
+            elif isinstance(note, Event) and note.source in ("plant", "bench"):
+                hidden.append(note.model_dump())
+        self._log("operator", heard)
+        self._log(
+            "instructor", sorted(heard + hidden, key=lambda each: each.get("arrived_tick", each["tick"]))
+        )
+
+    def _log(self, view: View, events: Sequence[Mapping[str, Any]]) -> None:
+        log = self._logs[view]
+        for event in events:
+            arrived_tick = event.get("arrived_tick", event["tick"])
+            was_stored = arrived_tick - event["tick"] > self._usual_delay_ticks
+            log.append(
+                {
+                    "number": log[-1]["number"] + 1 if log else 1,
+                    "time_s": self._seconds(arrived_tick),
+                    "made_s": self._seconds(event["tick"]) if was_stored else None,
+                    **{key: event[key] for key in ("source", "severity", "code", "text")},
+                }
+            )
+
+    def setup(self, view: View) -> dict[str, Any]:
+        """What does not change during a run."""
+        header, picture = self.header, self.picture
+        objectives = header.scenario.get("drill", {}).get("objective", ())
+        return {
+            "view": view,
+            "name": header.name,
+            "description": header.description,
+            "period_s": self._seconds(1),
+            "duration_s": self._seconds(header.cycles),
+            "briefing": picture.briefing,
+            "procedure": picture.procedure,
+            "objectives": [objective["name"] for objective in objectives],
+            "watched": len(picture.alarms),
+            "commands": command_forms(picture, header),
+            **({"faults": fault_forms(picture, header)} if view == "instructor" else {}),
+            **self._plots[view].menu(),
+        }
+
+    def state(self, view: View, known_events: int) -> dict[str, Any]:
+        """The present, and the events after those that the asker has."""
+        now = self.picture.state()
+        raised = [self._alarm(alarm) for alarm in now["alarms"] if alarm["latched"] != "normal"]
+        usual_s = self._seconds(self._usual_delay_ticks)
+        state = {
+            **{key: now[key] for key in ("tick", "time_s", "age_s", "mode")},
+            "mode_reason": self._mode_reason(),
+            "stale": now["age_s"] is not None and now["age_s"] > usual_s,
+            "link": now["link"] | {"change_s": self._seconds(now["link"]["change_tick"])},
+            "paused": self._paused,
+            "waiting": self.waiting,
+            "speed": self._speed,
+            "alarms": sorted(raised, key=_urgency),
+            "commands": [self._command(entry) for entry in reversed(now["commands"][-_MOST_LISTED:])],
+            "events": [event for event in self._logs[view] if event["number"] > known_events],
+            "values": self._plots[view].values(),
+            "ending": self._ending,
+        }
+        if view == "instructor":
+            state["faults"] = self._faults()
+        return state
+
+    def plots(self, view: View, ids: Sequence[str], ticks: int) -> dict[str, Any]:
+        """Over the last `ticks`, or else the whole flight. At the end all are sent, for the page to keep."""
+        now_tick, plots = self.picture.tick, self._plots[view]
+        if self.ended:
+            return {"plots": plots.draw(None, self.header.first_tick, now_tick)}
+        first_tick = max(self.header.first_tick, now_tick - ticks if ticks > 0 else 0)
+        return {"plots": plots.draw(list(dict.fromkeys(ids))[:SHOWN_PLOTS], first_tick, now_tick)}
+
+    def command(self, id: int) -> dict[str, Any]:
+        entry = self.picture.command(id)
+        return {"command": entry and self._command(entry), "paused": self._paused}
+
+    def _command(self, entry: Mapping[str, Any]) -> dict[str, Any]:
+        return {
+            **{key: entry[key] for key in ("id", "stage", "reason")},
+            "text": command_text(entry["name"], entry["arguments"]),
+            "time_s": self._seconds(entry["tick"]),
+            "execute_s": self._seconds(entry["execute_tick"]) if entry["execute_tick"] else None,
+            "stages": [
+                {"stage": each["stage"], "time_s": self._seconds(each["tick"])} for each in entry["stages"]
+            ],
+        }
+
+    def _faults(self) -> list[dict[str, Any]]:
+        """The active ones first, then those that wait, then those that have ended."""
+        faults = [
+            {
+                **{key: change[key] for key in ("number", "text")},
+                "state": _FAULT_STATES[change["state"]],
+                "time_s": self._seconds(change["tick"]),
+            }
+            for change in self._timeline.faults
+        ]
+        states = list(_FAULT_STATES.values())
+        return sorted(faults, key=lambda each: (states.index(each["state"]), -each["number"]))[:_MOST_LISTED]
+
+    def _mode_reason(self) -> str:
+        return self.picture.safe_reason.removeprefix("Safe mode: ") if self.picture.mode == "safe" else ""
+
+    def _alarm(self, alarm: Mapping[str, Any]) -> dict[str, Any]:
+        plots = self._plots["operator"]
+        signal = plots.signals.get(alarm["signal"], TICK_SIGNAL)
+        # A value that is not finite is critical even if the alarm has only a warning limit.
+        limit = alarm["warning"] if alarm[alarm["latched"]] is None else alarm[alarm["latched"]]
+        shown = {
+            **{key: alarm[key] for key in ("name", "level", "latched", "acknowledged")},
+            "raised_s": self._seconds(alarm["raised_tick"]),
+            "label": signal.label,
+            "value": NOT_FINITE if alarm["value"] is None else scaled(alarm["value"], signal),
+            "limit": scaled(limit, signal),
+            "unit": signal.unit,
+            "plot": plots.chart_of(signal.id),
+        }
+        if signal.id == "telemetry.flight_mode" and self.picture.mode:
+            shown["words"] = self._mode_reason() or f"the mode is {self.picture.mode}"
+        return shown

@@ -1,0 +1,81 @@
+"""A summary's figures in words, shared by the terminal, the report and the console."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from sailbench.support.units import convert, format_time
+
+_POWER = re.compile(r"(?<=[^\W\d])(?:\^|\*\*)?(-?\d+)")
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+NO_CHECKS = "The scenario has no checks, so the verdict says only that the spacecraft was not lost."
+
+
+def number(value: float | None) -> str:
+    if value is None:
+        return "–"
+    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e12 else f"{value:.3g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def verdict_words(summary: Mapping[str, Any]) -> str:
+    """Such as "PASS" or "PASS with 2 caveats"."""
+    count = len(summary.get("caveats", ()))
+    return str(summary["verdict"]).upper() + (f" with {counted(count, 'caveat')}" if count else "")
+
+
+def display_unit(unit: str, length_unit: str = "km") -> str:
+    """The unit in which people read a signal that is recorded in `unit`."""
+    return {"km": length_unit, "rad": "deg"}.get(unit, unit)
+
+
+def pretty_unit(unit: str) -> str:
+    """Such as "µm/s²" for "um/s2" or "um/s^2"."""
+    if unit == "count":
+        return "counts"
+    return _POWER.sub(lambda power: power[1].translate(_RAISED), re.sub(r"\bu", "µ", unit))
+
+
+def map_unit(reach_km: float, length_unit: str) -> tuple[str, float]:
+    """A unit that keeps the figures on a map's axes short, and how many of it make a kilometre."""
+    for least_km, unit, scale in ((5e5, "million km", 1e-6), (2e4, "1000 km", 1e-3), (20, "km", 1.0)):
+        if reach_km > least_km:
+            return unit, scale
+    return length_unit, convert(1.0, "km", length_unit)
+
+
+def quantity(value: float | None, unit: str, length_unit: str = "km") -> str:
+    if value is None:
+        return "–"
+    shown = display_unit(unit, length_unit)
+    return f"{number(value if shown == unit else convert(value, unit, shown))} {pretty_unit(shown)}".strip()
+
+
+def check_rule(check: dict[str, Any], length_unit: str) -> str:
+    """Such as "rms ≤ 5 km after 150 d"."""
+    words = [
+        check["statistic"],
+        "≥" if check["statistic"] == "min" else "≤",
+        quantity(check["limit"], check["unit"], length_unit),
+    ]
+    if check["after_s"]:
+        words.append(f"after {format_time(check['after_s'])}")
+    if check["before_s"] is not None:
+        words.append(f"before {format_time(check['before_s'])}")
+    return " ".join(words)
+
+
+def passed_unchecked(summary: Mapping[str, Any]) -> bool:
+    return summary["verdict"] == "pass" and not summary["checks"] and "drill" not in summary
+
+
+def drill_score(debrief: dict[str, Any]) -> str:
+    return f"scored {debrief['score']:.0%}, and the pass mark is {debrief['pass_mark']:.0%}"
+
+
+def is_built_in(pilot_name: str) -> bool:
+    """Whether the name is that of a scenario's own law in Python, and not of a controller or a board."""
+    return pilot_name.startswith("law ")

@@ -1,0 +1,205 @@
+"""The operator's picture: only what has reached the ground. No truth, no fault and no I/O."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from sailbench.ground.checks import finite
+from sailbench.ground.operations.alarms import (
+    DEFAULT_SIGNALS,
+    LEVELS,
+    Alarm,
+    Change,
+    arriving_layouts,
+    build_alarms,
+)
+from sailbench.ground.operations.receiver import Arrivals, Receiver
+from sailbench.icd.exchange import Batch
+from sailbench.icd.notes.alarm import EVERY_ALARM, Acknowledge
+from sailbench.icd.notes.downlink import Downlink
+from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.telecommand import FINAL_STAGES, Dictionary, Stage, Telecommand
+from sailbench.icd.samples import MODES, SENSORS
+from sailbench.icd.session import Header
+from sailbench.support.errors import BadInput, suggest
+from sailbench.support.settings import KeyProblem, whole_ticks
+from sailbench.support.units import parse_nanoseconds, parse_quantity
+
+MOST_KEPT = 500
+"""Of events, and of commands that have ended. The recording has them all."""
+_ALARM_WORDS = {"warning": "Warning", "critical": "Critical alarm"}
+
+
+def mode_name(number: float | None) -> str | None:
+    return MODES[int(number)] if number is not None and 0 <= number < len(MODES) else None
+
+
+class Picture:
+    remembers = ("receiver", "alarms", "latest", "commands", "events", "logged", "last_id", "safe_reason")
+
+    def __init__(self, header: Header) -> None:
+        self.period_ns, self._cycles = header.period_ns, header.cycles
+        self.layouts = arriving_layouts(header.layouts)
+        has_body = "navigation" in self.layouts and "q0" in self.layouts["navigation"].names
+        self.sensors = SENSORS if has_body else SENSORS[: SENSORS.index("attitude")]
+        self.dictionary = Dictionary(header.actuators, self.sensors, parse_quantity)
+        drill = header.scenario.get("drill", {})
+        self.briefing: str = drill.get("briefing", "")
+        self.procedure: list[str] = drill.get("procedure", [])
+        self.receiver = Receiver(header.period_ns)
+        self.alarms: list[Alarm] = []
+        if header.layouts:  # a run that was stopped before it was set up has none
+            self.alarms = build_alarms(header.scenario, header.layouts, header.period_ns, header.actuators)
+            self._check_acknowledgements(header.scenario.get("acknowledge", ()))
+        self.latest: dict[str, dict[str, float | None]] = {}
+        """The newest row of each channel, by column. What is not a number is None."""
+        self.commands: list[dict[str, Any]] = []
+        self.events: list[dict[str, Any]] = []
+        self.logged = 0
+        """How many events there have been."""
+        scripted = header.scenario.get("telecommand", ())
+        self._last_scripted_id: int = max([len(scripted), *(table.get("id", 0) for table in scripted)])
+        self.last_id = 0
+        self.safe_reason = ""
+        self.arrived: dict[str, Any] = {}
+        """The rows that the last batch brought, by channel."""
+        self.alarm_changes: list[Change] = []
+        """Those that the last batch brought."""
+
+    def _check_acknowledgements(self, tables: Iterable[dict[str, Any]]) -> None:
+        """A default alarm may be named even if this flight software does not send its signal."""
+        names = [EVERY_ALARM, *(alarm.name for alarm in self.alarms), *DEFAULT_SIGNALS]
+        for index, table in enumerate(tables):
+            if (name := table["alarm"]) not in names:
+                raise KeyProblem(f"acknowledge.{index}.alarm", f"is not known; {suggest(name, names)}")
+
+    def seconds(self, ticks: int) -> float:
+        return ticks * self.period_ns / 10**9
+
+    @property
+    def tick(self) -> int:
+        return self.receiver.tick
+
+    @property
+    def mode(self) -> str | None:
+        """As last heard. None before that, and for flight software that has no modes."""
+        return mode_name(self.latest.get("telemetry", {}).get("flight_mode"))
+
+    def command(self, id: int) -> dict[str, Any] | None:
+        """A command's entry in the history, once the plant has logged it."""
+        return next((entry for entry in reversed(self.commands) if entry["id"] == id), None)
+
+    def telecommand(
+        self,
+        name: str,
+        arguments: Mapping[str, object] | None = None,
+        execute_at: str | None = None,
+        confirmed: bool = False,
+    ) -> Telecommand:
+        """A checked command with an id of its own, for the plant. Raises `BadInput`."""
+        given = {key: str(value).strip() for key, value in (arguments or {}).items()}
+        self.dictionary.read(name, given, confirmed)
+        execute_tick = 0
+        if execute_at is not None:
+            counted_from = self.tick if execute_at.strip().startswith("+") else 0
+            execute_tick = counted_from + whole_ticks(parse_nanoseconds(execute_at), self.period_ns)
+            if not self.tick < execute_tick < self._cycles:
+                raise BadInput(f'the time tag "{execute_at}" must be after the present and before the end')
+        self.last_id = max(self.last_id, self._last_scripted_id) + 1
+        return Telecommand(
+            tick=0,
+            id=self.last_id,
+            name=name,
+            arguments=given,
+            execute_tick=execute_tick,
+            confirmed=confirmed,
+        )
+
+    def acknowledge(self, alarm: str = EVERY_ALARM) -> Acknowledge:
+        """The note for the plant. Raises `BadInput` for an unknown alarm."""
+        names = [each.name for each in self.alarms]
+        if alarm not in (EVERY_ALARM, *names):
+            raise BadInput(f'there is no alarm "{alarm}"; {suggest(alarm, names)}')
+        return Acknowledge(tick=0, alarm=alarm)
+
+    def take(self, batch: Batch) -> None:
+        ended = [entry for entry in self.commands if entry["stage"] in FINAL_STAGES]
+        for entry in ended[:-MOST_KEPT]:
+            self.commands.remove(entry)
+        contact = self.receiver.link["contact"]
+        arrivals = self.receiver.take(batch)
+        self.arrived = arrivals.rows
+        for name, rows in arrivals.rows.items():
+            self.latest[name] = dict(
+                zip(self.layouts[name].names, map(finite, rows[-1].tolist()), strict=True)
+            )
+        news, acknowledgements, self.alarm_changes = [], [], []
+        # A recording has its notes by topic, and a command must be known before its stages.
+        for note in sorted(batch.notes, key=lambda note: isinstance(note, Stage)):
+            if isinstance(note, Telecommand):
+                self._add_command(note)
+            elif isinstance(note, Stage):
+                self._move_command(note)
+            elif isinstance(note, Acknowledge):
+                acknowledgements.append(note)
+            elif isinstance(note, Downlink) and note.contact != contact:
+                contact = note.contact
+                news.append((note.tick, _contact_event(note)))
+        if news or arrivals.rows or acknowledgements:
+            self._log([*news, *arrivals.events, *self._watch(arrivals, acknowledgements)])
+
+    def _watch(self, arrivals: Arrivals, acknowledgements: list[Acknowledge]) -> list[tuple[int, Event]]:
+        changes = []
+        for alarm in self.alarms:
+            mine = [note.tick for note in acknowledgements if note.alarm in (alarm.name, EVERY_ALARM)]
+            changes += alarm.take(arrivals, mine)
+        self.alarm_changes = sorted(changes, key=lambda change: change[0])
+        return [(change[0], _alarm_event(*change)) for change in self.alarm_changes]
+
+    def _log(self, news: list[tuple[int, Event]]) -> None:
+        for arrived_tick, event in sorted(news, key=lambda item: item[0]):
+            self.logged += 1
+            self.events.append({"number": self.logged, "arrived_tick": arrived_tick, **event.model_dump()})
+            if event.code == "safe_mode":
+                self.safe_reason = event.text
+        del self.events[:-MOST_KEPT]
+
+    def _add_command(self, note: Telecommand) -> None:
+        self.last_id = max(self.last_id, note.id)
+        self.commands.append(note.model_dump() | {"stage": "queued", "reason": "", "stages": []})
+
+    def _move_command(self, note: Stage) -> None:
+        if (entry := self.command(note.id)) is not None and entry["stage"] not in FINAL_STAGES:
+            entry["stage"], entry["reason"] = note.stage, note.reason
+            entry["stages"].append({"stage": note.stage, "tick": note.tick})
+
+    def state(self) -> dict[str, Any]:
+        """The whole picture as plain data, with no NaN or infinity."""
+        link, newest_tick = self.receiver.link, self.receiver.newest_tick
+        return {
+            "tick": self.tick,
+            "time_s": self.seconds(self.tick),
+            "age_s": None if newest_tick < 0 else self.seconds(self.tick - newest_tick),
+            "mode": self.mode,
+            "mode_reason": self.safe_reason if self.mode == "safe" else "",
+            "link": {key: link[key] for key in ("contact", "scheduled", "change_tick", "light_time_s")},
+            "latest": self.latest,
+            "alarms": [alarm.state() for alarm in self.alarms],
+            "commands": self.commands,
+            "events": self.events,
+        }
+
+
+def _contact_event(link: Downlink) -> Event:
+    if link.contact:
+        return Event(tick=link.tick, source="ground", code="contact", text="In contact")
+    if link.scheduled:
+        return Event(
+            tick=link.tick, source="ground", severity="warning", code="no_contact", text="Signal lost"
+        )
+    return Event(tick=link.tick, source="ground", code="no_contact", text="Out of contact, as planned")
+
+
+def _alarm_event(tick: int, name: str, word: str) -> Event:
+    text = f"{_ALARM_WORDS.get(word, f'Alarm {word}')}: {name}"
+    fields = {"severity": word if word in LEVELS else "info", "code": f"alarm_{word}", "text": text}
+    return Event.model_validate({"tick": tick, "source": "ground", **fields})

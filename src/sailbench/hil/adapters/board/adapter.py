@@ -1,0 +1,232 @@
+"""A board as a pilot: each step is one exchange on its line, repeated until it gets through."""
+
+import contextlib
+import logging
+import secrets
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from sailbench.fsw.core import FlightSoftware
+from sailbench.fsw.firmware.law import LAW_CHECK, law_upload
+from sailbench.hil.adapters.board.emulated import ProgramPort, command_for, is_emulated
+from sailbench.hil.adapters.board.ports import Port, SerialPort
+from sailbench.icd.exchange import Answer
+from sailbench.icd.line.budget import check_budget, needed_baud
+from sailbench.icd.line.host import Identity, NearEnd, Tally
+from sailbench.icd.line.messages import DEFAULT_BAUD, Wants, craft_upload, to_json
+from sailbench.icd.notes import Note
+from sailbench.icd.notes.event import Event, Severity
+from sailbench.icd.notes.fault import Reset
+from sailbench.icd.notes.telecommand import Uplink, Verification
+from sailbench.icd.samples import TICK
+from sailbench.icd.session import Welcome
+from sailbench.icd.silence import DEFAULT_TIMEOUT_S, Silence
+from sailbench.support.errors import BadInput, BenchFailure, Interrupted
+from sailbench.support.stopwatch import Stopwatch
+
+log = logging.getLogger("sailbench")
+LACKS = "no telecommands, modes or fault protection"
+_LONGEST_READ_S = 0.1
+_TALLY_GAP_S, _LONGEST_TALLY_GAP_S = 1.0, 30.0  # it doubles, so that a bad line cannot flood the log
+_FIRST_CONTACT = 2  # timeouts: a device may still be booting
+
+
+class BoardPilot:
+    """Building one reaches the board and sets it up. `close` it, since it may own an emulator.
+
+    `url` is a device, a pyserial URL, or "qemu" or "host", each perhaps with ":FILE". `wait_s` is how long a
+    device may take to appear at first, if that is longer than the timeout allows.
+    """
+
+    def __init__(
+        self,
+        url: str,
+        welcome: Welcome,
+        baud: int | None = None,
+        timeout_s: float = DEFAULT_TIMEOUT_S,
+        wait_s: float = 0.0,
+    ) -> None:
+        if not url:
+            raise BadInput("the board's name is empty; give a device, a pyserial URL, qemu or host")
+        if baud is not None and not (isinstance(baud, int) and baud > 0):
+            raise BadInput(f"baud is a whole number above 0, such as {DEFAULT_BAUD}, and not {baud!r}")
+        self._board, self._welcome, self._timeout_s = f"the board ({url})", welcome, timeout_s
+        self._events: list[tuple[Severity, str, str]] = []
+        self._tally_told, self._tally_due_s, self._tally_gap_s = Tally(), 0.0, _TALLY_GAP_S
+        self._counts = np.zeros(len(welcome.actuators), np.int64)
+        self._down_until_tick = 0
+        self._closing, self._in_use = False, threading.Lock()
+
+        # A pipe or a socket has no baud rate, unless one is claimed for what lies beyond it.
+        unlimited = is_emulated(url) or url.startswith("socket://")
+        self._baud = baud or (None if unlimited else DEFAULT_BAUD)
+        self._refuse_hopeless_rate()
+        self._near = NearEnd(self._board, welcome, self._upload_for, self._baud, secrets.randbits(32))
+        self._port: Port = (
+            ProgramPort(self._board, command_for(url, welcome))
+            if is_emulated(url)
+            else SerialPort(url, baud or DEFAULT_BAUD)
+        )
+        try:
+            self._set_up(wait_s)
+        except BaseException:
+            self.close()
+            raise
+
+    def _refuse_hopeless_rate(self) -> None:
+        """Before the board has said what telemetry it sends. The advice allows for the scenario's law."""
+        if self._baud and needed_baud(self._welcome, ()) > self._baud:
+            check_budget(self._welcome, FlightSoftware(self._welcome).telemetry, self._baud)
+
+    def _upload_for(self, identity: Identity) -> bytes:
+        if identity.wants is Wants.WELCOME:
+            return to_json(self._welcome.model_dump())
+        if identity.wants is Wants.CRAFT:
+            return craft_upload(self._welcome)
+        if identity.law_check != LAW_CHECK:
+            raise BadInput(
+                f"{self._board} holds another release's law; "
+                "build it with `sailbench firmware`, and flash it again"
+            )
+        law, warnings = law_upload(self._welcome)
+        self._events += [("warning", "settings", warning) for warning in warnings]
+        return craft_upload(self._welcome) + law
+
+    def _set_up(self, wait_s: float) -> None:
+        if self._port.absence:
+            log.info("waiting for %s: %s", self._board, self._port.absence)
+            waited = Stopwatch()
+            while self._port.absence and waited.seconds() < wait_s - _FIRST_CONTACT * self._timeout_s:
+                self._port.read(_LONGEST_READ_S)
+        self._converse(_FIRST_CONTACT * self._timeout_s)
+        ready, identity = self._near.ready, self._near.identity
+        assert ready is not None
+        assert identity is not None
+        if self._baud:
+            check_budget(self._welcome, ready.telemetry, self._baud)
+        self._takes_notes, self.telemetry = identity.takes_notes, ready.telemetry
+        self.name = f"{ready.name or 'firmware'}, on {self._board}"[:150]
+        if not self._takes_notes:
+            self.name += f"; {LACKS}"
+            self._events.append(("info", "board_lacks", f"The firmware on {self._board} has {LACKS}"))
+        self._resets, self._openings = self._near.resets, self._port.openings
+
+    def _converse(self, timeout_s: float) -> None:
+        """Until the open request has been answered."""
+        near, port, silence = self._near, self._port, Silence()
+        with self._in_use:
+            while near.waiting:
+                if self._closing:
+                    raise Interrupted
+                replies, now_s = near.replies, time.monotonic()
+                if request := near.outgoing(now_s):
+                    port.write(request)
+                try:
+                    data = port.read(min(max(near.due_s - now_s, 0.0), _LONGEST_READ_S))
+                except BenchFailure as ended:
+                    raise BenchFailure(f"{ended} {near.owed}") from None
+                near.feed(data, time.monotonic())
+                quiet_s = silence.seconds()
+                if near.replies > replies:
+                    silence.heard()
+                elif quiet_s > timeout_s + near.transit_s:
+                    raise BenchFailure(self._explain_silence(timeout_s))
+
+    def _explain_silence(self, timeout_s: float) -> str:
+        near, slow = self._near, "if it is only slow, raise --timeout"
+        if self._port.absence:
+            return f"{self._board} has been out of reach for {timeout_s:g} s: {self._port.absence}; {slow}"
+        if near.complaint:
+            return near.complaint
+        if near.identity is not None:
+            return (
+                f"{self._board} has been silent for {timeout_s:g} s, {near.owed}: "
+                f"it has hung or lost its line; {slow}"
+            )
+        if near.echoed:
+            hint = "the line only echoes what is sent; connect TX and RX to the board, not to each other"
+        elif near.deframer.rejected or near.deframer.pending:
+            hint = "it sends bytes, but no frames; check --baud, and that it runs the firmware"
+        else:
+            hint = "it is silent; check its power, its wiring and --baud, and that it runs the firmware"
+        return f"{self._board} has not answered in {timeout_s:g} s: {hint}"
+
+    def _stand_in(self, tick: int, notes: Sequence[Note]) -> list[Note]:
+        """Act on the notes that the board cannot be sent."""
+        if resets := [note for note in notes if isinstance(note, Reset)]:
+            self._near.restart()
+            self._converse(self._timeout_s)
+            self._down_until_tick = tick + resets[-1].down_ticks
+            self._events.append(("warning", "reset", f"The flight software on {self._board} restarts"))
+        reason = f"the firmware on {self._board} has {LACKS}"
+        uplinks = (note for note in notes if isinstance(note, Uplink))
+        return [Verification(tick=tick, id=each.id, stage="rejected", reason=reason) for each in uplinks]
+
+    def _note_outages(self, tick: int) -> None:
+        if self._port.openings > self._openings:
+            text = f"The line to {self._board} went and came back"
+            self._events.append(("warning", "board_reconnected", text))
+        if self._near.resets > self._resets:
+            text = f"There was a reset of {self._board}; it was set up again, and its law starts afresh"
+            self._events.append(("critical", "board_reset", text))
+            log.warning("warning: %s reset before tick %d; its law starts afresh", self._board, tick)
+        self._resets, self._openings = self._near.resets, self._port.openings
+
+    def _note_line_errors(self, tick: int) -> None:
+        tally, is_last = self._near.tally, tick == self._welcome.cycles - 1
+        if tally == self._tally_told or not (is_last or time.monotonic() > self._tally_due_s):
+            return
+        self._tally_told, self._tally_due_s = replace(tally), time.monotonic() + self._tally_gap_s
+        self._tally_gap_s = min(2 * self._tally_gap_s, _LONGEST_TALLY_GAP_S)
+        severity: Severity = "warning" if tally.rejected_here or tally.rejected_there else "info"
+        text = (
+            f"On the line so far: {tally.rejected_here} frames rejected by the bridge, "
+            f"{tally.rejected_there} rejected by the board, {tally.resent} requests re-sent"
+        )
+        self._events.append((severity, "line_errors", text))
+
+    def step(self, navigation: np.ndarray, notes: Sequence[Note]) -> Answer:
+        tick = int(navigation[TICK])
+        ours = self._stand_in(tick, notes) if notes and not self._takes_notes else []
+        answer = Answer(self._counts)  # while it is down, the last command stands
+        if tick >= self._down_until_tick:
+            self._near.ask(navigation, notes if self._takes_notes else ())
+            self._converse(self._timeout_s)
+            assert self._near.answer is not None
+            answer = self._near.answer
+            self._counts = answer.counts
+        self._note_outages(tick)
+        self._note_line_errors(tick)
+        events, self._events = self._events, []
+        ours += [
+            Event(tick=tick, source="bench", severity=severity, code=code, text=text)
+            for severity, code, text in events
+        ]
+        return answer._replace(notes=[*ours, *answer.notes]) if ours else answer
+
+    def close(self) -> None:
+        """Safe from another thread than the one that steps it."""
+        was_closing, self._closing = self._closing, True
+        with self._in_use:
+            if not was_closing:
+                self._port.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+@contextlib.contextmanager
+def board_pilot(
+    url: str, baud: int | None = None, timeout_s: float = DEFAULT_TIMEOUT_S
+) -> Iterator[Callable[[Welcome], BoardPilot]]:
+    """What a `Loop` takes to make its pilot. Whatever it has made is closed on the way out."""
+    with contextlib.ExitStack() as made:
+        yield lambda welcome: made.enter_context(BoardPilot(url, welcome, baud, timeout_s))

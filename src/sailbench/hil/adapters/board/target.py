@@ -1,0 +1,42 @@
+"""Python flight software at the far end of a line. Like a board, it stays on from one run to the next."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NoReturn
+
+from sailbench.hil.adapters.board.ports import Port
+from sailbench.hil.roles.process import Process, on_thread
+from sailbench.icd.exchange import Pilot
+from sailbench.icd.line.target import FarEnd
+from sailbench.icd.session import Welcome
+
+_READ_S = 0.05
+
+
+def serve(process: Process, port: Port, url: str, make_pilot: Callable[[Welcome], Pilot]) -> NoReturn:
+    """Until the process is asked to stop."""
+    far, building = FarEnd(), None
+    # As they were when last looked at, so that each change is acted on once.
+    welcome = failure = is_absent = None
+    while process.stop is None:
+        if is_absent is not bool(port.absence):
+            is_absent = bool(port.absence)
+            process.say(f"waiting for {url}: {port.absence}" if is_absent else f"listening on {url}")
+        port.write(far.feed(port.read(_READ_S)))
+        if far.welcome is not welcome:
+            welcome = far.welcome
+            # On a thread, so that the line is answered while kernels compile.
+            building = on_thread(partial(make_pilot, welcome)) if welcome else None
+        if building is not None and building.done():
+            try:
+                far.install(pilot := building.result())
+                process.settle()
+                process.say(f"flying with {pilot.name}")
+            except Exception as error:
+                far.fail(error)
+            building = None
+        if far.failure is not failure:
+            failure = far.failure
+            if failure is not None:
+                process.say(f"this run has failed: {failure.reason}")
+    raise process.stop

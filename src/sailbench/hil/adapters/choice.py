@@ -1,0 +1,103 @@
+"""Choosing what flies the craft: the scenario's own law, a team's controller, or a board."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from sailbench.fsw.controller import Controller, Spacecraft
+from sailbench.fsw.core import FlightSoftware
+from sailbench.hil.adapters.controller import ControllerLaw
+from sailbench.hil.adapters.loading import load_class
+from sailbench.hil.adapters.watchdog import Guard
+from sailbench.icd.exchange import Pilot
+from sailbench.icd.session import Welcome
+from sailbench.icd.silence import DEFAULT_TIMEOUT_S
+from sailbench.support.errors import BadInput
+from sailbench.support.system import flush_c_streams
+
+PilotMaker = Callable[[Welcome], Pilot]
+ControllerSource = str | Callable[[Spacecraft], Controller] | type[Controller]
+"""FILE_OR_MODULE:CLASS, or the class itself."""
+_SET_UP_S = 60.0
+
+
+class _Hosted:
+    """The flight software around a controller. It can be checkpointed only if the controller can."""
+
+    def __init__(self, make_law: Callable[..., ControllerLaw], welcome: Welcome) -> None:
+        self.core = FlightSoftware(welcome, make_law)
+        self.name, self.telemetry, self.step = self.core.name, self.core.telemetry, self.core.step
+        if self.core.law.remembers:
+            self.remembers = ("core",)
+
+    def restore(self, memory: dict[str, Any]) -> None:
+        self.core.restore(memory["core"])
+
+
+def pilot_maker(
+    controller: ControllerSource | None = None,
+    timeout_s: float = DEFAULT_TIMEOUT_S,
+    guard: Guard | None = None,
+) -> PilotMaker:
+    """The scenario's own law, or a controller. A controller's file is run afresh by each call."""
+    if controller is None:
+        return FlightSoftware
+    guard, set_up_s = guard or Guard(), max(_SET_UP_S, timeout_s)
+    make = load_class(controller, guard, set_up_s) if isinstance(controller, str) else controller
+    if not callable(make):
+        raise BadInput(
+            f"the controller must be a class, and {make!r:.80} is not; leave out the brackets after it"
+        )
+    # A hang must be reported before the plant, which may have last heard a beat 0.6 s ago, gives up.
+    patience_s = max(timeout_s - 1.0, 0.3 * timeout_s)
+    return partial(
+        _Hosted, partial(ControllerLaw, make, guard=guard, patience_s=patience_s, set_up_s=set_up_s)
+    )
+
+
+def check_timeout(timeout_s: float) -> None:
+    if not (isinstance(timeout_s, int | float) and timeout_s >= 1):
+        raise BadInput(f"timeout_s is a number of seconds, 1 or more, and not {timeout_s!r}")
+
+
+@contextlib.contextmanager
+def open_pilot(
+    controller: ControllerSource | None, board: str | None, baud: int | None, timeout_s: float
+) -> Iterator[PilotMaker]:
+    """For flying in this process. A controller's thread, or a board's line, is closed on the way out."""
+    check_timeout(timeout_s)
+    if board is not None and controller is not None:
+        raise BadInput("a board and a controller each name the flight software; give one of them")
+    if board is None:
+        if baud is not None:
+            raise BadInput("baud is the rate of a board's line; name a board too")
+        with contextlib.closing(Guard()) as guard:
+            yield pilot_maker(controller, timeout_s, guard)
+        return
+    from sailbench.hil.adapters.board import board_pilot
+
+    with board_pilot(board, baud, timeout_s) as make_pilot:
+        yield make_pilot
+
+
+def _flush_prints() -> None:
+    sys.stdout.flush()
+    flush_c_streams()
+
+
+@contextlib.contextmanager
+def prints_to_stderr() -> Iterator[None]:
+    """Keep whatever a controller prints, from Python or from C, out of the command's own output."""
+    _flush_prints()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        _flush_prints()
+        os.dup2(kept, 1)
+        os.close(kept)

@@ -1,0 +1,253 @@
+"""A team's controller, dressed as a law: rows become physical units, and its command becomes counts."""
+
+import contextlib
+import inspect
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from sailbench.fsw.controller import Actuator, Navigation, Sensor, Spacecraft
+from sailbench.fsw.craft import Craft
+from sailbench.fsw.laws import Law
+from sailbench.fsw.quantise import Quantiser
+from sailbench.hil.adapters.watchdog import Guard, Misbehaved
+from sailbench.icd.layout import Column, times_s
+from sailbench.icd.samples import ATTITUDE, FRESH, POSITION, RATE, SENSORS, TICK
+from sailbench.support.errors import BadInput, BenchFailure, suggest
+from sailbench.support.state import save
+from sailbench.support.units import format_time
+
+NAME_PREFIX = "controller "
+_REFERENCE_TICKS = 1024
+
+
+def _describe(craft: Craft, report: Callable[..., None]) -> Spacecraft:
+    mission, period_s = craft.mission, craft.mission.period_s
+    actuators = {
+        each.name: Actuator(
+            name=each.name,
+            unit=each.unit,
+            description=each.doc,
+            nominal=each.nominal,
+            minimum=each.nominal + each.min_counts * each.step,
+            maximum=each.nominal + each.max_counts * each.step,
+            step=each.step,
+            lag_s=each.lag_s,
+            rate_limit_per_s=each.rate_limit_per_s,
+        )
+        for each in craft.actuators
+    }
+    sensors = {
+        name: Sensor(
+            noise=each.noise, period_s=each.period_ticks * period_s, latency_s=each.latency_ticks * period_s
+        )
+        for name, each in craft.sensors.items()
+    }
+    rigid = mission.body is not None and mission.sail.pointing == "body"
+    return Spacecraft(
+        period_s=period_s,
+        actuators=MappingProxyType(actuators),
+        sensors=MappingProxyType(sensors),
+        frame=mission.environment.frame,
+        mass_kg=mission.sail.mass_kg,
+        area_m2=mission.sail.area_m2,
+        lightness=float(sum(mission.sail.lightness_parts())),
+        inertia_kg_m2=mission.body.inertia_kg_m2(mission.sail) if mission.body and rigid else None,
+        system=mission.environment.system(),
+        _report=report,
+    )
+
+
+class _Reader:
+    """From a navigation row to what a controller is given."""
+
+    def __init__(self, craft: Craft, quantiser: Quantiser) -> None:
+        self._mission, self._quantiser, layout = craft.mission, quantiser, craft.navigation
+        self._names = [each.name for each in craft.actuators]
+        self._readbacks = [layout.index(f"{name}_readback") for name in self._names]
+        self._rigid = craft.mission.sail.pointing == "body"
+        companions = craft.mission.environment.companions
+        self._origin = layout.index(f"{companions[0]}_x_km") if companions else None
+        self._fresh = [
+            frozenset(name for bit, name in enumerate(SENSORS) if mask >> bit & 1)
+            for mask in range(1 << len(SENSORS))
+        ]
+        self._fetch_reference(0)
+
+    def _fetch_reference(self, block: int) -> None:
+        ticks = np.arange(block * _REFERENCE_TICKS, min((block + 1) * _REFERENCE_TICKS, self._mission.cycles))
+        self._block = block
+        self._reference = self._mission.path.states_km(times_s(ticks, self._mission.clock.period_ns))
+
+    def read(self, navigation: np.ndarray) -> Navigation:
+        row, tick = navigation.copy(), int(navigation[TICK])
+        block, place = divmod(tick, _REFERENCE_TICKS)
+        if block != self._block:
+            self._fetch_reference(block)
+        state = row[POSITION : POSITION + 6]
+        origin = 0.0 if self._origin is None else row[self._origin : self._origin + 6]
+        error = state - origin - self._reference[place]
+        return Navigation(
+            tick=tick,
+            time_s=tick * self._mission.clock.period_ns / 10**9,
+            position_km=state[:3],
+            velocity_km_s=state[3:],
+            position_error_km=error[:3],
+            velocity_error_km_s=error[3:],
+            attitude=row[ATTITUDE : ATTITUDE + 4] if self._rigid else None,
+            rate_rad_s=row[RATE : RATE + 3] if self._rigid else None,
+            fresh=self._fresh[int(row[FRESH]) % len(self._fresh)],
+            actuators=dict(
+                zip(self._names, self._quantiser.values(row[self._readbacks]).tolist(), strict=True)
+            ),
+        )
+
+
+class _Unusable(Exception):
+    """What a controller gave back cannot be flown. The text follows the controller's name."""
+
+
+def _number(value: Any) -> float | None:
+    if not isinstance(value, str | bytes | complex) and not getattr(value, "ndim", 0):
+        with contextlib.suppress(TypeError, ValueError, OverflowError):
+            return float(value)
+    return None
+
+
+def _shown(value: Any) -> str:
+    return f"an array of shape {value.shape}" if isinstance(value, np.ndarray) else f"{value!r:.80}"
+
+
+def _values(command: Any, nominal: dict[str, float]) -> list[float]:
+    if isinstance(command, Mapping):
+        for name in command:
+            if name not in nominal:
+                raise _Unusable(
+                    f'returned a value for "{name}", which is no actuator; {suggest(str(name), nominal)}'
+                )
+        given = [command.get(name, value) for name, value in nominal.items()]
+    elif isinstance(command, np.ndarray) and command.shape == (len(nominal),):
+        given = command.tolist()
+    elif (
+        isinstance(command, Sequence)
+        and not isinstance(command, str | bytes)
+        and len(command) == len(nominal)
+    ):
+        given = list(command)
+    else:
+        raise _Unusable(
+            f"returned {_shown(command)}, which is the wrong shape; return a dict by actuator name, or "
+            f"{len(nominal)} number{'s' * (len(nominal) != 1)} in the order {', '.join(nominal)}"
+        )
+    values = []
+    for name, each in zip(nominal, given, strict=True):
+        if (value := _number(each)) is None:
+            raise _Unusable(
+                f"returned {_shown(each)} for {name}, which is the wrong shape or type; it takes one number"
+            )
+        if not math.isfinite(value):
+            raise _Unusable(f"returned {'NaN' if math.isnan(value) else value} for {name}")
+        values.append(value)
+    return values
+
+
+def _build(make: Any, spacecraft: Spacecraft) -> Any:
+    """A class with no `__init__` of its own is given nothing."""
+    takes_nothing = isinstance(make, type) and make.__init__ is object.__init__  # type: ignore[misc]
+    return make() if takes_nothing else make(spacecraft)
+
+
+class ControllerLaw(Law):
+    def __init__(self, make: Any, craft: Craft, guard: Guard, patience_s: float, set_up_s: float) -> None:
+        named = getattr(make, "func", make)  # a partial is named after what it wraps
+        self.name = f"{NAME_PREFIX}{getattr(named, '__name__', type(named).__name__)}"[:200]
+        self._patience_s, self._period_s = patience_s, craft.mission.period_s
+        self._nominal = {each.name: each.nominal for each in craft.actuators}
+        self._quantiser = Quantiser(craft.actuators, carry=False)
+        self._quantiser.write(self._quantiser.nominal, np.zeros(len(self._nominal), np.int64))  # compiles
+        self._reader, self._guard, self._tick = _Reader(craft, self._quantiser), guard, 0
+        spacecraft = _describe(craft, self.report)
+        try:
+            self.controller = self._guard.call(lambda: _build(make, spacecraft), set_up_s)
+        except Misbehaved as cause:
+            raise BadInput(f"the {self.name}, built with one argument (a Spacecraft), {cause}") from None
+        if not callable(getattr(self.controller, "step", None)):
+            raise BadInput(f"the {self.name} has no step method; add: def step(self, navigation)")
+        self.telemetry = self._declared_telemetry()
+        self.remembers = ("controller",) if self._can_be_saved() else ()
+
+    def _can_be_saved(self) -> bool:
+        if not hasattr(self.controller, "remembers"):
+            return False
+        try:
+            msgpack.packb(save(self.controller))
+        except (AttributeError, TypeError) as error:
+            raise BadInput(
+                f'the {self.name}: remembers is a tuple of names, such as ("integral",), of attributes that '
+                f"__init__ sets to plain data or arrays ({error})"
+            ) from None
+        return True
+
+    def _declared_telemetry(self) -> tuple[Column, ...]:
+        declared = getattr(self.controller, "telemetry", {})
+        if not isinstance(declared, Mapping) or not all(isinstance(unit, str) for unit in declared.values()):
+            raise BadInput(
+                f'the {self.name}: telemetry maps attributes to their units, as in {{"miss_km": "km"}}'
+            )
+        for name in declared:
+            if not re.fullmatch("[a-z][a-z0-9_]{0,62}", str(name)):
+                raise BadInput(f'the {self.name}: write the telemetry name "{name}" in a-z, 0-9 and _')
+        return tuple(Column(name=name, unit=unit) for name, unit in declared.items())
+
+    def _failure(self, cause: Exception) -> BenchFailure:
+        when = f"at tick {self._tick} ({format_time(self._tick * self._period_s)})"
+        text = f"{when} the {self.name} {cause}"
+        if isinstance(cause, _Unusable) and (
+            code := getattr(inspect.unwrap(self.controller.step), "__code__", None)
+        ):
+            text += f'\n  File "{code.co_filename}", line {code.co_firstlineno}, in {code.co_name}'
+        return BenchFailure(text)
+
+    def _step_controller(self, reading: Navigation) -> tuple[Any, list[Any]]:
+        """On the controller's thread, since a telemetry attribute may be a property."""
+        command = self.controller.step(reading)
+        return command, [getattr(self.controller, column.name, None) for column in self.telemetry]
+
+    def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> None:
+        reading = self._reader.read(navigation)
+        self._tick = reading.tick
+        try:
+            command, reported = self._guard.call(lambda: self._step_controller(reading), self._patience_s)
+            self._quantiser.write(np.array(_values(command, self._nominal), np.float64), counts)
+            for place, each in enumerate(reported):
+                if (value := _number(each)) is None:
+                    name = self.telemetry[place].name
+                    raise _Unusable(f"has {_shown(each)} in self.{name}; telemetry is one number")
+                telemetry[place] = value
+        except (Misbehaved, _Unusable) as cause:
+            raise self._failure(cause) from None
+
+    def set_parameter(self, name: str, value: str) -> None:
+        """The controller rejects the telecommand by raising `ValueError`."""
+        if not hasattr(self.controller, "set_parameter"):
+            raise BadInput(f"the {self.name} has no set_parameter method")
+
+        def refusal() -> str | None:
+            try:
+                self.controller.set_parameter(name, value)
+            except ValueError as error:
+                return str(error) or f"{name} was refused"
+            return None
+
+        try:
+            reason = self._guard.call(refusal, self._patience_s)
+        except Misbehaved as cause:
+            self._tick += 1  # a telecommand comes before its tick's step
+            raise self._failure(cause) from None
+        if reason is not None:
+            raise BadInput(reason[:1000])

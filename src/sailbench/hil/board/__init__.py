@@ -1,5 +1,0 @@
-"""Boards on a serial line: real ones, the emulated one, and Python flight software at the far end."""
-
-from sailbench.hil.board.pilot import BoardPilot, board_pilot
-
-__all__ = ["BoardPilot", "board_pilot"]

@@ -1,0 +1,1 @@
+"""Caveats that a scenario shows before it is flown."""

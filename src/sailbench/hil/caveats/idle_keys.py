@@ -1,0 +1,110 @@
+"""Caveats for keys that the user set and that cannot affect the flight.
+
+A key is the user's if an option set it, or if its value is neither the default nor that of the built-in
+scenario that this one was copied from.
+"""
+
+import copy
+import tomllib
+from collections.abc import Iterator
+from fnmatch import fnmatchcase
+from functools import cache
+from typing import Any
+
+from sailbench.hil.catalogue import built_in, scenario_text
+from sailbench.hil.caveats.idle_rules import idle_rules
+from sailbench.hil.document import Document
+from sailbench.hil.scenario import Scenario, load_scenario, read_settings
+from sailbench.icd.session import Caveat
+from sailbench.support.errors import BadInput
+from sailbench.support.settings import dotted_values
+
+_LIKENESS = 0.6  # the share of a built-in scenario's values that a copy of it keeps
+_NOT_THE_FLIGHT = ("check", "alarm", "drill", "fault", "fsw")
+_REQUIRED = ("sail.area", "sail.mass", "sail.lightness")  # whether or not they matter
+
+
+def _values(table: Document, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """By dotted key. A vector is one value, and so is each table in a list."""
+    for name, value in table.items():
+        if isinstance(value, dict):
+            yield from _values(value, f"{prefix}{name}.")
+        elif isinstance(value, list) and value and isinstance(value[0], dict):
+            yield from ((f"{prefix}{name}.{index}", item) for index, item in enumerate(value))
+        else:
+            yield f"{prefix}{name}", value
+
+
+@cache
+def _stated_by(name: str) -> dict[str, Any]:
+    tables = tomllib.loads(scenario_text(name))
+    return dict(dotted_values({key: each for key, each in tables.items() if key not in _NOT_THE_FLIGHT}))
+
+
+@cache
+def _values_of(name: str) -> dict[str, Any]:
+    return dict(_values(load_scenario(name).settings.as_typed()))
+
+
+def _original(scenario: Scenario) -> dict[str, Any]:
+    """The values of the built-in scenario that this one is, or is a renamed copy of; or none."""
+    names = built_in()
+    if scenario.settings.name in names:
+        return _values_of(scenario.settings.name)
+    ours = dict(dotted_values(scenario.resolved))
+
+    def likeness(name: str) -> float:
+        return sum(ours.get(key) == value for key, value in _stated_by(name).items()) / len(_stated_by(name))
+
+    nearest = max(names, key=likeness)
+    return _values_of(nearest) if likeness(nearest) >= _LIKENESS else {}
+
+
+def _is_default(scenario: Scenario, key: str) -> bool:
+    """Whether the scenario is the same without the key."""
+    *steps, last = key.split(".")
+    holder = document = copy.deepcopy(scenario.typed)
+    for step in steps:
+        holder = holder.get(step, {})
+    if last == "kind" or not isinstance(holder, dict):
+        return False
+    if holder.pop(last, None) is None:
+        return True
+    try:
+        return read_settings(document, scenario.source).as_typed() == scenario.settings.as_typed()
+    except BadInput:
+        return False
+
+
+class IdleKeys:
+    def __init__(self, scenario: Scenario, own_law: bool) -> None:
+        values, original = dict(_values(scenario.settings.as_typed())), _original(scenario)
+        rules, optioned = list(idle_rules(scenario.settings, own_law)), scenario.overridden
+        # Whoever gives a copy another lightness describes another craft, and has to fill in its [sail].
+        same_sail = bool(original) and original.get("sail.lightness") == values.get("sail.lightness")
+        self._reasons: dict[str, str] = {}
+        self.overridden: list[str] = []
+        """Those that are the user's only because an option set them, which a scenario file must be told."""
+        for key, value in values.items():
+            why = next((each.why for each in rules if _fits(key, each.keys) and not _fits(key, each.but)), "")
+            if not why:
+                continue
+            inherited = (
+                values.get(key.removeprefix("truth.")) if key.startswith("truth.sail.") else original.get(key)
+            )
+            if value != inherited and (same_sail or key not in _REQUIRED) and not _is_default(scenario, key):
+                self._reasons[key] = why
+            elif any(f"{each}.".startswith(f"{key}.") for each in optioned):
+                self._reasons[key] = why
+                self.overridden.append(key)
+
+    def caveats(self) -> list[Caveat]:
+        """An actuator's kind stands for the actuator."""
+        return [
+            Caveat(code="idle_key", text=f"{key.removesuffix('.kind')} cannot affect this flight: {why}.")
+            for key, why in self._reasons.items()
+        ]
+
+
+def _fits(key: str, patterns: str) -> bool:
+    return any(fnmatchcase(key, pattern) for pattern in patterns.split())

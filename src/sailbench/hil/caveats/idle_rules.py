@@ -1,0 +1,142 @@
+"""Which keys of the vehicle, its truth and its start cannot change a flight's motion or commands, and why."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from sailbench.hil.scenario import ScenarioSettings
+from sailbench.icd.samples import SENSORS
+from sailbench.icd.vehicle import ActuatorChannel
+from sailbench.mission.design import Sail
+from sailbench.mission.sails.optical import Film
+
+
+class Idle(NamedTuple):
+    keys: str
+    """Patterns of dotted keys, as a shell writes them, with spaces between."""
+    why: str
+    """It holds no value of a key, so that every run of a campaign says the same."""
+    but: str = ""
+    """Patterns of keys that do have an effect."""
+
+
+_ANGLES, _THRUSTS = "azimuth elevation", "thrust_x thrust_y thrust_z"
+_OPTICS = [name for name in Film.model_fields if name not in Sail.model_fields]
+
+
+def _law_uses(law: str, keys: Mapping[str, Any]) -> tuple[str, str] | None:
+    """The sensors that a built-in law reads and the channels that it drives, or None if that is not known."""
+    allocations = {"thrusters": _THRUSTS, "hybrid": f"{_THRUSTS} {_ANGLES}", "sail": f"area {_ANGLES}"}
+    lightness = "" if keys.get("gains") == "attitude-only" else "lightness"
+    return {
+        "none": ("", ""),
+        "lqr": ("position velocity attitude rate", f"lightness {_ANGLES} torque_n torque_p torque_q"),
+        "orbit-lqr": ("position velocity", f"{lightness} {_ANGLES}"),
+        "floquet": ("position velocity", _ANGLES),
+        "structure-preserving": ("position", f"flaps cells {_ANGLES}"),
+        "sliding-mode": ("position", allocations.get(keys.get("allocation", ""), "")),
+    }.get(law)
+
+
+def _unused_by_law(
+    settings: ScenarioSettings, channels: Mapping[str, Sequence[ActuatorChannel]]
+) -> tuple[list[str], list[str]]:
+    """The sensors and the actuators that neither the law nor anything scripted uses."""
+    if (uses := _law_uses(settings.fsw.law, dict(settings.fsw.law_settings))) is None:
+        return [], []
+    read, driven = (set(names.split()) for names in uses)
+    # Fault protection judges a faulty sensor by its data sheet, and a check may be on any of them.
+    read |= {fault.target or "" for fault in settings.fault}
+    signals = [each.signal for each in settings.check] + [each.signal for each in settings.alarm]
+    if any(signal.startswith("navigation.") for signal in signals):
+        read |= set(SENSORS)
+    driven |= {fault.target or "" for fault in settings.fault if fault.counts}
+    driven |= {str(each.arguments.get("channel")) for each in settings.telecommand}
+    retuned = any(each.name == "set_parameter" for each in settings.telecommand)
+    return [name for name in SENSORS if name not in read], [
+        name
+        for name, group in channels.items()
+        if not (retuned or name in driven or any(each.name in driven for each in group))
+    ]
+
+
+def _is_thrust(slot: str) -> bool:
+    return slot.startswith("thrust")
+
+
+def _sail_rules(settings: ScenarioSettings, slots: set[str], kinds: set[str]) -> Iterator[Idle]:
+    """`slots` and `kinds` are those of the actuators that can act."""
+    truth, has_body = settings.truth, settings.sail.pointing == "body"
+    if not (truth.sail or settings.sail).feels_light(slots):
+        yield Idle("truth.lightness_bias truth.ageing truth.pressure_offset", "the sail has no push")
+    is_changed = truth.lightness_bias or truth.ageing_per_s or not all(map(_is_thrust, slots))
+    is_damaged = any(fault.kind == "sail-damage" for fault in settings.fault)
+    if getattr(settings.environment, "leader", None) == "pinned" and not (is_changed or is_damaged):
+        why = "the leader has the same sail and nothing steers or impairs this one, so the two pushes cancel"
+        yield Idle("sail.* truth.sail.*", why, but="*.mass *.kind")
+    for table, sail in (("sail", settings.sail), ("truth.sail", truth.sail)):
+        if not isinstance(sail, Film):
+            continue
+        by_lightness = f"{table}.lightness alone sets the push"
+        if sail.kind == "optical" and not has_body:
+            if not any(map(_is_thrust, slots)):
+                yield Idle(f"{table}.mass", f"{by_lightness}, and no thruster or rigid body uses the mass")
+            if "rcd" not in kinds:
+                yield Idle(f"{table}.area", f"{by_lightness}, and no panel or rigid body uses the area")
+        optics = " ".join(f"{table}.{name}" for name in _OPTICS)
+        turns = sail.azimuth_rad or sail.elevation_rad or slots & {"azimuth", "elevation"}
+        if not any(sail.lightness_parts()):
+            angles = "" if has_body else f"{table}.azimuth {table}.elevation"
+            yield Idle(f"{optics} {angles}", "the sail has no push")
+        elif sail.kind == "optical" and sail.pointing[:3] == "sun" and not turns and "rcd" not in kinds:
+            yield Idle(optics, f"the sail always faces the Sun, where {by_lightness}")
+        for name in _OPTICS:
+            other = sail.model_copy(update={name: (getattr(sail, name) + 0.4) % 1.0})
+            if other.optical_constants() == sail.optical_constants():
+                why = f"with this {table}.reflectivity and {table}.specular_fraction no light takes that path"
+                yield Idle(f"{table}.{name}", why)
+
+
+def idle_rules(settings: ScenarioSettings, own_law: bool) -> Iterator[Idle]:
+    """`own_law` is whether the scenario's law flies. Of other flight software nothing is assumed."""
+    channels = {name: each.channels(settings, settings.sail) for name, each in settings.actuators.items()}
+    unread, undriven = _unused_by_law(settings, channels) if own_law else ([], [])
+    law, period_ns = f"the {settings.fsw.law} law", settings.clock.period_ns
+    law = "with no control law, the flight software" if settings.fsw.law == "none" else law
+
+    if settings.sail.pointing == "body":
+        yield Idle("truth.sail.azimuth truth.sail.elevation", "the rigid body carries the sail's normal")
+    else:
+        yield Idle(
+            "body.* sensors.attitude[._]* sensors.rate[._]* truth.pressure_offset start.attitude_error "
+            "start.rate_error",
+            'it needs attitude dynamics, which only a sail with pointing = "body" has',
+        )
+    if getattr(settings.environment, "leader", None) == "pinned":
+        yield Idle("environment.leader_*", 'it needs environment.leader = "free"')
+    if (settings.plant.longest_step_s or 0.0) >= settings.period_s:
+        yield Idle("plant.longest_step", "no step is longer than a tick")
+    if len(undriven) == len(channels):
+        yield Idle("plant.command_latency", "no actuator is ever commanded")
+
+    for name in SENSORS:
+        if name in unread:
+            yield Idle(f"sensors.{name}[._]*", f"{law} never reads the {name} sensor")
+        if 0 < getattr(settings.sensors, f"{name}_period_ns", 0) < period_ns:
+            yield Idle(f"sensors.{name}_period", "a sensor is sampled once a tick at most")
+
+    acting = set(channels) - set(undriven)
+    for name, actuator in settings.actuators.items():
+        table, keys = f"actuators.{name}", dict(actuator)
+        stuck = [settings.ticks(each.at_ns) < settings.cycles for each in keys.get("stuck", ())]
+        for index in (index for index, in_time in enumerate(stuck) if not in_time):
+            yield Idle(f"{table}.stuck.{index}", "the flight ends before these cells stick")
+        if keys.get("window_s", settings.period_s) < settings.period_s:
+            yield Idle(f"{table}.window", "a window is never shorter than a tick")
+        if name in undriven:
+            unbidden = any(keys.get("bias_rad", ())) or any(stuck)  # these act with no command
+            but = f"{table}.bias {table}.stuck.*" + f" {table}.kind {table}.cells" * unbidden
+            yield Idle(f"{table}.*", f"{law} never commands this actuator", but)
+            acting |= {name} if unbidden else set()
+
+    slots = {slot for name in acting for each in channels[name] for slot, by in each.effects.items() if by}
+    yield from _sail_rules(settings, slots, {settings.actuators[name].kind for name in acting})

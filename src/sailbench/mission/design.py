@@ -1,0 +1,224 @@
+"""The mission as designed: what the plant, the flight software and the ground may all know."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from sailbench.astrodyn.actuation import AZIMUTH, ELEVATION, POINTINGS, SLOTS
+from sailbench.astrodyn.placement import Placement
+from sailbench.support.settings import (
+    FoundIn,
+    KeyProblem,
+    Kg,
+    Metres,
+    Nanoseconds,
+    Part,
+    Rad,
+    SquareMetres,
+    Table,
+    typed,
+    whole_ticks,
+)
+
+MOST_TICKS = 10**10
+_LIGHT_DRIVEN = ("along_sun", "specular", "diffuse", "torque_n", "torque_p", "torque_q")
+
+
+class Body(NamedTuple):
+    """A body that a craft can strike."""
+
+    name: str
+    radius_km: float
+
+
+class Environment(Part):
+    """Where the craft flies. Its module in `plant.dynamics` has the same name, and integrates it."""
+
+    @property
+    @abstractmethod
+    def frame(self) -> str:
+        """The origin and axes of every position and velocity, in words."""
+
+    @property
+    @abstractmethod
+    def bodies(self) -> tuple[Body, ...]:
+        """The bodies, the Sun first, in the order of `body_positions_km`."""
+
+    @abstractmethod
+    def body_positions_km(self, time_s: np.ndarray) -> np.ndarray:
+        """Where the bodies are, indexed by time, body and axis."""
+
+    @property
+    def frame_rate_rad_s(self) -> float:
+        """How fast the frame turns about its z axis."""
+        return 0.0
+
+    @property
+    def companions(self) -> tuple[str, ...]:
+        """Other spacecraft that this environment flies. Errors are measured relative to the first."""
+        return ()
+
+    @property
+    def companion_states_km(self) -> np.ndarray:
+        """Each companion's position (km) and velocity (km/s) at tick 0, a row each."""
+        return np.zeros((0, 6))
+
+    @property
+    def length_unit(self) -> str:
+        """The unit in which people read position errors here."""
+        return "km"
+
+    def sail_defaults(self) -> dict[str, Any]:
+        """Keys of the [sail] table whose defaults differ here, as a user would type them."""
+        return {}
+
+    def system(self) -> dict[str, float] | None:
+        """`mass_ratio`, `length_km` and `time_s`, if the frame is that of a three-body system."""
+        return None
+
+    def placement(self) -> Placement | None:
+        """Where the frame lies in the real sky, for the OEM export."""
+        return None
+
+    def check_span(self, duration_s: float) -> None:
+        """Raise `BadInput` if a flight this long cannot be modelled."""
+
+
+class Sail(Part):
+    """The sail as designed, with every actuator at its nominal command."""
+
+    area_m2: SquareMetres = Field(gt=0)
+    mass_kg: Kg = Field(gt=0)
+    """The whole spacecraft's."""
+    pointing: Literal["sun", "frame", "sun-local", "body"] = "sun"
+    """What the two angles are measured from; with "body", the rigid body carries the normal."""
+    azimuth_rad: Rad = typed("0 deg", ge=-np.pi / 2, le=np.pi / 2)
+    elevation_rad: Rad = typed("0 deg", ge=-np.pi / 2, le=np.pi / 2)
+
+    @abstractmethod
+    def lightness_parts(self) -> tuple[float, float, float]:
+        """The drive's ALONG_SUN, SPECULAR and DIFFUSE slots. Their sum is the lightness number."""
+
+    @property
+    def design_pointing_name(self) -> str:
+        """What the angles are measured from on the reference, where a rigid body rests in the frame."""
+        return "frame" if self.pointing == "body" else self.pointing
+
+    @property
+    def design_pointing(self) -> int:
+        return POINTINGS[self.design_pointing_name]
+
+    def feels_light(self, slots: Iterable[str]) -> bool:
+        """Whether light pushes or turns a spacecraft whose actuators change these slots."""
+        return any(self.lightness_parts()) or any(slot in _LIGHT_DRIVEN for slot in slots)
+
+    def nominal_drive(self) -> np.ndarray:
+        drive = np.zeros(len(SLOTS))
+        drive[:3] = self.lightness_parts()
+        drive[AZIMUTH], drive[ELEVATION] = self.azimuth_rad, self.elevation_rad
+        return drive
+
+
+PositiveMetres = Annotated[Metres, Field(gt=0)]
+
+
+class RigidBody(Table):
+    """A square film with a box-shaped bus at its centre. Axes (n, p, q): the normal, then two edges."""
+
+    film_mass_kg: Kg = Field(ge=0)
+    bus_size_m: tuple[PositiveMetres, PositiveMetres, PositiveMetres]
+    """The bus's edges along n, p and q."""
+
+    def inertia_kg_m2(self, sail: Sail) -> np.ndarray:
+        squares = np.square(self.bus_size_m)
+        bus = (sail.mass_kg - self.film_mass_kg) * (squares.sum() - squares) / 12.0
+        return bus + self.film_mass_kg * sail.area_m2 * np.array([1 / 6, 1 / 12, 1 / 12])
+
+
+class Reference(ABC):
+    """Where the craft should be."""
+
+    @abstractmethod
+    def states_km(self, time_s: np.ndarray) -> np.ndarray:
+        """Position (km) and velocity (km/s), a row a time; relative to the first companion, if any."""
+
+
+class ReferenceSettings(Part):
+    @abstractmethod
+    def build(self, mission: "Mission") -> Reference:
+        """Compute the reference, or raise `BadInput` with the reason why there is none."""
+
+
+class Clock(Table):
+    period_ns: Nanoseconds = Field(gt=0)
+    """The tick: one navigation message and one command."""
+
+
+class Mission(Table):
+    duration_ns: Nanoseconds = Field(gt=0)
+    """Rounded up to whole ticks."""
+    clock: Clock
+    environment: Annotated[Environment, FoundIn("sailbench.mission.environments")]
+    sail: Annotated[Sail, FoundIn("sailbench.mission.sails", "optical")]
+    body: RigidBody | None = None
+    reference: Annotated[ReferenceSettings, FoundIn("sailbench.mission.references")]
+
+    @field_validator("sail", mode="before")
+    @classmethod
+    def _fill_sail(cls, table: Any, info: ValidationInfo) -> Any:
+        environment = info.data.get("environment")
+        return environment.sail_defaults() | table if environment and isinstance(table, dict) else table
+
+    @model_validator(mode="after")
+    def _check_vehicle(self) -> "Mission":
+        if self.sail.pointing == "body" and self.body is None:
+            raise KeyProblem("body", 'missing; a sail with pointing = "body" needs a [body] table')
+        if self.body is not None and self.body.film_mass_kg >= self.sail.mass_kg:
+            raise KeyProblem("body.film_mass", "must be less than sail.mass, which includes it")
+        if self.cycles > MOST_TICKS:
+            raise KeyProblem(
+                "duration",
+                f"is {self.cycles:,} ticks, and the limit is {MOST_TICKS:,}; "
+                "shorten it or lengthen clock.period",
+            )
+        return self
+
+    @staticmethod
+    def tables_in(scenario: dict[str, Any]) -> dict[str, Any]:
+        """The part of a whole scenario that is the mission."""
+        keys = [field.alias for field in Mission.model_fields.values()]
+        return {key: value for key, value in scenario.items() if key in keys}
+
+    @property
+    def cycles(self) -> int:
+        return whole_ticks(self.duration_ns, self.clock.period_ns)
+
+    @property
+    def period_s(self) -> float:
+        return self.clock.period_ns / 10**9
+
+    @property
+    def duration_s(self) -> float:
+        return self.cycles * self.clock.period_ns / 10**9
+
+    def ticks(self, time_ns: int) -> int:
+        """A time as a number of ticks, rounded up."""
+        return whole_ticks(time_ns, self.clock.period_ns)
+
+    @cached_property
+    def path(self) -> Reference:
+        """The reference, computed on first use."""
+        self.environment.check_span(self.duration_s)
+        return self.reference.build(self)
+
+    @property
+    def sun_distance_km(self) -> float:
+        """Of the reference at the start. Light-driven torques are rated at this distance."""
+        start_s = np.zeros(1)
+        sun_km = self.environment.body_positions_km(start_s)[0, 0]
+        origin_km = self.environment.companion_states_km[:1, :3].sum(axis=0)
+        return float(np.linalg.norm(origin_km + self.path.states_km(start_s)[0, :3] - sun_km))

@@ -1,0 +1,52 @@
+"""The path of the designed sail from a given state, at its nominal angles."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from sailbench.astrodyn.solar_system.gravity import GM_KM3_S2, Gravity, positions_km, propagate
+from sailbench.mission.design import Mission, ReferenceSettings
+from sailbench.mission.environments.n_body import gravity_of
+from sailbench.mission.solar_system.table import Tabulated
+from sailbench.support.settings import KeyProblem, Km, KmPerS
+from sailbench.support.units import DAY_S
+
+_ROW_SHARE, _SUBSTEPS = 0.01, 4  # of the time in which the nearest body turns a circular orbit one radian
+_MOST_ROWS = 500_000
+
+Distance = Annotated[Km, Field(ge=-1e11, le=1e11)]
+Speed = Annotated[KmPerS, Field(ge=-1e3, le=1e3)]
+
+
+def _longest_row_s(gravity: Gravity, rows_km: np.ndarray, step_s: float) -> float:
+    """What the nearest approach to a body allows; zero for a path that is lost."""
+    offsets_km = positions_km(gravity, step_s * np.arange(len(rows_km))) - rows_km[:, None, :3]
+    with np.errstate(all="ignore"):
+        fastest = (gravity.bodies[:, GM_KM3_S2] / np.linalg.norm(offsets_km, axis=2) ** 3).max()
+    return _ROW_SHARE / math.sqrt(fastest) if 0 < fastest < math.inf else 0.0
+
+
+class Settings(ReferenceSettings):
+    position_km: tuple[Distance, Distance, Distance]
+    """At tick 0, in the environment's frame."""
+    velocity_km_s: tuple[Speed, Speed, Speed]
+
+    def build(self, mission: Mission) -> Tabulated:
+        gravity, sail = gravity_of(mission, "reference.kind"), mission.sail
+        pointing = sail.design_pointing
+        start_km, drive = np.array([[*self.position_km, *self.velocity_km_s]]), sail.nominal_drive()[None]
+        step_s = min(0.5 * DAY_S, _longest_row_s(gravity, start_km, 0.0))
+        while step_s * _MOST_ROWS > mission.duration_s:
+            rows = math.ceil(mission.duration_s / step_s)
+            rows_km = propagate(gravity, pointing, drive, start_km, 0.0, step_s, rows, _SUBSTEPS)[:, 0]
+            allowed_s = _longest_row_s(gravity, rows_km, step_s)
+            if step_s <= 2.0 * allowed_s:
+                return Tabulated(np.ascontiguousarray(rows_km), step_s)
+            step_s = max(allowed_s, step_s / 8.0)
+        raise KeyProblem(
+            "reference.position",
+            f"the path from here passes too close to a body for a table of {_MOST_ROWS:,} rows; shorten "
+            f"duration, or check that the state is in the {mission.environment.frame}",
+        )

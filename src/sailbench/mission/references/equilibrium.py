@@ -1,0 +1,26 @@
+"""A fixed point: a Lagrange point, displaced by the nominal sail."""
+
+from typing import Literal
+
+import numpy as np
+
+from sailbench.astrodyn.equilibria import find_equilibrium
+from sailbench.mission.design import Mission, Reference, ReferenceSettings
+from sailbench.mission.environments.three_body import three_body_of
+
+
+class FixedPoint(Reference):
+    def __init__(self, position_km: np.ndarray) -> None:
+        self.state_km = np.concatenate([position_km, np.zeros(3)])
+
+    def states_km(self, time_s: np.ndarray) -> np.ndarray:
+        return np.tile(self.state_km, (len(time_s), 1))
+
+
+class Settings(ReferenceSettings):
+    point: Literal["L1", "L2", "L3", "L4", "L5"] = "L1"
+
+    def build(self, mission: Mission) -> FixedPoint:
+        system, sail = three_body_of(mission, "reference.kind"), mission.sail
+        position = find_equilibrium(system.mass_ratio, self.point, sail.design_pointing, sail.nominal_drive())
+        return FixedPoint(position * system.length_km)

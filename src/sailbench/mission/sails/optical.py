@@ -1,0 +1,44 @@
+"""A flat film that reflects, scatters, absorbs and re-emits. The defaults make an ideal mirror."""
+
+from pydantic import Field, model_validator
+
+from sailbench.mission.design import Sail
+from sailbench.support.settings import KeyProblem, Ratio
+
+
+class Film(Sail):
+    """The optics alone; a kind of sail adds how large the push is."""
+
+    reflectivity: Ratio = Field(default=1.0, ge=0, le=1)
+    specular_fraction: Ratio = Field(default=1.0, ge=0, le=1)
+    """Of the reflected light."""
+    front_non_lambertian: Ratio = Field(default=2 / 3, ge=0, le=1)
+    back_non_lambertian: Ratio = Field(default=2 / 3, ge=0, le=1)
+    front_emissivity: Ratio = Field(default=0.5, gt=0, le=1)
+    back_emissivity: Ratio = Field(default=0.5, gt=0, le=1)
+
+    @model_validator(mode="after")
+    def _check_push(self) -> "Film":
+        if sum(self.optical_constants()) <= 0:
+            raise KeyProblem("reflectivity", "with these optics the film emits away all of its push")
+        return self
+
+    def optical_constants(self) -> tuple[float, float, float]:
+        """b1, b2 and b3 of Niccolai et al., Eq. 5."""
+        specular = self.reflectivity * self.specular_fraction
+        scattered = self.front_non_lambertian * (self.reflectivity - specular)
+        emitted = (
+            self.front_emissivity * self.front_non_lambertian
+            - self.back_emissivity * self.back_non_lambertian
+        ) / (self.front_emissivity + self.back_emissivity)
+        return (1.0 - specular) / 2.0, specular, (scattered + (1.0 - self.reflectivity) * emitted) / 2.0
+
+
+class Settings(Film):
+    lightness: Ratio = Field(ge=0, lt=1)
+    """The push when facing the Sun, over the Sun's gravity."""
+
+    def lightness_parts(self) -> tuple[float, float, float]:
+        b1, b2, b3 = self.optical_constants()
+        scale = self.lightness / (b1 + b2 + b3)
+        return b1 * scale, b2 * scale, b3 * scale

@@ -1,0 +1,1 @@
+"""The real solar system: epochs, the ephemeris, and trajectories designed in it."""

@@ -1,0 +1,151 @@
+"""One fault, checked against the vehicle that it is for."""
+
+import math
+import operator
+import re
+from collections.abc import Sequence
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from sailbench.icd.full_scale import full_scale_counts
+from sailbench.icd.layout import Layout
+from sailbench.icd.notes.fault import FAULT_KINDS
+from sailbench.icd.samples import SENSORS
+from sailbench.icd.vehicle import ActuatorChannel
+from sailbench.plant.noise import Noise
+from sailbench.plant.operations.settings import FaultSettings
+from sailbench.plant.sensors import SensorSuite
+from sailbench.plant.settings import PlantSettings
+from sailbench.plant.vehicle import Vehicle
+from sailbench.support.errors import BadInput, suggest
+from sailbench.support.limits import parse_limit
+from sailbench.support.settings import KeyProblem
+from sailbench.support.units import parse_quantity
+
+_SENSOR_SIZES = {
+    "position": (1e10, "km"),
+    "velocity": (1e4, "km/s"),
+    "attitude": (7, "rad"),
+    "rate": (1, "rad/s"),
+}
+_COMPARISONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
+_SPIKE_CHANCE = 0.2
+
+
+class Parts(NamedTuple):
+    """What faults can act on, and the signals that their conditions can see."""
+
+    settings: PlantSettings
+    vehicle: Vehicle
+    sensors: SensorSuite
+    layouts: dict[str, Layout]
+
+
+class Condition:
+    """A comparison of one signal with a quantity."""
+
+    def __init__(
+        self, text: str, layouts: dict[str, Layout], actuators: Sequence[ActuatorChannel] = ()
+    ) -> None:
+        words = re.fullmatch(r"\s*([\w.]+)\s*([<>]=?)(.+)", text.replace("≤", "<=").replace("≥", ">="))
+        if words is None:
+            raise BadInput('write a signal, < or >, and a quantity, such as "position_error_km < 50 km"')
+        channel, _, column = words[1].rpartition(".")
+        self._channel = channel or "truth"
+        if self._channel not in layouts:
+            raise BadInput(f'a condition cannot see "{channel}"; {suggest(channel, layouts)}')
+        layout = layouts[self._channel]
+        self._place, self._compare = layout.index(column), _COMPARISONS[words[2]]
+        full_scale = full_scale_counts(self._channel, column, actuators)
+        self._limit = parse_limit(words[3], layout.column(column).unit, full_scale)
+
+    def holds(self, rows: dict[str, np.ndarray]) -> bool:
+        return self._channel in rows and bool(self._compare(rows[self._channel][self._place], self._limit))
+
+
+class Fault:
+    """Raises `KeyProblem` for a table that does not fit this vehicle."""
+
+    def __init__(self, number: int, table: FaultSettings, parts: Parts) -> None:
+        settings, vehicle, sensors, layouts = parts
+        self.number, self.table, self.kind = number, table, table.kind
+        self.first_tick = settings.ticks(table.at_ns)
+        self.until_tick = math.inf if table.until_ns is None else settings.ticks(table.until_ns)
+        self.duration_ticks = math.inf if table.duration_ns is None else settings.ticks(table.duration_ns)
+        self.axis = "xyz".index(table.axis or ("y" if self.kind == "sail-damage" else "x"))
+        self.chance = _SPIKE_CHANCE if table.chance is None else table.chance
+        self._noise = Noise(settings.seed, f"fault.{number}", 2)
+        self.sensor: int | None = None
+        self.channels: list[int] = []
+        self.units: list[str] = []
+        """The names by which a power cycle reaches it."""
+        if FAULT_KINDS[self.kind].target == "sensor":
+            self._find_sensor(sensors)
+        elif FAULT_KINDS[self.kind].target == "actuator":
+            self._find_channels(vehicle)
+        elif self.kind == "fsw-reset" and table.duration_ns is None:
+            self.duration_ticks = 1
+        if table.shift_m is not None and settings.sail.pointing != "body":
+            raise KeyProblem("shift", 'moves the centre of pressure, so it needs sail.pointing = "body"')
+        if self.kind == "sail-damage" and table.axis == "x":
+            raise KeyProblem("axis", 'the centre of pressure shifts along "y" (the body\'s p) or "z" (its q)')
+        self.size = 0.0 if table.size is None else self._read_size(table.size)
+        try:
+            self.condition = None if table.when is None else Condition(table.when, layouts, vehicle.channels)
+        except BadInput as error:
+            raise KeyProblem("when", str(error)) from None
+
+    def _find_sensor(self, sensors: SensorSuite) -> None:
+        name = str(self.table.target)
+        if name not in sensors.sheets:
+            raise KeyProblem("target", f'there is no sensor "{name}"; {suggest(name, sensors.sheets)}')
+        self.sensor, self.units = SENSORS.index(name), [name]
+        if self.kind == "sensor-spike" and self.table.duration_ns is None and self.table.until_ns is None:
+            self.duration_ticks = sensors.sheets[name].period_ticks
+            self.chance = 1.0 if self.table.chance is None else self.chance
+
+    def _find_channels(self, vehicle: Vehicle) -> None:
+        names, name = [channel.name for channel in vehicle.channels], str(self.table.target)
+        targets = vehicle.groups | {each: [each] for each in names}
+        if name not in targets:
+            raise KeyProblem("target", f'there is no actuator or channel "{name}"; {suggest(name, targets)}')
+        self.units = targets[name]
+        self.channels = [names.index(each) for each in self.units]
+        for channel in (vehicle.channels[index] for index in self.channels):
+            if not channel.min_counts <= (self.table.counts or 0) <= channel.max_counts:
+                raise KeyProblem("counts", f"{channel.name} has {channel.min_counts} to {channel.max_counts}")
+
+    def _read_size(self, typed: str | float) -> float:
+        most, unit = (1.0, "") if self.sensor is None else _SENSOR_SIZES[SENSORS[self.sensor]]
+        try:
+            size = parse_quantity(typed, unit)
+        except BadInput as error:
+            raise KeyProblem("size", str(error)) from None
+        if not (-most if unit else 0) <= size <= most:
+            limits = f"within ±{most:g} {unit}" if unit else "from 0 % to 100 %"
+            raise KeyProblem("size", f"{typed} is out of range; it must be {limits}")
+        return size
+
+    @property
+    def spoils_downlink(self) -> bool:
+        """A lossy link does, and so does a computer for as long as it is down."""
+        return self.kind == "link-loss" or (self.kind == "fsw-reset" and self.table.duration_ns is not None)
+
+    def strikes(self, tick: int) -> int:
+        """0 if chance spares this tick, or else +1 or -1 at random."""
+        chance, sign = self._noise.at(tick)
+        return 0 if NormalDist().cdf(chance) >= self.chance else 1 if sign > 0 else -1
+
+    def __str__(self) -> str:
+        table = self.table
+        words = [
+            self.kind.replace("-", " ").replace("fsw", "flight-software").capitalize(),
+            table.target,
+            None if table.size is None else f"size {table.size}",
+            None if table.counts is None else f"at {table.counts} counts",
+            None if table.chance is None else f"chance {100 * table.chance:g} %",
+        ]
+        text = ", ".join(filter(None, words))
+        return f"{table.name} ({text})" if table.name else text

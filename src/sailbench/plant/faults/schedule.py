@@ -1,0 +1,191 @@
+"""When each fault starts and ends, and what it does to the sensors, the actuators and the sail."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from sailbench.icd.notes import Note
+from sailbench.icd.notes.fault import Clear, FaultChange, Inject, Reset
+from sailbench.plant import motion
+from sailbench.plant.faults.fault import Fault, Parts
+from sailbench.plant.operations.settings import FaultSettings
+from sailbench.plant.servo import GAIN, POSITION
+from sailbench.support.errors import BadInput
+from sailbench.support.settings import KeyProblem, explain
+from sailbench.support.units import parse_nanoseconds
+
+MOST_FAULTS = 1000
+# What sail damage changes: the push, then the centre of pressure by a fault's axis, y or z.
+_SAIL = [motion.LIGHTNESS_SCALE, motion.OFFSET_P_M, motion.OFFSET_Q_M]
+
+
+class Faults:
+    """Fault n is the scenario's n-th, and live ones follow in the order of their arrival."""
+
+    remembers = ("saved",)
+
+    def __init__(self, parts: Parts, log: Callable[[Note], None]) -> None:
+        self._parts, self._vehicle, self._log = parts, parts.vehicle, log
+        self._sound_sail = parts.vehicle.constants[_SAIL]
+        self.every: list[Fault] = []
+        self._progress: list[dict[str, Any]] = []
+        self.active: list[Fault] = []
+        self.due_tick = 0.0
+        """`enter` has nothing to do before this tick."""
+        for index, table in enumerate(parts.settings.fault):
+            try:
+                self._change(0, self._add(table), "armed")
+            except KeyProblem as error:
+                raise KeyProblem(f"fault.{index}.{error.key}", error.problem) from None
+
+    @property
+    def saved(self) -> list[dict[str, Any]]:
+        return [
+            progress | {"table": fault.table.as_typed()}
+            for fault, progress in zip(self.every, self._progress, strict=True)
+        ]
+
+    @saved.setter
+    def saved(self, entries: list[dict[str, Any]]) -> None:
+        for index, entry in enumerate(entries):
+            table = FaultSettings.model_validate(entry.pop("table"))
+            if index == len(self.every):
+                self._add(table)
+            elif table != self.every[index].table:
+                raise ValueError(f"its fault {index + 1} is not the scenario's")
+            # A checkpoint without these ticks cannot show that a fault past its arming did nothing.
+            first_tick = math.inf if entry["state"] == "armed" else 0
+            self._progress[index] = {"started_tick": first_tick, "acted_tick": first_tick} | entry
+        self.active, self.due_tick = self._in_state("started"), 0
+
+    def _add(self, table: FaultSettings) -> Fault:
+        if len(self.every) >= MOST_FAULTS:
+            raise BadInput(f"fault: a run takes at most {MOST_FAULTS:,} faults")
+        fault = Fault(len(self.every) + 1, table, self._parts)
+        self.every.append(fault)
+        never = {"started_tick": math.inf, "acted_tick": math.inf}
+        self._progress.append({"state": "armed", "end_tick": fault.until_tick, "counts": [], **never})
+        self.due_tick = 0
+        return fault
+
+    def _in_state(self, state: str) -> list[Fault]:
+        return [fault for fault in self.every if self._progress[fault.number - 1]["state"] == state]
+
+    def _change(self, tick: int, fault: Fault, state: Any) -> None:
+        self._progress[fault.number - 1]["state"] = state
+        self._log(FaultChange(tick=tick, number=fault.number, state=state, text=str(fault)))
+
+    def acted(self, tick: int, *faults: Fault) -> None:
+        """Note that these faults changed something at this tick."""
+        for progress in (self._progress[fault.number - 1] for fault in faults):
+            progress["acted_tick"] = min(progress["acted_tick"], tick)
+
+    def first_ticks(self, fault: Fault) -> tuple[float, float]:
+        """When it started, and when it first changed something. Never is infinity."""
+        progress = self._progress[fault.number - 1]
+        return progress["started_tick"], progress["acted_tick"]
+
+    def inject(self, note: Inject) -> None:
+        """Arm a live fault, and log it as a table that would script it. Raises `BadInput`."""
+        period_ns, keys = self._parts.settings.clock.period_ns, dict(note.table)
+        for key in ("at", "until"):
+            if keys.get(key, "").strip().startswith("+"):
+                keys[key] = f"{note.tick * period_ns + parse_nanoseconds(keys[key])} ns"
+        try:
+            table = FaultSettings.model_validate(keys)
+        except ValidationError as failure:
+            raise BadInput("; ".join(explain(failure))) from None
+        table = table.model_copy(update={"at_ns": max(table.at_ns, (note.tick + 1) * period_ns)})
+        if table.until_ns is not None and table.until_ns <= table.at_ns:
+            raise BadInput("until: is before the fault could start")
+        fault = self._add(table)
+        times = {key: value for key, value in table.as_typed().items() if key in ("at", "until")}
+        self._log(Inject(tick=note.tick, table=keys | times))
+        self._change(note.tick, fault, "armed")
+
+    def clear(self, note: Clear) -> None:
+        """Raises `BadInput`."""
+        if not 1 <= note.number <= len(self.every):
+            raise BadInput(f"there is no fault {note.number}")
+        if self._progress[note.number - 1]["state"] == "ended":
+            raise BadInput(f"fault {note.number} has already ended")
+        self._end(self.every[note.number - 1], note.tick + 1)
+        self._log(note)
+
+    def power_cycle(self, tick: int, unit: str) -> None:
+        for fault in self.active:
+            if fault.table.ends_on == "power_cycle" and unit in fault.units:
+                self._end(fault, tick + 1)
+
+    def _end(self, fault: Fault, tick: float) -> None:
+        progress = self._progress[fault.number - 1]
+        progress["end_tick"], self.due_tick = min(progress["end_tick"], tick), 0
+
+    def enter(self, tick: int, last_rows: dict[str, np.ndarray]) -> list[Reset]:
+        """Start and end what is due at this tick. Conditions see the rows of the tick before."""
+        resets, due_tick = [], math.inf
+        for fault, progress in zip(self.every, self._progress, strict=True):
+            if progress["state"] != "ended" and tick >= progress["end_tick"]:
+                self._change(tick, fault, "ended")
+            if progress["state"] == "armed":
+                if tick < fault.first_tick or (fault.condition and not fault.condition.holds(last_rows)):
+                    due_tick = min(due_tick, fault.first_tick)
+                else:
+                    self._start(tick, fault)
+                    if fault.kind == "fsw-reset":
+                        resets.append(Reset(tick=tick, down_ticks=self._down_ticks(tick, fault)))
+            if progress["state"] != "ended":
+                due_tick = min(due_tick, progress["end_tick"])
+        self.due_tick = due_tick
+        if (active := self._in_state("started")) != self.active:
+            self.active = active
+            self._impair_vehicle()
+        return resets
+
+    def _down_ticks(self, tick: int, fault: Fault) -> int:
+        table = fault.table
+        return 0 if table.duration_ns is None else int(min(fault.duration_ticks, fault.until_tick - tick))
+
+    def _start(self, tick: int, fault: Fault) -> None:
+        counts = np.rint(self._vehicle.servos[fault.channels, POSITION])
+        if fault.kind == "actuator-dead" or fault.table.counts is not None:
+            counts[:] = fault.table.counts or 0
+        self._progress[fault.number - 1] |= {"counts": [int(each) for each in counts], "started_tick": tick}
+        if fault.sensor is None and fault.kind not in ("link-outage", "link-loss"):
+            self.acted(tick, fault)  # the others wait for a sample, a contact or a message
+        self._end(fault, tick + fault.duration_ticks)
+        self._change(tick, fault, "started")
+
+    def _impair_vehicle(self) -> None:
+        vehicle, sail = self._vehicle, self._sound_sail.copy()
+        vehicle.jammed, vehicle.servos[:, GAIN] = [], 1.0
+        for fault in self.active:
+            if fault.kind == "actuator-degraded":
+                vehicle.servos[fault.channels, GAIN] *= 1.0 - fault.size
+            elif fault.channels:
+                vehicle.jammed += zip(fault.channels, self._progress[fault.number - 1]["counts"], strict=True)
+            elif fault.kind == "sail-damage":
+                sail[0] *= 1.0 - fault.size
+                sail[fault.axis] += fault.table.shift_m or 0.0
+        vehicle.constants[_SAIL] = sail
+
+    def spoil_samples(self, tick: int, before: np.ndarray, navigation: np.ndarray) -> None:
+        """Act on the samples just taken. `before` is what the sensors held until now."""
+        sensors = self._parts.sensors
+        # A frozen or silent sensor shows no new error, so those two come last.
+        for fault in sorted(self.active, key=lambda each: each.kind in ("sensor-freeze", "sensor-dropout")):
+            if fault.sensor is None or not sensors.is_fresh(fault.sensor):
+                continue
+            if fault.kind == "sensor-bias":
+                sensors.shift(fault.sensor, fault.axis, fault.size)
+            elif fault.kind == "sensor-spike" and (sign := fault.strikes(tick)):
+                sensors.shift(fault.sensor, fault.axis, fault.size * (sign if fault.chance < 1 else 1))
+            elif fault.kind == "sensor-dropout" or (fault.kind == "sensor-freeze" and tick > 0):
+                sensors.repeat(fault.sensor, before, as_new=fault.kind == "sensor-freeze")
+            else:
+                continue
+            self.acted(tick, fault)
+        sensors.publish(self._vehicle.state, navigation)

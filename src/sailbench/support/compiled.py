@@ -1,0 +1,169 @@
+"""How kernels are compiled: by numba, without fastmath, and cached in the user's cache folder.
+
+numba's own cache notices a change only in the file that defines a function, and runs whatever bytes it finds.
+`_KernelCache` takes its place.
+"""
+
+import hashlib
+import logging
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache, cached_property
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from sailbench.support.cache import cache_advice, cache_folder, is_kept, read_entry, write_entry
+from sailbench.support.sources import closure_of, source_stamp
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@cache
+def _announce() -> None:
+    later = "later runs load them from disk" if is_kept("kernels") else cache_advice("cannot be written")
+    logging.getLogger("sailbench").info("compiling kernels for this machine; %s", later)
+
+
+def _frozen(value: Any, code: list[object]) -> Iterator[object]:
+    """The values that numba freezes into a function and all that it calls. `code` gathers their sources."""
+    value = value._function if isinstance(value, _OnDemand) else getattr(value, "py_func", value)
+    if isinstance(value, FunctionType):
+        yield value.__module__, value.__qualname__
+        if value not in code:
+            code.append(value)
+            yield from _frozen((value.__code__, value.__defaults__, *closure_of(value)), code)
+            yield from _frozen(tuple(map(value.__globals__.get, _names_in(value.__code__))), code)
+    elif isinstance(value, CodeType):
+        yield value.co_code, value.co_names
+        yield from _frozen(value.co_consts, code)
+    elif isinstance(value, tuple):
+        yield len(value), getattr(value, "_fields", None)
+        for item in value:
+            yield from _frozen(item, code)
+    elif isinstance(value, np.ndarray):
+        yield value.dtype, value.shape, hashlib.sha256(value.tobytes()).digest()
+    elif isinstance(value, int | float | complex | str | bytes | np.generic | np.dtype):
+        yield value
+    elif isinstance(value, ModuleType | type):
+        yield value.__name__
+        code.append(value)
+
+
+def _names_in(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from _names_in(inner)
+
+
+def _field_names(kind: Any) -> list[object]:
+    """Of named tuples in a numba type, whose own name leaves them out."""
+    return [list(getattr(kind, "fields", ())), *map(_field_names, getattr(kind, "types", ()))]
+
+
+class _KernelCache:
+    """One checked file for each signature of a kernel. The methods are those that numba's dispatcher calls.
+
+    numba's also sets up the whole compiler before it loads anything, which is a third of our start-up.
+    Cached code needs only the runtime, and a miss sets the compiler up for itself.
+    """
+
+    cache_path = None
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def _path(self, signature: Any, codegen: Any) -> Path | None:
+        code: list[object] = []
+        frozen = list(_frozen(self._function, code))
+        if (stamp := source_stamp(self._function, code)) is None:
+            return None
+        types = [(str(kind), _field_names(kind)) for kind in getattr(signature, "args", signature)]
+        key = hashlib.sha256(repr([stamp, frozen, types, codegen.magic_tuple()]).encode()).hexdigest()[:24]
+        return cache_folder("kernels") / f"{self._function.__code__.co_name.strip('<>')}-{key}.nbc"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        from numba.core.compiler import CompileResult
+        from numba.core.runtime import rtsys
+
+        path = self._path(signature, context.codegen())
+        if path is not None and (content := read_entry(path)) is not None:
+            rtsys.initialize(context)
+            with suppress(ImportError, AttributeError):  # it names a class that this process lacks
+                stored_signature, reduced = pickle.loads(content)
+                if stored_signature == signature:
+                    return CompileResult._rebuild(context, *reduced)
+        _announce()
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        from numba.core.serialize import dumps
+
+        holds_addresses = result.lifted or result.library.has_dynamic_globals
+        if not holds_addresses and (path := self._path(signature, result.codegen)) is not None:
+            write_entry(path, dumps((signature, result._reduce())))
+
+
+class _OnDemand:
+    """Stands for a numba function until it is used, since importing numba takes most of a second."""
+
+    def __init__(self, function: Callable[..., Any], cache: bool = False, **options: Any) -> None:
+        self._function = function
+        self._is_cached = cache
+        self._options = options
+        self.__doc__ = function.__doc__
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        import numba
+
+        self.dispatcher = numba.njit(error_model="numpy", **self._options)(self._function)
+        if self._is_cached:
+            self.dispatcher._cache = _KernelCache(self._function)
+        names = self._function.__globals__
+        for name in self._function.__code__.co_names:  # what it calls must be real before it compiles
+            if isinstance(names.get(name), _OnDemand):
+                names[name] = names[name].dispatcher
+        return self.dispatcher
+
+    @property
+    def _numba_type_(self) -> Any:
+        """For a kernel that reaches this one through a module, or from an inner function."""
+        return self.dispatcher._numba_type_
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.dispatcher(*arguments, **keywords)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on its first call, and keep the result on disk."""
+    return cast(Function, _OnDemand(function, cache=True, nogil=True))
+
+
+def helper(function: Function) -> Function:
+    """A function that only kernels call, by its bare name. It is cached as part of each of them."""
+    return cast(Function, _OnDemand(function))
+
+
+def template(function: Function) -> Function:
+    """A helper that takes other helpers as arguments. It is inlined, or its callers could not be cached."""
+    return cast(Function, _OnDemand(function, inline="always"))
+
+
+def direct(function: Function) -> Function:
+    """A kernel without its stand-in, for a caller that runs it every tick."""
+    return cast(Function, getattr(function, "dispatcher", function))
+
+
+@kernel
+def _nothing() -> None:
+    pass
+
+
+def preload() -> None:
+    """Pay numba's start-up now, while there is nothing else to do."""
+    _nothing()

@@ -1,0 +1,258 @@
+"""Feeding a recording's navigation and telecommands to flight software, and comparing what it answers."""
+
+import math
+import os
+from collections import deque
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from sailbench.ground.checkpoint import first_memory
+from sailbench.ground.comparison.logs import Comparer
+from sailbench.ground.comparison.page import write_page
+from sailbench.ground.comparison.recordings import ending_remarks
+from sailbench.ground.comparison.result import Comparison
+from sailbench.ground.comparison.rules import Tolerances
+from sailbench.ground.comparison.streams import ACTUAL, EXPECTED, MOST_WAITING
+from sailbench.ground.folder import recording_path
+from sailbench.ground.recording.reader import Recording
+from sailbench.hil.adapters.choice import ControllerSource, open_pilot
+from sailbench.hil.adapters.controller import NAME_PREFIX
+from sailbench.hil.pacing import Pace
+from sailbench.hil.scenario import Scenario
+from sailbench.hil.wiring import welcome_for
+from sailbench.icd.exchange import Batch, Pilot, ready_from
+from sailbench.icd.notes import Note
+from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.telecommand import Delivered, Verification
+from sailbench.icd.samples import TICK, TIMING, telemetry_layout
+from sailbench.icd.session import Header, Welcome
+from sailbench.icd.silence import DEFAULT_TIMEOUT_S
+from sailbench.icd.telemetry_limit import check_telemetry_count
+from sailbench.plant.core import Plant
+from sailbench.support.errors import BadInput, BenchFailure
+from sailbench.testing.scenarios import as_changes
+
+NAMES = "recorded", "replayed"
+_MISSED = TIMING.index("missed")
+
+
+def _from_pilot(note: Note) -> bool:
+    return isinstance(note, Verification) or (isinstance(note, Event) and note.source == "fsw")
+
+
+def _welcome(header: Header, changes: Iterable[str]) -> Welcome:
+    """What the plant told the flight software, which the recorded scenario is enough to say again."""
+    changes = list(changes)
+    for change in changes:
+        if not change.strip().startswith("fsw."):
+            raise BadInput(f"{change}: a replay cannot change what was flown; set only keys under fsw")
+    scenario = Scenario.from_document(header.scenario, "the recorded scenario", changes)
+    welcome = welcome_for(scenario, Plant(scenario.settings), Pace())
+    return welcome.model_copy(
+        update={"actuators": header.actuators, "navigation": header.layouts["navigation"]}
+    )
+
+
+class _FreeRun:
+    """Which ticks of a free run the flight software saw, and at which of them its command was obeyed."""
+
+    def __init__(self) -> None:
+        self.seen, self.obeyed = np.empty(0), np.empty(0)
+        self.late = 0
+
+    def take(self, rows: dict[str, np.ndarray]) -> None:
+        if (timing := rows.get("timing")) is not None:
+            on_time = timing[timing[:, _MISSED] == 0, TICK]
+            self.late += len(timing) - len(on_time)
+            self.obeyed, self.seen = np.append(self.obeyed, on_time), np.append(self.seen, on_time)
+        if (telemetry := rows.get("telemetry")) is not None:  # a late answer's is recorded too
+            self.seen = np.append(self.seen, telemetry[:, TICK])
+
+    def settled_tick(self, newest_tick: float) -> float:
+        """Up to this tick no late answer is still to come, or the comparer can wait no longer."""
+        return float(self.seen.max(initial=newest_tick - MOST_WAITING))
+
+    def forget_through(self, tick: float) -> None:
+        self.seen, self.obeyed = self.seen[self.seen > tick], self.obeyed[self.obeyed > tick]
+
+
+class _Playback:
+    """Steps a pilot through the ticks that the recorded one saw, and shows both sides to a comparer."""
+
+    def __init__(self, header: Header, pilot: Pilot, comparer: Comparer) -> None:
+        self._header, self._pilot, self._comparer = header, pilot, comparer
+        self._inputs = np.empty((0, header.layouts["navigation"].width))
+        self._delivered: deque[Delivered] = deque()
+        self._free_run = _FreeRun() if header.free_run else None
+        self._skipped = 0
+        self._has_hole = False  # in the navigation, past which the pilot's state cannot be rebuilt
+        self.last_tick = header.first_tick - 1
+        self.failure: BenchFailure | None = None
+
+    def take(self, batch: Batch) -> None:
+        self._comparer.add(EXPECTED, Batch(batch.rows, self._compared(batch.notes)))
+        delivered = [note for note in batch.notes if isinstance(note, Delivered)]
+        self._delivered += sorted(delivered, key=lambda note: (note.tick, note.topic))
+        if "navigation" in batch.rows:
+            self._inputs = np.concatenate([self._inputs, batch.rows["navigation"]])
+        if self._free_run is None:
+            self.play()
+            return
+        self._free_run.take(batch.rows)
+        if len(self._inputs):
+            self.play(self._free_run.settled_tick(self._inputs[-1, TICK]))
+
+    def play(self, last_tick: float = math.inf) -> None:
+        """Replay the navigation that is waiting, up to this tick."""
+        count = np.searchsorted(self._inputs[:, TICK], last_tick, "right")
+        inputs, self._inputs = self._inputs[:count], self._inputs[count:]
+        if self._free_run is None:
+            self._comparer.add(ACTUAL, self._answers(inputs, np.ones(len(inputs), bool)))
+            return
+        answers = self._answers(inputs, np.isin(inputs[:, TICK], self._free_run.seen))
+        if len(commands := answers.rows["command"]):  # the recording holds only those that were obeyed
+            answers.rows["command"] = commands[np.isin(commands[:, TICK], self._free_run.obeyed)]
+        self._free_run.forget_through(last_tick)
+        self._comparer.add(ACTUAL, answers)
+
+    def _answers(self, inputs: np.ndarray, seen: np.ndarray) -> Batch:
+        commands, telemetry = [], []
+        notes: list[Note] = []
+        for row, was_seen in zip(inputs, seen.tolist(), strict=True):
+            tick = int(row[TICK])
+            self._has_hole = self._has_hole or tick != self.last_tick + 1
+            if self._has_hole or self.failure is not None:
+                break
+            if was_seen:
+                try:
+                    answer = self._pilot.step(row, self._due(tick))
+                except BenchFailure as failure:
+                    self.failure = failure
+                    break
+                commands.append([tick, *answer.counts.tolist()])
+                if answer.telemetry is not None:
+                    telemetry.append(answer.telemetry.copy())
+                notes += answer.notes
+            else:
+                self._skipped += 1
+            self.last_tick = tick
+        rows = {"command": np.array(commands, np.float64), "telemetry": np.array(telemetry)}
+        return Batch(rows, self._compared(notes))
+
+    def _compared(self, notes: Iterable[Note]) -> list[Note]:
+        """The flight software's own notes, if it is the one that was recorded."""
+        return list(filter(_from_pilot, notes)) if self._pilot.name == self._header.pilot else []
+
+    def remarks(self) -> list[str]:
+        remarks = []
+        if self._free_run is not None and self._free_run.late:
+            late = f"{self._free_run.late:,} of this free run's commands were late, and so were not recorded"
+            remarks.append(f"{late}; to compare them all, record without --free-run")
+        if self._skipped:
+            remarks.append(f"{self._skipped:,} ticks went unanswered in this free run, and were skipped")
+            if not self._header.layouts["telemetry"].columns:
+                remarks.append(
+                    "it has no telemetry to show which ticks were answered late; those were skipped too"
+                )
+        if self._has_hole:
+            remarks.append(f"the replay stops after tick {self.last_tick}, where the recording has a hole")
+        if self.failure is not None:
+            remarks.append(f"the replay was cut short: {self.failure}")
+        return remarks
+
+    def _due(self, tick: int) -> list[Note]:
+        due: list[Note] = []
+        while self._delivered and self._delivered[0].tick <= tick:
+            due.append(self._delivered.popleft())
+        return due
+
+
+def _pilot_remarks(header: Header, pilot: Pilot, comparer: Comparer) -> list[str]:
+    if pilot.name == header.pilot:
+        return []
+    remarks = [f"recorded with {header.pilot}, and replayed with {pilot.name}"]
+    if header.pilot.startswith(NAME_PREFIX) and not pilot.name.startswith(NAME_PREFIX):
+        remarks[0] += "; to replay your own controller, name it with --controller"
+    if unshared := sum(map(len, comparer.unshared)):
+        remarks.append(
+            f"events, and the {unshared} telemetry signals that only one of them has, are not compared"
+        )
+    return remarks
+
+
+def _restore(header: Header, pilot: Pilot) -> None:
+    memory = first_memory(header, "fsw")
+    if memory is not None and not (pilot.name == header.pilot and ready_from(pilot, memory).saves):
+        raise BadInput(
+            f"this run was resumed at tick {header.first_tick} from a checkpoint of {header.pilot}, which "
+            f"{pilot.name} cannot take up; replay it with what flew it, or replay a run flown from the start"
+        )
+
+
+def replay_run(
+    run: Path,
+    controller: ControllerSource | None,
+    board: str | None,
+    baud: int | None,
+    changes: Iterable[str],
+    tolerances: Tolerances | None,
+    ignore: Iterable[str],
+    timeout_s: float,
+) -> tuple[Comparison, Comparer]:
+    recording = Recording(recording_path(run))
+    header = recording.header
+    if not header.layouts:
+        raise BadInput(f"{run} was stopped before its first tick, so there is nothing to replay")
+    with open_pilot(controller, board, baud, timeout_s) as make_pilot:
+        pilot = make_pilot(_welcome(header, changes))
+        _restore(header, pilot)
+        recorded = {name: header.layouts[name] for name in ("command", "telemetry")}
+        check_telemetry_count(pilot.name, pilot.telemetry)
+        replayed = recorded | {"telemetry": telemetry_layout(pilot.telemetry)}
+        comparer = Comparer([recorded, replayed], header.period_ns, tolerances, ignore, header.actuators)
+        playback = _Playback(header, pilot, comparer)
+        for batch in recording.batches():
+            playback.take(batch)
+            if playback.failure is not None:
+                break
+        playback.play()
+    remarks = _pilot_remarks(header, pilot, comparer) + playback.remarks()
+    if playback.failure is None:
+        remarks += ending_remarks("the recording", recording)
+    elif playback.last_tick < header.first_tick:
+        raise playback.failure
+    # A signal that the same flight software has gained or lost is a change; between two, it is expected.
+    unshared = comparer.unshared_differences() if pilot.name == header.pilot else []
+    try:
+        comparison = comparer.finish(NAMES, remarks, unshared, True, playback.last_tick, needs="command")
+    except BadInput as nothing:
+        raise playback.failure or nothing from None
+    if playback.failure is not None and comparison.same:
+        raise playback.failure
+    return comparison, comparer
+
+
+def replay(
+    run: str | os.PathLike[str],
+    *,
+    controller: ControllerSource | None = None,
+    board: str | None = None,
+    baud: int | None = None,
+    changes: Mapping[str, object] | None = None,
+    tolerances: Tolerances | None = None,
+    ignore: Iterable[str] = (),
+    report: str | os.PathLike[str] | None = None,
+    timeout_s: float = DEFAULT_TIMEOUT_S,
+) -> Comparison:
+    """Feed a run's navigation and telecommands to the scenario's law, a controller or a board.
+
+    Its commands, telemetry and events are compared with the recorded ones, as `diff` compares two runs.
+    """
+    comparison, comparer = replay_run(
+        Path(run), controller, board, baud, as_changes(changes), tolerances, ignore, timeout_s
+    )
+    if report is not None:
+        write_page(Path(report), comparison, comparer)
+    return comparison
