@@ -8,7 +8,7 @@ import sys
 import numpy as np
 
 from sailbench.fsw.core import FlightSoftware
-from sailbench.hil.adapters.board import board_pilot
+from sailbench.hil.adapters.board import board_adapter
 from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import load_scenario
 
@@ -19,8 +19,8 @@ def main() -> None:
     print(f"Python, in one process: {python['cycles'] / python['wall_seconds']:,.0f} ticks/s")
     for board in ("host", "qemu"):
         batches = []
-        with board_pilot(board, timeout_s=60) as make_pilot:
-            loop = Loop(scenario, make_pilot=make_pilot)
+        with board_adapter(board, timeout_s=60) as make_adapter:
+            loop = Loop(scenario, make_adapter=make_adapter)
             loop.observers.append(batches.append)
             summary = loop.fly()
         navigation, command = (

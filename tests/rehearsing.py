@@ -40,10 +40,10 @@ def short(ticks, faults=(), commands=()):
 
 
 def bench(scenario, *changes, folder=None, **options):
-    """A loop to step, its operator's picture, and a list that gathers its notes."""
+    """A loop to step, its operator's telemetry state, and a list that gathers its notes."""
     loop, notes = Loop(load_scenario(str(scenario), changes), folder, **options), []
     loop.observers.append(lambda batch: notes.extend(batch.notes))
-    return loop, loop.station.ground.picture, notes
+    return loop, loop.station.ground.telemetry_state, notes
 
 
 def stages(notes, id):

@@ -148,11 +148,11 @@ def test_whatever_a_summary_says_a_cut_run_is_reported_as_aborted(folder, text):
 
 
 @given(spoilt_json(ABORTED))
-def test_a_summary_names_a_missing_pilot_or_none(folder, text):
+def test_a_summary_names_a_missing_adapter_or_none(folder, text):
     shutil.copy(RUN / "scenario.toml", folder)
     (folder / "summary.json").write_bytes(text)
-    pilot = Request(str(folder / "scenario.toml")).missing_pilot()
-    assert pilot is None or pilot == json.loads(text.decode())["flight_software"]
+    adapter = Request(str(folder / "scenario.toml")).missing_adapter()
+    assert adapter is None or adapter == json.loads(text.decode())["flight_software"]
 
 
 PLAN = json.loads((CAMPAIGN / "campaign.json").read_text())

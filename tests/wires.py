@@ -45,7 +45,7 @@ class Cable:
     def __init__(self, folder, treat=lambda frame, to_board: [frame], plugged=True):
         self.near, self.far, self.treat = folder / "near", folder / "far", treat
         self.frames = 0
-        self.far_plug, self._near_plug = Plug(self.far), Plug(self.near) if plugged else None
+        self.target_plug, self._host_plug = Plug(self.far), Plug(self.near) if plugged else None
         self._wanted, self._running = plugged, True
         self._thread = threading.Thread(target=self._carry)
         self._thread.start()
@@ -55,20 +55,20 @@ class Cable:
 
     def _carry(self):
         while self._running:
-            if self._wanted != (self._near_plug is not None):
-                self._near_plug = Plug(self.near) if self._wanted else self._near_plug.close()
-            plugs = {plug.master: plug for plug in (self._near_plug, self.far_plug) if plug}
+            if self._wanted != (self._host_plug is not None):
+                self._host_plug = Plug(self.near) if self._wanted else self._host_plug.close()
+            plugs = {plug.master: plug for plug in (self._host_plug, self.target_plug) if plug}
             poller = select.poll()
             for descriptor in plugs:
                 poller.register(descriptor, select.POLLIN)
             for descriptor, _ in poller.poll(10):
                 source = plugs[descriptor]
-                to_board = source is not self.far_plug
+                to_board = source is not self.target_plug
                 *runs, source.held = (source.held + os.read(descriptor, 4096)).split(b"\0")
                 for run in filter(None, runs):
                     self.frames += 1
                     for piece in self.treat(b"\0" + run + b"\0", to_board):
-                        self._deliver(self.far_plug if to_board else self._near_plug, piece)
+                        self._deliver(self.target_plug if to_board else self._host_plug, piece)
 
     def _deliver(self, plug, data):
         while plug and data and select.select([], [plug.master], [], 1)[1]:
@@ -80,7 +80,7 @@ class Cable:
     def __exit__(self, *_):
         self._running = False
         self._thread.join()
-        for plug in filter(None, (self._near_plug, self.far_plug)):
+        for plug in filter(None, (self._host_plug, self.target_plug)):
             plug.close()
 
 
@@ -117,8 +117,8 @@ class Dirt:
 
 @contextmanager
 def firmware_on(cable, welcome, url="host"):
-    """The C firmware at the far end of a cable."""
-    end = cable.far_plug.slave
+    """The C firmware at the target end of a cable."""
+    end = cable.target_plug.slave
     with subprocess.Popen(command_for(url, welcome), stdin=end, stdout=end) as board:
         try:
             yield board

@@ -36,7 +36,7 @@ STUDY = [
     *("--measure", "max(navigation.x_km)"),
     *("--controller", "pilots.py:Gated"),
 ]
-PILOTS = """
+ADAPTERS = """
 import ctypes, os, pathlib, re, sys, time
 from gains import GAIN
 
@@ -79,7 +79,7 @@ UNRULY += ["--timeout", 4, "--json", "--grid"]
 def team(tmp_path_factory):
     """A team's folder, with its controllers."""
     folder = tmp_path_factory.mktemp("team")
-    (folder / "pilots.py").write_text(PILOTS)
+    (folder / "pilots.py").write_text(ADAPTERS)
     (folder / "gains.py").write_text("GAIN = 1e-7")
     return folder
 

@@ -9,7 +9,7 @@ import pytest
 import space_packet_parser as spp
 from wires import Cable, python_on
 
-from sailbench.hil.adapters.board import board_pilot
+from sailbench.hil.adapters.board import board_adapter
 from sailbench.icd.line.framing import Deframer
 
 from helpers import ROOT, fly, free_port, is_gone, sailbench_here, started, summary_of, wait_until
@@ -87,9 +87,9 @@ def test_another_parser_reads_a_tapped_line_through_the_xtce_file(tmp_path):
     with (
         Cable(tmp_path, tap) as cable,
         python_on(cable),
-        board_pilot(str(cable.near), timeout_s=60) as make_pilot,
+        board_adapter(str(cable.near), timeout_s=60) as make_adapter,
     ):
-        flight = fly("l1-hold", "duration=1 h", make_pilot=make_pilot)
+        flight = fly("l1-hold", "duration=1 h", make_adapter=make_adapter)
     (tmp_path / "icd.xml").write_text(icd("xtce"), "utf-8")
     definition = spp.load_xtce(tmp_path / "icd.xml")
     packets = [definition.parse_bytes(each) for each in spp.ccsds_generator(io.BytesIO(b"".join(tapped)))]

@@ -5,7 +5,7 @@ import pytest
 import space_packet_parser as spp
 import zmq
 
-from sailbench.hil.adapters.choice import open_pilot
+from sailbench.hil.adapters.choice import open_adapter
 
 from helpers import ROOT, fly, free_port, sailbench_here, started
 
@@ -30,8 +30,8 @@ def test_packets_that_flew_decode_through_each_description(kind, tmp_path):
     flies = {"board": f"host:{ROOT / 'examples/board/pd.c'}", "controller": f"{tmp_path / 'wide.py'}:Wide"}
     chosen = dict.fromkeys(flies) | {kind: flies[kind]}
     (run := tmp_path / "run").mkdir()
-    with open_pilot(**chosen, baud=None, timeout_s=60) as make_pilot:
-        flight = fly(SCENARIO, "duration=5 h", folder=run, make_pilot=make_pilot)
+    with open_adapter(**chosen, baud=None, timeout_s=60) as make_adapter:
+        flight = fly(SCENARIO, "duration=5 h", folder=run, make_adapter=make_adapter)
     for form in ("ccsds", "csv", "parquet", "foxglove"):
         sailbench_here("export", run, "--format", form, "--out", tmp_path / form)
 

@@ -9,7 +9,7 @@ from wires import welcome_of
 
 from sailbench.fsw.core import FlightSoftware
 from sailbench.fsw.firmware.build import cached_program, recipe_for
-from sailbench.hil.adapters.board import BoardPilot, board_pilot
+from sailbench.hil.adapters.board import BoardAdapter, board_adapter
 from sailbench.hil.adapters.board.emulated import command_for
 from sailbench.icd.line import messages
 from sailbench.icd.line.framing import Deframer, frame
@@ -48,11 +48,11 @@ def rows_of(flight, name):
     return np.column_stack([channel[column] for column in flight.loop.header.layouts[name].names])
 
 
-def assert_within_a_count(flight, pilot):
-    """Feed a pilot the navigation of a flight, and compare what it answers."""
+def assert_within_a_count(flight, adapter):
+    """Feed an adapter the navigation of a flight, and compare what it answers."""
     counts, telemetry = [], []
     for row in rows_of(flight, "navigation"):
-        answer = pilot.step(row, ())
+        answer = adapter.step(row, ())
         counts.append(answer.counts.copy())
         telemetry.append(answer.telemetry[:14].copy())
     expected = rows_of(flight, "command")[:, 1:]
@@ -62,15 +62,15 @@ def assert_within_a_count(flight, pilot):
 
 
 def test_qemu_flies_l1_hold_within_a_count_of_python():
-    with board_pilot("qemu", timeout_s=60) as make_pilot:
-        flight = fly("l1-hold", "duration=2 d", make_pilot=make_pilot)
+    with board_adapter("qemu", timeout_s=60) as make_adapter:
+        flight = fly("l1-hold", "duration=2 d", make_adapter=make_adapter)
     assert (flight.summary["verdict"], flight.summary["cycles"]) == ("pass", 288)
     assert_within_a_count(flight, FlightSoftware(flight.loop.welcome))
 
 
 def test_the_whole_of_l1_hold_passes_under_the_sanitizers(sanitized):
-    with board_pilot("host", timeout_s=60) as make_pilot:
-        flight = fly("l1-hold", make_pilot=make_pilot)
+    with board_adapter("host", timeout_s=60) as make_adapter:
+        flight = fly("l1-hold", make_adapter=make_adapter)
     assert "-fsanitize" in " ".join(recipe_for(flight.loop.welcome, "host").command)
     assert (flight.summary["verdict"], flight.summary["cycles"]) == ("pass", 25_920)
     assert_within_a_count(flight, FlightSoftware(flight.loop.welcome))
@@ -92,8 +92,8 @@ def test_the_whole_of_l1_hold_passes_under_the_sanitizers(sanitized):
 )
 def test_other_settings_and_vehicles_match_python(scenario, sanitized):
     flight = fly(*scenario, "duration=8 d")
-    with BoardPilot("host", flight.loop.welcome, timeout_s=60) as pilot:
-        assert_within_a_count(flight, pilot)
+    with BoardAdapter("host", flight.loop.welcome, timeout_s=60) as adapter:
+        assert_within_a_count(flight, adapter)
 
 
 def test_a_gain_or_a_range_needs_no_new_build():
@@ -102,15 +102,15 @@ def test_a_gain_or_a_range_needs_no_new_build():
 
 
 def test_no_law_holds_the_nominal_command():
-    with board_pilot("host", timeout_s=60) as make_pilot:
-        flight = fly("l1-hold", "duration=1 d", "fsw.law=none", make_pilot=make_pilot)
+    with board_adapter("host", timeout_s=60) as make_adapter:
+        flight = fly("l1-hold", "duration=1 d", "fsw.law=none", make_adapter=make_adapter)
     assert flight.summary["digest"] == fly("l1-hold", "duration=1 d", "fsw.law=none").summary["digest"]
 
 
 def test_another_law_is_refused():
     welcome = welcome_of().model_copy(update={"fsw": {"law": "orbit-lqr"}})
     with pytest.raises(BadInput, match=r'not "orbit-lqr".*fsw --serial'):
-        BoardPilot("qemu", welcome)
+        BoardAdapter("qemu", welcome)
 
 
 def test_sound_frames_of_nonsense_do_no_harm(sanitized):
@@ -156,7 +156,7 @@ def test_a_missing_tool_is_named_with_its_package(url, present, package, tmp_pat
         (tmp_path / tool).symlink_to(shutil.which(tool))
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(BenchFailure, match=f"apt-get install {package}"):
-        BoardPilot(url, welcome)
+        BoardAdapter(url, welcome)
 
 
 def test_flags_with_an_open_quote_are_refused(monkeypatch):
@@ -171,8 +171,8 @@ def test_a_baud_rate_that_the_chip_cannot_make_is_refused():
 
 
 def test_the_example_controller_holds_the_point(sanitized):
-    with board_pilot(f"host:{ROOT / 'examples/board/pd.c'}", timeout_s=60) as make_pilot:
-        flight = fly("l1-hold-reflectivity", "duration=200 d", make_pilot=make_pilot)
+    with board_adapter(f"host:{ROOT / 'examples/board/pd.c'}", timeout_s=60) as make_adapter:
+        flight = fly("l1-hold-reflectivity", "duration=200 d", make_adapter=make_adapter)
     assert flight.summary["verdict"] == "pass"
     built_in = fly("l1-hold-reflectivity", "duration=200 d")  # it has nearly the same gains
     assert flight.summary["position_error_km"] == pytest.approx(
@@ -202,15 +202,15 @@ def controller(folder, step):
 )
 def test_a_controller_that_crashes_or_hangs_is_named_with_the_tick(kind, step, said, tmp_path):
     timeout_s = 3 if "silent" in said else 60
-    with BoardPilot(
+    with BoardAdapter(
         f"{kind}:{controller(tmp_path, step)}", welcome := welcome_of(), timeout_s=timeout_s
-    ) as pilot:
+    ) as adapter:
         row = np.zeros(welcome.navigation.width)
         for row[0] in range(3):
-            pilot.step(row, ())
+            adapter.step(row, ())
         row[0] = 3
         with pytest.raises(BenchFailure, match=said):
-            pilot.step(row, ())
+            adapter.step(row, ())
 
 
 def test_a_controllers_mistake_and_its_headers_are_seen(tmp_path):
@@ -222,6 +222,6 @@ def test_a_controllers_mistake_and_its_headers_are_seen(tmp_path):
         (tmp_path / "gain.h").write_text(
             f'c->lightness = {counts}; sb_report("info", "a", {json.dumps(chr(34))});'
         )
-        with BoardPilot(f"host:{source}", welcome, timeout_s=60) as pilot:
-            answer = pilot.step(np.zeros(welcome.navigation.width), ())
+        with BoardAdapter(f"host:{source}", welcome, timeout_s=60) as adapter:
+            answer = adapter.step(np.zeros(welcome.navigation.width), ())
         assert (answer.counts[0], answer.notes[-1].text) == (counts, '"')

@@ -8,7 +8,7 @@ import pytest
 from wires import welcome_of
 
 from sailbench.fsw.firmware.build import cached_program, recipe_for
-from sailbench.hil.adapters.board import BoardPilot
+from sailbench.hil.adapters.board import BoardAdapter
 from sailbench.support.errors import BadInput
 
 
@@ -33,8 +33,8 @@ def controller(folder, values, before=""):
 
 
 def telemetry_of(url, welcome):
-    with BoardPilot(url, welcome, timeout_s=60) as pilot:
-        return pilot.step(np.zeros(welcome.navigation.width), ()).telemetry[1:].tolist()
+    with BoardAdapter(url, welcome, timeout_s=60) as adapter:
+        return adapter.step(np.zeros(welcome.navigation.width), ()).telemetry[1:].tolist()
 
 
 @pytest.mark.parametrize("flags", ["{0}/gain.o", "-L{0} -lgain", "@{0}/flags"])

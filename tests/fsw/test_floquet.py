@@ -146,19 +146,19 @@ def test_without_navigation_it_reckons_ends_the_manoeuvre_and_plans_nothing(loss
     while plant.tick < next_start + 20:
         navigation = plant.navigation.copy()
         navigation[POSITION:FRESH], navigation[FRESH] = (0, 0) if loss == "bits cleared" else (np.nan, 3)
-        answer = loop.pilot.step(navigation, ())
+        answer = loop.adapter.step(navigation, ())
         codes += [(note.tick, note.code) for note in answer.notes if note.code in ("manoeuvre", "coast")]
         assert answer.telemetry[POSITION : POSITION + 3] == pytest.approx(plant.vehicle.state[:3], abs=20)
         plant.step(answer)
     assert codes == [(end, "coast")]
-    assert "manoeuvre" in [note.code for note in loop.pilot.step(plant.navigation, ()).notes]
+    assert "manoeuvre" in [note.code for note in loop.adapter.step(plant.navigation, ()).notes]
 
 
 def test_started_late_without_navigation_it_guesses_the_reference():
     loop = Loop(load_scenario("sunjammer"))
     navigation = np.zeros_like(loop.plant.navigation)
     navigation[TICK] = 3000
-    answer = loop.pilot.step(navigation, ())
+    answer = loop.adapter.step(navigation, ())
     reference_km = loop.plant.settings.path.states_km(np.array([3000 * 86400.0]))[0]
     assert answer.telemetry[POSITION : POSITION + 6] == pytest.approx(reference_km)
     assert not answer.counts.any()

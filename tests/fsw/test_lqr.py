@@ -56,7 +56,7 @@ def test_panel_areas(bench):
 
 
 def test_gains(bench):
-    law, to_theta = bench.pilot.law, [1, 1, -1]  # the paper's θ is the negative of the elevation
+    law, to_theta = bench.adapter.law, [1, 1, -1]  # the paper's θ is the negative of the elevation
     assert law.position_gain * to_theta == pytest.approx([22.407, 11774, -12785], rel=1e-3)
     assert law.velocity_gain * to_theta == pytest.approx([7.0125, 3160.4, -3099.4], rel=1e-3)
 
@@ -68,12 +68,12 @@ def poles(law, axes):
 
 def test_poles(bench):
     expected = [-24.520, -23.550, -5.467, -5.163, -3.232 + 1.589j]
-    assert poles(bench.pilot.law, [1, 1, 1]) == pytest.approx(expected, rel=3e-3)
+    assert poles(bench.adapter.law, [1, 1, 1]) == pytest.approx(expected, rel=3e-3)
 
 
 def test_poles_with_lightness_alone(bench):
     expected = [-3.509 + 2.570j, -0.078 + 1.332j, 1.776j]
-    assert poles(bench.pilot.law, [1, 0, 0]) == pytest.approx(expected, abs=3e-3)
+    assert poles(bench.adapter.law, [1, 0, 0]) == pytest.approx(expected, abs=3e-3)
 
 
 def test_transient(ideal):
@@ -147,7 +147,8 @@ def test_the_attitude_integral_does_not_wind_up():
 @pytest.mark.parametrize(("hold", "unstable"), [("3.9 d", False), ("4 d", True)])
 def test_a_hold_past_3_96_days_is_warned_of(hold, unstable):
     assert (
-        bool(Loop(load_scenario("l1-hold", [f"fsw.lqr.orbit_period={hold}"])).pilot.law.warnings) == unstable
+        bool(Loop(load_scenario("l1-hold", [f"fsw.lqr.orbit_period={hold}"])).adapter.law.warnings)
+        == unstable
     )
 
 
@@ -156,6 +157,6 @@ def test_a_hold_past_3_96_days_is_warned_of(hold, unstable):
     "changes", [["sail.elevation=45 deg", "sail.lightness=0.05"], ["reference.point=L4"]]
 )
 def test_a_point_that_cannot_be_stabilised_is_not_blamed_on_the_hold(name, changes):
-    (warning,) = Loop(load_scenario(name, changes)).pilot.law.warnings
+    (warning,) = Loop(load_scenario(name, changes)).adapter.law.warnings
     assert "cannot stabilise this point" in warning and "orbit_period" not in warning
-    assert not Loop(load_scenario(name, ["sail.elevation=10 deg"])).pilot.law.warnings
+    assert not Loop(load_scenario(name, ["sail.elevation=10 deg"])).adapter.law.warnings

@@ -5,7 +5,7 @@ import pytest
 from rehearsing import onboard
 
 from sailbench.fsw.core import FlightSoftware
-from sailbench.hil.adapters.choice import pilot_maker
+from sailbench.hil.adapters.choice import adapter_maker
 from sailbench.hil.scenario import load_scenario
 from sailbench.icd.samples import FRESH, TICK
 
@@ -17,9 +17,9 @@ MISSIONS = ["l1-hold", "halo-flaps", "eight-b", "sunjammer-three-body", "l4-hybr
 def spoiled(name, columns, value, ticks, *changes, fresh=None, make=FlightSoftware):
     """Forty ticks, at some of which the flight software is given `value` in these columns."""
 
-    def make_pilot(welcome):
-        pilot = make(welcome)
-        step, places = pilot.step, [welcome.navigation.index(column) for column in columns]
+    def make_adapter(welcome):
+        adapter = make(welcome)
+        step, places = adapter.step, [welcome.navigation.index(column) for column in columns]
 
         def spoil(navigation, notes):
             if navigation[TICK] in ticks:
@@ -29,11 +29,11 @@ def spoiled(name, columns, value, ticks, *changes, fresh=None, make=FlightSoftwa
                     navigation[FRESH] = int(navigation[FRESH]) & fresh
             return step(navigation, notes)
 
-        pilot.step = spoil
-        return pilot
+        adapter.step = spoil
+        return adapter
 
     duration = f"duration={40 * load_scenario(name).settings.period_s} s"
-    return fly(name, duration, *changes, make_pilot=make_pilot)
+    return fly(name, duration, *changes, make_adapter=make_adapter)
 
 
 def is_sound(flight):
@@ -57,7 +57,7 @@ def test_no_column_can_spoil_the_estimate(name):
     sound = spoiled(name, [], 0, ())
     for column in sound.loop.welcome.navigation.names[1:]:
         flight = spoiled(name, [column], np.nan, (0, 20))
-        assert is_sound(flight) and flight.loop.pilot.mode == "hold", column
+        assert is_sound(flight) and flight.loop.adapter.mode == "hold", column
         assert flight.truth["position_error_km"] == pytest.approx(sound.truth["position_error_km"], rel=0.5)
 
 
@@ -70,7 +70,7 @@ def test_a_lasting_one_ends_in_safe_mode_only_under_protection(column, cause):
         for enabled in ("true", "false")
     )
     assert cause in onboard(guarded, "safe_mode")[0].text and is_sound(guarded)
-    assert bare.loop.pilot.mode == "hold" and is_sound(bare)
+    assert bare.loop.adapter.mode == "hold" and is_sound(bare)
     assert [event.tick for event in onboard(bare, "outlier") + onboard(bare, "recovered")] == [15, 35]
 
 
@@ -82,7 +82,7 @@ def test_a_controller_is_given_the_last_good_sample_or_the_reference():
             seen.append(navigation)
             return {}
 
-    spoiled("l1-hold", ["x_km", "q1"], np.nan, (0, 20), make=pilot_maker(Watcher))
+    spoiled("l1-hold", ["x_km", "q1"], np.nan, (0, 20), make=adapter_maker(Watcher))
     assert seen[0].fresh == seen[20].fresh == {"velocity", "rate"}
     assert not seen[0].position_error_km.any() and seen[0].attitude.tolist() == [1, 0, 0, 0]
     assert (seen[20].position_km == seen[19].position_km).all()
@@ -100,9 +100,9 @@ def test_a_controller_is_given_the_last_good_sample_or_the_reference():
 )
 def test_a_demand_that_is_not_finite_stops_the_run(name, gain):
     def broken(welcome):
-        pilot = FlightSoftware(welcome)
-        pilot.law.parameters[gain] = np.nan
-        return pilot
+        adapter = FlightSoftware(welcome)
+        adapter.law.parameters[gain] = np.nan
+        return adapter
 
     summary = spoiled(name, [], 0, (), make=broken).summary
     assert (summary["verdict"], summary["cycles"]) == ("aborted", 0) and "must be finite" in summary["reason"]

@@ -45,7 +45,7 @@ def ticks_of(name):
 def test_a_sound_flight_is_exactly_the_law_s(name):
     duration = f"duration={ticks_of(name)(3000)}"
     flight = fly(name, duration)
-    assert flight.summary["digest"] == fly(name, duration, make_pilot=BareLaw).summary["digest"]
+    assert flight.summary["digest"] == fly(name, duration, make_adapter=BareLaw).summary["digest"]
     assert modes(flight) == [("acquire", 0), ("hold", 9)] and "timeline" not in flight.summary
 
 
@@ -159,7 +159,10 @@ def test_a_reset_forgets_what_was_commanded_and_is_deaf_while_down():
     flight = fly("l1-hold", *short(70, [fault("fsw-reset", 20, duration=at(8))], commands))
     assert (counts(flight)[20:28] == counts(flight)[19]).all()
     assert flight.command["lightness"][[27, 28]].tolist() == [77, 0]
-    ends = [(entry["stage"], entry["reason"][:20]) for entry in flight.loop.station.ground.picture.commands]
+    ends = [
+        (entry["stage"], entry["reason"][:20])
+        for entry in flight.loop.station.ground.telemetry_state.commands
+    ]
     assert ends[:2] + ends[3:] == [
         ("completed", ""),
         ("failed", "it was lost in an un"),

@@ -23,8 +23,8 @@ PEAKS = {  # of the first 40 days: the change of area, and the angle in degrees
 }
 
 
-def memory_of(pilot):
-    return pilot.law.memory.view(MEMORY)[0]
+def memory_of(adapter):
+    return adapter.law.memory.view(MEMORY)[0]
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def test_variations_of_the_sail_mode(changes, under_d, held_m):
     flight = fly("l4-sail", *changes)
     assert rms_m(flight) == pytest.approx(held_m, rel=0.12)
     assert under_d is None or settled_d(flight) == pytest.approx(under_d, abs=0.1)
-    assert not flight.loop.pilot.law.warnings
+    assert not flight.loop.adapter.law.warnings
 
 
 def test_thrusters_pay_for_a_larger_sail():
@@ -138,8 +138,8 @@ def test_the_law_reports_its_own_elevation_limit():
 
 @pytest.mark.parametrize("period_s", [600, 60, 1800])
 def test_the_observer_settles_to_the_steady_kalman_gain(period_s):
-    pilot = fly("l4-sail", f"clock.period={period_s} s", "duration=3 d").loop.pilot
-    gain = memory_of(pilot)["covariance"][0] / 1e-8
+    adapter = fly("l4-sail", f"clock.period={period_s} s", "duration=3 d").loop.adapter
+    gain = memory_of(adapter)["covariance"][0] / 1e-8
     walk = np.array([[1 / 20, 1 / 8, 1 / 6], [1 / 8, 1 / 3, 1 / 2], [1 / 6, 1 / 2, 1]])  # time in ticks
     transition = np.array([[1, 1, 0.5], [0, 1, 1], [0, 0, 1]])
     prior = solve_discrete_are(transition.T, np.eye(3, 1), walk * 1e-23 * period_s**5 / 0.01, 1)
@@ -154,7 +154,7 @@ def test_the_observer_knows_its_own_error():
 
 
 def test_the_fuzzy_term_is_the_sum_of_27_gaussian_rules():
-    memory = memory_of(fly("l4-sail", "truth.lightness_bias=5 %", "duration=6 h").loop.pilot)
+    memory = memory_of(fly("l4-sail", "truth.lightness_bias=5 %", "duration=6 h").loop.adapter)
     centres = np.array(list(itertools.product([-1, 0, 1], repeat=3)))
     grades = np.exp(-np.sum((memory["surface_km_s2"] / 2e-10 - centres) ** 2, axis=1))
     assert memory["fuzzy_km_s3"].all()
@@ -180,9 +180,9 @@ class Skipping(FlightSoftware):
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
-@pytest.mark.parametrize(("pilot", "worst_m"), [(Blinded, 2), (Skipping, 20)])
-def test_the_law_rides_out_gaps(scenario, pilot, worst_m):
-    flight = fly(scenario, FREE, "duration=12 d", make_pilot=pilot)
+@pytest.mark.parametrize(("adapter", "worst_m"), [(Blinded, 2), (Skipping, 20)])
+def test_the_law_rides_out_gaps(scenario, adapter, worst_m):
+    flight = fly(scenario, FREE, "duration=12 d", make_adapter=adapter)
     assert error_m(flight, 3).max() < worst_m
     assert rms_m(flight, 8) < 0.15
 

@@ -153,7 +153,7 @@ def test_time_tags_overrides_and_cancelling():
     expected[20:23], expected[40:45] = 98, 99
     assert (flight.command["lightness"] == expected).all()
     assert stages(flight.notes, 1) == [("queued", 1), ("sent", 1), ("accepted", 3), ("completed", 41)]
-    assert stages(flight.notes, 4)[-1] == ("failed", 6) and flight.loop.pilot.mode == "hold"
+    assert stages(flight.notes, 4)[-1] == ("failed", 6) and flight.loop.adapter.mode == "hold"
 
 
 @pytest.mark.parametrize(

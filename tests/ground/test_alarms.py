@@ -1,4 +1,4 @@
-"""Alarms, and what the operator's picture leaves out."""
+"""Alarms, and what the operator's telemetry state leaves out."""
 
 import json
 
@@ -45,25 +45,25 @@ def test_a_lower_limit():
 
 
 def test_what_is_not_a_number_is_critical_and_never_reaches_json():
-    loop, picture, _ = bench("l1-hold", *short(5))
+    loop, telemetry_state, _ = bench("l1-hold", *short(5))
     rows = {name: np.zeros((1, layout.width)) for name, layout in loop.header.layouts.items()}
     rows["telemetry"][0, loop.header.layouts["telemetry"].index("off_reference_km")] = np.nan
-    picture.take(Batch(rows))
-    state = json.loads(json.dumps(picture.state(), allow_nan=False))
+    telemetry_state.take(Batch(rows))
+    state = json.loads(json.dumps(telemetry_state.state(), allow_nan=False))
     assert [(each["name"], each["value"]) for each in state["alarms"] if each["latched"] == "critical"] == [
         ("Off reference", None)
     ]
 
 
-def test_the_picture_shows_no_fault_and_no_truth():
+def test_the_telemetry_state_shows_no_fault_and_no_truth():
     hidden = [
         fault("sail-damage", 5, size="1 %", name="Secret"),
         fault("actuator-degraded", 5, target="rcd", size=0.5),
     ]
-    loop, picture, _ = bench("l1-hold", *short(50, hidden))
+    loop, telemetry_state, _ = bench("l1-hold", *short(50, hidden))
     loop.fly()
-    text = json.dumps(picture.state())
-    assert set(picture.state()["latest"]) == {"navigation", "command", "telemetry", "link"}
+    text = json.dumps(telemetry_state.state())
+    assert set(telemetry_state.state()["latest"]) == {"navigation", "command", "telemetry", "link"}
     assert not any(word in text for word in ("Secret", "damage", "degraded", "position_error_km"))
 
 
@@ -77,10 +77,10 @@ def test_a_default_can_be_replaced_or_left_out():
     ("window", "warning_km"), [({}, 7), ({"before": "1 h"}, 600), ({"after": "1 h"}, 600)]
 )
 def test_the_distance_warns_at_a_limit_only_if_that_is_for_the_whole_flight(window, warning_km):
-    _, picture, _ = bench(
+    _, telemetry_state, _ = bench(
         "l1-hold", tables("check", {"limit": "7 km", **window}), *ON_STATION, "plant.escape_distance=1000 km"
     )
-    limits = {each["name"]: each["warning"] for each in picture.state()["alarms"]}
+    limits = {each["name"]: each["warning"] for each in telemetry_state.state()["alarms"]}
     assert limits["Off reference"] == warning_km
 
 

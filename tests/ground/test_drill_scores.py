@@ -79,7 +79,7 @@ def test_a_live_fault_is_judged_as_its_scripted_form_is(wait, status, tmp_path):
 
 def test_a_lost_craft_is_neither_on_station_nor_handed_over():
     flight = fly("l1-hold", *drill(CHECK, HOLD, ticks=600), "plant.escape_distance=1030 km")
-    assert flight.loop.plant.lost and flight.loop.pilot.mode == "hold"
+    assert flight.loop.plant.lost and flight.loop.adapter.mode == "hold"
     assert flight.summary["checks"][0]["status"] == "pass"
     assert statuses(flight.summary) == ["fail", "fail"]
 
@@ -92,7 +92,7 @@ def test_an_objective_needs_every_check_of_its_name(other, status, order):
 
 def test_the_mode_is_the_one_on_board_though_the_ground_last_heard_another():
     flight = fly("l1-hold", *drill(HOLD, faults=[fault("link-outage", 20), fault("fsw-reset", 25)]))
-    assert (flight.loop.station.ground.picture.mode, statuses(flight.summary)) == ("hold", ["fail"])
+    assert (flight.loop.station.ground.telemetry_state.mode, statuses(flight.summary)) == ("hold", ["fail"])
 
 
 @pytest.mark.parametrize(
@@ -135,7 +135,7 @@ def test_protection_that_was_never_on_was_not_left_on():
 def test_a_sensor_is_trusted_again_by_whatever_switches_it_on(order, status, tmp_path):
     changes = "duration=8 d", tables("telecommand", order)
     whole = fly("drill-sensor", *changes, folder=tmp_path, save_at=[7 * DAY - 9])
-    assert whole.loop.pilot.protection.is_off("position") == (status == "pass")
+    assert whole.loop.adapter.protection.is_off("position") == (status == "pass")
     resumed = fly("drill-sensor", *changes, resume=read_checkpoint(next(tmp_path.glob("checkpoints/*"))))
     assert statuses(whole.summary)[3] == statuses(resumed.summary)[3] == status
 
@@ -170,12 +170,12 @@ def test_a_run_ended_as_contact_changes_scores_the_same_again(ticks, acknowledge
     ]
     faults = [fault("fsw-reset", 15), fault("sensor-spike", 29, target="position", size="900 km")]
     changes = drill(*objectives, ticks=99, faults=faults, commands=[command(20, "mode", 35, mode="hold")])
-    loop, picture, _ = bench(
+    loop, telemetry_state, _ = bench(
         "l1-hold", *changes, f"link.window={at(30)}", f"link.every={at(40)}", folder=tmp_path
     )
     loop.advance(ticks)
     if acknowledges:
-        loop.plant.receive(picture.acknowledge())
+        loop.plant.receive(telemetry_state.acknowledge())
     loop.finish()
     seen = "pass" if acknowledges and ticks == 40 else "not reached"
     assert statuses(flown_again(tmp_path)) == [seen, *["pass" if ticks == 40 else "fail"] * 2]

@@ -25,7 +25,7 @@ from sailbench.ground.recording.writer import Recorder
 from sailbench.ground.spreadsheet import safe_cell
 from sailbench.icd.exchange import Batch
 from sailbench.icd.layout import Layout
-from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.event import EventNote
 from sailbench.icd.notes.pacing import Pacing
 from sailbench.icd.notes.telecommand import Telecommand
 from sailbench.icd.samples import state_columns
@@ -57,7 +57,7 @@ def odd_run(flight, tmp_path_factory):
     }
     rows["truth"][1, 1:3] = np.nan, np.inf
     notes = [
-        Event(tick=1, source="fsw", severity="warning", code="+1", text=FORMULA),
+        EventNote(tick=1, source="fsw", severity="warning", code="+1", text=FORMULA),
         Pacing(tick=1, paused=True, speed=None),
         Telecommand(tick=2, name="@SUM(1)", arguments={"x": "-3 km"}),
     ]

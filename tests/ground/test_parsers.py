@@ -13,10 +13,10 @@ from spoiling import pieces
 from sailbench.cli.command import _arguments
 from sailbench.ground.checkpoint import MOST_CHECKPOINT_BYTES, read_checkpoint
 from sailbench.ground.comparison.rules import Rules
-from sailbench.ground.console.access import Guard
+from sailbench.ground.console.access import AccessCheck
 from sailbench.ground.console.actions import ACTIONS, message_for
 from sailbench.ground.console.client import Client
-from sailbench.ground.console.view_model import Desk
+from sailbench.ground.console.view_model import ViewModel
 from sailbench.icd.address import Address
 from sailbench.icd.maps import MALFORMED
 from sailbench.icd.notes import note_from_map, note_types
@@ -37,35 +37,35 @@ VALUES = st.one_of(
 
 
 @pytest.fixture(scope="module")
-def desk():
-    return Desk(bench("l1-hold", *short(1000))[0].station.ground, None)
+def view_model():
+    return ViewModel(bench("l1-hold", *short(1000))[0].station.ground, None)
 
 
 @given(st.data(), st.sampled_from(sorted(COMMANDS)), st.none() | TYPED)
-def test_a_telecommand_is_within_its_declaration_or_refused(desk, data, name, at):
-    declared = desk.picture.dictionary.commands[name].arguments
+def test_a_telecommand_is_within_its_declaration_or_refused(view_model, data, name, at):
+    declared = view_model.telemetry_state.dictionary.commands[name].arguments
     typed = {
         each.name: data.draw(st.sampled_from(each.choices) | TYPED if each.choices else TYPED)
         for each in declared
     }
     with suppress(BadInput):
-        values = desk.picture.dictionary.read(name, typed)
+        values = view_model.telemetry_state.dictionary.read(name, typed)
         for each in declared:
             if each.type == "choice":
                 assert values[each.name] in each.choices
             elif each.type != "text":
                 assert each.least <= values[each.name] <= each.most
                 assert isinstance(values[each.name], int) == (each.type == "int")
-        note = desk.picture.telecommand(name, typed, at, confirmed=True)
+        note = view_model.telemetry_state.telecommand(name, typed, at, confirmed=True)
         assert note.execute_tick == 0 if at is None else 0 < note.execute_tick < 1000
 
 
 @given(st.data(), st.sampled_from(sorted(ACTIONS)))
-def test_a_request_becomes_a_message_that_can_be_sent_or_is_refused(desk, data, name):
+def test_a_request_becomes_a_message_that_can_be_sent_or_is_refused(view_model, data, name):
     fields = st.fixed_dictionaries({}, optional=dict.fromkeys(ACTIONS[name].model_fields, VALUES))
     body = data.draw(fields.map(lambda each: json.dumps(each).encode()) | st.binary(max_size=12))
     with suppress(BadInput, BenchFailure):
-        message = message_for(desk, ACTIONS[name], body)
+        message = message_for(view_model, ACTIONS[name], body)
         assert (
             type(message).model_validate(json.loads(json.dumps(message.to_map(), allow_nan=False))) == message
         )
@@ -85,8 +85,8 @@ def test_a_map_is_a_note_that_survives_the_trip_or_is_malformed(data, topic):
 
 
 @given(pieces("truth", "command", ".", "*", "x_km", "[", "]", " ", "?"), TYPED | st.floats())
-def test_a_tolerance_is_a_size_on_real_signals_or_is_refused(desk, pattern, tolerance):
-    layouts = desk.header.layouts
+def test_a_tolerance_is_a_size_on_real_signals_or_is_refused(view_model, pattern, tolerance):
+    layouts = view_model.header.layouts
     with suppress(BadInput):
         allowed = Rules(layouts.values(), {pattern: tolerance}, ()).tolerances
         assert allowed
@@ -107,13 +107,13 @@ def test_a_console_s_address_needs_a_port_and_a_token(address):
 
 @given(pieces("localhost", "127.0.0.1", "[::1]", "site.invalid", ".", ":", "80", "[", " ", "é"))
 def test_on_loopback_only_a_loopback_host_is_known(host):
-    if Guard(Address.parse("0")).knows_host(host):
+    if AccessCheck(Address.parse("0")).knows_host(host):
         assert any(name in host.partition(":80")[0] for name in ("localhost", "127.0.0.1", "[::1]"))
 
 
 @given(st.lists(pieces("x", "y", "over", "=", "5 km", " "), max_size=5))
-def test_a_shell_s_words_each_become_one_argument_or_are_refused(desk, words):
-    (form,) = (each for each in desk.setup("operator")["commands"] if each["name"] == "offset")
+def test_a_shell_s_words_each_become_one_argument_or_are_refused(view_model, words):
+    (form,) = (each for each in view_model.setup("operator")["commands"] if each["name"] == "offset")
     with suppress(BadInput):
         values = _arguments(form, words).values()
         assert sorted(values) == sorted(word.split("=", 1)[-1] for word in words)

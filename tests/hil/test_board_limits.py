@@ -7,13 +7,13 @@ import pytest
 import serial
 from wires import Cable, firmware_on, python_on, welcome_of
 
-from sailbench.hil.adapters.board import BoardPilot, board_pilot
+from sailbench.hil.adapters.board import BoardAdapter, board_adapter
 from sailbench.hil.adapters.board.ports import SerialPort
 from sailbench.icd.layout import Column
 from sailbench.icd.line import messages
 from sailbench.icd.line.framing import Deframer, frame
-from sailbench.icd.line.host import NearEnd
-from sailbench.icd.line.target import FarEnd
+from sailbench.icd.line.host import HostEnd
+from sailbench.icd.line.target import TargetEnd
 from sailbench.icd.packets import HEADER, SAMPLE_APIDS, split_packets
 from sailbench.icd.samples import HEALTH
 from sailbench.support.errors import BadInput, BenchFailure
@@ -33,7 +33,7 @@ def shortened(framed):
 
 
 @pytest.mark.parametrize("far_end", ["python", "c"])
-def test_short_frames_with_a_sound_crc_are_counted_and_skipped_at_both_ends(far_end, tmp_path):
+def test_short_frames_with_a_sound_crc_are_counted_and_skipped_at_both_ends(target_end, tmp_path):
     sent = {True: 0, False: 0}
 
     def treat(framed, to_board):
@@ -47,10 +47,10 @@ def test_short_frames_with_a_sound_crc_are_counted_and_skipped_at_both_ends(far_
     clean = fly("l1-hold", "duration=1 h")
     with (
         Cable(tmp_path, treat) as cable,
-        python_on(cable) if far_end == "python" else firmware_on(cable, clean.loop.welcome),
-        board_pilot(str(cable.near), timeout_s=60) as make_pilot,
+        python_on(cable) if target_end == "python" else firmware_on(cable, clean.loop.welcome),
+        board_adapter(str(cable.near), timeout_s=60) as make_adapter,
     ):
-        flight = fly("l1-hold", "duration=1 h", make_pilot=make_pilot)
+        flight = fly("l1-hold", "duration=1 h", make_adapter=make_adapter)
     assert flight.summary["digest"] == clean.summary["digest"]
     said = [event.text for event in flight.events if event.code == "line_errors"]
     assert "7 frames rejected by the bridge, 7 rejected by the board" in said[-1]
@@ -65,15 +65,15 @@ def test_a_board_whose_every_answer_is_short_is_told_so(tmp_path):
         firmware_on(cable, welcome := welcome_of()),
         pytest.raises(BenchFailure, match=r"no usable answer.*identity packet has 16 bytes of data, not 15"),
     ):
-        BoardPilot(str(cable.near), welcome, timeout_s=1)
+        BoardAdapter(str(cable.near), welcome, timeout_s=1)
 
 
 def named(count):
     return tuple(Column(name=f"v{index}") for index in range(count))
 
 
-def test_python_at_the_far_end_names_the_telemetry_limit():
-    far = FarEnd()
+def test_python_at_the_target_end_names_the_telemetry_limit():
+    far = TargetEnd()
     far.welcome = welcome_of()
     far.install(SimpleNamespace(name="mine", telemetry=(*named(245), *HEALTH)))
     with pytest.raises(BadInput, match="mine declares 246 telemetry names, and the limit is 245"):
@@ -83,7 +83,7 @@ def test_python_at_the_far_end_names_the_telemetry_limit():
 
 
 def test_the_bridge_names_the_telemetry_limit():
-    near = NearEnd("the board", welcome_of(), lambda identity: b"", None, 6)
+    near = HostEnd("the board", welcome_of(), lambda identity: b"", None, 6)
     near.feed(frame(messages.IDENTITY.pack(0, 1, 7, 0, 0, 0, 0)), 0.0)
     ready = {"telemetry": [column.model_dump() for column in named(251)]}
     with pytest.raises(BadInput, match="the board declares 251 telemetry names, and the limit is 250"):

@@ -1,4 +1,4 @@
-"""The bridge's end of a real line, against the C firmware and against Python at the far end."""
+"""The bridge's end of a real line, against the C firmware and against Python at the target end."""
 
 import contextlib
 import re
@@ -16,7 +16,7 @@ import serial
 import serial.rfc2217
 from wires import Cable, Dirt, firmware_on, python_on, welcome_of
 
-from sailbench.hil.adapters.board import BoardPilot, board_pilot
+from sailbench.hil.adapters.board import BoardAdapter, board_adapter
 from sailbench.hil.adapters.board.emulated import command_for
 from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import load_scenario
@@ -53,12 +53,12 @@ def codes(answer):
 
 
 def fly_on(url, *scenario):
-    with board_pilot(str(url), timeout_s=60) as make_pilot:
-        return fly(*scenario, make_pilot=make_pilot)
+    with board_adapter(str(url), timeout_s=60) as make_adapter:
+        return fly(*scenario, make_adapter=make_adapter)
 
 
 @pytest.mark.parametrize("far_end", ["c", "python"])
-def test_a_dirty_line_changes_nothing_and_its_rejects_are_counted(far_end, clean, welcome, tmp_path):
+def test_a_dirty_line_changes_nothing_and_its_rejects_are_counted(target_end, clean, welcome, tmp_path):
     dirt, uploading = Dirt(), threading.Event()
 
     def treat(sent, to_board):  # the counts start with the session, so keep the line clean until then
@@ -68,7 +68,7 @@ def test_a_dirty_line_changes_nothing_and_its_rejects_are_counted(far_end, clean
 
     with (
         Cable(tmp_path, treat) as cable,
-        firmware_on(cable, welcome) if far_end == "c" else python_on(cable),
+        firmware_on(cable, welcome) if target_end == "c" else python_on(cable),
     ):
         flight = fly_on(cable.near, *TEN_DAYS)
     assert len(dirt.kinds) == 8
@@ -92,20 +92,20 @@ def test_the_budget_counts_the_bytes_that_are_sent(welcome, rows, tmp_path):
     with (
         Cable(tmp_path, measure) as cable,
         firmware_on(cable, welcome),
-        BoardPilot(str(cable.near), welcome, timeout_s=60) as pilot,
+        BoardAdapter(str(cable.near), welcome, timeout_s=60) as adapter,
     ):
-        pilot.step(rows[0], ())
-    assert sum(sizes.values()) == tick_bytes(welcome, pilot.telemetry)
+        adapter.step(rows[0], ())
+    assert sum(sizes.values()) == tick_bytes(welcome, adapter.telemetry)
 
 
 @pytest.mark.parametrize("baud", [300, 9600, 115200])
 def test_a_rate_that_the_line_cannot_carry_is_refused_with_one_that_it_can(baud, welcome):
     fast = welcome.model_copy(update={"speed": 30_000.0})
     with pytest.raises(BadInput, match=f"{baud} baud cannot carry 50 ticks a second") as refusal:
-        BoardPilot("host", fast, baud, 60)
+        BoardAdapter("host", fast, baud, 60)
     faster, slower = re.search(r"--baud (\d+), or --speed (\S+)", str(refusal.value)).groups()
-    BoardPilot("host", fast, int(faster), 60).close()
-    BoardPilot("host", welcome.model_copy(update={"speed": float(slower)}), baud, 60).close()
+    BoardAdapter("host", fast, int(faster), 60).close()
+    BoardAdapter("host", welcome.model_copy(update={"speed": float(slower)}), baud, 60).close()
 
 
 def test_a_late_device_and_an_unplugged_one_are_picked_up(clean, welcome, tmp_path, caplog):
@@ -113,10 +113,10 @@ def test_a_late_device_and_an_unplugged_one_are_picked_up(clean, welcome, tmp_pa
     with (
         Cable(tmp_path, plugged=False) as cable,
         firmware_on(cable, welcome),
-        board_pilot(str(cable.near), timeout_s=60) as make_pilot,
+        board_adapter(str(cable.near), timeout_s=60) as make_adapter,
         ThreadPoolExecutor(1) as pool,
     ):
-        building = pool.submit(Loop, load_scenario(TEN_DAYS[0], TEN_DAYS[1:]), None, make_pilot)
+        building = pool.submit(Loop, load_scenario(TEN_DAYS[0], TEN_DAYS[1:]), None, make_adapter)
         wait_until(lambda: "no such device" in caplog.text)
         cable.plug(True)
         loop, events = building.result(), []
@@ -140,12 +140,12 @@ def test_a_board_that_resets_is_reported_and_set_up_again(welcome, rows):
     )
     with subprocess.Popen([*command, "-qmp", "stdio"], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as qemu:
         try:
-            with BoardPilot(f"socket://127.0.0.1:{port}", welcome, timeout_s=60) as pilot:
-                before = [pilot.step(row, ()) for row in rows[:20]]
+            with BoardAdapter(f"socket://127.0.0.1:{port}", welcome, timeout_s=60) as adapter:
+                before = [adapter.step(row, ()) for row in rows[:20]]
                 qemu.stdin.write(b'{"execute": "qmp_capabilities"}\n{"execute": "system_reset"}\n')
                 qemu.stdin.flush()
                 wait_until(lambda: b'"RESET"' in qemu.stdout.readline())
-                after = pilot.step(rows[20], ())
+                after = adapter.step(rows[20], ())
         finally:
             qemu.kill()
     assert not any("board_reset" in codes(answer) for answer in before)
@@ -162,19 +162,19 @@ def test_a_device_that_never_answers_is_named(behaviour, hint, welcome, tmp_path
     with Cable(tmp_path, plugged=behaviour != "absent") as cable:
         url = "loop://" if behaviour == "echo" else str(cable.near)
         with pytest.raises(BenchFailure, match=f"{url}.*{hint}"):
-            BoardPilot(url, welcome, timeout_s=0.3)
+            BoardAdapter(url, welcome, timeout_s=0.3)
 
 
 @pytest.mark.parametrize("url", ["nonsense://x", "socket://127.0.0.1", "rfc2217://127.0.0.1:port"])
 def test_a_url_that_cannot_work_is_bad_input(url, welcome):
     with pytest.raises(BadInput, match=f"{url} cannot be opened"):
-        BoardPilot(url, welcome)
+        BoardAdapter(url, welcome)
 
 
 @pytest.mark.parametrize(("url", "baud", "words"), [("", None, "name is empty"), ("loop://", -5, "above 0")])
 def test_an_empty_name_or_a_senseless_rate_is_bad_input(url, baud, words, welcome):
     with pytest.raises(BadInput, match=words):
-        BoardPilot(url, welcome, baud)
+        BoardAdapter(url, welcome, baud)
 
 
 def test_a_terminal_server_carries_the_line(clean, welcome, rows, tmp_path):
@@ -200,8 +200,10 @@ def test_a_terminal_server_carries_the_line(clean, welcome, rows, tmp_path):
     ):
         server = threading.Thread(target=serve, args=(listener, line), daemon=True)
         server.start()
-        with BoardPilot(f"rfc2217://127.0.0.1:{listener.getsockname()[1]}", welcome, timeout_s=60) as pilot:
-            counts = [pilot.step(row, ()).counts[0] for row in rows[:20]]
+        with BoardAdapter(
+            f"rfc2217://127.0.0.1:{listener.getsockname()[1]}", welcome, timeout_s=60
+        ) as adapter:
+            counts = [adapter.step(row, ()).counts[0] for row in rows[:20]]
         server.join()
     assert counts == clean.command["lightness"][:20].tolist()
 
@@ -212,7 +214,7 @@ def test_a_board_for_another_vehicle_is_refused(welcome, tmp_path):
         firmware_on(cable, welcome),
         pytest.raises(BadInput, match="other sensors or actuators"),
     ):
-        BoardPilot(str(cable.near), welcome_of("l1-hold-reflectivity"), timeout_s=60)
+        BoardAdapter(str(cable.near), welcome_of("l1-hold-reflectivity"), timeout_s=60)
 
 
 @pytest.mark.parametrize(
@@ -230,23 +232,23 @@ def test_a_board_of_another_release_is_refused(byte, said, welcome, tmp_path):
         firmware_on(cable, welcome),
         pytest.raises((BadInput, BenchFailure), match=said),
     ):
-        BoardPilot(str(cable.near), welcome, timeout_s=60)
+        BoardAdapter(str(cable.near), welcome, timeout_s=60)
 
 
 def test_the_firmware_says_what_it_lacks_and_rejects_telecommands(welcome, rows):
-    with BoardPilot("host", welcome, timeout_s=60) as pilot:
-        first = pilot.step(rows[0], [Uplink(tick=0, id=4, name="noop")])
-        assert "no telecommands" in pilot.name
+    with BoardAdapter("host", welcome, timeout_s=60) as adapter:
+        first = adapter.step(rows[0], [Uplink(tick=0, id=4, name="noop")])
+        assert "no telecommands" in adapter.name
         assert "board_lacks" in codes(first)
         (verification,) = (note for note in first.notes if note.topic == "verification")
         assert (verification.id, verification.stage) == (4, "rejected")
         assert "no telecommands" in verification.reason
 
-        second = pilot.step(rows[1], ())
+        second = adapter.step(rows[1], ())
         assert second.telemetry[SIGMA_X] < first.telemetry[SIGMA_X]
-        down = pilot.step(rows[2], [Reset(tick=2, down_ticks=1)])
+        down = adapter.step(rows[2], [Reset(tick=2, down_ticks=1)])
         assert (down.telemetry, down.counts.tolist()) == (None, second.counts.tolist())
-        assert pilot.step(rows[3], ()).telemetry[SIGMA_X] == first.telemetry[SIGMA_X]
+        assert adapter.step(rows[3], ()).telemetry[SIGMA_X] == first.telemetry[SIGMA_X]
 
 
 def test_the_ground_sees_a_telecommand_to_the_firmware_rejected():
@@ -255,17 +257,19 @@ def test_the_ground_sees_a_telecommand_to_the_firmware_rejected():
     assert (last.stage, "no telecommands" in last.reason) == ("rejected", True)
 
 
-def test_python_at_the_far_end_takes_notes_and_flies_run_after_run(welcome, rows, tmp_path):
+def test_python_at_the_target_end_takes_notes_and_flies_run_after_run(welcome, rows, tmp_path):
     with Cable(tmp_path) as cable, started("fsw", "--serial", cable.far) as far:
-        with BoardPilot(str(cable.near), welcome, timeout_s=60) as pilot:
+        with BoardAdapter(str(cable.near), welcome, timeout_s=60) as adapter:
             notes = [
-                *pilot.step(rows[0], [Uplink(tick=0, id=4, name="noop")]).notes,
-                *pilot.step(rows[1], ()).notes,
+                *adapter.step(rows[0], [Uplink(tick=0, id=4, name="noop")]).notes,
+                *adapter.step(rows[1], ()).notes,
             ]
         assert [note.stage for note in notes if note.topic == "verification"] == ["accepted", "completed"]
 
         with pytest.raises(BadInput, match="nonsense"):
-            BoardPilot(str(cable.near), welcome.model_copy(update={"fsw": {"law": "nonsense"}}), timeout_s=60)
+            BoardAdapter(
+                str(cable.near), welcome.model_copy(update={"fsw": {"law": "nonsense"}}), timeout_s=60
+            )
 
         other = (
             "drill-reset",
@@ -277,7 +281,7 @@ def test_python_at_the_far_end_takes_notes_and_flies_run_after_run(welcome, rows
         assert far.wait(60) == 130
 
 
-def test_a_controller_that_raises_at_the_far_end_gives_its_traceback(tmp_path):
+def test_a_controller_that_raises_at_the_target_end_gives_its_traceback(tmp_path):
     source = (ROOT / "examples/python/pd.py").read_text()
     (name,) = re.findall(r"^class (\w+)", source, re.MULTILINE)
     (tmp_path / "bad.py").write_text(

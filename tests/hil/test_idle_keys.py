@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import sailbench
-from sailbench.hil.adapters.choice import open_pilot
+from sailbench.hil.adapters.choice import open_adapter
 from sailbench.hil.catalogue import built_in, scenario_text
 from sailbench.hil.caveats.idle_keys import IdleKeys
 from sailbench.hil.loop import Loop
@@ -171,8 +171,8 @@ def test_a_change_in_python_still_counts_after_another():
 
 def test_a_controller_a_fault_or_an_override_may_use_what_the_law_does_not():
     scenario = load_scenario(R, ["actuators.area.lag=1 h", "sensors.rate_noise=1e-6 rad/s"])
-    with open_pilot(f"{ROOT}/examples/python/pd.py:PD", None, None, 60) as make_pilot:
-        assert idle(Loop(scenario, make_pilot=make_pilot).header.caveats) == ["sensors.rate_noise"]
+    with open_adapter(f"{ROOT}/examples/python/pd.py:PD", None, None, 60) as make_adapter:
+        assert idle(Loop(scenario, make_adapter=make_adapter).header.caveats) == ["sensors.rate_noise"]
     override = "telecommand=[{at = 1 h, name = override, arguments = {channel = area, counts = 3}}]"
     assert not idle_in(R, "actuators.area.lag=1 h", override)
     spike = "fault=[{kind = sensor-spike, target = velocity, size = 1 m/s}]"

@@ -57,7 +57,7 @@ def test_the_flight_software_counts_what_it_cannot_read_and_flies_on():
     junk = [*JUNK, *(sound | {key: value} for key, values in faults.items() for value in values)]
     with briefed(loop.welcome, "fsw") as (fsw, send, expect):
         send(*junk, sound)
-        assert expect("command")["counts"] == loop.pilot.step(loop.plant.navigation, ()).counts.tolist()
+        assert expect("command")["counts"] == loop.adapter.step(loop.plant.navigation, ()).counts.tolist()
         send(end_of_flight(None, None, 0.0).to_map())
         assert fsw.wait() == 0
         assert f"dropped {len(junk)} malformed messages" in fsw.stderr.read()

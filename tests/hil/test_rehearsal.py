@@ -29,14 +29,14 @@ PROCEDURES = {
 
 
 def operate(drill, steps, *changes, folder=None):
-    """An operator who sees only the picture, and looks at it every other day."""
-    loop, picture, _ = bench(drill, *changes, folder=folder)
+    """An operator who sees only the telemetry state, and looks at it every other day."""
+    loop, telemetry_state, _ = bench(drill, *changes, folder=folder)
     steps = list(steps)
     while loop.plant.flying:
-        if any(alarm.latched and not alarm.acknowledged for alarm in picture.alarms):
-            loop.plant.receive(picture.acknowledge())
-        elif steps and (picture.mode == "safe" or picture.commands):
-            loop.plant.receive(picture.telecommand(*steps.pop(0), confirmed=True))
+        if any(alarm.latched and not alarm.acknowledged for alarm in telemetry_state.alarms):
+            loop.plant.receive(telemetry_state.acknowledge())
+        elif steps and (telemetry_state.mode == "safe" or telemetry_state.commands):
+            loop.plant.receive(telemetry_state.telecommand(*steps.pop(0), confirmed=True))
         loop.advance(2 * DAY)
     return loop.finish()
 
@@ -134,13 +134,13 @@ ACTION = st.one_of(
 FLIGHT = (*short(200), f"link.window={at(25)}", f"link.every={at(40)}")
 
 
-def act(loop, picture, actions):
+def act(loop, telemetry_state, actions):
     for wait, (kind, what) in actions:
         loop.advance(wait)
         if kind == "command":
-            loop.plant.receive(picture.telecommand(*what[0], what[1], confirmed=True))
+            loop.plant.receive(telemetry_state.telecommand(*what[0], what[1], confirmed=True))
         elif kind == "acknowledge":
-            loop.plant.receive(picture.acknowledge(what))
+            loop.plant.receive(telemetry_state.acknowledge(what))
         else:
             loop.plant.receive(Inject.of(**what) if kind == "fault" else Clear(tick=0, number=what))
 
@@ -150,24 +150,26 @@ def act(loop, picture, actions):
 def test_any_rehearsal_repeats_exactly(before, after, wait):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        loop, picture, notes = bench("l1-hold", *FLIGHT, folder=folder)
-        act(loop, picture, before)
+        loop, telemetry_state, notes = bench("l1-hold", *FLIGHT, folder=folder)
+        act(loop, telemetry_state, before)
         loop.advance(wait)
         checkpoint = loop.checkpoint()
-        act(loop, picture, after)
+        act(loop, telemetry_state, after)
         live, scenario = repeatable(loop.fly()), folder / "scenario.toml"
         assert repeatable(fly(scenario).summary) == live
 
         for source, changes, actions in (("l1-hold", FLIGHT, after), (scenario, (), ())):
             out = Path(tempfile.mkdtemp(dir=folder))
-            resumed, its_picture, _ = bench(source, *changes, folder=out, resume=read_checkpoint(checkpoint))
-            act(resumed, its_picture, actions)
+            resumed, its_telemetry_state, _ = bench(
+                source, *changes, folder=out, resume=read_checkpoint(checkpoint)
+            )
+            act(resumed, its_telemetry_state, actions)
             assert repeatable(resumed.fly()) == live
-            assert its_picture.state()["alarms"] == picture.state()["alarms"]
+            assert its_telemetry_state.state()["alarms"] == telemetry_state.state()["alarms"]
             assert repeatable(fly(out / "scenario.toml").summary) == live
 
-    json.dumps(picture.state(), allow_nan=False)
-    for entry in picture.commands:
+    json.dumps(telemetry_state.state(), allow_nan=False)
+    for entry in telemetry_state.commands:
         heard = [note.stage for note in notes if note.topic == "stages" and note.id == entry["id"]]
         assert [stage in FINAL_STAGES for stage in heard] == [False] * (len(heard) - 1) + [True]
 
@@ -176,4 +178,4 @@ def test_a_fault_can_be_added_to_a_run_s_own_scenario(tmp_path):
     fly("l1-hold", f"duration={at(5)}", folder=tmp_path)
     with (tmp_path / "scenario.toml").open("a") as file:
         file.write('\n[[fault]]\nkind = "fsw-reset"\n')
-    assert fly(tmp_path / "scenario.toml").loop.pilot.mode == "safe"
+    assert fly(tmp_path / "scenario.toml").loop.adapter.mode == "safe"

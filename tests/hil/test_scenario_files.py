@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from sailbench.hil.catalogue import built_in, scenario_text
 from sailbench.hil.document import parse_document, parse_value
 from sailbench.hil.loop import Loop
-from sailbench.hil.scenario import Scenario, load_scenario
+from sailbench.hil.scenario import LoadedScenario, load_scenario
 from sailbench.support.errors import BadInput
 from sailbench.support.settings import dotted_values
 
@@ -149,7 +149,10 @@ def test_list_show_and_validate(tmp_path):
 @pytest.mark.parametrize("name", built_in())
 def test_a_resolved_scenario_reads_back_the_same(name):
     scenario = load_scenario(name)
-    assert Scenario.from_document(scenario.resolved, name).settings.as_typed() == scenario.settings.as_typed()
+    assert (
+        LoadedScenario.from_document(scenario.resolved, name).settings.as_typed()
+        == scenario.settings.as_typed()
+    )
 
 
 @pytest.mark.parametrize("command", ["--help", "list"])

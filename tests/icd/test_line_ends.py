@@ -14,11 +14,11 @@ from sailbench.icd.exchange import Answer
 from sailbench.icd.layout import Column
 from sailbench.icd.line import messages
 from sailbench.icd.line.framing import frame
-from sailbench.icd.line.host import NearEnd
-from sailbench.icd.line.target import FarEnd
+from sailbench.icd.line.host import HostEnd
+from sailbench.icd.line.target import TargetEnd
 from sailbench.icd.maps import MALFORMED
 from sailbench.icd.notes import note_from_map
-from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.event import EventNote
 from sailbench.icd.packets import HEADER, SAMPLE_APIDS, TO_BOARD_BIT, UNSEGMENTED, split_packets
 from sailbench.icd.samples import TICK
 from sailbench.support.errors import SailbenchError
@@ -43,7 +43,7 @@ def frames(to_board):
 
 
 class Counter:
-    """A pilot that commands the number of its steps."""
+    """An adapter that commands the number of its steps."""
 
     name, telemetry, steps = "counter", (Column(name="a"),), 0
 
@@ -62,7 +62,7 @@ class Line:
 
     def __init__(self, welcome):
         upload = messages.to_json(welcome.model_dump())
-        self.near, self.far = NearEnd("the board", welcome, lambda identity: upload, None, 7), FarEnd()
+        self.near, self.far = HostEnd("the board", welcome, lambda identity: upload, None, 7), TargetEnd()
         self._navigation, self._now_s, self._built_for = np.zeros(welcome.navigation.width), 0.0, None
 
     def exchange(self):
@@ -93,7 +93,11 @@ def test_any_bytes_are_whole_packets_or_are_refused(stream):
 
 
 EVENTS = st.builds(
-    Event, tick=st.integers(0, 2**40), source=st.just("fsw"), code=st.just("odd"), text=st.text(max_size=20)
+    EventNote,
+    tick=st.integers(0, 2**40),
+    source=st.just("fsw"),
+    code=st.just("odd"),
+    text=st.text(max_size=20),
 )
 
 
@@ -129,7 +133,7 @@ def test_whatever_a_board_sends_the_bridge_flies_on_or_names_it(welcome, exchang
 
 
 @given(st.integers(0, 12), st.lists(frames(to_board=True), max_size=4))
-def test_whatever_the_far_end_is_sent_a_new_session_starts_afresh(welcome, exchanges, strays):
+def test_whatever_the_target_end_is_sent_a_new_session_starts_afresh(welcome, exchanges, strays):
     line = Line(welcome)
     for _ in range(exchanges):
         line.exchange()

@@ -13,12 +13,12 @@ from zmq.auth.certs import create_certificates, load_certificate
 from sailbench.icd.address import Address
 from sailbench.icd.exchange import Batch
 from sailbench.icd.keys import make_keys
-from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.event import EventNote
 from sailbench.icd.stream import MOST_ROWS_PER_S, Publisher
 
 from helpers import fly, sailbench, wait_until
 
-HELLO = Event(tick=0, source="bench", code="hello", text="")
+HELLO = EventNote(tick=0, source="bench", code="hello", text="")
 
 
 @pytest.fixture(scope="module")

@@ -92,9 +92,9 @@ def test_an_error_beyond_the_panels_is_reported():
 
 
 def test_validate_warns_of_a_hold_too_long_for_the_gains():
-    law = Loop(load_scenario("eight-b", [f"{LAW}.gains=frozen", "clock.period=30 d"])).pilot.law
+    law = Loop(load_scenario("eight-b", [f"{LAW}.gains=frozen", "clock.period=30 d"])).adapter.law
     assert "these gains let errors grow" in law.warnings[0]
-    assert not any(Loop(load_scenario(scenario)).pilot.law.warnings for scenario in EIGHTS)
+    assert not any(Loop(load_scenario(scenario)).adapter.law.warnings for scenario in EIGHTS)
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ def last_period_rms_km(flight):
 
 
 def warnings(scenario, *changes):
-    return Loop(load_scenario(scenario, changes)).pilot.law.warnings
+    return Loop(load_scenario(scenario, changes)).adapter.law.warnings
 
 
 @pytest.mark.parametrize(

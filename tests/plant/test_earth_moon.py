@@ -26,7 +26,7 @@ def thirty_days(*changes):
         "start.position_error=[5000 m, 0 m, 1000 m]",
         "actuators.ppt.impulse_bit=30 uN s",
         *changes,
-        make_pilot=sending(area=1, elevation=1, azimuth=2, thrust_x=1),
+        make_adapter=sending(area=1, elevation=1, azimuth=2, thrust_x=1),
     )
     follower, leader = (
         np.hstack([vectors(channel), vectors(channel, "v{}_km_s")])

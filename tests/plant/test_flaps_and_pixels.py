@@ -16,9 +16,9 @@ MU, AU_KM, TIME_S = 3.040423398e-6, 149_597_870.7, 58.1324 * 86_400
 
 
 def driven(scenario, area_counts, *changes, azimuth_counts=0, tick_s=60):
-    pilot = sending(flaps=area_counts, cells=area_counts, azimuth=azimuth_counts)
+    adapter = sending(flaps=area_counts, cells=area_counts, azimuth=azimuth_counts)
     timing = f"clock.period={tick_s} s", f"duration={tick_s * len(area_counts)} s"
-    return fly(scenario, *timing, *changes, make_pilot=pilot)
+    return fly(scenario, *timing, *changes, make_adapter=adapter)
 
 
 def push_m2(flight):

@@ -67,7 +67,7 @@ def test_orbit_and_attitude_agree_with_dop853(period):
         "truth.lightness_bias=1 %",
         "truth.pressure_offset=[0.004 mm, -0.002 mm]",
         "start.rate_error=[5e-5 rad/s, 1e-6 rad/s, -2e-6 rad/s]",
-        make_pilot=sending(lightness=50, torque_p=1, torque_q=-1, torque_n=20),
+        make_adapter=sending(lightness=50, torque_p=1, torque_q=-1, torque_n=20),
     )
     truth, (lightness, torque_p, torque_q, torque_n) = flight.truth, flight.loop.header.actuators
     at = int(np.flatnonzero(truth["time_s"] == 86400)[0])
@@ -132,7 +132,7 @@ def test_panel_torque_fades_as_the_sail_turns(tilt_deg):
         *changes,
         "actuators.rcd.lag=0 s",
         "actuators.pdlc.lag=0 s",
-        make_pilot=sending(torque_p=999, torque_n=127),
+        make_adapter=sending(torque_p=999, torque_n=127),
     )
     torque_n_m, facing = (
         np.diff(rates(flight.truth), axis=0)[0] * INERTIA,
@@ -143,7 +143,7 @@ def test_panel_torque_fades_as_the_sail_turns(tilt_deg):
 
 def test_a_panel_switches_with_its_lag_after_the_command_latency():
     changes = "clock.period=0.5 s", "duration=10 s", "actuators.rcd.lag=2 s", "plant.command_latency=1.25 s"
-    navigation = fly("l1-hold", *changes, make_pilot=sending(lightness=100)).navigation
+    navigation = fly("l1-hold", *changes, make_adapter=sending(lightness=100)).navigation
     expected = 100 * -np.expm1(-np.maximum(navigation["time_s"] - 1.25, 0) / 2)
     assert navigation["lightness_readback"] == pytest.approx(expected, abs=0.5)
 

@@ -24,7 +24,7 @@ def fire(*changes, ticks=2000, period_s=600, **counts):
         f"clock.period={period_s} s",
         f"duration={ticks * period_s} s",
         *(f"actuators.ppt.{change}" for change in changes),
-        make_pilot=sending(**counts),
+        make_adapter=sending(**counts),
     )
     return flight, flight.truth["thrust_x_un"] * 1e-6 * period_s / BIT_N_S
 
@@ -93,7 +93,7 @@ def test_the_tank_runs_out():
 def test_faults_reach_the_pulses(fault, delivered, pulses):
     changes = [f"fault.0.{key}" for key in (*fault.split(), "target=thrust_x")]
     steady = "actuators.ppt.scatter=0", "actuators.ppt.misfire=0"
-    truth = fly("l4-thrusters", "duration=100 min", *steady, *changes, make_pilot=sending(thrust_x=8)).truth
+    truth = fly("l4-thrusters", "duration=100 min", *steady, *changes, make_adapter=sending(thrust_x=8)).truth
     assert truth["thrust_x_un"] * 600e-6 / BIT_N_S == pytest.approx([delivered] * 10)
     assert truth["impulse_n_s"][-1] == pytest.approx(10 * delivered * BIT_N_S)
     assert truth["pulses"][-1] == 10 * pulses

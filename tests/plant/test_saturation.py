@@ -6,7 +6,7 @@ from helpers import fly
 def told(*saturated_ticks):
     counts = [-127 * (tick in saturated_ticks) for tick in range(400)]
     flight = fly(
-        "l1-hold-reflectivity", "duration=400 h", "clock.period=1 h", make_pilot=sending(lightness=counts)
+        "l1-hold-reflectivity", "duration=400 h", "clock.period=1 h", make_adapter=sending(lightness=counts)
     )
     return [(event.tick, event.severity) for event in flight.events if event.code == "saturated"]
 

@@ -18,7 +18,7 @@ from sailbench.campaign.variations import Axis, Dispersion, Measure, random_bits
 from sailbench.hil.adapters.loading import ControllerName
 from sailbench.hil.catalogue import built_in
 from sailbench.hil.document import Document, is_file_key, parse_value
-from sailbench.hil.scenario import Scenario
+from sailbench.hil.scenario import LoadedScenario
 from sailbench.icd.record import Record
 from sailbench.support.errors import BadInput
 from sailbench.support.settings import dotted_values
@@ -76,9 +76,9 @@ class Plan(Record):
         seed = self.seed_of(run)
         return self.point(run) | {dispersion.key: dispersion.draw(seed) for dispersion in self.vary}
 
-    def scenario_with(self, values: Values) -> Scenario:
+    def scenario_with(self, values: Values) -> LoadedScenario:
         changes = [f"{key}={value}" for key, value in values.items()]
-        scenario = Scenario.from_document(self.scenario, self.name, changes)
+        scenario = LoadedScenario.from_document(self.scenario, self.name, changes)
         return replace(scenario, earlier=tuple(replace(scenario, changes=self.changes).overridden))
 
     def command(self, seed: int, values: Values, scenario_copy: Path) -> str:
@@ -189,7 +189,7 @@ def _refuse_clashes(keys: Sequence[str]) -> None:
 
 
 def make_plan(
-    scenario: Scenario,
+    scenario: LoadedScenario,
     runs_per_point: int,
     vary: Sequence[str] = (),
     grid: Sequence[str] = (),

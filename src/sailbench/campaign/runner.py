@@ -41,7 +41,7 @@ class _Lost(Exception):
 
 
 def _controller_at_fault(account: list[str], hung: bool) -> bool:
-    """The bench flies on a worker's main thread, and a controller on the thread of its guard.
+    """The bench flies on a worker's main thread, and a controller on the thread of its watchdog.
 
     The account of a crash is of the thread that crashed, and is empty if native code called exit. That of a
     hang is of every thread, and is empty if the worker was stopped from outside.

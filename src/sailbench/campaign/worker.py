@@ -20,11 +20,11 @@ from sailbench.campaign.row import Figure, Row
 from sailbench.campaign.runner import ACCOUNT_SIGNAL, SETTING_UP, SETUP_S
 from sailbench.campaign.variations import Measure
 from sailbench.ground.checks import Statistics, find_signal, finite
-from sailbench.hil.adapters.choice import pilot_maker
+from sailbench.hil.adapters.choice import adapter_maker
 from sailbench.hil.loop import Loop
-from sailbench.icd.exchange import Batch, Pilot
+from sailbench.icd.exchange import Adapter, Batch
 from sailbench.icd.layout import Layout
-from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.event import EventNote
 from sailbench.icd.samples import TICK
 from sailbench.icd.session import Failure, Welcome
 from sailbench.support.errors import BadInput
@@ -59,15 +59,15 @@ class Flyer:
         self._known_measures: set[Measure] = set()
         self.tracer = DependencyTracer(plan)
 
-    def _make_pilot(self, welcome: Welcome) -> Pilot:
+    def _make_adapter(self, welcome: Welcome) -> Adapter:
         if self._plan.controller:
             self.tracer.start()
             self._allow("while its controller was starting", _CONTROLLER_START_S + self._timeout_s)
-        return pilot_maker(self._plan.controller, self._timeout_s)(welcome)
+        return adapter_maker(self._plan.controller, self._timeout_s)(welcome)
 
     def _loop(self, values: Values) -> Loop:
         self._allow(SETTING_UP, SETUP_S)
-        return Loop(self._plan.scenario_with(values), None, self._make_pilot)
+        return Loop(self._plan.scenario_with(values), None, self._make_adapter)
 
     def _fails_everywhere(self, attempt: Callable[[Loop], object], error: BadInput | None = None) -> bool:
         """Whether `attempt` meets bad input (the same as `error`) at every point, with nothing dispersed."""
@@ -105,7 +105,7 @@ class Flyer:
 
         def watch(batch: Batch) -> None:
             self._allow(f"at tick {loop.plant.tick:,} or soon after", self._timeout_s)
-            events.update(note.code for note in batch.notes if isinstance(note, Event))
+            events.update(note.code for note in batch.notes if isinstance(note, EventNote))
 
         loop.observers += [watch, *(gauge.take for gauge in gauges)]
         watch(Batch({}))

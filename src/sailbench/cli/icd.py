@@ -97,7 +97,7 @@ def icd(
     timeout: option.Timeout = DEFAULT_TIMEOUT_S,
 ) -> None:
     """Print the interface that flight software meets, for one vehicle and what flies it."""
-    from sailbench.hil.adapters.choice import open_pilot, prints_to_stderr
+    from sailbench.hil.adapters.choice import open_adapter, prints_to_stderr
     from sailbench.hil.loop import Loop
     from sailbench.hil.scenario import load_scenario
 
@@ -107,8 +107,8 @@ def icd(
         loaded = load_scenario(scenario, changes or ())
         if controller is None and board is None and baud is None:
             return Loop(loaded).header
-        with prints_to_stderr(), open_pilot(controller, board, baud, timeout) as make_pilot:
-            return Loop(loaded, make_pilot=make_pilot).header
+        with prints_to_stderr(), open_adapter(controller, board, baud, timeout) as make_adapter:
+            return Loop(loaded, make_adapter=make_adapter).header
 
     if (recording := _recording_in(scenario)) is not None:
         if changes or (controller, board, baud) != (None, None, None):

@@ -39,9 +39,9 @@ def validate(
 
     loaded = load_scenario(scenario, changes or (), duration=duration)
     loop, settings = Loop(loaded, pace=Pace(speed)), loaded.settings
-    assert isinstance(loop.pilot, FlightSoftware)
+    assert isinstance(loop.adapter, FlightSoftware)
     caveats = loop.foreseen_caveats()
-    for warning in loop.pilot.law.warnings:
+    for warning in loop.adapter.law.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     for caveat in caveats:
         print(f"caveat: {caveat.text}", file=sys.stderr)

@@ -15,7 +15,7 @@ from sailbench.fsw.sequencer import Sequencer
 from sailbench.fsw.settings import FswSettings
 from sailbench.icd.exchange import Answer
 from sailbench.icd.notes import Note
-from sailbench.icd.notes.event import Event, Severity
+from sailbench.icd.notes.event import EventNote, Severity
 from sailbench.icd.notes.fault import Reset
 from sailbench.icd.notes.telecommand import COMMANDS, Uplink
 from sailbench.icd.samples import HEALTH, MODES, TICK
@@ -102,7 +102,7 @@ class FlightSoftware:
         return self._answer._replace(notes=notes) if notes else self._answer
 
     def _report(self, severity: Severity, code: str, text: str) -> None:
-        self._notes.append(Event(tick=self._tick, source="fsw", severity=severity, code=code, text=text))
+        self._notes.append(EventNote(tick=self._tick, source="fsw", severity=severity, code=code, text=text))
 
     def _step_fully(self, navigation: np.ndarray, notes: Sequence[Note]) -> None:
         """A tick with more to it than the monitor and the law."""

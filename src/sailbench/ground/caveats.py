@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, Protocol
 
 from sailbench.ground.checks import Check
-from sailbench.ground.operations.telemetry_state import Picture
+from sailbench.ground.operations.telemetry_state import TelemetryState
 from sailbench.ground.shadow import ShadowWatch
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes.alarm import EVERY_ALARM, Acknowledge
@@ -26,31 +26,31 @@ class AlarmWatch:
 
     remembers = ("idle",)
 
-    def __init__(self, header: Header, picture: Picture) -> None:
-        self._tables, self._picture = header.scenario.get("alarm", ()), picture
+    def __init__(self, header: Header, telemetry_state: TelemetryState) -> None:
+        self._tables, self._telemetry_state = header.scenario.get("alarm", ()), telemetry_state
         self.idle: list[tuple[int, str]] = []
         """The tick and the alarm of each acknowledgement that did nothing."""
 
     def take(self, batch: Batch) -> None:
-        """After the picture has taken it."""
+        """After the telemetry state has taken it."""
         for note in batch.notes:
             if isinstance(note, Acknowledge) and note.scripted:
-                changes = self._picture.alarm_changes
+                changes = self._telemetry_state.alarm_changes
                 names = [name for tick, name, word in changes if (tick, word) == (note.tick, "acknowledged")]
                 if not (names and note.alarm in (EVERY_ALARM, *names)):
                     self.idle.append((note.tick, note.alarm))
 
     def caveats(self) -> Iterator[Caveat]:
-        picture, own = self._picture, {table["name"] for table in self._tables}
-        for alarm in picture.alarms:
-            if alarm.name in own and alarm.layout.name not in picture.latest:
+        telemetry_state, own = self._telemetry_state, {table["name"] for table in self._tables}
+        for alarm in telemetry_state.alarms:
+            if alarm.name in own and alarm.layout.name not in telemetry_state.latest:
                 why = f"no {alarm.layout.name} message reached the ground"
                 yield Caveat(
                     code="alarm_not_evaluated", text=f'The alarm "{alarm.name}" is never evaluated: {why}.'
                 )
         for tick, name in self.idle:
             which = "no alarm was" if name == EVERY_ALARM else f'the alarm "{name}" was not'
-            when = format_time(picture.seconds(tick))
+            when = format_time(telemetry_state.seconds(tick))
             text = f"The acknowledgement at {when} never takes effect: {which} waiting for one."
             yield Caveat(code="action_without_effect", text=text)
 
@@ -58,10 +58,10 @@ class AlarmWatch:
 class Caveats:
     """Collects a run's caveats: the header's, the checks', each watcher's and the plant's."""
 
-    def __init__(self, header: Header, checks: list[Check], picture: Picture) -> None:
-        self._header, self._checks, self._alarms = header, checks, picture.alarms
+    def __init__(self, header: Header, checks: list[Check], telemetry_state: TelemetryState) -> None:
+        self._header, self._checks, self._alarms = header, checks, telemetry_state.alarms
         watchers: dict[str, Watcher] = {
-            "alarms": AlarmWatch(header, picture),
+            "alarms": AlarmWatch(header, telemetry_state),
             "shadow": ShadowWatch(header),
         }
         self._watchers, self.remembers = list(watchers.values()), tuple(watchers)

@@ -8,12 +8,12 @@ from sailbench.ground.digest import Digest
 from sailbench.ground.formatting import counted, drill_score
 from sailbench.ground.operations.drill import Drill
 from sailbench.ground.operations.script import Script
-from sailbench.ground.operations.telemetry_state import Picture
+from sailbench.ground.operations.telemetry_state import TelemetryState
 from sailbench.ground.operations.timeline import Timeline
 from sailbench.ground.timing import TimingTally
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes import Note
-from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.event import EventNote
 from sailbench.icd.notes.telecommand import Stage
 from sailbench.icd.samples import DISTANCE, TICK
 from sailbench.icd.session import End, Header
@@ -31,7 +31,7 @@ class Ground:
         "timing",
         "checks",
         "warnings",
-        "picture",
+        "telemetry_state",
         "script",
         "timeline",
         "drills",
@@ -45,14 +45,14 @@ class Ground:
         self.checks = build_checks(tables, header.layouts, header.period_ns, header.actuators)
         self.warnings: dict[str, dict[str, Any]] = {}
         """By code: the first of the events that are warnings or worse, and how many there were."""
-        self.picture = Picture(header)
-        self.script, self.timeline = Script(self.picture), Timeline(self.picture)
+        self.telemetry_state = TelemetryState(header)
+        self.script, self.timeline = Script(self.telemetry_state), Timeline(self.telemetry_state)
         self.drills: list[Drill] = []
         """The scenario's drill, if it has one."""
         if header.layouts and "drill" in header.scenario:
             names = [check.result()["name"] for check in self.checks]
-            self.drills.append(Drill(header, self.picture, names, self.script, self.timeline))
-        self.caveats = Caveats(header, self.checks, self.picture)
+            self.drills.append(Drill(header, self.telemetry_state, names, self.script, self.timeline))
+        self.caveats = Caveats(header, self.checks, self.telemetry_state)
         self._early: list[Note] = []
         self.cycles = self.recorded = 0
         self.digest, self.error, self.timing = Digest(), Statistics(), TimingTally()
@@ -70,7 +70,7 @@ class Ground:
         for check in self.checks:
             check.take(rows)
         for note in batch.notes:
-            if isinstance(note, Event) and note.severity != "info":
+            if isinstance(note, EventNote) and note.severity != "info":
                 self._warn(note.tick, note.severity, note.code, note.text)
             elif isinstance(note, Stage) and note.stage == "rejected":
                 self._warn(
@@ -87,7 +87,7 @@ class Ground:
         notes = [*self._early, *batch.notes]
         self._early = [note for note in notes if note.tick > self.cycles]
         batch = Batch(batch.rows, [note for note in notes if note.tick <= self.cycles])
-        self.picture.take(batch)
+        self.telemetry_state.take(batch)
         self.script.take(batch)
         self.timeline.take(batch)
         self.caveats.take(batch)

@@ -17,10 +17,10 @@ from sailbench.ground.core import Summary
 from sailbench.ground.shadow import ShadowWatch
 from sailbench.ground.station import Station
 from sailbench.hil.pacing import FLUSH_S, Pace, Pacer
-from sailbench.hil.resuming import cannot_save, check_pilot, resume_plant, take_snapshot
-from sailbench.hil.scenario import Scenario
+from sailbench.hil.resuming import cannot_save, check_adapter, resume_plant, take_snapshot
+from sailbench.hil.scenario import LoadedScenario
 from sailbench.hil.wiring import end_of_flight, header_for, welcome_for
-from sailbench.icd.exchange import Batch, Pilot, ready_from
+from sailbench.icd.exchange import Adapter, Batch, ready_from
 from sailbench.icd.layout import times_s
 from sailbench.icd.session import Caveat, Failure, Welcome
 from sailbench.plant.core import Plant
@@ -36,9 +36,9 @@ class Loop:
 
     def __init__(
         self,
-        scenario: Scenario,
+        scenario: LoadedScenario,
         folder: Path | None = None,
-        make_pilot: Callable[[Welcome], Pilot] = FlightSoftware,
+        make_adapter: Callable[[Welcome], Adapter] = FlightSoftware,
         pace: Pace = _UNPACED,
         resume: Checkpoint | None = None,
         save_at: Sequence[int] = (),
@@ -46,9 +46,9 @@ class Loop:
     ) -> None:
         self.plant = Plant(scenario.settings)
         self.welcome = welcome_for(scenario, self.plant, pace)
-        self.pilot = make_pilot(self.welcome)
-        ready = self._ready = ready_from(self.pilot, resume.snapshot.fsw if resume else None)
-        check_pilot(ready, resume, bool(save_at))
+        self.adapter = make_adapter(self.welcome)
+        ready = self._ready = ready_from(self.adapter, resume.snapshot.fsw if resume else None)
+        check_adapter(ready, resume, bool(save_at))
         self.header = header_for(scenario, self.plant, ready, pace).model_copy(update={"strict": strict})
         if resume is not None:
             resume_plant(self.plant, resume)
@@ -64,7 +64,7 @@ class Loop:
 
     def foreseen_caveats(self) -> list[Caveat]:
         """Those that are known before the flight."""
-        ground, plant = self.station.ground.caveats.foreseen(), self.plant.desk.watch.caveats()
+        ground, plant = self.station.ground.caveats.foreseen(), self.plant.dispatcher.watch.caveats()
         return [*ground, *plant, *self._shadows_on_reference()]
 
     def _shadows_on_reference(self) -> list[Caveat]:
@@ -87,7 +87,7 @@ class Loop:
 
     def advance(self, ticks: int, until: Callable[[], bool] | None = None) -> None:
         """Fly this many ticks, or until the flight ends, or `until` holds after a tick."""
-        plant, pilot_step, pacer, now = self.plant, self.pilot.step, self._pacer, time.perf_counter
+        plant, adapter_step, pacer, now = self.plant, self.adapter.step, self._pacer, time.perf_counter
         end_tick, started_s = plant.tick + ticks, now()
         flush_s = started_s + FLUSH_S
         try:
@@ -98,7 +98,7 @@ class Loop:
                         time.sleep(FLUSH_S / 2)
                         continue
                     pacer.begin(plant.tick)
-                answer = pilot_step(plant.navigation, plant.delivered)
+                answer = adapter_step(plant.navigation, plant.delivered)
                 if pacer is not None:
                     plant.log.loose["timing"].append(pacer.finish(plant.tick))
                 if plant.step(answer) or now() > flush_s:
@@ -119,7 +119,7 @@ class Loop:
         folder = self.station.folder or Path()
         path = path or new_checkpoint_path(folder, self.plant.tick)
         name = (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
-        snapshot = take_snapshot(self._scenario, self.plant, save(self.pilot), name)
+        snapshot = take_snapshot(self._scenario, self.plant, save(self.adapter), name)
         write_checkpoint(path, snapshot, self.station.ground)
         return path
 
@@ -130,7 +130,7 @@ class Loop:
         except SailbenchError as error:
             self.failure = self.failure or Failure.of(error)
         end = end_of_flight(self.plant, self.failure, self._wall_seconds)
-        caveats = self.plant.desk.watch.caveats(self.plant.tick)
+        caveats = self.plant.dispatcher.watch.caveats(self.plant.tick)
         return self.station.finish(end.model_copy(update={"caveats": caveats}))
 
     def fly(self) -> Summary:

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from sailbench.ground.checkpoint import Checkpoint, read_checkpoint
-from sailbench.hil.scenario import Scenario, load_scenario
+from sailbench.hil.scenario import LoadedScenario, load_scenario
 from sailbench.icd.maps import MALFORMED
-from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.event import EventNote
 from sailbench.icd.session import Ready, Snapshot
 from sailbench.plant.core import Plant
 from sailbench.support.errors import BadInput
@@ -23,7 +23,7 @@ _LIVE_ACTIONS = (
 )  # a run's scenario.toml gains these at the end
 
 
-def save_ticks(scenario: Scenario, times: Sequence[str]) -> list[int]:
+def save_ticks(scenario: LoadedScenario, times: Sequence[str]) -> list[int]:
     """The ticks, in order, at which `--save-at` asks for a checkpoint."""
     settings, ticks = scenario.settings, set()
     for text in times:
@@ -43,10 +43,12 @@ def cannot_save(ready: Ready) -> str:
     return f"the flight software ({ready.name or 'unnamed'}) cannot save its state for a checkpoint"
 
 
-def take_snapshot(scenario: Scenario, plant: Plant, fsw_memory: dict[str, Any], name: str) -> Snapshot:
+def take_snapshot(scenario: LoadedScenario, plant: Plant, fsw_memory: dict[str, Any], name: str) -> Snapshot:
     """Call it with the log drained. `name` is that of the file which it will be saved in."""
     snapshot = Snapshot(tick=plant.tick, changes=scenario.changes, plant=save(plant), fsw=fsw_memory)
-    plant.log.notes.append(Event(tick=plant.tick, source="bench", code="checkpoint", text=f"Saved {name}"))
+    plant.log.notes.append(
+        EventNote(tick=plant.tick, source="bench", code="checkpoint", text=f"Saved {name}")
+    )
     return snapshot
 
 
@@ -63,13 +65,13 @@ def _differences(ours: Any, theirs: Any, key: str = "") -> list[str]:
 
 def load_flight(
     source: str, changes: Sequence[str], seed: int | None, duration: str | None, resume: Path | None
-) -> tuple[Scenario, Checkpoint | None]:
+) -> tuple[LoadedScenario, Checkpoint | None]:
     """A scenario and its checkpoint, if any. The options that it was flown with need not be typed again."""
     if resume is None:
         return load_scenario(source, changes, seed, duration), None
     checkpoint = read_checkpoint(resume)
     scenario = load_scenario(source, [*checkpoint.snapshot.changes, *changes], seed, duration)
-    saved = Scenario.from_document(checkpoint.scenario, "the checkpoint's scenario")
+    saved = LoadedScenario.from_document(checkpoint.scenario, "the checkpoint's scenario")
     if different := _differences(scenario.settings.as_typed(), saved.settings.as_typed()):
         raise BadInput(
             f"the checkpoint is of {saved.settings.name}, and this scenario differs from it in "
@@ -84,7 +86,7 @@ def load_flight(
 def _plant_state(checkpoint: Checkpoint) -> dict[str, Any]:
     """If the plant saved no watch on its script, the ground's history says what became of each command."""
     state = checkpoint.snapshot.plant
-    if "watch" in state["desk"]:
+    if "desk" not in state:
         return state
     unfinished = {
         str(each["id"]): each["reason"]
@@ -106,7 +108,7 @@ def resume_plant(plant: Plant, checkpoint: Checkpoint) -> None:
     plant.look_ahead()
 
 
-def check_pilot(ready: Ready, checkpoint: Checkpoint | None, will_save: bool) -> None:
+def check_adapter(ready: Ready, checkpoint: Checkpoint | None, will_save: bool) -> None:
     if (checkpoint or will_save) and not ready.saves:
         raise BadInput(cannot_save(ready))
     if checkpoint and ready.name != checkpoint.pilot:

@@ -51,7 +51,7 @@ def read_settings(document: Document, source: str) -> ScenarioSettings:
 
 
 @dataclass(frozen=True)
-class Scenario:
+class LoadedScenario:
     source: str
     """A built-in name or a path."""
     changes: tuple[str, ...]
@@ -74,11 +74,11 @@ class Scenario:
         changed = [each for key, value in pairs for each, _ in dotted_values(value, plain_key(key))]
         return [*self.settings.overridden, *self.earlier, *changed]
 
-    def changed(self, changes: Sequence[str]) -> "Scenario":
+    def changed(self, changes: Sequence[str]) -> "LoadedScenario":
         return replace(self.from_document(self.typed, self.source, changes), earlier=tuple(self.overridden))
 
     @classmethod
-    def from_document(cls, document: Document, source: str, changes: Sequence[str] = ()) -> "Scenario":
+    def from_document(cls, document: Document, source: str, changes: Sequence[str] = ()) -> "LoadedScenario":
         """From plain data, such as another scenario's `resolved`."""
         typed = copy.deepcopy(document)
         for change in changes:
@@ -90,7 +90,7 @@ class Scenario:
 
 def load_scenario(
     source: str, changes: Sequence[str] = (), seed: int | None = None, duration: str | None = None
-) -> Scenario:
+) -> LoadedScenario:
     """Read and check a scenario. Nothing is compiled or computed yet."""
     path = locate(source)
     document = parse_document(scenario_text(source), source)
@@ -99,6 +99,6 @@ def load_scenario(
     options = [
         f"{key}={value}" for key, value in (("seed", seed), ("duration", duration)) if value is not None
     ]
-    return Scenario.from_document(
+    return LoadedScenario.from_document(
         document, source if source in built_in() else str(path), [*changes, *options]
     )

@@ -5,7 +5,7 @@ from sailbench.ground.core import Ground
 from sailbench.hil.caveats.contradictions import environment_caveats
 from sailbench.hil.caveats.idle_keys import IdleKeys
 from sailbench.hil.pacing import Pace
-from sailbench.hil.scenario import Scenario
+from sailbench.hil.scenario import LoadedScenario
 from sailbench.icd.layout import Layout
 from sailbench.icd.samples import telemetry_layout
 from sailbench.icd.session import End, Failure, Header, Ready, Welcome
@@ -15,7 +15,7 @@ from sailbench.support.errors import BadInput
 from sailbench.support.units import parse_unit
 
 
-def welcome_for(scenario: Scenario, plant: Plant, pace: Pace) -> Welcome:
+def welcome_for(scenario: LoadedScenario, plant: Plant, pace: Pace) -> Welcome:
     settings, document = scenario.settings, scenario.resolved
     return Welcome(
         period_ns=settings.clock.period_ns,
@@ -43,7 +43,7 @@ def _telemetry(ready: Ready) -> Layout:
     return layout
 
 
-def header_for(scenario: Scenario, plant: Plant | None, ready: Ready, pace: Pace) -> Header:
+def header_for(scenario: LoadedScenario, plant: Plant | None, ready: Ready, pace: Pace) -> Header:
     """With no plant, the header of a run that was stopped before it was set up."""
     settings, environment = scenario.settings, scenario.settings.environment
     layouts = {}

@@ -24,7 +24,7 @@ class Answer(NamedTuple):
     notes: Sequence[Note] = ()
 
 
-class Pilot(Protocol):
+class Adapter(Protocol):
     """Whatever flies the craft: the built-in flight software, or a user's controller.
 
     One that has `remembers` (see `support.state`), and perhaps its own `restore`, can be checkpointed.
@@ -36,18 +36,18 @@ class Pilot(Protocol):
     def step(self, navigation: np.ndarray, notes: Sequence[Note]) -> Answer: ...
 
 
-def ready_from(pilot: Pilot, memory: dict[str, Any] | None = None) -> Ready:
-    """Give a pilot what it remembered at a checkpoint, if anything, and describe it to the plant."""
-    check_telemetry_count(pilot.name, pilot.telemetry)
-    saves = hasattr(pilot, "remembers")
+def ready_from(adapter: Adapter, memory: dict[str, Any] | None = None) -> Ready:
+    """Give an adapter what it remembered at a checkpoint, if anything, and describe it to the plant."""
+    check_telemetry_count(adapter.name, adapter.telemetry)
+    saves = hasattr(adapter, "remembers")
     if saves and memory is not None:
         try:
-            getattr(pilot, "restore", partial(restore, pilot))(memory)
+            getattr(adapter, "restore", partial(restore, adapter))(memory)
         except (KeyError, TypeError, ValueError) as error:
             raise BadInput(
-                f"the checkpoint does not fit {pilot.name} ({error}); resume with what flew it"
+                f"the checkpoint does not fit {adapter.name} ({error}); resume with what flew it"
             ) from None
-    return Ready(name=pilot.name, telemetry=pilot.telemetry, saves=saves)
+    return Ready(name=adapter.name, telemetry=adapter.telemetry, saves=saves)
 
 
 class Batch(NamedTuple):

@@ -12,7 +12,7 @@ import numpy as np
 from sailbench.icd.exchange import Answer
 from sailbench.icd.layout import times_s
 from sailbench.icd.notes import Note, note_from_map
-from sailbench.icd.notes.event import Event, Severity
+from sailbench.icd.notes.event import EventNote, Severity
 from sailbench.icd.notes.telecommand import Verification
 from sailbench.icd.samples import (
     DISTANCE,
@@ -25,11 +25,11 @@ from sailbench.icd.samples import (
     companion_layout,
     navigation_layout,
 )
-from sailbench.plant.faults.fault import Parts
+from sailbench.plant.faults.fault import FaultTargets
 from sailbench.plant.log import BATCH_TICKS, Log
 from sailbench.plant.motion import CLEAR, COMPANIONS, QUATERNION
 from sailbench.plant.noise import BLOCK_TICKS
-from sailbench.plant.operations.dispatcher import Desk
+from sailbench.plant.operations.dispatcher import Dispatcher
 from sailbench.plant.sensors import SensorSuite
 from sailbench.plant.settings import PlantSettings
 from sailbench.plant.vehicle import Vehicle
@@ -63,7 +63,7 @@ def _open_rows(
 
 
 class Plant:
-    remembers = ("tick", "counts", "navigation", "vehicle", "sensors", "log", "desk", "undelivered")
+    remembers = ("tick", "counts", "navigation", "vehicle", "sensors", "log", "dispatcher", "undelivered")
 
     def __init__(self, settings: PlantSettings) -> None:
         self.settings = settings
@@ -92,12 +92,14 @@ class Plant:
         self.navigation = np.zeros(navigation.width)
         self._cycles, self._escape_km = settings.cycles, settings.plant.escape_distance_km
         self._open_rows = direct(_open_rows)
-        parts = Parts(settings, self.vehicle, self.sensors, {layout.name: layout for layout in every_tick})
-        self.desk = Desk(parts, lambda note: self.log.notes.append(note))
+        parts = FaultTargets(
+            settings, self.vehicle, self.sensors, {layout.name: layout for layout in every_tick}
+        )
+        self.dispatcher = Dispatcher(parts, lambda note: self.log.notes.append(note))
         self._fetch_block()
         self.vehicle.warm()
         self._log_state(self._truths[0], self._commands[0])
-        self.delivered = self.desk.enter(0, {}, self.navigation)
+        self.delivered = self.dispatcher.enter(0, {}, self.navigation)
 
     @property
     def undelivered(self) -> list[dict[str, Any]]:
@@ -112,7 +114,7 @@ class Plant:
         """Get ready to go on from a restored state."""
         self._fetch_block()
         self.log.notes += self.delivered
-        self.desk.follow_script(self.tick)
+        self.dispatcher.follow_script(self.tick)
 
     def _fetch_block(self) -> None:
         """Fetch the noise and the reference for the block of ticks that holds the present one."""
@@ -129,11 +131,13 @@ class Plant:
         )
 
     def report(self, severity: Severity, code: str, text: str) -> None:
-        self.log.notes.append(Event(tick=self.tick, source="plant", severity=severity, code=code, text=text))
+        self.log.notes.append(
+            EventNote(tick=self.tick, source="plant", severity=severity, code=code, text=text)
+        )
 
     def receive(self, note: Note) -> None:
         """Take a note from the ground: it is logged with the present tick, and acts from the next."""
-        self.desk.receive(note.model_copy(update={"tick": self.tick}), self.flying)
+        self.dispatcher.receive(note.model_copy(update={"tick": self.tick}), self.flying)
 
     def hear(self, answer: Answer) -> None:
         """Log what the flight software reported. A late answer is heard, but never obeyed."""
@@ -144,7 +148,7 @@ class Plant:
                 note = note.model_copy(update={"tick": self.tick})
             self.log.notes.append(note)
             if isinstance(note, Verification):
-                self.desk.hear(self.tick, note)
+                self.dispatcher.hear(self.tick, note)
 
     def step(self, answer: Answer | None) -> bool:
         """Fly one tick; with no answer the last command holds. Returns whether the log must be drained."""
@@ -168,15 +172,15 @@ class Plant:
             if self.flying and not self._end_distance_km() <= self._escape_km:
                 self._lose(CLEAR)
             self.flying, self.delivered = False, ()
-            self.desk.radio.close(self.tick)
+            self.dispatcher.radio.close(self.tick)
         else:
             if self.tick % BLOCK_TICKS == 0:
                 self._fetch_block()
-            if self.tick < self.desk.due_tick:
+            if self.tick < self.dispatcher.due_tick:
                 self.sensors.sample(self.tick, vehicle.state, vehicle.servos, self.navigation)
             else:
                 last_rows = {name: block[row] for name, block in self.log.blocks.items()}
-                self.delivered = self.desk.enter(self.tick, last_rows, self.navigation)
+                self.delivered = self.dispatcher.enter(self.tick, last_rows, self.navigation)
         return row + 1 == BATCH_TICKS
 
     def _end_distance_km(self) -> float:

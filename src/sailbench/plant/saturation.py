@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sailbench.icd.notes.event import Event, Severity
+from sailbench.icd.notes.event import EventNote, Severity
 from sailbench.icd.samples import TICK
 from sailbench.icd.vehicle import ActuatorChannel
 
@@ -21,7 +21,7 @@ class SaturationWatch:
         self._channels = channels
         self.last_ticks = np.full(len(channels), -1.0 - _QUIET_TICKS)
 
-    def events(self, commands: np.ndarray) -> list[Event]:
+    def events(self, commands: np.ndarray) -> list[EventNote]:
         found = []
         for index, channel in enumerate(self._channels):
             saturated = channel.saturated(commands[:, 1 + index])
@@ -37,7 +37,7 @@ class SaturationWatch:
         return found
 
 
-def _event(channel: ActuatorChannel, tick: int, counts: float) -> Event:
+def _event(channel: ActuatorChannel, tick: int, counts: float) -> EventNote:
     text = f"{channel.name} is saturated at its {'upper' if counts > 0 else 'lower'} limit"
     severity: Severity = "info" if tick < _OPENING_TICKS else "warning"
-    return Event(tick=tick, source="plant", severity=severity, code="saturated", text=text)
+    return EventNote(tick=tick, source="plant", severity=severity, code="saturated", text=text)

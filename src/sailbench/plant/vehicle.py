@@ -13,7 +13,7 @@ from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.mission.design import Sail
 from sailbench.plant import motion
 from sailbench.plant.actuators import Mechanism, Mount
-from sailbench.plant.dynamics import Dynamics
+from sailbench.plant.dynamics import EnvironmentDynamics
 from sailbench.plant.sensors import MOST_LATENCY_TICKS
 from sailbench.plant.servo import aim, servo_table
 from sailbench.plant.settings import PlantSettings
@@ -32,7 +32,7 @@ def _start_attitude(
     return np.array([q[0], q[1], q[2], q[3], rate[0], rate[1], rate[2]])
 
 
-def _start_state(settings: PlantSettings, dynamics: Dynamics) -> np.ndarray:
+def _start_state(settings: PlantSettings, dynamics: EnvironmentDynamics) -> np.ndarray:
     start, sail = settings.start, settings.sail
     state = np.concatenate([np.zeros(motion.COMPANIONS), dynamics.companions])
     state[:6] = settings.path.states_km(np.zeros(1))[0] + [

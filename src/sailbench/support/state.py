@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+_FORMER_NAMES = {"dispatcher": "desk", "telemetry_state": "picture"}  # in checkpoints of format 1
+
 
 def _holds_parts(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and all(hasattr(item, "remembers") for item in value)
@@ -25,6 +27,7 @@ def save(value: Any) -> Any:
 
 
 def restore(target: Any, saved: dict[str, Any]) -> None:
+    saved = {name: saved[former] for name, former in _FORMER_NAMES.items() if former in saved} | saved
     for name in target.remembers:
         value = getattr(target, name)
         if hasattr(value, "remembers"):

@@ -14,13 +14,13 @@ import tomli_w
 
 from sailbench.ground.core import Summary
 from sailbench.ground.folder import SCENARIO
-from sailbench.hil.adapters.choice import PilotMaker
+from sailbench.hil.adapters.choice import AdapterMaker
 from sailbench.hil.launcher import Commands, Launcher, News
 from sailbench.hil.loop import Loop
 from sailbench.hil.roles.ground import GroundRole
 from sailbench.hil.roles.peer import PlantLink
 from sailbench.hil.roles.process import Process
-from sailbench.hil.scenario import Scenario
+from sailbench.hil.scenario import LoadedScenario
 from sailbench.icd.address import Address
 from sailbench.icd.exchange import Batch
 from sailbench.icd.link import Connection
@@ -29,18 +29,18 @@ from sailbench.icd.notes.pacing import Pacing
 from sailbench.icd.session import Control, Failure, Header
 from sailbench.support.errors import BenchFailure, SailbenchError
 from sailbench.support.system import run_async
-from sailbench.testing.buffer import GatheringStation
+from sailbench.testing.buffer import BufferingStation
 from sailbench.testing.limits import Limit
 
 Observer = Callable[[Batch], None]
 _START_S = 3600.0  # the launcher reports a process that dies or freezes long before this
 
 
-class Rig(Protocol):
+class Backend(Protocol):
     """When a method returns, the observers have been shown all that the plant has logged."""
 
     header: Header
-    station: GatheringStation
+    station: BufferingStation
     observers: list[Observer]
 
     @property
@@ -61,12 +61,12 @@ class Rig(Protocol):
 
 class OneProcess:
     def __init__(
-        self, scenario: Scenario, folder: Path, make_pilot: PilotMaker, strict: bool = False
+        self, scenario: LoadedScenario, folder: Path, make_adapter: AdapterMaker, strict: bool = False
     ) -> None:
-        self._loop = Loop(scenario, folder, make_pilot, strict=strict)
+        self._loop = Loop(scenario, folder, make_adapter, strict=strict)
         self.header: Header = self._loop.header
         self.observers = self._loop.observers
-        self.station = self._loop.station = GatheringStation(self._loop.station)
+        self.station = self._loop.station = BufferingStation(self._loop.station)
 
     @property
     def flying(self) -> bool:
@@ -106,10 +106,15 @@ class ThreeProcesses:
     """
 
     header: Header
-    station: GatheringStation
+    station: BufferingStation
 
     def __init__(
-        self, scenario: Scenario, folder: Path, controller: str | None, timeout_s: float, strict: bool = False
+        self,
+        scenario: LoadedScenario,
+        folder: Path,
+        controller: str | None,
+        timeout_s: float,
+        strict: bool = False,
     ) -> None:
         self.observers: list[Observer] = []
         self._folder, self._timeout_s = folder, timeout_s
@@ -178,7 +183,7 @@ class ThreeProcesses:
             self._role = GroundRole(link)
             self._role.observers.append(self._take)
             await self._role.open(self._folder, _START_S)
-            self.station = self._role.station = GatheringStation(self._role.station)
+            self.station = self._role.station = BufferingStation(self._role.station)
             self._summary = await self._role.record()
 
     def _take(self, batch: Batch) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from sailbench.ground.comparison.rules import Tolerances
 from sailbench.ground.folder import new_folder
 from sailbench.ground.report import ensure_report
-from sailbench.hil.adapters.choice import ControllerSource, check_timeout, open_pilot
+from sailbench.hil.adapters.choice import ControllerSource, check_timeout, open_adapter
 from sailbench.hil.adapters.loading import spec_of
 from sailbench.icd.notes import Note, event
 from sailbench.icd.notes.fault import Clear, Inject
@@ -19,8 +19,8 @@ from sailbench.icd.notes.telecommand import FINAL_STAGES, StageName
 from sailbench.icd.session import Failure, Header
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S
 from sailbench.support.errors import BadInput, suggest
-from sailbench.testing.backends import OneProcess, Rig, ThreeProcesses
-from sailbench.testing.flight import Flight
+from sailbench.testing.backends import Backend, OneProcess, ThreeProcesses
+from sailbench.testing.flight import ScriptedFlight
 from sailbench.testing.golden import Golden
 from sailbench.testing.limits import Limit, Quantity, Signal
 from sailbench.testing.runs import Event, Run, event_of
@@ -58,7 +58,7 @@ class Bench:
         if processes == 3 and (board, baud) != (None, None):
             raise BadInput("a board is flown from this process; leave processes at 1")
         check_timeout(timeout_s)
-        rig: Rig
+        backend: Backend
         with (
             new_folder(None if out is None else Path(out), loaded.settings.name) as folder,
             contextlib.ExitStack() as stack,
@@ -66,14 +66,14 @@ class Bench:
             self._folder = folder.absolute()
             if processes == 3:
                 spec = None if controller is None else spec_of(controller)
-                rig = ThreeProcesses(loaded, self._folder, spec, timeout_s, strict)
+                backend = ThreeProcesses(loaded, self._folder, spec, timeout_s, strict)
             else:
-                make_pilot = stack.enter_context(open_pilot(controller, board, baud, timeout_s))
-                rig = OneProcess(loaded, self._folder, make_pilot, strict)
+                make_adapter = stack.enter_context(open_adapter(controller, board, baud, timeout_s))
+                backend = OneProcess(loaded, self._folder, make_adapter, strict)
             if self._writes_report:
                 stack.callback(ensure_report, self._folder)
-            self._flight = Flight(rig, stack.pop_all().close)
-        self._header: Header = rig.header
+            self._flight = ScriptedFlight(backend, stack.pop_all().close)
+        self._header: Header = backend.header
         self._acted_tick = 0
         self._claimed: list[event.Event] = []
         self._sent: dict[int, str] = {}
@@ -179,7 +179,9 @@ class Bench:
         __tracebackhide__ = True
         _check_stage(until)
         self._flight.ticks(within)  # so that nothing is sent if it cannot be read
-        note = self._flight.rig.station.picture.telecommand(command, arguments, at, confirmed=True)
+        note = self._flight.backend.station.telemetry_state.telecommand(
+            command, arguments, at, confirmed=True
+        )
         self._act(note)
         self._sent[note.id] = command
         self.expect_command(note.id, until, within=within)
@@ -237,7 +239,7 @@ class Bench:
         self._flight.check_open()
         self._acted_tick = self.tick
         self._claimed = [each for each in self._claimed if each.tick >= self.tick]
-        self._flight.rig.tell(note)
+        self._flight.backend.tell(note)
         self._flight.fly(0)  # raises if that aborted the flight
 
     def _change_fault(self, note: Inject | Clear) -> int:

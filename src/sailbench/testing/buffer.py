@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from sailbench.ground.core import Summary
-from sailbench.ground.operations.telemetry_state import Picture
+from sailbench.ground.operations.telemetry_state import TelemetryState
 from sailbench.ground.station import Station
 from sailbench.hil.pacing import FLUSH_S
 from sailbench.icd.exchange import Batch
@@ -15,7 +15,7 @@ from sailbench.plant.log import BATCH_TICKS
 from sailbench.support.errors import BenchFailure
 
 
-class GatheringStation(Station):
+class BufferingStation(Station):
     """Stands in front of a station, and hands it small batches joined into large ones."""
 
     def __init__(self, station: Station) -> None:
@@ -25,10 +25,10 @@ class GatheringStation(Station):
         self._ticks, self._due_s = 0, 0.0
 
     @property
-    def picture(self) -> Picture:
+    def telemetry_state(self) -> TelemetryState:
         """Brought up to date."""
         self._hand_over()
-        return self.ground.picture
+        return self.ground.telemetry_state
 
     def _hand_over(self) -> None:
         with self._lock:

@@ -8,7 +8,7 @@ import numpy as np
 
 from sailbench.ground.core import Summary
 from sailbench.icd.exchange import Batch
-from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.event import EventNote
 from sailbench.icd.notes.fault import FaultChange
 from sailbench.icd.notes.telecommand import Stage
 from sailbench.icd.samples import TICK
@@ -16,33 +16,33 @@ from sailbench.icd.session import Failure
 from sailbench.support.errors import BadInput, BenchFailure
 from sailbench.support.settings import whole_ticks
 from sailbench.support.units import format_time, parse_nanoseconds
-from sailbench.testing.backends import Rig
+from sailbench.testing.backends import Backend
 from sailbench.testing.limits import ExpectationFailed, Limit, Signal
 
 _MOST_EVENTS = 10_000
 
 
-class Flight:
-    def __init__(self, rig: Rig, on_close: Callable[[], object]) -> None:
-        self.rig, self.header, self._on_close = rig, rig.header, on_close
+class ScriptedFlight:
+    def __init__(self, backend: Backend, on_close: Callable[[], object]) -> None:
+        self.backend, self.header, self._on_close = backend, backend.header, on_close
         self._summary: Summary | None = None
         self.tick = 0
         """The next one to be flown."""
         self.latest: dict[str, np.ndarray] = {}
         """The last row of each channel."""
-        self.events: deque[Event] = deque(maxlen=_MOST_EVENTS)
+        self.events: deque[EventNote] = deque(maxlen=_MOST_EVENTS)
         self.stages: dict[int, list[Stage]] = {}
         """By telecommand."""
         self.faults: list[FaultChange] = []
         """Since the script last emptied it."""
-        rig.observers.append(self._take)
+        backend.observers.append(self._take)
 
     def _take(self, batch: Batch) -> None:
         self.latest |= {name: rows[-1] for name, rows in batch.rows.items() if len(rows)}
         if "truth" in self.latest:
             self.tick = int(self.latest["truth"][TICK]) + 1
         for note in batch.notes:
-            if isinstance(note, Event):
+            if isinstance(note, EventNote):
                 self.events.append(note)
             elif isinstance(note, Stage):
                 self.stages.setdefault(note.id, []).append(note)
@@ -52,7 +52,7 @@ class Flight:
     def close(self, failure: Failure | None = None) -> Summary:
         if self._summary is None:
             try:
-                self._summary = self.rig.finish(failure)
+                self._summary = self.backend.finish(failure)
             finally:
                 self._on_close()
         return self._summary
@@ -85,13 +85,13 @@ class Flight:
     def fly(self, ticks: int, advance: Callable[[int], None] | None = None) -> None:
         """As many of these ticks as there are. A flight that was aborted raises its cause."""
         __tracebackhide__ = True
-        if self._summary is None and self.rig.flying and ticks:
+        if self._summary is None and self.backend.flying and ticks:
             try:
-                (advance or self.rig.advance)(ticks)
+                (advance or self.backend.advance)(ticks)
             except BaseException as error:  # it may have come in the middle of a tick
                 self.close(Failure.of(error))
                 raise
-        if not self.rig.flying:
+        if not self.backend.flying:
             self.finish()
 
     def fly_all(self, ticks: int) -> None:
@@ -118,7 +118,7 @@ class Flight:
         __tracebackhide__ = True
         end_tick = self.tick + ticks
         while self.tick < end_tick and self._summary is None and not condition():
-            self.fly(stride or end_tick - self.tick, lambda most: self.rig.approach(most, limit))
+            self.fly(stride or end_tick - self.tick, lambda most: self.backend.approach(most, limit))
         return condition()
 
     @contextlib.contextmanager
@@ -130,11 +130,11 @@ class Flight:
             if len(rows := batch.rows.get(signal.channel, np.empty(0))):
                 look(rows)
 
-        self.rig.observers.append(observe)
+        self.backend.observers.append(observe)
         try:
             yield
         finally:
-            self.rig.observers.remove(observe)
+            self.backend.observers.remove(observe)
 
     def reach(self, limit: Limit, ticks: int, within: str) -> None:
         """Fly until the limit is met, and fail if it is not after so many ticks."""

@@ -17,14 +17,14 @@ from sailbench.ground.comparison.rules import Tolerances
 from sailbench.ground.comparison.streams import ACTUAL, EXPECTED, MOST_WAITING
 from sailbench.ground.folder import recording_path
 from sailbench.ground.recording.reader import Recording
-from sailbench.hil.adapters.choice import ControllerSource, open_pilot
+from sailbench.hil.adapters.choice import ControllerSource, open_adapter
 from sailbench.hil.adapters.controller import NAME_PREFIX
 from sailbench.hil.pacing import Pace
-from sailbench.hil.scenario import Scenario
+from sailbench.hil.scenario import LoadedScenario
 from sailbench.hil.wiring import welcome_for
-from sailbench.icd.exchange import Batch, Pilot, ready_from
+from sailbench.icd.exchange import Adapter, Batch, ready_from
 from sailbench.icd.notes import Note
-from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.event import EventNote
 from sailbench.icd.notes.telecommand import Delivered, Verification
 from sailbench.icd.samples import TICK, TIMING, telemetry_layout
 from sailbench.icd.session import Header, Welcome
@@ -38,8 +38,8 @@ NAMES = "recorded", "replayed"
 _MISSED = TIMING.index("missed")
 
 
-def _from_pilot(note: Note) -> bool:
-    return isinstance(note, Verification) or (isinstance(note, Event) and note.source == "fsw")
+def _from_adapter(note: Note) -> bool:
+    return isinstance(note, Verification) or (isinstance(note, EventNote) and note.source == "fsw")
 
 
 def _welcome(header: Header, changes: Iterable[str]) -> Welcome:
@@ -48,7 +48,7 @@ def _welcome(header: Header, changes: Iterable[str]) -> Welcome:
     for change in changes:
         if not change.strip().startswith("fsw."):
             raise BadInput(f"{change}: a replay cannot change what was flown; set only keys under fsw")
-    scenario = Scenario.from_document(header.scenario, "the recorded scenario", changes)
+    scenario = LoadedScenario.from_document(header.scenario, "the recorded scenario", changes)
     welcome = welcome_for(scenario, Plant(scenario.settings), Pace())
     return welcome.model_copy(
         update={"actuators": header.actuators, "navigation": header.layouts["navigation"]}
@@ -79,15 +79,15 @@ class _FreeRun:
 
 
 class _Playback:
-    """Steps a pilot through the ticks that the recorded one saw, and shows both sides to a comparer."""
+    """Steps an adapter through the ticks that the recorded one saw, and shows both sides to a comparer."""
 
-    def __init__(self, header: Header, pilot: Pilot, comparer: Comparer) -> None:
-        self._header, self._pilot, self._comparer = header, pilot, comparer
+    def __init__(self, header: Header, adapter: Adapter, comparer: Comparer) -> None:
+        self._header, self._adapter, self._comparer = header, adapter, comparer
         self._inputs = np.empty((0, header.layouts["navigation"].width))
         self._delivered: deque[Delivered] = deque()
         self._free_run = _FreeRun() if header.free_run else None
         self._skipped = 0
-        self._has_hole = False  # in the navigation, past which the pilot's state cannot be rebuilt
+        self._has_hole = False  # in the navigation, past which the adapter's state cannot be rebuilt
         self.last_tick = header.first_tick - 1
         self.failure: BenchFailure | None = None
 
@@ -127,7 +127,7 @@ class _Playback:
                 break
             if was_seen:
                 try:
-                    answer = self._pilot.step(row, self._due(tick))
+                    answer = self._adapter.step(row, self._due(tick))
                 except BenchFailure as failure:
                     self.failure = failure
                     break
@@ -143,7 +143,7 @@ class _Playback:
 
     def _compared(self, notes: Iterable[Note]) -> list[Note]:
         """The flight software's own notes, if it is the one that was recorded."""
-        return list(filter(_from_pilot, notes)) if self._pilot.name == self._header.pilot else []
+        return list(filter(_from_adapter, notes)) if self._adapter.name == self._header.pilot else []
 
     def remarks(self) -> list[str]:
         remarks = []
@@ -169,11 +169,11 @@ class _Playback:
         return due
 
 
-def _pilot_remarks(header: Header, pilot: Pilot, comparer: Comparer) -> list[str]:
-    if pilot.name == header.pilot:
+def _adapter_remarks(header: Header, adapter: Adapter, comparer: Comparer) -> list[str]:
+    if adapter.name == header.pilot:
         return []
-    remarks = [f"recorded with {header.pilot}, and replayed with {pilot.name}"]
-    if header.pilot.startswith(NAME_PREFIX) and not pilot.name.startswith(NAME_PREFIX):
+    remarks = [f"recorded with {header.pilot}, and replayed with {adapter.name}"]
+    if header.pilot.startswith(NAME_PREFIX) and not adapter.name.startswith(NAME_PREFIX):
         remarks[0] += "; to replay your own controller, name it with --controller"
     if unshared := sum(map(len, comparer.unshared)):
         remarks.append(
@@ -182,12 +182,12 @@ def _pilot_remarks(header: Header, pilot: Pilot, comparer: Comparer) -> list[str
     return remarks
 
 
-def _restore(header: Header, pilot: Pilot) -> None:
+def _restore(header: Header, adapter: Adapter) -> None:
     memory = first_memory(header, "fsw")
-    if memory is not None and not (pilot.name == header.pilot and ready_from(pilot, memory).saves):
+    if memory is not None and not (adapter.name == header.pilot and ready_from(adapter, memory).saves):
         raise BadInput(
             f"this run was resumed at tick {header.first_tick} from a checkpoint of {header.pilot}, which "
-            f"{pilot.name} cannot take up; replay it with what flew it, or replay a run flown from the start"
+            f"{adapter.name} cannot take up; replay it with what flew it, or a run flown from the start"
         )
 
 
@@ -205,26 +205,26 @@ def replay_run(
     header = recording.header
     if not header.layouts:
         raise BadInput(f"{run} was stopped before its first tick, so there is nothing to replay")
-    with open_pilot(controller, board, baud, timeout_s) as make_pilot:
-        pilot = make_pilot(_welcome(header, changes))
-        _restore(header, pilot)
+    with open_adapter(controller, board, baud, timeout_s) as make_adapter:
+        adapter = make_adapter(_welcome(header, changes))
+        _restore(header, adapter)
         recorded = {name: header.layouts[name] for name in ("command", "telemetry")}
-        check_telemetry_count(pilot.name, pilot.telemetry)
-        replayed = recorded | {"telemetry": telemetry_layout(pilot.telemetry)}
+        check_telemetry_count(adapter.name, adapter.telemetry)
+        replayed = recorded | {"telemetry": telemetry_layout(adapter.telemetry)}
         comparer = Comparer([recorded, replayed], header.period_ns, tolerances, ignore, header.actuators)
-        playback = _Playback(header, pilot, comparer)
+        playback = _Playback(header, adapter, comparer)
         for batch in recording.batches():
             playback.take(batch)
             if playback.failure is not None:
                 break
         playback.play()
-    remarks = _pilot_remarks(header, pilot, comparer) + playback.remarks()
+    remarks = _adapter_remarks(header, adapter, comparer) + playback.remarks()
     if playback.failure is None:
         remarks += ending_remarks("the recording", recording)
     elif playback.last_tick < header.first_tick:
         raise playback.failure
     # A signal that the same flight software has gained or lost is a change; between two, it is expected.
-    unshared = comparer.unshared_differences() if pilot.name == header.pilot else []
+    unshared = comparer.unshared_differences() if adapter.name == header.pilot else []
     try:
         comparison = comparer.finish(NAMES, remarks, unshared, True, playback.last_tick, needs="command")
     except BadInput as nothing:

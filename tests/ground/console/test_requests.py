@@ -18,7 +18,7 @@ from spoiling import pieces
 
 from sailbench.ground.console.rate import MOST_AT_ONCE, MOST_PER_S, RateLimit
 from sailbench.ground.console.server import Server, listen
-from sailbench.ground.console.view_model import Desk
+from sailbench.ground.console.view_model import ViewModel
 from sailbench.icd.address import Address
 
 from helpers import sailbench_here
@@ -28,13 +28,13 @@ from helpers import sailbench_here
 def served(tmp_path_factory):
     """What it would send to the plant is gathered in `sent`."""
     flight, _, _ = bench("l1-hold", *short(100))
-    desk, address = Desk(flight.station.ground, None), Address.parse("0")
-    flight.observers.append(desk.take)
+    view_model, address = ViewModel(flight.station.ground, None), Address.parse("0")
+    flight.observers.append(view_model.take)
     flight.advance(20)
     served, loop = SimpleNamespace(now_s=0.0, sent=[]), asyncio.new_event_loop()
 
     async def start():
-        server = Server(desk, address, listen(address), served.sent.append, lambda: served.now_s)
+        server = Server(view_model, address, listen(address), served.sent.append, lambda: served.now_s)
         await server.start()
         return server
 

@@ -9,7 +9,7 @@ import pytest
 from console_support import live_bench
 
 from sailbench.ground.checkpoint import read_checkpoint
-from sailbench.ground.console.access import Guard
+from sailbench.ground.console.access import AccessCheck
 from sailbench.icd.address import Address
 
 from helpers import fly, sailbench, summary_of, wait_until
@@ -50,7 +50,7 @@ def test_another_site_cannot_command_even_with_the_token(live):
 
 
 def test_off_loopback_it_answers_to_addresses_and_its_own_names_alone():
-    guard = Guard(Address.parse("0.0.0.0:0"))
+    guard = AccessCheck(Address.parse("0.0.0.0:0"))
     assert guard.knows_host("192.0.2.7:80") and guard.knows_host(f"{socket.gethostname()}:80")
     assert not guard.knows_host("site.invalid:80") and not guard.knows_host("")
 

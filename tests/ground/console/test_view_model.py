@@ -9,13 +9,13 @@ from rehearsing import tables
 
 from sailbench.ground.checkpoint import read_checkpoint
 from sailbench.ground.console.access import VIEWS
-from sailbench.ground.console.tracks import Plan
-from sailbench.ground.console.view_model import Desk
+from sailbench.ground.console.tracks import PlannedTrack
+from sailbench.ground.console.view_model import ViewModel
 from sailbench.ground.core import Ground
 from sailbench.hil.loop import Loop
 from sailbench.hil.scenario import load_scenario
 from sailbench.icd.exchange import Answer, Batch
-from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.event import EventNote
 from sailbench.icd.notes.fault import FaultChange
 from sailbench.icd.samples import DISTANCE
 
@@ -31,21 +31,21 @@ def flown(scenario, ticks, *changes, **options):
     return loop.header, [batch for batch in batches if batch.rows], summary
 
 
-def desk_after(header, batches):
+def view_model_after(header, batches):
     ground = Ground(header)
-    desk = Desk(ground, Plan(header))
+    view_model = ViewModel(ground, PlannedTrack(header))
     for batch in batches:
         ground.take(batch)
-        desk.take(batch)
-    return desk
+        view_model.take(batch)
+    return view_model
 
 
-def everything(desk, view):
+def everything(view_model, view):
     """All that a view can be sent, through JSON that allows no NaN."""
-    ids = [plot["id"] for plot in desk.setup("instructor")["plots"]]
-    plots = {name: plot for each in ids for name, plot in desk.plots(view, [each], 0)["plots"].items()}
+    ids = [plot["id"] for plot in view_model.setup("instructor")["plots"]]
+    plots = {name: plot for each in ids for name, plot in view_model.plots(view, [each], 0)["plots"].items()}
     return json.loads(
-        json.dumps({**desk.setup(view), **desk.state(view, 0), "drawn": plots}, allow_nan=False)
+        json.dumps({**view_model.setup(view), **view_model.state(view, 0), "drawn": plots}, allow_nan=False)
     )
 
 
@@ -61,13 +61,13 @@ def everything(desk, view):
 )
 def test_every_kind_of_scenario_is_drawn_where_it_truly_is(scenario, changes):
     header, batches, _ = flown(scenario, 200, "sensors.position_noise=0 km", *changes)
-    desk = desk_after(header, batches)
+    view_model = view_model_after(header, batches)
     for view in VIEWS:
-        sent = everything(desk, view)
+        sent = everything(view_model, view)
         assert len(sent["first_plots"]) == 4
         assert {signal["plot"] for signal in sent["signals"]} <= sent["drawn"].keys()
         assert all(trace["x"] for name in sent["first_plots"] for trace in sent["drawn"][name]["traces"])
-    distance = everything(desk, "operator")["drawn"]["distance"]
+    distance = everything(view_model, "operator")["drawn"]["distance"]
     (measured,) = (trace for trace in distance["traces"] if trace["name"] == "measured")
     ticks = np.rint(np.array(measured["x"]) * 1e9 / header.period_ns).astype(int)
     true_km = np.concatenate([batch.rows["truth"] for batch in batches])[ticks, DISTANCE]
@@ -87,7 +87,7 @@ class Mute:
 
 
 def test_flight_software_with_no_telemetry_still_has_plots():
-    sent = everything(desk_after(*flown("l1-hold", 50, make_pilot=Mute)[:2]), "operator")
+    sent = everything(view_model_after(*flown("l1-hold", 50, make_adapter=Mute)[:2]), "operator")
     assert sent["first_plots"] == ["error-xy", "distance", "measured.x_km", "commands-0"]
     assert sent["mode"] is None and sent["values"]["measured.distance_km"] == pytest.approx(1000, abs=100)
 
@@ -96,14 +96,14 @@ def test_nothing_that_the_operator_is_sent_depends_on_the_truth_or_the_faults():
     header, batches, _ = flown("l1-hold", 300)
     secrets = [
         FaultChange(tick=5, number=1, state="started", text="a secret fault"),
-        Event(tick=5, source="plant", code="secret", text="a secret event"),
+        EventNote(tick=5, source="plant", code="secret", text="a secret event"),
     ]
     other = [
         Batch(rows | {"truth": rows["truth"] * [1, *[2] * (rows["truth"].shape[1] - 1)]}, [*notes, *secrets])
         for rows, notes in batches
     ]
     other_header = header.model_copy(update={"seed": 99, "scenario": header.scenario | {"fault": ["secret"]}})
-    one, two = desk_after(header, batches), desk_after(other_header, other)
+    one, two = view_model_after(header, batches), view_model_after(other_header, other)
     assert everything(one, "operator") == everything(two, "operator")
     assert everything(one, "instructor")["values"] != everything(two, "instructor")["values"]
     assert "a secret fault" in str(everything(two, "instructor")["faults"])
@@ -113,7 +113,7 @@ def test_a_resumed_run_shows_the_alarms_faults_and_values_of_its_checkpoint(tmp_
     scenario = load_scenario("drill-actuator", ["duration=5 d"])
     Loop(scenario, tmp_path, save_at=[600]).fly()
     loop = Loop(scenario, resume=read_checkpoint(next(tmp_path.glob("checkpoints/*"))))
-    sent = everything(Desk(loop.station.ground, Plan(loop.header)), "instructor")
+    sent = everything(ViewModel(loop.station.ground, PlannedTrack(loop.header)), "instructor")
     assert (sent["tick"], sent["mode"], sent["values"]["telemetry.stalled_actuators"]) == (600, "safe", 1)
     assert {alarm["name"] for alarm in sent["alarms"]} == {"Safe mode", "Actuator stalled"}
     assert [fault["state"] for fault in sent["faults"]] == ["active"] and sent["events"]
@@ -125,10 +125,10 @@ def test_what_is_not_a_number_is_flagged_and_never_a_bare_word():
         batch.rows["telemetry"][10:, 1:] = np.resize(
             [np.nan, np.inf, -np.inf, 1e308], 1 + batch.rows["telemetry"].shape[1]
         )[2:]
-    desk = desk_after(header, batches)
-    desk.finish(summary, Path("report.html"))
+    view_model = view_model_after(header, batches)
+    view_model.finish(summary, Path("report.html"))
     for view in VIEWS:
-        sent = everything(desk, view)
+        sent = everything(view_model, view)
         assert sent["values"]["telemetry.x_km"] == "not finite"
         assert sent["drawn"]["telemetry.x_km"]["flag"].endswith("not finite")
         assert sent["drawn"]["telemetry.x_km"]["traces"][0]["y"][-1] is None
@@ -136,5 +136,5 @@ def test_what_is_not_a_number_is_flagged_and_never_a_bare_word():
 
 def test_an_alarm_on_the_tick_is_listed_though_it_has_no_plot():
     timer = tables("alarm", {"name": "Shift over", "signal": "command.tick", "warning": 5})
-    (alarm,) = everything(desk_after(*flown("l1-hold", 20, timer)[:2]), "operator")["alarms"]
+    (alarm,) = everything(view_model_after(*flown("l1-hold", 20, timer)[:2]), "operator")["alarms"]
     assert (alarm["label"], alarm["value"], alarm["limit"], alarm["plot"]) == ("tick", 19, 5, "")

@@ -10,7 +10,7 @@ from sailbench.ground.comparison.rules import Rules
 from sailbench.ground.thinning import Envelope
 from sailbench.icd.layout import Layout
 from sailbench.icd.notes import Note
-from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.event import EventNote
 from sailbench.icd.samples import TICK
 
 EXPECTED, ACTUAL = 0, 1
@@ -121,7 +121,7 @@ class RowStream:
 def _describe(note: Note | None, tick: int) -> str | None:
     if note is None or note.tick != tick:
         return None
-    if isinstance(note, Event):
+    if isinstance(note, EventNote):
         return f'{note.severity} "{note.code}" from {note.source}: {note.text}'
     return ", ".join(f"{key} = {value!r}" for key, value in note.model_dump(exclude={"tick"}).items())
 

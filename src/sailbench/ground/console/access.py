@@ -12,7 +12,7 @@ View = Literal["operator", "instructor"]
 VIEWS: tuple[View, ...] = ("operator", "instructor")
 
 
-class Guard:
+class AccessCheck:
     def __init__(self, address: Address) -> None:
         self.tokens: dict[View, str] = {view: secrets.token_hex(16) for view in VIEWS}
         self._loopback = address.is_loopback

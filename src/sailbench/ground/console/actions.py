@@ -6,7 +6,7 @@ from typing import ClassVar, Literal
 from pydantic import ConfigDict, Field, ValidationError
 
 from sailbench.ground.console.access import VIEWS, View
-from sailbench.ground.console.view_model import Desk
+from sailbench.ground.console.view_model import ViewModel
 from sailbench.ground.operations.timeline import command_text
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.alarm import EVERY_ALARM
@@ -26,7 +26,7 @@ class Action(Record, ABC):
     views: ClassVar[tuple[View, ...]] = ("instructor",)
 
     @abstractmethod
-    def message(self, desk: Desk) -> Note | Control: ...
+    def message(self, view_model: ViewModel) -> Note | Control: ...
 
 
 class SendCommand(Action):
@@ -36,42 +36,42 @@ class SendCommand(Action):
     at: str | None = None
     confirmed: bool = False
 
-    def message(self, desk: Desk) -> Note:
-        dictionary = desk.picture.dictionary
+    def message(self, view_model: ViewModel) -> Note:
+        dictionary = view_model.telemetry_state.dictionary
         dictionary.read(self.name, self.arguments)
         if dictionary.commands[self.name].hazardous and not self.confirmed:
             raise Unconfirmed(
                 command_text(self.name, self.arguments) + (f", at {self.at}" if self.at else "")
             )
-        return desk.picture.telecommand(self.name, self.arguments, self.at, self.confirmed)
+        return view_model.telemetry_state.telecommand(self.name, self.arguments, self.at, self.confirmed)
 
 
 class AcknowledgeAlarm(Action):
     views = VIEWS
     alarm: str = EVERY_ALARM
 
-    def message(self, desk: Desk) -> Note:
-        return desk.picture.acknowledge(self.alarm)
+    def message(self, view_model: ViewModel) -> Note:
+        return view_model.telemetry_state.acknowledge(self.alarm)
 
 
-class Start(Action):
+class StartRequest(Action):
     """The one piece of pacing that is the operator's: to set off a flight that began paused."""
 
     views = VIEWS
 
-    def message(self, desk: Desk) -> Control:
-        if not desk.waiting:
+    def message(self, view_model: ViewModel) -> Control:
+        if not view_model.waiting:
             raise BenchFailure("the flight has already started")
         return Control(action="resume")
 
 
-class Pace(Action):
+class PaceRequest(Action):
     action: Literal["pause", "resume", "step", "speed", "checkpoint", "finish"]
     ticks: int = Field(default=1, ge=1, le=10**10)
     speed: float | None = Field(default=None, ge=1e-9)
 
-    def message(self, desk: Desk) -> Control:
-        if self.action == "speed" and self.speed is None and desk.header.free_run:
+    def message(self, view_model: ViewModel) -> Control:
+        if self.action == "speed" and self.speed is None and view_model.header.free_run:
             raise BadInput("a free-running bench needs a clock to keep to; give a speed")
         return Control(action=self.action, ticks=self.ticks, speed=self.speed)
 
@@ -80,7 +80,7 @@ class InjectFault(Action):
     kind: str
     keys: dict[str, str] = Field(default_factory=dict)
 
-    def message(self, desk: Desk) -> Note:
+    def message(self, view_model: ViewModel) -> Note:
         if self.kind not in FAULT_KINDS:
             raise BadInput(f'there is no fault "{self.kind}"; {suggest(self.kind, FAULT_KINDS)}')
         return Inject(tick=0, table=self.keys | {"kind": self.kind})
@@ -89,25 +89,25 @@ class InjectFault(Action):
 class ClearFault(Action):
     number: Id
 
-    def message(self, desk: Desk) -> Note:
+    def message(self, view_model: ViewModel) -> Note:
         return Clear(tick=0, number=self.number)
 
 
 ACTIONS: dict[str, type[Action]] = {
     "command": SendCommand,
     "acknowledge": AcknowledgeAlarm,
-    "start": Start,
-    "pace": Pace,
+    "start": StartRequest,
+    "pace": PaceRequest,
     "inject": InjectFault,
     "clear": ClearFault,
 }
 
 
-def message_for(desk: Desk, action: type[Action], body: bytes) -> Note | Control:
-    if desk.ended:
+def message_for(view_model: ViewModel, action: type[Action], body: bytes) -> Note | Control:
+    if view_model.ended:
         raise BenchFailure("the flight has ended")
     try:
-        return action.model_validate_json(body).message(desk)
+        return action.model_validate_json(body).message(view_model)
     except ValidationError as failure:
         error = failure.errors()[0]
         raise BadInput(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from sailbench.ground.operations.telemetry_state import Picture
+from sailbench.ground.operations.telemetry_state import TelemetryState
 from sailbench.icd.notes.fault import FAULT_KINDS, FaultKind
 from sailbench.icd.notes.telecommand import Argument
 from sailbench.icd.session import Header
@@ -43,7 +43,7 @@ def _parameter_names(header: Header) -> list[str]:
     return [*fsw.get(fsw["law"], ()), *(f"protection.{key}" for key in fsw.get("protection", ()))]
 
 
-def command_forms(picture: Picture, header: Header) -> list[dict[str, Any]]:
+def command_forms(telemetry_state: TelemetryState, header: Header) -> list[dict[str, Any]]:
     suggestions = {("set_parameter", "name"): _parameter_names(header)}
     return [
         {
@@ -55,7 +55,7 @@ def command_forms(picture: Picture, header: Header) -> list[dict[str, Any]]:
                 for argument in command.arguments
             ],
         }
-        for name, command in picture.dictionary.commands.items()
+        for name, command in telemetry_state.dictionary.commands.items()
     ]
 
 
@@ -67,8 +67,8 @@ def _fault_fields(kind: FaultKind, targets: Mapping[str, Sequence[str]]) -> Iter
         yield _field(key, hint, hint, key in kind.needs, _FAULT_CHOICES.get(key, ()))
 
 
-def fault_forms(picture: Picture, header: Header) -> list[dict[str, Any]]:
-    targets = {"sensor": picture.sensors, "actuator": [channel.name for channel in header.actuators]}
+def fault_forms(telemetry_state: TelemetryState, header: Header) -> list[dict[str, Any]]:
+    targets = {"sensor": telemetry_state.sensors, "actuator": [channel.name for channel in header.actuators]}
     return [
         {"name": name, "doc": kind.doc.replace("`", ""), "fields": list(_fault_fields(kind, targets))}
         for name, kind in FAULT_KINDS.items()

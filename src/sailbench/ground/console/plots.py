@@ -8,8 +8,8 @@ import numpy as np
 
 from sailbench.ground.checks import finite
 from sailbench.ground.console.history import History
-from sailbench.ground.console.signals import MOST_LINES, Chart, Signal, charts_of, signals_of
-from sailbench.ground.console.tracks import OFFSET, RANGE, Plan
+from sailbench.ground.console.signals import MOST_LINES, Chart, PlottedSignal, charts_of, signals_of
+from sailbench.ground.console.tracks import OFFSET, RANGE, PlannedTrack
 from sailbench.ground.formatting import map_unit
 from sailbench.ground.thinning import Trail
 from sailbench.icd.layout import Layout, times_s
@@ -56,7 +56,7 @@ def _section(channel: str) -> str:
     return _SECTIONS.get(channel, channel.replace("_", " ").capitalize())
 
 
-def scaled(value: float, signal: Signal) -> float | str:
+def scaled(value: float, signal: PlottedSignal) -> float | str:
     return shown if math.isfinite(shown := float(value) * signal.scale) else NOT_FINITE
 
 
@@ -65,7 +65,7 @@ class Plots:
         self,
         header: Header,
         channels: Mapping[str, Channel],
-        plan: Plan | None,
+        plan: PlannedTrack | None,
         alarms: Sequence[Mapping[str, Any]],
     ) -> None:
         self._header, self._channels, self._plan, self._alarms = header, channels, plan, alarms
@@ -94,10 +94,10 @@ class Plots:
                 yield from charts_of(section, [each for each in signals if not self._is_readback(each)])
 
     @staticmethod
-    def _is_readback(signal: Signal) -> bool:
+    def _is_readback(signal: PlottedSignal) -> bool:
         return signal.channel == "navigation" and signal.column.name.endswith("_readback")
 
-    def _actuator_charts(self, commands: Sequence[Signal]) -> Iterator[Chart]:
+    def _actuator_charts(self, commands: Sequence[PlottedSignal]) -> Iterator[Chart]:
         for start in range(0, len(commands), MOST_LINES):
             lines = {signal.label: signal for signal in commands[start : start + MOST_LINES]}
             part = f" {start + 1} to {start + len(lines)}" if len(commands) > MOST_LINES else ""
@@ -134,7 +134,7 @@ class Plots:
             "signals": [self._describe(signal) for signal in self.signals.values()],
         }
 
-    def _describe(self, signal: Signal) -> dict[str, str]:
+    def _describe(self, signal: PlottedSignal) -> dict[str, str]:
         label = signal.label
         if signal.channel in self._tracks:
             label = f"{signal.channel} {label}" + ("" if signal.place == RANGE else " error")

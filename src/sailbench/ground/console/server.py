@@ -20,10 +20,10 @@ from typing import Any
 
 from aiohttp import web
 
-from sailbench.ground.console.access import VIEWS, Guard, View
+from sailbench.ground.console.access import VIEWS, AccessCheck, View
 from sailbench.ground.console.actions import ACTIONS, Unconfirmed, message_for
 from sailbench.ground.console.rate import MOST_AT_ONCE, MOST_PER_S, RateLimit
-from sailbench.ground.console.view_model import Desk
+from sailbench.ground.console.view_model import ViewModel
 from sailbench.ground.report.html import page_scripts, plotly_script_path
 from sailbench.icd.address import Address
 from sailbench.icd.notes import Note
@@ -100,7 +100,7 @@ def _whole_number(request: web.Request, name: str, default: int) -> int:
 class Server:
     def __init__(
         self,
-        desk: Desk,
+        view_model: ViewModel,
         address: Address,
         listener: socket.socket,
         send: Callable[[Note | Control], None],
@@ -109,7 +109,7 @@ class Server:
         self._send = send
         self._rates = {view: RateLimit(clock_s) for view in VIEWS}
         """One each, so that the instructor can still stop a flight that an operator's script floods."""
-        self._desk, self._listener, self._guard = desk, listener, Guard(address)
+        self._view_model, self._listener, self._guard = view_model, listener, AccessCheck(address)
         everywhere = address.host in ("0.0.0.0", "[::]")
         self._root = (
             f"http://{socket.gethostname() if everywhere else address.host}:{listener.getsockname()[1]}"
@@ -150,7 +150,7 @@ class Server:
         await web.SockSite(self._runner, self._listener).start()
 
     def announce(self) -> None:
-        """The desk has news."""
+        """The view model has news."""
         self._revision += 1
         self._changed.set()
         self._changed = asyncio.Event()
@@ -219,9 +219,9 @@ class Server:
     async def _in_turn(self, work: Callable[[], dict[str, Any]]) -> web.Response:
         """One answer at a time, with a rest after each in proportion to the work that it took."""
         async with self._turn:
-            await asyncio.sleep(0 if self._desk.ended else self._rested_s - time.monotonic())
+            await asyncio.sleep(0 if self._view_model.ended else self._rested_s - time.monotonic())
             started_s = time.thread_time()
-            response = _json(work() | {"revision": self._revision, "ended": self._desk.ended})
+            response = _json(work() | {"revision": self._revision, "ended": self._view_model.ended})
             self._rested_s = time.monotonic() + _REST_PER_WORK * (time.thread_time() - started_s)
         return response
 
@@ -230,12 +230,12 @@ class Server:
         after = _whole_number(request, "after", -1)
         if after >= 0:
             await asyncio.sleep(gap_s)
-        if after == self._revision and not self._desk.ended:
+        if after == self._revision and not self._view_model.ended:
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._changed.wait(), _LONGEST_WAIT_S)
 
     async def _setup(self, request: web.Request) -> web.Response:
-        return await self._in_turn(lambda: self._desk.setup(self._view(request)))
+        return await self._in_turn(lambda: self._view_model.setup(self._view(request)))
 
     async def _state(self, request: web.Request) -> web.Response:
         known_events, watcher = _whole_number(request, "events", 0), request.query.get("watcher")
@@ -243,7 +243,7 @@ class Server:
             self._watchers[watcher] = time.monotonic() + _LONGEST_WAIT_S
         try:
             await self._news(request, _STATE_GAP_S)
-            return await self._in_turn(lambda: self._desk.state(self._view(request), known_events))
+            return await self._in_turn(lambda: self._view_model.state(self._view(request), known_events))
         finally:
             if watcher in self._watchers:
                 self._watchers[watcher] = time.monotonic()
@@ -252,15 +252,15 @@ class Server:
     async def _plots(self, request: web.Request) -> web.Response:
         shown, ticks = request.query.get("show", "").split(","), _whole_number(request, "ticks", 0)
         await self._news(request, _PLOTS_GAP_S)
-        return await self._in_turn(lambda: self._desk.plots(self._view(request), shown, ticks))
+        return await self._in_turn(lambda: self._view_model.plots(self._view(request), shown, ticks))
 
     async def _command(self, request: web.Request) -> web.Response:
         number = _whole_number(request, "id", 0)
         await self._news(request, 0.0)
-        return await self._in_turn(lambda: self._desk.command(number))
+        return await self._in_turn(lambda: self._view_model.command(number))
 
     async def _full_report(self, request: web.Request) -> web.StreamResponse:
-        if not self._desk.ended:
+        if not self._view_model.ended:
             raise BenchFailure("the report is written when the flight ends")
         self._patience_s = _FETCHING_S
         return _file(await asyncio.shield(self._report))
@@ -280,7 +280,7 @@ class Server:
         if not self._rates[view].admits():
             return _too_fast(view)
         try:
-            message = message_for(self._desk, ACTIONS[name], await request.read())
+            message = message_for(self._view_model, ACTIONS[name], await request.read())
         except Unconfirmed as hazard:
             return _json({"confirm": str(hazard)})
         self._send(message)

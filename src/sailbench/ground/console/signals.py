@@ -15,7 +15,7 @@ _LONGEST_TITLE = 34
 _AXES = set("xyznpq")
 
 
-class Signal(NamedTuple):
+class PlottedSignal(NamedTuple):
     channel: str
     column: Column
     place: int
@@ -29,7 +29,7 @@ class Signal(NamedTuple):
         return f"{self.channel}.{self.column.name}"
 
 
-TICK_SIGNAL = Signal("", Column(name="tick"), TICK, "tick", "", 1.0)
+TICK_SIGNAL = PlottedSignal("", Column(name="tick"), TICK, "tick", "", 1.0)
 """An alarm may watch any channel's tick, which has no plot of its own."""
 
 
@@ -39,7 +39,7 @@ class Chart(NamedTuple):
     id: str
     title: str
     section: str
-    lines: dict[str, Signal]
+    lines: dict[str, PlottedSignal]
 
 
 def _words(column: Column) -> list[str]:
@@ -48,7 +48,7 @@ def _words(column: Column) -> list[str]:
     return (column.name.removesuffix(suffix) or column.name).split("_")
 
 
-def signals_of(layout: Layout, header: Header) -> list[Signal]:
+def signals_of(layout: Layout, header: Header) -> list[PlottedSignal]:
     signals = []
     for place, column in enumerate(layout.columns, start=1):
         if column.unit == "s":
@@ -58,17 +58,17 @@ def signals_of(layout: Layout, header: Header) -> list[Signal]:
         else:
             unit = display_unit(column.unit, header.length_unit)
         label, scale = " ".join(_words(column)), convert(1.0, column.unit, unit)
-        signals.append(Signal(layout.name, column, place, label, pretty_unit(unit), scale))
+        signals.append(PlottedSignal(layout.name, column, place, label, pretty_unit(unit), scale))
     return signals
 
 
-def _family(signal: Signal) -> tuple[str, str]:
+def _family(signal: PlottedSignal) -> tuple[str, str]:
     """Columns that share a description belong together; with none, those that differ only by an axis."""
     name = " ".join("*" if word in _AXES else word for word in _words(signal.column))
     return signal.unit, signal.column.doc or name
 
 
-def _chart(section: str, family: Sequence[Signal]) -> Chart:
+def _chart(section: str, family: Sequence[PlottedSignal]) -> Chart:
     """The words that all its signals share go in the title, and the rest name the lines."""
     first, words = family[0], [signal.label.split() for signal in family]
     shared = [word for word in words[0] if all(word in each and len(each) > 1 for each in words)]
@@ -81,7 +81,7 @@ def _chart(section: str, family: Sequence[Signal]) -> Chart:
     return Chart(first.id, title[0].upper() + title[1:], section, dict(zip(names, family, strict=True)))
 
 
-def charts_of(section: str, signals: Sequence[Signal]) -> Iterator[Chart]:
+def charts_of(section: str, signals: Sequence[PlottedSignal]) -> Iterator[Chart]:
     for _, grouped in itertools.groupby(signals, _family):
         family = list(grouped)
         for start in range(0, len(family), MOST_LINES):

@@ -28,7 +28,7 @@ def true_track(truth: np.ndarray) -> np.ndarray:
     return truth[:, [TICK, ERROR, ERROR + 1, ERROR + 2, DISTANCE]]
 
 
-class Plan:
+class PlannedTrack:
     """Building one may compile kernels or read an ephemeris. Raises `BadInput` if this machine cannot."""
 
     def __init__(self, header: Header) -> None:

@@ -1,6 +1,6 @@
 """All that the console shows, as plain data for each view. It does no I/O.
 
-The operator's view is made from the operator's picture alone. The truth, the faults and the plant's events
+The operator's view is made from the telemetry state alone. The truth, the faults and the plant's events
 are kept apart, and only the instructor's view is given them.
 """
 
@@ -16,14 +16,14 @@ from sailbench.ground.console.ending import ending_of
 from sailbench.ground.console.forms import command_forms, fault_forms
 from sailbench.ground.console.plots import NOT_FINITE, SHOWN_PLOTS, Channel, Plots, scaled
 from sailbench.ground.console.signals import TICK_SIGNAL
-from sailbench.ground.console.tracks import Plan, track_layout, true_track
+from sailbench.ground.console.tracks import PlannedTrack, track_layout, true_track
 from sailbench.ground.core import Ground
 from sailbench.ground.operations.alarms import LEVELS
 from sailbench.ground.operations.telemetry_state import MOST_KEPT
 from sailbench.ground.operations.timeline import command_text
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes import Note
-from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.event import EventNote
 from sailbench.icd.notes.fault import FaultChange
 from sailbench.icd.notes.pacing import Pacing
 from sailbench.icd.notes.telecommand import LONGEST_REASON
@@ -33,8 +33,8 @@ _FAULT_STATES = {"started": "active", "armed": "armed", "ended": "ended"}  # in 
 _FRESH_TICKS = 2  # beyond the light time
 
 
-def _fault_event(note: FaultChange) -> Event:
-    return Event(
+def _fault_event(note: FaultChange) -> EventNote:
+    return EventNote(
         tick=note.tick,
         source="plant",
         severity="warning" if note.state in ("started", "refused") else "info",
@@ -48,21 +48,21 @@ def _urgency(alarm: Mapping[str, Any]) -> tuple[bool, int, float]:
     return alarm["acknowledged"], -LEVELS.index(alarm["latched"]), -alarm["raised_s"]
 
 
-class Desk:
-    def __init__(self, ground: Ground, plan: Plan | None) -> None:
-        header, picture = self.header, self.picture = ground.header, ground.picture
-        self._plan, self._timeline, self._seconds = plan, ground.timeline, picture.seconds
+class ViewModel:
+    def __init__(self, ground: Ground, plan: PlannedTrack | None) -> None:
+        header, telemetry_state = self.header, self.telemetry_state = ground.header, ground.telemetry_state
+        self._plan, self._timeline, self._seconds = plan, ground.timeline, telemetry_state.seconds
         tracks = plan.tracks if plan else ()
         self._arrived = {name: Channel(track_layout(name), header, is_track=True) for name in tracks}
         for name in ("telemetry", "command", "navigation", "link"):
-            self._arrived[name] = Channel(picture.layouts[name], header)
+            self._arrived[name] = Channel(telemetry_state.layouts[name], header)
         self._true = Channel(track_layout("true"), header, is_track=True)
         self._hidden = {
             name: Channel(layout, header)
             for name, layout in header.layouts.items()
-            if name not in picture.layouts
+            if name not in telemetry_state.layouts
         }
-        alarms = [alarm.state() for alarm in picture.alarms]
+        alarms = [alarm.state() for alarm in telemetry_state.alarms]
         self._plots = {
             "operator": Plots(header, self._arrived, plan, alarms),
             "instructor": Plots(header, {"true": self._true, **self._arrived, **self._hidden}, plan, alarms),
@@ -71,8 +71,10 @@ class Desk:
         self._events_taken = 0
         self._paused, self._speed = False, header.speed
         self._ending: dict[str, Any] | None = None
-        for name, row in picture.latest.items():  # what a resumed run had last heard
-            self._take_arrived({name: np.array([[row[key] for key in picture.layouts[name].names]], float)})
+        for name, row in telemetry_state.latest.items():  # what a resumed run had last heard
+            self._take_arrived(
+                {name: np.array([[row[key] for key in telemetry_state.layouts[name].names]], float)}
+            )
         self._take_notes(())
 
     @property
@@ -82,11 +84,11 @@ class Desk:
     @property
     def waiting(self) -> bool:
         """Whether it began paused, and no tick has been flown."""
-        return self._paused and self.picture.tick == self.header.first_tick
+        return self._paused and self.telemetry_state.tick == self.header.first_tick
 
     def take(self, batch: Batch) -> None:
         """A batch that the ground has already taken."""
-        self._take_arrived(self.picture.arrived)
+        self._take_arrived(self.telemetry_state.arrived)
         for name in self._hidden.keys() & batch.rows.keys():
             self._hidden[name].add(batch.rows[name])
         if "truth" in batch.rows:
@@ -99,21 +101,21 @@ class Desk:
     @property
     def _usual_delay_ticks(self) -> int:
         """What is older than this when it arrives was stored on board."""
-        return int(self.picture.receiver.link["delay_ticks"]) + _FRESH_TICKS
+        return int(self.telemetry_state.receiver.link["delay_ticks"]) + _FRESH_TICKS
 
     def _take_arrived(self, arrived: dict[str, np.ndarray]) -> None:
         for name, rows in (arrived | (self._plan.tracks_of(arrived) if self._plan else {})).items():
             self._arrived[name].add(rows)
 
     def _take_notes(self, notes: Sequence[Note]) -> None:
-        heard = [event for event in self.picture.events if event["number"] > self._events_taken]
-        self._events_taken, hidden = self.picture.logged, []
+        heard = [event for event in self.telemetry_state.events if event["number"] > self._events_taken]
+        self._events_taken, hidden = self.telemetry_state.logged, []
         for note in notes:
             if isinstance(note, Pacing):
                 self._paused, self._speed = note.paused, note.speed
             elif isinstance(note, FaultChange):
                 hidden.append(_fault_event(note).model_dump())
-            elif isinstance(note, Event) and note.source in ("plant", "bench"):
+            elif isinstance(note, EventNote) and note.source in ("plant", "bench"):
                 hidden.append(note.model_dump())
         self._log("operator", heard)
         self._log(
@@ -136,7 +138,7 @@ class Desk:
 
     def setup(self, view: View) -> dict[str, Any]:
         """What does not change during a run."""
-        header, picture = self.header, self.picture
+        header, telemetry_state = self.header, self.telemetry_state
         objectives = header.scenario.get("drill", {}).get("objective", ())
         return {
             "view": view,
@@ -144,18 +146,18 @@ class Desk:
             "description": header.description,
             "period_s": self._seconds(1),
             "duration_s": self._seconds(header.cycles),
-            "briefing": picture.briefing,
-            "procedure": picture.procedure,
+            "briefing": telemetry_state.briefing,
+            "procedure": telemetry_state.procedure,
             "objectives": [objective["name"] for objective in objectives],
-            "watched": len(picture.alarms),
-            "commands": command_forms(picture, header),
-            **({"faults": fault_forms(picture, header)} if view == "instructor" else {}),
+            "watched": len(telemetry_state.alarms),
+            "commands": command_forms(telemetry_state, header),
+            **({"faults": fault_forms(telemetry_state, header)} if view == "instructor" else {}),
             **self._plots[view].menu(),
         }
 
     def state(self, view: View, known_events: int) -> dict[str, Any]:
         """The present, and the events after those that the asker has."""
-        now = self.picture.state()
+        now = self.telemetry_state.state()
         raised = [self._alarm(alarm) for alarm in now["alarms"] if alarm["latched"] != "normal"]
         usual_s = self._seconds(self._usual_delay_ticks)
         state = {
@@ -178,14 +180,14 @@ class Desk:
 
     def plots(self, view: View, ids: Sequence[str], ticks: int) -> dict[str, Any]:
         """Over the last `ticks`, or else the whole flight. At the end all are sent, for the page to keep."""
-        now_tick, plots = self.picture.tick, self._plots[view]
+        now_tick, plots = self.telemetry_state.tick, self._plots[view]
         if self.ended:
             return {"plots": plots.draw(None, self.header.first_tick, now_tick)}
         first_tick = max(self.header.first_tick, now_tick - ticks if ticks > 0 else 0)
         return {"plots": plots.draw(list(dict.fromkeys(ids))[:SHOWN_PLOTS], first_tick, now_tick)}
 
     def command(self, id: int) -> dict[str, Any]:
-        entry = self.picture.command(id)
+        entry = self.telemetry_state.command(id)
         return {"command": entry and self._command(entry), "paused": self._paused}
 
     def _command(self, entry: Mapping[str, Any]) -> dict[str, Any]:
@@ -213,7 +215,11 @@ class Desk:
         return sorted(faults, key=lambda each: (states.index(each["state"]), -each["number"]))[:_MOST_LISTED]
 
     def _mode_reason(self) -> str:
-        return self.picture.safe_reason.removeprefix("Safe mode: ") if self.picture.mode == "safe" else ""
+        return (
+            self.telemetry_state.safe_reason.removeprefix("Safe mode: ")
+            if self.telemetry_state.mode == "safe"
+            else ""
+        )
 
     def _alarm(self, alarm: Mapping[str, Any]) -> dict[str, Any]:
         plots = self._plots["operator"]
@@ -229,6 +235,6 @@ class Desk:
             "unit": signal.unit,
             "plot": plots.chart_of(signal.id),
         }
-        if signal.id == "telemetry.flight_mode" and self.picture.mode:
-            shown["words"] = self._mode_reason() or f"the mode is {self.picture.mode}"
+        if signal.id == "telemetry.flight_mode" and self.telemetry_state.mode:
+            shown["words"] = self._mode_reason() or f"the mode is {self.telemetry_state.mode}"
         return shown

@@ -11,14 +11,14 @@ from sailbench.ground.exports import EXPORT_FORMAT
 from sailbench.ground.recording.reader import Recording
 from sailbench.icd.layout import Layout, times_s
 from sailbench.icd.notes import Note
-from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.event import EventNote
 from sailbench.icd.samples import TICK
 from sailbench.icd.session import Header
 
 _ONLY_IF_SENT = ("timing", "telemetry")
 
 
-class Field(NamedTuple):
+class TableField(NamedTuple):
     name: str
     type: Literal["integer", "number", "boolean", "string"]
     """As JSON Schema names it. Whatever is nested becomes a string of JSON."""
@@ -29,7 +29,7 @@ class Field(NamedTuple):
 class Stretch(NamedTuple):
     channel: str
     doc: str
-    fields: tuple[Field, ...]
+    fields: tuple[TableField, ...]
     columns: Sequence[np.ndarray | list[Any]]
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
@@ -37,7 +37,7 @@ class Stretch(NamedTuple):
         return zip(*lists, strict=True)
 
 
-_TIME = (Field("tick", "integer"), Field("time_s", "number", "s", "Simulated time since tick 0"))
+_TIME = (TableField("tick", "integer"), TableField("time_s", "number", "s", "Simulated time since tick 0"))
 
 
 def provenance(header: Header) -> dict[str, str]:
@@ -54,7 +54,7 @@ def provenance(header: Header) -> dict[str, str]:
 
 def _samples(layout: Layout, rows: np.ndarray, period_ns: int) -> Stretch:
     fields = [
-        Field(column.name, "number" if column.type == "f64" else "integer", column.unit, column.doc)
+        TableField(column.name, "number" if column.type == "f64" else "integer", column.unit, column.doc)
         for column in layout.columns
     ]
     values = [
@@ -66,18 +66,20 @@ def _samples(layout: Layout, rows: np.ndarray, period_ns: int) -> Stretch:
 
 
 @cache
-def _note_fields(kind: type[Note]) -> tuple[Field, ...]:
+def _note_fields(kind: type[Note]) -> tuple[TableField, ...]:
     fields = []
     for name, schema in kind.model_json_schema()["properties"].items():
         types: Any = {each.get("type") for each in schema.get("anyOf", [schema])} - {"null"}
         plain = len(types) == 1 and types <= {"integer", "number", "boolean"}
         unit = "s" if name.endswith("_s") else ""
-        fields.append(Field(name, types.pop() if plain else "string", unit, schema.get("description", "")))
+        fields.append(
+            TableField(name, types.pop() if plain else "string", unit, schema.get("description", ""))
+        )
     return tuple(field for field in fields if field.name != "tick")
 
 
 def _notes(kind: type[Note], notes: Sequence[Note], period_ns: int) -> Stretch:
-    def cell(value: Any, field: Field) -> Any:
+    def cell(value: Any, field: TableField) -> Any:
         as_it_is = field.type != "string" or value is None or isinstance(value, str)
         return value if as_it_is else json.dumps(value, ensure_ascii=False)
 
@@ -94,7 +96,7 @@ def stretches(recording: Recording) -> Iterator[list[Stretch]]:
     always = [layout for name, layout in sorted(layouts.items()) if name not in _ONLY_IF_SENT]
     yield [
         *(_samples(layout, np.empty((0, layout.width)), period_ns) for layout in always),
-        _notes(Event, [], period_ns),
+        _notes(EventNote, [], period_ns),
     ]
     for batch in recording.batches():
         yield [

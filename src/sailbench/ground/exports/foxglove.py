@@ -16,7 +16,7 @@ from mcap.writer import Writer
 from sailbench import __version__
 from sailbench.ground.exports._tables import Stretch, provenance, stretches
 from sailbench.ground.recording.reader import Recording
-from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.event import EventNote
 
 _LOG_TOPIC = "log"
 _LOG_LEVELS = {"info": 2, "warning": 3, "critical": 4}  # Foxglove's INFO, WARNING and ERROR
@@ -72,7 +72,7 @@ def _messages(part: Stretch, period_ns: int) -> Iterator[tuple[int, str, Message
         }
         time_ns = message["tick"] * period_ns
         yield time_ns, part.channel, message
-        if part.channel == Event.topic:
+        if part.channel == EventNote.topic:
             yield time_ns, _LOG_TOPIC, _as_log(message, time_ns)
 
 

@@ -186,7 +186,7 @@ def build_alarms(
     period_ns: int,
     actuators: Sequence[ActuatorChannel] = (),
 ) -> list[Alarm]:
-    """The defaults whose signals this pilot sends, and the scenario's, which replace them by name."""
+    """The defaults whose signals this adapter sends, and the scenario's, which replace them by name."""
     layouts, alarms, known = arriving_layouts(layouts), {}, set(DEFAULT_SIGNALS)
     for settings in default_alarms(scenario, period_ns):
         channel, _, column = settings.signal.partition(".")

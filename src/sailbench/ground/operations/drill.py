@@ -10,17 +10,17 @@ from pydantic import Field
 
 from sailbench.ground.operations.objectives import Ending, Objective, ObjectiveSettings, Prohibition
 from sailbench.ground.operations.script import Script
-from sailbench.ground.operations.telemetry_state import Picture, mode_name
+from sailbench.ground.operations.telemetry_state import TelemetryState, mode_name
 from sailbench.ground.operations.timeline import Timeline
 from sailbench.icd.exchange import Batch
-from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.event import EventNote
 from sailbench.icd.notes.telecommand import Stage, Verification
 from sailbench.icd.session import Header
 from sailbench.support.settings import KeyProblem, Ratio, Table, typed, whole_ticks
 from sailbench.support.units import parse_nanoseconds
 
 _LOSSES = ("escaped", "struck")
-_ORDER = (Verification, Event, Stage)  # within a tick, as things happen
+_ORDER = (Verification, EventNote, Stage)  # within a tick, as things happen
 
 
 class DrillSettings(Table):
@@ -36,17 +36,27 @@ class Drill:
     remembers = ("objectives",)
 
     def __init__(
-        self, header: Header, picture: Picture, checks: list[str], script: Script, timeline: Timeline
+        self,
+        header: Header,
+        telemetry_state: TelemetryState,
+        checks: list[str],
+        script: Script,
+        timeline: Timeline,
     ) -> None:
-        self._header, self._picture, self._script, self._timeline = header, picture, script, timeline
+        self._header, self._telemetry_state, self._script, self._timeline = (
+            header,
+            telemetry_state,
+            script,
+            timeline,
+        )
         self._settings = DrillSettings.model_validate(header.scenario["drill"])
         self.objectives: list[Objective] = []
         for index, settings in enumerate(self._settings.objective):
             try:
                 self.objectives.append(
-                    Prohibition(settings, picture, header)
+                    Prohibition(settings, telemetry_state, header)
                     if settings.avoid is not None
-                    else Objective(settings, picture, checks)
+                    else Objective(settings, telemetry_state, checks)
                 )
             except KeyProblem as error:
                 raise KeyProblem(f"drill.objective.{index}.{error.key}", error.problem) from None
@@ -55,11 +65,11 @@ class Drill:
         self._lost = False
 
     def take(self, batch: Batch) -> None:
-        """After the picture has taken it."""
+        """After the telemetry state has taken it."""
         notes = [note for kind in _ORDER for note in batch.notes if isinstance(note, kind)]
         for objective in self.objectives:
             objective.take(sorted(notes, key=lambda note: note.tick), self._asked)
-        events = (note for note in notes if isinstance(note, Event) and note.source == "plant")
+        events = (note for note in notes if isinstance(note, EventNote) and note.source == "plant")
         self._lost |= any(event.code in _LOSSES for event in events)
         if (rows := batch.rows.get("telemetry")) is not None and len(rows):
             last = dict(zip(self._header.layouts["telemetry"].names, rows[-1], strict=True))
@@ -67,7 +77,7 @@ class Drill:
 
     def _untested(self) -> str | None:
         """Every fault must have struck, but for those called off or watched for in vain; and one at least."""
-        flown, scripted = self._picture.tick, self._header.scenario.get("fault", [])
+        flown, scripted = self._telemetry_state.tick, self._header.scenario.get("fault", [])
         changes = {change["number"]: change for change in self._timeline.faults}
         live = [table for kind, table in self._script.live if kind == "fault"]
         more = max(changes, default=0) - len(scripted)  # a resumed scenario may hold the earlier live ones
@@ -87,7 +97,7 @@ class Drill:
 
     def result(self, checks: list[dict[str, Any]]) -> dict[str, Any]:
         """An objective that the flight never reached earns nothing."""
-        ending = Ending(checks, self._mode or self._picture.mode, self._lost, self._untested())
+        ending = Ending(checks, self._mode or self._telemetry_state.mode, self._lost, self._untested())
         objectives = [objective.result(ending) for objective in self.objectives]
         points = sum(each["earned"] for each in objectives)
         most_points = sum(each["points"] for each in objectives)

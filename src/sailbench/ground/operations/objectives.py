@@ -5,10 +5,10 @@ from typing import Any, Literal, NamedTuple
 from pydantic import Field, model_validator
 
 from sailbench.ground.operations.switches import Command, Switches, plain_form
-from sailbench.ground.operations.telemetry_state import Picture
+from sailbench.ground.operations.telemetry_state import TelemetryState
 from sailbench.ground.operations.timeline import command_text
 from sailbench.icd.notes import Note
-from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.event import EventNote
 from sailbench.icd.notes.telecommand import Stage, Verification
 from sailbench.icd.session import Header
 from sailbench.support.errors import BadInput, suggest
@@ -88,10 +88,15 @@ class Objective:
 
     remembers = ("cue_tick", "given", "done_tick")
 
-    def __init__(self, settings: ObjectiveSettings, picture: Picture, checks: list[str]) -> None:
-        self.settings, self._picture = settings, picture
+    def __init__(
+        self, settings: ObjectiveSettings, telemetry_state: TelemetryState, checks: list[str]
+    ) -> None:
+        self.settings, self._telemetry_state = settings, telemetry_state
         command, self._cue = settings.command or settings.avoid or "", settings.acknowledge or settings.after
-        alarms, commands = [alarm.name for alarm in picture.alarms], list(picture.dictionary.commands)
+        alarms, commands = (
+            [alarm.name for alarm in telemetry_state.alarms],
+            list(telemetry_state.dictionary.commands),
+        )
         known = {
             "acknowledge": alarms,
             "after": alarms,
@@ -105,7 +110,10 @@ class Objective:
                     key, f'"{name}" is not known with this flight software; {suggest(name, names)}'
                 )
         try:
-            self.pattern = command, picture.dictionary.read_some(command or "noop", settings.arguments or {})
+            self.pattern = (
+                command,
+                telemetry_state.dictionary.read_some(command or "noop", settings.arguments or {}),
+            )
         except BadInput as error:
             raise KeyProblem("arguments", str(error)) from None
         self._what = command_text(command, settings.arguments or {})
@@ -118,16 +126,16 @@ class Objective:
 
     def _command(self, id: int) -> Command:
         """It has no name if the ground refused it, or has forgotten it."""
-        if (entry := self._picture.command(id)) is None:
+        if (entry := self._telemetry_state.command(id)) is None:
             return "", {}
         try:
-            return entry["name"], self._picture.dictionary.read(entry["name"], entry["arguments"])
+            return entry["name"], self._telemetry_state.dictionary.read(entry["name"], entry["arguments"])
         except BadInput:
             return "", {}
 
     def take(self, notes: list[Note], asked: list[Command]) -> None:
         """`notes` are in the order of their ticks, and `asked` has each command that the drill asks for."""
-        for tick, name, word in self._picture.alarm_changes:
+        for tick, name, word in self._telemetry_state.alarm_changes:
             if self.cue_tick is None and self._cue in (None, name):
                 self.cue_tick = tick
             if self.done_tick is None and (name, word) == (self.settings.acknowledge, "acknowledged"):
@@ -164,7 +172,7 @@ class Objective:
 
     def _reaction(self) -> _Outcome:
         """Of an acknowledgement or a command that answers an alarm."""
-        if self.cue_tick is None or (self.done_tick is None and self.cue_tick >= self._picture.tick):
+        if self.cue_tick is None or (self.done_tick is None and self.cue_tick >= self._telemetry_state.tick):
             return _Outcome("not reached", "The alarm was not raised before the end")
         if self.done_tick is None:
             undone = "never completed, or was undone" if self.given else "was not given after the alarm"
@@ -172,12 +180,12 @@ class Objective:
                 "fail", "Never acknowledged" if self.settings.acknowledge else f"{self._what} {undone}"
             )
         ticks, allowed_ns = self.done_tick - self.cue_tick, self.settings.within_ns
-        reaction_s = self._picture.seconds(ticks)
+        reaction_s = self._telemetry_state.seconds(ticks)
         done = "Acknowledged" if self.settings.acknowledge else "Given"
         detail = f"{done} {format_time(reaction_s)} after the alarm"
         if allowed_ns is None:
             return _Outcome("pass", detail, reaction_s)
-        in_time = ticks * self._picture.period_ns <= allowed_ns
+        in_time = ticks * self._telemetry_state.period_ns <= allowed_ns
         return _Outcome(
             _status(in_time), f"{detail}, with {format_time(allowed_ns / 10**9)} allowed", reaction_s
         )
@@ -200,9 +208,9 @@ class Objective:
 class Prohibition(Objective):
     """An `avoid`. Its own command breaks it once given, and any other once that has had the same effect."""
 
-    def __init__(self, settings: ObjectiveSettings, picture: Picture, header: Header) -> None:
-        self._switches = Switches(header, picture.sensors)
-        super().__init__(settings, picture, [])
+    def __init__(self, settings: ObjectiveSettings, telemetry_state: TelemetryState, header: Header) -> None:
+        self._switches = Switches(header, telemetry_state.sensors)
+        super().__init__(settings, telemetry_state, [])
         self._effect = plain_form(self.pattern)
 
     @property
@@ -217,7 +225,7 @@ class Prohibition(Objective):
     def take(self, notes: list[Note], asked: list[Command]) -> None:
         for note in notes:
             broken = False
-            if isinstance(note, Event) and note.source == "fsw":
+            if isinstance(note, EventNote) and note.source == "fsw":
                 self._switches.hear(note)
             elif isinstance(note, Stage) and note.stage == "queued":
                 broken = _fits(self._command(note.id), self.pattern)
@@ -230,7 +238,7 @@ class Prohibition(Objective):
 
     def _state(self, ending: Ending) -> _Outcome:
         if self.done_tick is not None:
-            when = format_time(self._picture.seconds(self.done_tick))
+            when = format_time(self._telemetry_state.seconds(self.done_tick))
             return _Outcome("fail", f"{self._what}, or a command with that effect, came at {when}")
         if self._effect == ("protection", {"use": "off"}) and not self._switches.was_protected:
             return _Outcome("not reached", "Fault protection was never on")

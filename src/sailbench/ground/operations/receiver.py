@@ -7,7 +7,7 @@ import numpy as np
 from sailbench.icd.exchange import Batch
 from sailbench.icd.layout import Column, Layout
 from sailbench.icd.notes.downlink import DOWNLINKED, Downlink, FrameLost
-from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.event import EventNote
 from sailbench.icd.samples import TICK
 
 LINK = Layout(
@@ -26,7 +26,7 @@ class Arrivals(NamedTuple):
     rows: dict[str, np.ndarray]
     ticks: dict[str, np.ndarray]
     """When each row arrived."""
-    events: list[tuple[int, Event]]
+    events: list[tuple[int, EventNote]]
 
 
 class Receiver:
@@ -46,7 +46,7 @@ class Receiver:
         self.lost: list[int] = []
         """Ticks whose frames are lost, and whose rows the log has yet to bring."""
         self._rows: dict[str, np.ndarray] = {}
-        self._events: list[Event] = []
+        self._events: list[EventNote] = []
 
     @property
     def waiting(self) -> dict[str, Any]:
@@ -57,7 +57,7 @@ class Receiver:
     @waiting.setter
     def waiting(self, saved: dict[str, Any]) -> None:
         self._rows = {name: np.array(rows, np.float64) for name, rows in saved["rows"].items()}
-        self._events = [Event.model_validate(fields) for fields in saved["events"]]
+        self._events = [EventNote.model_validate(fields) for fields in saved["events"]]
 
     def take(self, batch: Batch) -> Arrivals:
         self._store(batch)
@@ -116,7 +116,7 @@ class Receiver:
                 self._rows[name] = np.concatenate([self._rows[name], rows]) if name in self._rows else rows
             if lost and name in self._rows:
                 self._rows[name] = self._rows[name][~np.isin(self._rows[name][:, TICK], lost)]
-        self._events += [note for note in batch.notes if isinstance(note, Event) and note.source == "fsw"]
+        self._events += [note for note in batch.notes if isinstance(note, EventNote) and note.source == "fsw"]
 
     def _follow_link(self, ticks: np.ndarray, changes: list[Downlink]) -> tuple[np.ndarray, np.ndarray]:
         """At each tick: up to which tick all is down, and whether silence is expected."""

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sailbench.ground.operations.telemetry_state import Picture
+from sailbench.ground.operations.telemetry_state import TelemetryState
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes.alarm import EVERY_ALARM, Acknowledge
 from sailbench.icd.notes.fault import Clear, Inject
@@ -15,26 +15,26 @@ class Script:
 
     remembers = ("live",)
 
-    def __init__(self, picture: Picture) -> None:
-        self._picture = picture
+    def __init__(self, telemetry_state: TelemetryState) -> None:
+        self._telemetry_state = telemetry_state
         self.live: list[tuple[str, dict[str, Any]]] = []
         """Each action's kind of table, and the table."""
 
     def _time(self, tick: int) -> str:
-        return seconds_text(tick * self._picture.period_ns)
+        return seconds_text(tick * self._telemetry_state.period_ns)
 
     def take(self, batch: Batch) -> None:
-        """After the picture has taken it."""
+        """After the telemetry state has taken it."""
         for note in batch.notes:
             if isinstance(note, Inject):
                 self.live.append(("fault", dict(note.table)))
             elif isinstance(note, Clear) and not note.scripted:
                 self.live.append(("clear", {"at": self._time(note.tick), "number": note.number}))
             elif isinstance(note, Acknowledge) and not note.scripted:
-                if note.alarm in (EVERY_ALARM, *(alarm.name for alarm in self._picture.alarms)):
+                if note.alarm in (EVERY_ALARM, *(alarm.name for alarm in self._telemetry_state.alarms)):
                     self.live.append(("acknowledge", {"at": self._time(note.tick), "alarm": note.alarm}))
             elif isinstance(note, Stage) and note.stage == "queued":
-                command = self._picture.command(note.id)
+                command = self._telemetry_state.command(note.id)
                 if command is not None and not command["scripted"]:
                     table = {"at": self._time(note.tick)} | {
                         key: command[key] for key in ("id", "name", "arguments")

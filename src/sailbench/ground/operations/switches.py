@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from sailbench.ground.formatting import is_built_in
-from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.event import EventNote
 from sailbench.icd.session import Header
 
 Command = tuple[str, dict[str, Any]]
@@ -47,7 +47,7 @@ class Switches:
     def _set(self, flag: str, raised: bool) -> None:
         self.flags = [each for each in self.flags if each != flag] + [flag] * raised
 
-    def hear(self, event: Event) -> None:
+    def hear(self, event: EventNote) -> None:
         """An event of the flight software."""
         if event.code == "reset":
             self.flags = [flag for flag in self.flags if flag == "protected"]

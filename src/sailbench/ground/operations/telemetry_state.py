@@ -1,4 +1,4 @@
-"""The operator's picture: only what has reached the ground. No truth, no fault and no I/O."""
+"""The operator's telemetry state: only what has reached the ground. No truth, no fault and no I/O."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -16,7 +16,7 @@ from sailbench.ground.operations.receiver import Arrivals, Receiver
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes.alarm import EVERY_ALARM, Acknowledge
 from sailbench.icd.notes.downlink import Downlink
-from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.event import EventNote
 from sailbench.icd.notes.telecommand import FINAL_STAGES, Dictionary, Stage, Telecommand
 from sailbench.icd.samples import MODES, SENSORS
 from sailbench.icd.session import Header
@@ -33,7 +33,7 @@ def mode_name(number: float | None) -> str | None:
     return MODES[int(number)] if number is not None and 0 <= number < len(MODES) else None
 
 
-class Picture:
+class TelemetryState:
     remembers = ("receiver", "alarms", "latest", "commands", "events", "logged", "last_id", "safe_reason")
 
     def __init__(self, header: Header) -> None:
@@ -147,7 +147,7 @@ class Picture:
         if news or arrivals.rows or acknowledgements:
             self._log([*news, *arrivals.events, *self._watch(arrivals, acknowledgements)])
 
-    def _watch(self, arrivals: Arrivals, acknowledgements: list[Acknowledge]) -> list[tuple[int, Event]]:
+    def _watch(self, arrivals: Arrivals, acknowledgements: list[Acknowledge]) -> list[tuple[int, EventNote]]:
         changes = []
         for alarm in self.alarms:
             mine = [note.tick for note in acknowledgements if note.alarm in (alarm.name, EVERY_ALARM)]
@@ -155,7 +155,7 @@ class Picture:
         self.alarm_changes = sorted(changes, key=lambda change: change[0])
         return [(change[0], _alarm_event(*change)) for change in self.alarm_changes]
 
-    def _log(self, news: list[tuple[int, Event]]) -> None:
+    def _log(self, news: list[tuple[int, EventNote]]) -> None:
         for arrived_tick, event in sorted(news, key=lambda item: item[0]):
             self.logged += 1
             self.events.append({"number": self.logged, "arrived_tick": arrived_tick, **event.model_dump()})
@@ -173,7 +173,7 @@ class Picture:
             entry["stages"].append({"stage": note.stage, "tick": note.tick})
 
     def state(self) -> dict[str, Any]:
-        """The whole picture as plain data, with no NaN or infinity."""
+        """The whole telemetry state as plain data, with no NaN or infinity."""
         link, newest_tick = self.receiver.link, self.receiver.newest_tick
         return {
             "tick": self.tick,
@@ -189,17 +189,17 @@ class Picture:
         }
 
 
-def _contact_event(link: Downlink) -> Event:
+def _contact_event(link: Downlink) -> EventNote:
     if link.contact:
-        return Event(tick=link.tick, source="ground", code="contact", text="In contact")
+        return EventNote(tick=link.tick, source="ground", code="contact", text="In contact")
     if link.scheduled:
-        return Event(
+        return EventNote(
             tick=link.tick, source="ground", severity="warning", code="no_contact", text="Signal lost"
         )
-    return Event(tick=link.tick, source="ground", code="no_contact", text="Out of contact, as planned")
+    return EventNote(tick=link.tick, source="ground", code="no_contact", text="Out of contact, as planned")
 
 
-def _alarm_event(tick: int, name: str, word: str) -> Event:
+def _alarm_event(tick: int, name: str, word: str) -> EventNote:
     text = f"{_ALARM_WORDS.get(word, f'Alarm {word}')}: {name}"
     fields = {"severity": word if word in LEVELS else "info", "code": f"alarm_{word}", "text": text}
-    return Event.model_validate({"tick": tick, "source": "ground", **fields})
+    return EventNote.model_validate({"tick": tick, "source": "ground", **fields})

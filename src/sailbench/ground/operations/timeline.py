@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from sailbench.ground.operations.telemetry_state import Picture
+from sailbench.ground.operations.telemetry_state import TelemetryState
 from sailbench.icd.exchange import Batch
-from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.event import EventNote
 from sailbench.icd.notes.fault import FaultChange
 from sailbench.icd.notes.telecommand import FINAL_STAGES, Stage
 from sailbench.support.units import format_time
@@ -27,8 +27,8 @@ def _order(moment: tuple[int, str, str]) -> tuple[int, int, str]:
 class Timeline:
     remembers = ("moments", "count", "raised_ticks", "faults")
 
-    def __init__(self, picture: Picture) -> None:
-        self._picture = picture
+    def __init__(self, telemetry_state: TelemetryState) -> None:
+        self._telemetry_state = telemetry_state
         self.moments: list[tuple[int, str, str]] = []
         """The first `MOST_MOMENTS` of `count`, each a tick, a kind and a text."""
         self.count = 0
@@ -38,19 +38,20 @@ class Timeline:
         """The latest change of each fault, in the order of their numbers, with its `start_tick` if any."""
 
     def take(self, batch: Batch) -> None:
-        """After the picture has taken it."""
+        """After the telemetry state has taken it."""
         new = [
-            (tick, "alarm", self._alarm(tick, name, word)) for tick, name, word in self._picture.alarm_changes
+            (tick, "alarm", self._alarm(tick, name, word))
+            for tick, name, word in self._telemetry_state.alarm_changes
         ]
         for note in batch.notes:
             if isinstance(note, FaultChange) and note.number:
                 self._change_fault(note)
             if isinstance(note, FaultChange) and note.state in ("started", "ended"):
                 new.append((note.tick, "fault", f"Fault {note.number} {note.state}: {note.text}"))
-            elif isinstance(note, Event) and note.source == "fsw" and note.code in _ONBOARD_CODES:
+            elif isinstance(note, EventNote) and note.source == "fsw" and note.code in _ONBOARD_CODES:
                 new.append((note.tick, "onboard", note.text))
             elif isinstance(note, Stage) and note.stage in ("queued", *FINAL_STAGES):
-                command = self._picture.command(note.id)
+                command = self._telemetry_state.command(note.id)
                 what = "" if command is None else f" ({command_text(command['name'], command['arguments'])})"
                 stage = "given" if note.stage == "queued" else note.stage
                 why = f": {note.reason}" if note.reason else ""
@@ -80,7 +81,7 @@ class Timeline:
 
     def _alarm(self, tick: int, name: str, word: str) -> str:
         if word == "acknowledged":
-            waited_s = self._picture.seconds(tick - self.raised_ticks[name])
+            waited_s = self._telemetry_state.seconds(tick - self.raised_ticks[name])
             return f"{name}: acknowledged after {format_time(waited_s)}"
         if word != "cleared":
             self.raised_ticks[name] = tick
@@ -93,6 +94,6 @@ class Timeline:
                 (moments[-1][0], "more", f"{self.count - len(moments):,} more are in the recording")
             )
         return [
-            {"tick": tick, "time_s": self._picture.seconds(tick), "kind": kind, "text": text}
+            {"tick": tick, "time_s": self._telemetry_state.seconds(tick), "kind": kind, "text": text}
             for tick, kind, text in moments
         ]

@@ -11,14 +11,14 @@ from sailbench.fsw.controller import Controller, Spacecraft
 from sailbench.fsw.core import FlightSoftware
 from sailbench.hil.adapters.controller import ControllerLaw
 from sailbench.hil.adapters.loading import load_class
-from sailbench.hil.adapters.watchdog import Guard
-from sailbench.icd.exchange import Pilot
+from sailbench.hil.adapters.watchdog import Watchdog
+from sailbench.icd.exchange import Adapter
 from sailbench.icd.session import Welcome
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S
 from sailbench.support.errors import BadInput
 from sailbench.support.system import flush_c_streams
 
-PilotMaker = Callable[[Welcome], Pilot]
+AdapterMaker = Callable[[Welcome], Adapter]
 ControllerSource = str | Callable[[Spacecraft], Controller] | type[Controller]
 """FILE_OR_MODULE:CLASS, or the class itself."""
 _SET_UP_S = 60.0
@@ -37,16 +37,16 @@ class _Hosted:
         self.core.restore(memory["core"])
 
 
-def pilot_maker(
+def adapter_maker(
     controller: ControllerSource | None = None,
     timeout_s: float = DEFAULT_TIMEOUT_S,
-    guard: Guard | None = None,
-) -> PilotMaker:
+    watchdog: Watchdog | None = None,
+) -> AdapterMaker:
     """The scenario's own law, or a controller. A controller's file is run afresh by each call."""
     if controller is None:
         return FlightSoftware
-    guard, set_up_s = guard or Guard(), max(_SET_UP_S, timeout_s)
-    make = load_class(controller, guard, set_up_s) if isinstance(controller, str) else controller
+    watchdog, set_up_s = watchdog or Watchdog(), max(_SET_UP_S, timeout_s)
+    make = load_class(controller, watchdog, set_up_s) if isinstance(controller, str) else controller
     if not callable(make):
         raise BadInput(
             f"the controller must be a class, and {make!r:.80} is not; leave out the brackets after it"
@@ -54,7 +54,7 @@ def pilot_maker(
     # A hang must be reported before the plant, which may have last heard a beat 0.6 s ago, gives up.
     patience_s = max(timeout_s - 1.0, 0.3 * timeout_s)
     return partial(
-        _Hosted, partial(ControllerLaw, make, guard=guard, patience_s=patience_s, set_up_s=set_up_s)
+        _Hosted, partial(ControllerLaw, make, watchdog=watchdog, patience_s=patience_s, set_up_s=set_up_s)
     )
 
 
@@ -64,9 +64,9 @@ def check_timeout(timeout_s: float) -> None:
 
 
 @contextlib.contextmanager
-def open_pilot(
+def open_adapter(
     controller: ControllerSource | None, board: str | None, baud: int | None, timeout_s: float
-) -> Iterator[PilotMaker]:
+) -> Iterator[AdapterMaker]:
     """For flying in this process. A controller's thread, or a board's line, is closed on the way out."""
     check_timeout(timeout_s)
     if board is not None and controller is not None:
@@ -74,13 +74,13 @@ def open_pilot(
     if board is None:
         if baud is not None:
             raise BadInput("baud is the rate of a board's line; name a board too")
-        with contextlib.closing(Guard()) as guard:
-            yield pilot_maker(controller, timeout_s, guard)
+        with contextlib.closing(Watchdog()) as watchdog:
+            yield adapter_maker(controller, timeout_s, watchdog)
         return
-    from sailbench.hil.adapters.board import board_pilot
+    from sailbench.hil.adapters.board import board_adapter
 
-    with board_pilot(board, baud, timeout_s) as make_pilot:
-        yield make_pilot
+    with board_adapter(board, baud, timeout_s) as make_adapter:
+        yield make_adapter
 
 
 def _flush_prints() -> None:

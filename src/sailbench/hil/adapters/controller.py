@@ -15,7 +15,7 @@ from sailbench.fsw.controller import Actuator, Navigation, Sensor, Spacecraft
 from sailbench.fsw.craft import Craft
 from sailbench.fsw.laws import Law
 from sailbench.fsw.quantise import Quantiser
-from sailbench.hil.adapters.watchdog import Guard, Misbehaved
+from sailbench.hil.adapters.watchdog import Misbehaved, Watchdog
 from sailbench.icd.layout import Column, times_s
 from sailbench.icd.samples import ATTITUDE, FRESH, POSITION, RATE, SENSORS, TICK
 from sailbench.support.errors import BadInput, BenchFailure, suggest
@@ -163,17 +163,19 @@ def _build(make: Any, spacecraft: Spacecraft) -> Any:
 
 
 class ControllerLaw(Law):
-    def __init__(self, make: Any, craft: Craft, guard: Guard, patience_s: float, set_up_s: float) -> None:
+    def __init__(
+        self, make: Any, craft: Craft, watchdog: Watchdog, patience_s: float, set_up_s: float
+    ) -> None:
         named = getattr(make, "func", make)  # a partial is named after what it wraps
         self.name = f"{NAME_PREFIX}{getattr(named, '__name__', type(named).__name__)}"[:200]
         self._patience_s, self._period_s = patience_s, craft.mission.period_s
         self._nominal = {each.name: each.nominal for each in craft.actuators}
         self._quantiser = Quantiser(craft.actuators, carry=False)
         self._quantiser.write(self._quantiser.nominal, np.zeros(len(self._nominal), np.int64))  # compiles
-        self._reader, self._guard, self._tick = _Reader(craft, self._quantiser), guard, 0
+        self._reader, self._watchdog, self._tick = _Reader(craft, self._quantiser), watchdog, 0
         spacecraft = _describe(craft, self.report)
         try:
-            self.controller = self._guard.call(lambda: _build(make, spacecraft), set_up_s)
+            self.controller = self._watchdog.call(lambda: _build(make, spacecraft), set_up_s)
         except Misbehaved as cause:
             raise BadInput(f"the {self.name}, built with one argument (a Spacecraft), {cause}") from None
         if not callable(getattr(self.controller, "step", None)):
@@ -222,7 +224,7 @@ class ControllerLaw(Law):
         reading = self._reader.read(navigation)
         self._tick = reading.tick
         try:
-            command, reported = self._guard.call(lambda: self._step_controller(reading), self._patience_s)
+            command, reported = self._watchdog.call(lambda: self._step_controller(reading), self._patience_s)
             self._quantiser.write(np.array(_values(command, self._nominal), np.float64), counts)
             for place, each in enumerate(reported):
                 if (value := _number(each)) is None:
@@ -245,7 +247,7 @@ class ControllerLaw(Law):
             return None
 
         try:
-            reason = self._guard.call(refusal, self._patience_s)
+            reason = self._watchdog.call(refusal, self._patience_s)
         except Misbehaved as cause:
             self._tick += 1  # a telecommand comes before its tick's step
             raise self._failure(cause) from None

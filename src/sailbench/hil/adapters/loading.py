@@ -12,7 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple, Self
 
-from sailbench.hil.adapters.watchdog import Guard, Misbehaved
+from sailbench.hil.adapters.watchdog import Misbehaved, Watchdog
 from sailbench.support.errors import BadInput, suggest
 from sailbench.support.text import typed_path
 
@@ -87,7 +87,7 @@ def _import(name: str) -> ModuleType | None:
         raise
 
 
-def _load_module(name: ControllerName, guard: Guard, patience_s: float) -> ModuleType:
+def _load_module(name: ControllerName, watchdog: Watchdog, patience_s: float) -> ModuleType:
     path = name.file()
     with suppress(OSError):
         if path is not None and path.read_bytes().startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -95,7 +95,7 @@ def _load_module(name: ControllerName, guard: Guard, patience_s: float) -> Modul
                 f"cannot load the controller: {name.source} is UTF-16; Python needs it saved as UTF-8"
             )
     try:
-        module = guard.call(lambda: _import(name.source) if path is None else _run_file(path), patience_s)
+        module = watchdog.call(lambda: _import(name.source) if path is None else _run_file(path), patience_s)
     except Misbehaved as cause:
         raise BadInput(f"cannot load the controller: {name.source} {cause}") from None
     if module is None:
@@ -106,10 +106,10 @@ def _load_module(name: ControllerName, guard: Guard, patience_s: float) -> Modul
     return module
 
 
-def load_class(text: str, guard: Guard, patience_s: float) -> Any:
+def load_class(text: str, watchdog: Watchdog, patience_s: float) -> Any:
     """Raises `BadInput`, with the traceback of the user's own code if that is at fault."""
     name = ControllerName.parse(text)
-    module = _load_module(name, guard, patience_s)
+    module = _load_module(name, watchdog, patience_s)
     try:
         return reduce(getattr, name.attribute.split("."), module)
     except AttributeError:

@@ -66,11 +66,11 @@ def _serve(calls: _Calls) -> None:
                 outcome.put((True, work()))
             except BaseException as error:
                 outcome.put((False, error))
-            del call, work  # they may hold the guard, which must be free to go
+            del call, work  # they may hold the watchdog, which must be free to go
 
 
-class Guard:
-    """Every call runs on the same thread, which ends when the guard is closed or dropped, or if it hangs.
+class Watchdog:
+    """Every call runs on the same thread, which ends when the watchdog is closed or dropped, or if it hangs.
 
     A call after that starts another.
     """

@@ -14,7 +14,7 @@ from typing import Any
 from sailbench.hil.catalogue import built_in, scenario_text
 from sailbench.hil.caveats.idle_rules import idle_rules
 from sailbench.hil.document import Document
-from sailbench.hil.scenario import Scenario, load_scenario, read_settings
+from sailbench.hil.scenario import LoadedScenario, load_scenario, read_settings
 from sailbench.icd.session import Caveat
 from sailbench.support.errors import BadInput
 from sailbench.support.settings import dotted_values
@@ -46,7 +46,7 @@ def _values_of(name: str) -> dict[str, Any]:
     return dict(_values(load_scenario(name).settings.as_typed()))
 
 
-def _original(scenario: Scenario) -> dict[str, Any]:
+def _original(scenario: LoadedScenario) -> dict[str, Any]:
     """The values of the built-in scenario that this one is, or is a renamed copy of; or none."""
     names = built_in()
     if scenario.settings.name in names:
@@ -60,7 +60,7 @@ def _original(scenario: Scenario) -> dict[str, Any]:
     return _values_of(nearest) if likeness(nearest) >= _LIKENESS else {}
 
 
-def _is_default(scenario: Scenario, key: str) -> bool:
+def _is_default(scenario: LoadedScenario, key: str) -> bool:
     """Whether the scenario is the same without the key."""
     *steps, last = key.split(".")
     holder = document = copy.deepcopy(scenario.typed)
@@ -77,7 +77,7 @@ def _is_default(scenario: Scenario, key: str) -> bool:
 
 
 class IdleKeys:
-    def __init__(self, scenario: Scenario, own_law: bool) -> None:
+    def __init__(self, scenario: LoadedScenario, own_law: bool) -> None:
         values, original = dict(_values(scenario.settings.as_typed())), _original(scenario)
         rules, optioned = list(idle_rules(scenario.settings, own_law)), scenario.overridden
         # Whoever gives a copy another lightness describes another craft, and has to fill in its [sail].

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
-from sailbench.hil.adapters.board import BoardPilot
+from sailbench.hil.adapters.board import BoardAdapter
 from sailbench.hil.roles.fsw import next_navigation
 from sailbench.hil.roles.peer import PlantLink
 from sailbench.icd.exchange import ready_from
@@ -15,16 +15,16 @@ from sailbench.icd.session import Welcome
 _ATTEND_S = 0.05
 
 
-async def relay(link: PlantLink, make_pilot: Callable[[Welcome], BoardPilot], wait_s: float) -> None:
+async def relay(link: PlantLink, make_adapter: Callable[[Welcome], BoardAdapter], wait_s: float) -> None:
     """Until `Ended` is raised. The line has a thread of its own, so it never blocks the event loop."""
     welcome = await link.briefing(Welcome, wait_s)
-    with ThreadPoolExecutor(1) as line, await link.while_alive(lambda: make_pilot(welcome)) as pilot:
-        link.send(ready_from(pilot).to_map())
+    with ThreadPoolExecutor(1) as line, await link.while_alive(lambda: make_adapter(welcome)) as adapter:
+        link.send(ready_from(adapter).to_map())
         link.process.settle()
-        link.process.say(f"flying with {pilot.name}")
+        link.process.say(f"flying with {adapter.name}")
         while True:
             row, notes = await next_navigation(link, welcome)
-            answer = asyncio.wrap_future(line.submit(pilot.step, row, notes))
+            answer = asyncio.wrap_future(line.submit(adapter.step, row, notes))
             try:
                 while not (await asyncio.wait([answer], timeout=_ATTEND_S))[0]:
                     await link.keep_alive(0.0)

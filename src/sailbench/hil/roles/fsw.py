@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sailbench.hil.roles.peer import PlantLink
-from sailbench.icd.exchange import Pilot, ready_from
+from sailbench.icd.exchange import Adapter, ready_from
 from sailbench.icd.maps import MALFORMED
 from sailbench.icd.notes import Note
 from sailbench.icd.packing import answer_map, notes_of
@@ -46,15 +46,15 @@ def _load_libraries() -> None:
     importlib.import_module("scipy.linalg")
 
 
-async def fly(link: PlantLink, make_pilot: Callable[[Welcome], Pilot], wait_s: float) -> None:
+async def fly(link: PlantLink, make_adapter: Callable[[Welcome], Adapter], wait_s: float) -> None:
     """Until `Ended` is raised."""
     await link.while_alive(_load_libraries)
     welcome = await link.briefing(Welcome, wait_s)
-    pilot = await link.while_alive(lambda: make_pilot(welcome))
-    link.send(ready_from(pilot, welcome.memory).to_map())
-    remember = partial(save, pilot)
+    adapter = await link.while_alive(lambda: make_adapter(welcome))
+    link.send(ready_from(adapter, welcome.memory).to_map())
+    remember = partial(save, adapter)
     link.process.settle()
-    link.process.say(f"flying with {pilot.name}")
+    link.process.say(f"flying with {adapter.name}")
     while True:
         row, notes = await next_navigation(link, welcome, remember=remember)
-        link.send(answer_map(int(row[TICK]), pilot.step(row, notes)))
+        link.send(answer_map(int(row[TICK]), adapter.step(row, notes)))

@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from sailbench.ground.checkpoint import Checkpoint, checkpoint_name, resumed_header
 from sailbench.ground.formatting import is_built_in
 from sailbench.hil.pacing import FLUSH_S, Pace, Pacer
-from sailbench.hil.resuming import cannot_save, check_pilot, resume_plant, take_snapshot
+from sailbench.hil.resuming import cannot_save, check_adapter, resume_plant, take_snapshot
 from sailbench.hil.roles.hub import NAMES, Hub, Peer
 from sailbench.hil.roles.process import Process, in_background
 from sailbench.hil.roles.throttle import Throttle
-from sailbench.hil.scenario import Scenario
+from sailbench.hil.scenario import LoadedScenario
 from sailbench.hil.wiring import end_of_flight, header_for, welcome_for
 from sailbench.icd.exchange import Answer
 from sailbench.icd.maps import MALFORMED, Map
-from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.event import EventNote
 from sailbench.icd.packing import answer_of, batch_map, navigation_map, notes_of
 from sailbench.icd.session import Control, Failure, Ready
 from sailbench.plant.core import Plant
@@ -33,7 +33,7 @@ class PlantRole:
         self,
         process: Process,
         hub: Hub,
-        scenario: Scenario,
+        scenario: LoadedScenario,
         pace: Pace,
         paused: bool = False,
         resume: Checkpoint | None = None,
@@ -73,7 +73,9 @@ class PlantRole:
         finally:
             end = end_of_flight(self._built, failure, self._wall_seconds, self._hub.listener.rejected)
             if self._built is not None:
-                end = end.model_copy(update={"caveats": self._built.desk.watch.caveats(self._built.tick)})
+                end = end.model_copy(
+                    update={"caveats": self._built.dispatcher.watch.caveats(self._built.tick)}
+                )
             self._process.tell(end=end.model_dump())  # in case the ground has not lived to hear it
             for peer in self._hub.peers.values():
                 self._hub.send(peer, end.to_map())
@@ -182,7 +184,7 @@ class PlantRole:
             resume_plant(self._plant, resume)
             welcome = welcome.model_copy(update={"memory": resume.snapshot.fsw})
         ready = await self._set_up("fsw", welcome.to_map(), give_up_s)
-        check_pilot(ready, resume, bool(self._save_at))
+        check_adapter(ready, resume, bool(self._save_at))
         self._telemetry_columns = len(ready.telemetry)
         header = header_for(scenario, self._plant, ready, pace).model_copy(update={"strict": self._strict})
         if resume is not None:
@@ -199,7 +201,9 @@ class PlantRole:
         if not fsw.ready.saves:
             text = f"No checkpoint: {cannot_save(fsw.ready)}"
             plant.log.notes.append(
-                Event(tick=plant.tick, source="bench", severity="warning", code="no_checkpoint", text=text)
+                EventNote(
+                    tick=plant.tick, source="bench", severity="warning", code="no_checkpoint", text=text
+                )
             )
             return
         self._fsw_memory, fsw.owes = None, "has not saved its state"

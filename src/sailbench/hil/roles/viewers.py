@@ -17,7 +17,7 @@ from sailbench.support.errors import BadInput, import_extra
 
 if TYPE_CHECKING:
     from sailbench.ground.console.server import Server
-    from sailbench.ground.console.view_model import Desk
+    from sailbench.ground.console.view_model import ViewModel
 
 
 def _print(text: str) -> None:
@@ -33,7 +33,7 @@ class Viewers(contextlib.ExitStack):
         super().__init__()
         self._console, self._publish, self._keys = console, publish, keys
         self._publisher: Publisher | None = None
-        self._served: tuple[Desk, Server] | None = None
+        self._served: tuple[ViewModel, Server] | None = None
 
     def __enter__(self) -> Self:
         if self._console is not None:
@@ -55,8 +55,8 @@ class Viewers(contextlib.ExitStack):
     async def _serve(self, role: GroundRole, address: Address) -> None:
         from sailbench.ground.console.directory import listed
         from sailbench.ground.console.server import Server
-        from sailbench.ground.console.tracks import Plan
-        from sailbench.ground.console.view_model import Desk
+        from sailbench.ground.console.tracks import PlannedTrack
+        from sailbench.ground.console.view_model import ViewModel
 
         def send(message: Note | Control) -> None:
             if isinstance(message, Control):
@@ -64,18 +64,18 @@ class Viewers(contextlib.ExitStack):
             else:
                 role.send_notes([message])
 
-        def make_plan() -> Plan | None:
+        def make_plan() -> PlannedTrack | None:
             try:
-                return Plan(role.header)
+                return PlannedTrack(role.header)
             except BadInput as error:  # such as an ephemeris that is not on this machine
                 _print(f"the console cannot draw the reference: {error}")
                 return None
 
-        desk = Desk(role.station.ground, await role.link.while_alive(make_plan))
-        server = Server(desk, address, self._listener, send)
+        view_model = ViewModel(role.station.ground, await role.link.while_alive(make_plan))
+        server = Server(view_model, address, self._listener, send)
         await server.start()
-        self._served = desk, server
-        role.observers += [desk.take, lambda batch: server.announce()]
+        self._served = view_model, server
+        role.observers += [view_model.take, lambda batch: server.announce()]
         self.enter_context(listed(role.folder, server.address_of("operator")))
         _print(
             f"operator's console:   {server.address_of('operator')}\n"
@@ -89,8 +89,8 @@ class Viewers(contextlib.ExitStack):
         if self._served is None:
             ensure_report(folder, quietly)
             return
-        desk, server = self._served
-        desk.finish(summary, folder / REPORT)
+        view_model, server = self._served
+        view_model.finish(summary, folder / REPORT)
         server.announce()
         await asyncio.to_thread(ensure_report, folder, quietly)
         await server.close(folder / REPORT)

@@ -11,7 +11,7 @@ from sailbench.hil.running.request import Progress, Request
 
 def fly(request: Request, progress: Progress) -> tuple[Path, dict[str, Any]]:
     """The run's folder and summary. Raises only if no run could be left behind."""
-    if flown := request.missing_pilot():
+    if flown := request.missing_adapter():
         logging.getLogger("sailbench").warning(
             "warning: this scenario's run was flown by %s; to repeat it, give its --controller or --board",
             flown,

@@ -6,22 +6,22 @@ from sailbench.ground.checkpoint import Checkpoint
 from sailbench.ground.core import Summary
 from sailbench.ground.folder import RECORDING, new_folder
 from sailbench.ground.station import Station
-from sailbench.hil.adapters.choice import pilot_maker, prints_to_stderr
+from sailbench.hil.adapters.choice import adapter_maker, prints_to_stderr
 from sailbench.hil.loop import Loop
 from sailbench.hil.resuming import load_flight, save_ticks
 from sailbench.hil.running.request import Progress, Request
-from sailbench.hil.scenario import Scenario
+from sailbench.hil.scenario import LoadedScenario
 from sailbench.hil.wiring import end_of_flight, header_for
 from sailbench.icd.session import Failure, Ready
 from sailbench.support.errors import Interrupted
 from sailbench.support.system import on_stop_signal
 
 
-def load(request: Request) -> tuple[Scenario, Checkpoint | None]:
+def load(request: Request) -> tuple[LoadedScenario, Checkpoint | None]:
     return load_flight(request.scenario, request.changes, request.seed, request.duration, request.resume)
 
 
-def leave_unflown(scenario: Scenario, request: Request, folder: Path, cause: BaseException) -> Summary:
+def leave_unflown(scenario: LoadedScenario, request: Request, folder: Path, cause: BaseException) -> Summary:
     """A run that is stopped before its first tick still leaves a folder that says so."""
     station = Station(header_for(scenario, None, Ready(), request.pace), folder)
     return station.finish(end_of_flight(None, Failure.of(cause), 0.0))
@@ -32,8 +32,8 @@ def fly(request: Request, progress: Progress) -> tuple[Path, Summary]:
     save_at = save_ticks(scenario, request.save_at)
     with new_folder(request.out, scenario.settings.name) as folder, prints_to_stderr():
         try:
-            make_pilot = pilot_maker(request.controller, request.timeout_s)
-            loop = Loop(scenario, folder, make_pilot, request.pace, checkpoint, save_at, request.strict)
+            make_adapter = adapter_maker(request.controller, request.timeout_s)
+            loop = Loop(scenario, folder, make_adapter, request.pace, checkpoint, save_at, request.strict)
         except KeyboardInterrupt as interrupt:
             if (folder / RECORDING).exists():
                 raise

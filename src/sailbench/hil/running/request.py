@@ -65,7 +65,7 @@ class Request:
     def pace(self) -> Pace:
         return Pace(self.speed, self.free_run)
 
-    def missing_pilot(self) -> str | None:
+    def missing_adapter(self) -> str | None:
         """If the scenario is a run's own, the controller or board that flew it and is not named now."""
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
             summary = json.loads(locate(self.scenario).with_name(SUMMARY).read_text("utf-8"))

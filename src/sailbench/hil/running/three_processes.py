@@ -22,18 +22,18 @@ from sailbench.support.errors import BadInput, BenchFailure, Interrupted, Sailbe
 from sailbench.support.system import on_stop_signal
 
 if TYPE_CHECKING:
-    from sailbench.hil.scenario import Scenario
+    from sailbench.hil.scenario import LoadedScenario
 
 _WATCHED_FLIGHT_S = 300
 
 
-def _scenario(request: Request) -> "Scenario":
+def _scenario(request: Request) -> "LoadedScenario":
     from sailbench.hil.running.one_process import load
 
     return load(request)[0]
 
 
-def _watching_speed(scenario: "Scenario") -> float:
+def _watching_speed(scenario: "LoadedScenario") -> float:
     """The speed for a console when none is given: a drill's own, or else the whole flight in five minutes."""
     suggested = scenario.resolved.get("drill", {}).get("speed")
     return float(suggested or f"{max(scenario.settings.duration_s / _WATCHED_FLIGHT_S, 1):.2g}")
@@ -58,11 +58,11 @@ def _commands(request: Request) -> Commands:
         *_flags(speed=request.pace.speed, free_run=request.pace.free_run, paused=request.paused),
         *_flags(strict=request.strict),
     ]
-    pilot = ["bridge", request.board] if request.board else ["fsw"]
-    pilot += _flags(baud=request.baud, controller=request.controller)
+    adapter = ["bridge", request.board] if request.board else ["fsw"]
+    adapter += _flags(baud=request.baud, controller=request.controller)
     ground = ["ground", *_flags(out=request.out, publish=request.publish)]
     ground += _flags(console=request.console, console_address=request.console_address)
-    return Commands(plant, [pilot, ground], timeout_s=request.timeout_s)
+    return Commands(plant, [adapter, ground], timeout_s=request.timeout_s)
 
 
 @contextlib.contextmanager

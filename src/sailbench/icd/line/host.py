@@ -36,7 +36,7 @@ class Identity(NamedTuple):
     takes_notes: bool
 
 
-class Stage(Enum):
+class SessionStage(Enum):
     HELLO = auto()
     UPLOAD = auto()
     START = auto()
@@ -52,7 +52,7 @@ class Tally:
     resent: int = 0
 
 
-class NearEnd:
+class HostEnd:
     """Write what `outgoing` gives, `feed` it what is read, and go on while it is `waiting`."""
 
     def __init__(
@@ -118,22 +118,22 @@ class NearEnd:
         self._tick_request = b""
         self._greet()
 
-    def _ask(self, stage: Stage, payload: bytes) -> None:
+    def _ask(self, stage: SessionStage, payload: bytes) -> None:
         self.stage, self._request = stage, frame(payload) if payload else b""
         self._tries, self._hurried, self.due_s = 0, False, -np.inf
         self._bad_packets: dict[int, str] = {}  # by the try that each answered
 
     def _greet(self) -> None:
         self._session = (self._session + 1) % 2**32
-        self._ask(Stage.HELLO, messages.HELLO.pack(self.resets, VERSION, self._session))
+        self._ask(SessionStage.HELLO, messages.HELLO.pack(self.resets, VERSION, self._session))
 
     def _upload_next(self) -> None:
         part = self._upload[self._stored : self._stored + messages.CHUNK_BYTES]
         if part:
             sequence = self._stored // messages.CHUNK_BYTES
-            self._ask(Stage.UPLOAD, messages.UPLOAD.pack(sequence, self._stored, tail=part))
+            self._ask(SessionStage.UPLOAD, messages.UPLOAD.pack(sequence, self._stored, tail=part))
         else:
-            self._ask(Stage.START, messages.START.pack(self.resets, self._stored))
+            self._ask(SessionStage.START, messages.START.pack(self.resets, self._stored))
 
     def ask(self, navigation: np.ndarray, notes: Sequence[Note]) -> None:
         """Open the request for a tick. Its notes share its frame, so they arrive exactly once."""
@@ -142,13 +142,16 @@ class NearEnd:
         self._tick = int(navigation[TICK])
         self._tick_request = packed_notes + self._navigation.pack(navigation)
         self.answer = None
-        self._ask(Stage.FLYING, self._tick_request)
+        self._ask(SessionStage.FLYING, self._tick_request)
 
     def outgoing(self, now_s: float) -> bytes:
         """The request, if it is time to send it or to send it again."""
         if not self._request or now_s < self.due_s:
             return b""
-        if self._tries and self.stage in (Stage.UPLOAD, Stage.FLYING):  # the other two are polls
+        if self._tries and self.stage in (
+            SessionStage.UPLOAD,
+            SessionStage.FLYING,
+        ):  # the other two are polls
             self.tally.resent += 1
         patience_s = min(_LEAST_PATIENCE_S * 2 ** min(self._tries, 8), _MOST_PATIENCE_S)
         self._tries += 1
@@ -196,7 +199,7 @@ class NearEnd:
         last, stage = packets[-1], self.stage if self.waiting else None
         if last.to_board:
             self.echoed = True
-        elif stage is Stage.HELLO:
+        elif stage is SessionStage.HELLO:
             if messages.IDENTITY.holds(last):
                 self._take_identity(last.data)
         elif messages.FAILURE.holds(last):
@@ -204,16 +207,16 @@ class NearEnd:
             raise Failure(reason=f"{self.name}: {failure.reason}", status=max(failure.status, 2)).error()
         elif messages.STATUS.holds(last):
             self._take_status(*messages.STATUS.unpack(last.data), now_s=now_s)
-        elif stage is Stage.UPLOAD and messages.STORED.holds(last):
+        elif stage is SessionStage.UPLOAD and messages.STORED.holds(last):
             (length,) = messages.STORED.unpack(last.data)
             if self._stored < length <= len(self._upload):
                 self._stored, self.replies = length, self.replies + 1
                 self._upload_next()
-        elif stage is Stage.START and messages.READY.holds(last):
+        elif stage is SessionStage.START and messages.READY.holds(last):
             fields = messages.from_json(last.data)
             check_telemetry_count(self.name, fields.get("telemetry", ()))
             self._take_ready(Ready.model_validate(fields))
-        elif stage is Stage.FLYING and self._command.type.holds(last):
+        elif stage is SessionStage.FLYING and self._command.type.holds(last):
             self._take_answer(packets, now_s)
 
     def _take_identity(self, data: bytes) -> None:
@@ -255,7 +258,7 @@ class NearEnd:
         self._rejected_by_board = max(rejected, self._rejected_by_board)
         if cause == Cause.REJECTED:
             self._hurry(now_s)
-        elif self.stage is Stage.START:
+        elif self.stage is SessionStage.START:
             self.replies += 1
 
     def _take_ready(self, ready: Ready) -> None:
@@ -263,7 +266,7 @@ class NearEnd:
             raise BenchFailure(f"{self.name} came back from a reset with other firmware")
         self.ready, self.replies = ready, self.replies + 1
         self._telemetry = SampleCodec(telemetry_layout(ready.telemetry), self._welcome.period_ns)
-        self._ask(Stage.FLYING, self._tick_request)
+        self._ask(SessionStage.FLYING, self._tick_request)
 
     def _take_answer(self, packets: list[Packet], now_s: float) -> None:
         assert self._telemetry is not None
@@ -282,4 +285,4 @@ class NearEnd:
             self._round_trip_s += _NEWEST_WEIGHT * (taken_s - self._round_trip_s)
         self.answer = Answer(command[1:].astype(np.int64), telemetry, notes)
         self.replies, self._resets_in_a_row = self.replies + 1, 0
-        self._ask(Stage.FLYING, b"")
+        self._ask(SessionStage.FLYING, b"")

@@ -1,6 +1,6 @@
 """The board's end of the line, for flight software in Python. `fsw/firmware/c/session.c` is its C twin."""
 
-from sailbench.icd.exchange import Pilot
+from sailbench.icd.exchange import Adapter
 from sailbench.icd.line import messages
 from sailbench.icd.line.framing import MOST_PAYLOAD_BYTES, Deframer, frame
 from sailbench.icd.line.messages import Cause, Wants
@@ -15,10 +15,10 @@ from sailbench.support.errors import BadInput, BenchFailure, SailbenchError
 _MOST_REASON = 8000
 
 
-class FarEnd:
+class TargetEnd:
     """`feed` it what is read, and write what that returns.
 
-    Building the flight software is slow, so it is the caller's job: when `welcome` appears, build a pilot
+    Building the flight software is slow, so it is the caller's job: when `welcome` appears, build an adapter
     for it and call `install`, or `fail`.
     """
 
@@ -30,27 +30,27 @@ class FarEnd:
     def _forget(self) -> None:
         self.welcome: Welcome | None = None
         self.failure: Failure | None = None
-        self._pilot: Pilot | None = None
+        self._adapter: Adapter | None = None
         self._upload = bytearray()
         self._tick, self._answer, self._notes_sent = -1, b"", 0
         self._deframer.rejected = 0
 
-    def install(self, pilot: Pilot) -> None:
+    def install(self, adapter: Adapter) -> None:
         assert self.welcome is not None
-        check_telemetry_count(pilot.name, pilot.telemetry)
-        layouts = (*messages.exchanged_layouts(self.welcome), telemetry_layout(pilot.telemetry))
+        check_telemetry_count(adapter.name, adapter.telemetry)
+        layouts = (*messages.exchanged_layouts(self.welcome), telemetry_layout(adapter.telemetry))
         self._navigation, self._command, self._telemetry = (
             SampleCodec(layout, self.welcome.period_ns) for layout in layouts
         )
-        ready = Ready(name=pilot.name, telemetry=pilot.telemetry)
+        ready = Ready(name=adapter.name, telemetry=adapter.telemetry)
         described, most_bytes = messages.to_json(ready.model_dump()), MOST_PAYLOAD_BYTES - HEADER.size
         if len(described) > most_bytes:
             raise BadInput(
-                f"the telemetry of {pilot.name} takes {len(described):,} bytes to describe, "
+                f"the telemetry of {adapter.name} takes {len(described):,} bytes to describe, "
                 f"and the limit on a serial line is {most_bytes:,}; shorten its names, units and docs"
             )
         self._ready = messages.READY.pack(0, tail=described)
-        self._pilot = pilot
+        self._adapter = adapter
 
     def fail(self, error: BaseException) -> bytes:
         """Answer with this failure until the next hello."""
@@ -97,10 +97,10 @@ class FarEnd:
         if messages.START.holds(last):
             messages.START.unpack(last.data)
             return self._start()
-        return self._step(self._pilot, packets) if self._pilot else self._status(Cause.NO_SESSION)
+        return self._step(self._adapter, packets) if self._adapter else self._status(Cause.NO_SESSION)
 
     def _start(self) -> bytes:
-        if self._pilot is not None:
+        if self._adapter is not None:
             return self._ready
         try:
             self.welcome = self.welcome or Welcome.model_validate(messages.from_json(bytes(self._upload)))
@@ -108,7 +108,7 @@ class FarEnd:
             return self.fail(BenchFailure("the plant's welcome cannot be read; use matching releases"))
         return self._status(Cause.STARTING)
 
-    def _step(self, pilot: Pilot, packets: list[Packet]) -> bytes:
+    def _step(self, adapter: Adapter, packets: list[Packet]) -> bytes:
         if not self._navigation.type.holds(packets[-1]):
             raise ValueError("not a request")
         navigation = self._navigation.unpack(packets[-1].data)
@@ -117,7 +117,7 @@ class FarEnd:
             return self._answer  # a tick is never run twice
         notes = [messages.unpack_note(each.data) for each in packets if messages.NOTE_UP.holds(each)]
         try:
-            answer = pilot.step(navigation, notes)
+            answer = adapter.step(navigation, notes)
         except Exception as error:
             return self.fail(error)
         try:

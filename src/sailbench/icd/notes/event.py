@@ -9,7 +9,7 @@ from sailbench.icd.notes import Note
 Severity = Literal["info", "warning", "critical"]
 
 
-class Event(Note):
+class EventNote(Note):
     """Something that happened, for people to read and for tests to wait on."""
 
     topic: ClassVar[str] = "events"

@@ -93,7 +93,7 @@ class Constellation(Table):
         return polar_coverage(track, system.mass_ratio, self.craft, planet)
 
 
-class Row(Table):
+class CatalogueRow(Table):
     """A catalogue's row as it was read. A run's scenario keeps it, so the run needs the file no more."""
 
     file: str
@@ -114,7 +114,7 @@ class Settings(ReferenceSettings):
     """A CSV from JPL's catalogue, or from `sailbench orbit`. Its row takes the place of the guess."""
     id: int | None = None
     """Which row, if the file has several."""
-    row: Row | None = None
+    row: CatalogueRow | None = None
     """Filled in from the file."""
     phase: Ratio = Field(default=0.0, ge=0, lt=1)
     """Where on the orbit the flight starts, as a share of the period."""

@@ -22,7 +22,7 @@ _ICRF = 1  # NAIF's number for these axes
 _LONGEST_S = 255 * YEAR_S  # more than the clock counts
 
 
-class Member(NamedTuple):
+class EphemerisBody(NamedTuple):
     name: str
     centre: int
     target: int
@@ -33,17 +33,17 @@ class Member(NamedTuple):
 
 
 MEMBERS = (
-    Member("Sun", 0, 10, 2.959122082855911e-4, SUN_RADIUS_KM),
-    Member("Earth", 3, 399, 8.887692390113510e-10, EARTH_RADIUS_KM),
-    Member("Moon", 3, 301, 1.093189565989891e-11, MOON_RADIUS_KM),
-    Member("Mercury", 0, 1, 4.912547451450812e-11, 2440.5),
-    Member("Venus", 0, 2, 7.243452486162703e-10, 6051.8),
-    Member("Mars", 0, 4, 9.549535105779258e-11, 3396.2),
-    Member("Jupiter", 0, 5, 2.825345909524226e-7, 71_492.0),
-    Member("Saturn", 0, 6, 8.459715185680659e-8, 60_268.0),
-    Member("Uranus", 0, 7, 1.292024916781969e-8, 25_559.0),
-    Member("Neptune", 0, 8, 1.524358900784276e-8, 24_764.0),
-    Member("Earth-Moon barycentre", 0, 3, 0.0, 0.0),
+    EphemerisBody("Sun", 0, 10, 2.959122082855911e-4, SUN_RADIUS_KM),
+    EphemerisBody("Earth", 3, 399, 8.887692390113510e-10, EARTH_RADIUS_KM),
+    EphemerisBody("Moon", 3, 301, 1.093189565989891e-11, MOON_RADIUS_KM),
+    EphemerisBody("Mercury", 0, 1, 4.912547451450812e-11, 2440.5),
+    EphemerisBody("Venus", 0, 2, 7.243452486162703e-10, 6051.8),
+    EphemerisBody("Mars", 0, 4, 9.549535105779258e-11, 3396.2),
+    EphemerisBody("Jupiter", 0, 5, 2.825345909524226e-7, 71_492.0),
+    EphemerisBody("Saturn", 0, 6, 8.459715185680659e-8, 60_268.0),
+    EphemerisBody("Uranus", 0, 7, 1.292024916781969e-8, 25_559.0),
+    EphemerisBody("Neptune", 0, 8, 1.524358900784276e-8, 24_764.0),
+    EphemerisBody("Earth-Moon barycentre", 0, 3, 0.0, 0.0),
 )
 EARTH_MOON = len(MEMBERS) - 1
 """The last row, which is no body."""
@@ -65,7 +65,7 @@ def default_file() -> pathlib.Path:
         return pathlib.Path(data.get_skyfield_data_path()) / "de421.bsp"
 
 
-def _segments(spk: Any, member: Member, epoch_tdb_s: float) -> list[Any]:
+def _segments(spk: Any, member: EphemerisBody, epoch_tdb_s: float) -> list[Any]:
     """The segment that holds the epoch, and those that carry on from it. Later ones in a file prevail."""
     own = [each for each in spk.segments if (each.center, each.target) == (member.centre, member.target)]
     if not own:
@@ -88,7 +88,7 @@ def _segments(spk: Any, member: Member, epoch_tdb_s: float) -> list[Any]:
     return chain
 
 
-def _path(spk: Any, member: Member, epoch_tdb_s: float) -> tuple[Path, float]:
+def _path(spk: Any, member: EphemerisBody, epoch_tdb_s: float) -> tuple[Path, float]:
     """The member's records from the epoch on, and when they end."""
     blocks: list[np.ndarray] = []
     start_s = record_s = end_s = 0.0

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 
-class Dynamics(NamedTuple):
+class EnvironmentDynamics(NamedTuple):
     advance: Callable[..., int]
     """A kernel that calls `motion.integrate`, and takes the arguments that follow its two functions."""
     world: Any

@@ -19,7 +19,7 @@ from sailbench.astrodyn.earth_moon import (
 from sailbench.astrodyn.radiation import pointed_normal, sail_push
 from sailbench.mission.design import Mission
 from sailbench.mission.environments.earth_moon import earth_moon_of
-from sailbench.plant.dynamics import Dynamics
+from sailbench.plant.dynamics import EnvironmentDynamics
 from sailbench.plant.dynamics.three_body import pair_clearance
 from sailbench.plant.motion import CLEAR, COMPANIONS, DRIVE, POINTING, Forces, craft_rates, integrate
 from sailbench.support.compiled import helper, kernel
@@ -78,10 +78,10 @@ def _advance(
     return integrate(_rates, _clearance, time_s, span_s, memory, world, vehicle, servos, truth)
 
 
-def build(mission: Mission) -> Dynamics:
+def build(mission: Mission) -> EnvironmentDynamics:
     system = earth_moon_of(mission, "environment.kind")
     if mission.sail.pointing == "body":
         raise KeyProblem("sail.pointing", 'the leader has no attitude dynamics; use "sun-local"')
     radii_km = [body.radius_km for body in system.bodies]
     world = np.array([*system.world, system.leader == "pinned", *radii_km])
-    return Dynamics(_advance, world, tuple(system.companion_states_km.ravel()))
+    return EnvironmentDynamics(_advance, world, tuple(system.companion_states_km.ravel()))

@@ -12,7 +12,7 @@ from sailbench.astrodyn.solar_system.gravity import (
 )
 from sailbench.mission.design import Mission
 from sailbench.mission.environments.n_body import n_body_of
-from sailbench.plant.dynamics import Dynamics
+from sailbench.plant.dynamics import EnvironmentDynamics
 from sailbench.plant.motion import CLEAR, Forces, craft_rates, integrate
 from sailbench.support.compiled import helper, kernel
 
@@ -63,6 +63,6 @@ def _advance(
     return integrate(_rates, _clearance, time_s, span_s, memory, world, vehicle, servos, truth)
 
 
-def build(mission: Mission) -> Dynamics:
+def build(mission: Mission) -> EnvironmentDynamics:
     bodies, coefficients_km, _ = n_body_of(mission, "environment.kind").ephemeris.gravity
-    return Dynamics(_advance, (bodies, coefficients_km, np.full((len(bodies) + 1, 3), np.nan)))
+    return EnvironmentDynamics(_advance, (bodies, coefficients_km, np.full((len(bodies) + 1, 3), np.nan)))

@@ -7,7 +7,7 @@ import numpy as np
 from sailbench.astrodyn.three_body import natural_acceleration
 from sailbench.mission.design import Mission
 from sailbench.mission.environments.three_body import three_body_of
-from sailbench.plant.dynamics import Dynamics
+from sailbench.plant.dynamics import EnvironmentDynamics
 from sailbench.plant.motion import CLEAR, Forces, craft_rates, integrate
 from sailbench.support.compiled import helper, kernel
 
@@ -69,8 +69,8 @@ def _advance(
     return integrate(_rates, _clearance, time_s, span_s, memory, world, vehicle, servos, truth)
 
 
-def build(mission: Mission) -> Dynamics:
+def build(mission: Mission) -> EnvironmentDynamics:
     system = three_body_of(mission, "environment.kind")
-    return Dynamics(
+    return EnvironmentDynamics(
         _advance, np.array([system.mass_ratio, system.length_km, system.time_s, *system.radii_km])
     )

@@ -34,7 +34,7 @@ _COMPARISONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": ope
 _SPIKE_CHANCE = 0.2
 
 
-class Parts(NamedTuple):
+class FaultTargets(NamedTuple):
     """What faults can act on, and the signals that their conditions can see."""
 
     settings: PlantSettings
@@ -68,7 +68,7 @@ class Condition:
 class Fault:
     """Raises `KeyProblem` for a table that does not fit this vehicle."""
 
-    def __init__(self, number: int, table: FaultSettings, parts: Parts) -> None:
+    def __init__(self, number: int, table: FaultSettings, parts: FaultTargets) -> None:
         settings, vehicle, sensors, layouts = parts
         self.number, self.table, self.kind = number, table, table.kind
         self.first_tick = settings.ticks(table.at_ns)

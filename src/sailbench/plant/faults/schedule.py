@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.fault import Clear, FaultChange, Inject, Reset
 from sailbench.plant import motion
-from sailbench.plant.faults.fault import Fault, Parts
+from sailbench.plant.faults.fault import Fault, FaultTargets
 from sailbench.plant.operations.settings import FaultSettings
 from sailbench.plant.servo import GAIN, POSITION
 from sailbench.support.errors import BadInput
@@ -27,7 +27,7 @@ class Faults:
 
     remembers = ("saved",)
 
-    def __init__(self, parts: Parts, log: Callable[[Note], None]) -> None:
+    def __init__(self, parts: FaultTargets, log: Callable[[Note], None]) -> None:
         self._parts, self._vehicle, self._log = parts, parts.vehicle, log
         self._sound_sail = parts.vehicle.constants[_SAIL]
         self.every: list[Fault] = []

@@ -6,7 +6,7 @@ from sailbench.icd.notes import Note
 from sailbench.icd.notes.fault import Clear
 from sailbench.icd.notes.telecommand import FINAL_STAGES, Dictionary, Stage, Telecommand, Verification
 from sailbench.icd.session import Caveat
-from sailbench.plant.faults.fault import Fault, Parts
+from sailbench.plant.faults.fault import Fault, FaultTargets
 from sailbench.plant.faults.schedule import Faults
 from sailbench.support.units import format_time
 
@@ -22,7 +22,9 @@ class ScriptWatch:
 
     remembers = ("unfinished", "refused_clears")
 
-    def __init__(self, parts: Parts, faults: Faults, script: list[Note], dictionary: Dictionary) -> None:
+    def __init__(
+        self, parts: FaultTargets, faults: Faults, script: list[Note], dictionary: Dictionary
+    ) -> None:
         self._settings, self._sheets = parts.settings, parts.sensors.sheets
         self._faults, self._script, self._dictionary = faults, script, dictionary
         self.unfinished: dict[str, str] = {}

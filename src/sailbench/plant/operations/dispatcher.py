@@ -22,7 +22,7 @@ from sailbench.icd.notes.telecommand import (
     Uplink,
     Verification,
 )
-from sailbench.plant.faults.fault import Parts
+from sailbench.plant.faults.fault import FaultTargets
 from sailbench.plant.faults.schedule import Faults
 from sailbench.plant.noise import generator
 from sailbench.plant.operations.caveats import ScriptWatch
@@ -34,10 +34,10 @@ from sailbench.support.units import parse_quantity
 MOST_OPEN_COMMANDS = 256
 
 
-class Desk:
+class Dispatcher:
     remembers = ("faults", "radio", "last_id", "taken", "power_cycles", "watch")
 
-    def __init__(self, parts: Parts, log: Callable[[Note], None]) -> None:
+    def __init__(self, parts: FaultTargets, log: Callable[[Note], None]) -> None:
         settings, vehicle, sensors, _ = parts
         self._settings, self._vehicle, self._sensors, self._write = settings, vehicle, sensors, log
         self._dictionary = Dictionary(vehicle.channels, list(sensors.sheets), parse_quantity)

@@ -2,7 +2,7 @@
 
 from sailbench.ground.report.html import Html, badge, section, table
 from sailbench.ground.report.view import RunView
-from sailbench.icd.notes.event import Event
+from sailbench.icd.notes.event import EventNote
 from sailbench.support.units import format_time
 
 ORDER = 80
@@ -10,10 +10,10 @@ _ROWS_IN_SIGHT = 12  # a longer table scrolls
 
 
 def render(view: RunView) -> Html | None:
-    events = [note for note in view.notes(Event.topic) if isinstance(note, Event)]
+    events = [note for note in view.notes(EventNote.topic) if isinstance(note, EventNote)]
     if not events:
         return None
-    total = view.note_counts[Event.topic]
+    total = view.note_counts[EventNote.topic]
     lead = f"{total:,} in all." if total > _ROWS_IN_SIGHT else ""
     if total > len(events):
         lead = f"The first and last {len(events) // 2} of {total:,}; an export has them all."
@@ -27,4 +27,4 @@ def render(view: RunView) -> Html | None:
         )
         for event in events
     ]
-    return section("Events", lead, table(["Time", "Tick", "Severity", "From", "Event"], rows))
+    return section("Events", lead, table(["Time", "Tick", "Severity", "From", "EventNote"], rows))

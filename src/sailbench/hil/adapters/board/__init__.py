@@ -1,5 +1,5 @@
-"""Boards on a serial line: real ones, the emulated one, and Python flight software at the far end."""
+"""Boards on a serial line: real ones, the emulated one, and Python flight software at the target end."""
 
-from sailbench.hil.adapters.board.adapter import BoardPilot, board_pilot
+from sailbench.hil.adapters.board.adapter import BoardAdapter, board_adapter
 
-__all__ = ["BoardPilot", "board_pilot"]
+__all__ = ["BoardAdapter", "board_adapter"]

@@ -1,4 +1,4 @@
-"""A board as a pilot: each step is one exchange on its line, repeated until it gets through."""
+"""A board as an adapter: each step is one exchange on its line, repeated until it gets through."""
 
 import contextlib
 import logging
@@ -17,10 +17,10 @@ from sailbench.hil.adapters.board.emulated import ProgramPort, command_for, is_e
 from sailbench.hil.adapters.board.ports import Port, SerialPort
 from sailbench.icd.exchange import Answer
 from sailbench.icd.line.budget import check_budget, needed_baud
-from sailbench.icd.line.host import Identity, NearEnd, Tally
+from sailbench.icd.line.host import HostEnd, Identity, Tally
 from sailbench.icd.line.messages import DEFAULT_BAUD, Wants, craft_upload, to_json
 from sailbench.icd.notes import Note
-from sailbench.icd.notes.event import Event, Severity
+from sailbench.icd.notes.event import EventNote, Severity
 from sailbench.icd.notes.fault import Reset
 from sailbench.icd.notes.telecommand import Uplink, Verification
 from sailbench.icd.samples import TICK
@@ -36,7 +36,7 @@ _TALLY_GAP_S, _LONGEST_TALLY_GAP_S = 1.0, 30.0  # it doubles, so that a bad line
 _FIRST_CONTACT = 2  # timeouts: a device may still be booting
 
 
-class BoardPilot:
+class BoardAdapter:
     """Building one reaches the board and sets it up. `close` it, since it may own an emulator.
 
     `url` is a device, a pyserial URL, or "qemu" or "host", each perhaps with ":FILE". `wait_s` is how long a
@@ -66,7 +66,7 @@ class BoardPilot:
         unlimited = is_emulated(url) or url.startswith("socket://")
         self._baud = baud or (None if unlimited else DEFAULT_BAUD)
         self._refuse_hopeless_rate()
-        self._near = NearEnd(self._board, welcome, self._upload_for, self._baud, secrets.randbits(32))
+        self._near = HostEnd(self._board, welcome, self._upload_for, self._baud, secrets.randbits(32))
         self._port: Port = (
             ProgramPort(self._board, command_for(url, welcome))
             if is_emulated(url)
@@ -204,7 +204,7 @@ class BoardPilot:
         self._note_line_errors(tick)
         events, self._events = self._events, []
         ours += [
-            Event(tick=tick, source="bench", severity=severity, code=code, text=text)
+            EventNote(tick=tick, source="bench", severity=severity, code=code, text=text)
             for severity, code, text in events
         ]
         return answer._replace(notes=[*ours, *answer.notes]) if ours else answer
@@ -224,9 +224,9 @@ class BoardPilot:
 
 
 @contextlib.contextmanager
-def board_pilot(
+def board_adapter(
     url: str, baud: int | None = None, timeout_s: float = DEFAULT_TIMEOUT_S
-) -> Iterator[Callable[[Welcome], BoardPilot]]:
-    """What a `Loop` takes to make its pilot. Whatever it has made is closed on the way out."""
+) -> Iterator[Callable[[Welcome], BoardAdapter]]:
+    """What a `Loop` takes to make its adapter. Whatever it has made is closed on the way out."""
     with contextlib.ExitStack() as made:
-        yield lambda welcome: made.enter_context(BoardPilot(url, welcome, baud, timeout_s))
+        yield lambda welcome: made.enter_context(BoardAdapter(url, welcome, baud, timeout_s))

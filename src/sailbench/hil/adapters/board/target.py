@@ -1,4 +1,4 @@
-"""Python flight software at the far end of a line. Like a board, it stays on from one run to the next."""
+"""Python flight software at the target end of a line. Like a board, it stays on from one run to the next."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,16 +6,16 @@ from typing import NoReturn
 
 from sailbench.hil.adapters.board.ports import Port
 from sailbench.hil.roles.process import Process, on_thread
-from sailbench.icd.exchange import Pilot
-from sailbench.icd.line.target import FarEnd
+from sailbench.icd.exchange import Adapter
+from sailbench.icd.line.target import TargetEnd
 from sailbench.icd.session import Welcome
 
 _READ_S = 0.05
 
 
-def serve(process: Process, port: Port, url: str, make_pilot: Callable[[Welcome], Pilot]) -> NoReturn:
+def serve(process: Process, port: Port, url: str, make_adapter: Callable[[Welcome], Adapter]) -> NoReturn:
     """Until the process is asked to stop."""
-    far, building = FarEnd(), None
+    far, building = TargetEnd(), None
     # As they were when last looked at, so that each change is acted on once.
     welcome = failure = is_absent = None
     while process.stop is None:
@@ -26,12 +26,12 @@ def serve(process: Process, port: Port, url: str, make_pilot: Callable[[Welcome]
         if far.welcome is not welcome:
             welcome = far.welcome
             # On a thread, so that the line is answered while kernels compile.
-            building = on_thread(partial(make_pilot, welcome)) if welcome else None
+            building = on_thread(partial(make_adapter, welcome)) if welcome else None
         if building is not None and building.done():
             try:
-                far.install(pilot := building.result())
+                far.install(adapter := building.result())
                 process.settle()
-                process.say(f"flying with {pilot.name}")
+                process.say(f"flying with {adapter.name}")
             except Exception as error:
                 far.fail(error)
             building = None
