@@ -1,13 +1,15 @@
-"""The drive: everything about the vehicle that actuators can change, as one vector.
+"""The drive: the linear model of the actuators, as their data sheets give it to the flight software.
 
-A sail gives the nominal drive; each actuator channel adds its value times a gain to some of the slots.
+A sail gives the nominal drive; each actuator channel adds its value times a gain to some of the slots. The
+plant takes only the sail's own slots from it. True forces and torques come from each part's `act`.
 """
 
 # Lightness numbers. The push is (GM_sun/d²)·c·[ALONG_SUN·s + (SPECULAR·c + DIFFUSE)·n], with c = s·n.
 ALONG_SUN, SPECULAR, DIFFUSE = 0, 1, 2
 # The two pointing angles, in rad. The sail's `pointing` says what they are measured from.
 AZIMUTH, ELEVATION = 3, 4
-# Light-driven torques about the body axes (n, p, q), in N m, facing the Sun at the nominal distance.
+SAIL_SLOTS = 5
+# Torques about the body axes (n, p, q), in N m; a light-driven one's facing the Sun at the nominal distance.
 TORQUE_N, TORQUE_P, TORQUE_Q = 5, 6, 7
 # Thrust along the environment's axes, as an acceleration in km/s².
 THRUST_X, THRUST_Y, THRUST_Z = 8, 9, 10

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from sailbench.astrodyn.radiation import Vector
 from sailbench.support.compiled import helper
 
@@ -9,7 +11,7 @@ Quaternion = tuple[float, float, float, float]
 
 
 @helper
-def multiply(a: Quaternion, b: Quaternion) -> Quaternion:
+def multiply(a: Quaternion | np.ndarray, b: Quaternion | np.ndarray) -> Quaternion:
     return (
         a[0] * b[0] - a[1] * b[1] - a[2] * b[2] - a[3] * b[3],
         a[0] * b[1] + a[1] * b[0] + a[2] * b[3] - a[3] * b[2],
@@ -19,15 +21,21 @@ def multiply(a: Quaternion, b: Quaternion) -> Quaternion:
 
 
 @helper
-def conjugate(q: Quaternion) -> Quaternion:
+def conjugate(q: Quaternion | np.ndarray) -> Quaternion:
     return q[0], -q[1], -q[2], -q[3]
 
 
 @helper
-def to_body(q: Quaternion, vector: Vector) -> Vector:
+def to_body(q: Quaternion | np.ndarray, vector: Vector | np.ndarray) -> Vector:
     """The body components of a vector given in the environment's axes."""
     turned = multiply(conjugate(q), multiply((0.0, vector[0], vector[1], vector[2]), q))
     return turned[1], turned[2], turned[3]
+
+
+@helper
+def to_frame(q: Quaternion | np.ndarray, vector: Vector | np.ndarray) -> Vector:
+    """The components, in the environment's axes, of a vector given in the body's."""
+    return to_body(conjugate(q), vector)
 
 
 @helper

@@ -64,7 +64,7 @@ class Loop:
 
     def foreseen_caveats(self) -> list[Caveat]:
         """Those that are known before the flight."""
-        ground, plant = self.station.ground.caveats.foreseen(), self.plant.dispatcher.watch.caveats()
+        ground, plant = self.station.ground.caveats.foreseen(), self.plant.caveats()
         return [*ground, *plant, *self._shadows_on_reference()]
 
     def _shadows_on_reference(self) -> list[Caveat]:
@@ -129,9 +129,7 @@ class Loop:
             self.flush()
         except SailbenchError as error:
             self.failure = self.failure or Failure.of(error)
-        end = end_of_flight(self.plant, self.failure, self._wall_seconds)
-        caveats = self.plant.dispatcher.watch.caveats(self.plant.tick)
-        return self.station.finish(end.model_copy(update={"caveats": caveats}))
+        return self.station.finish(end_of_flight(self.plant, self.failure, self._wall_seconds))
 
     def fly(self) -> Summary:
         try:

@@ -10,6 +10,7 @@ from sailbench.icd.maps import MALFORMED
 from sailbench.icd.notes.event import EventNote
 from sailbench.icd.session import Ready, Snapshot
 from sailbench.plant.core import Plant
+from sailbench.plant.migration import migrated
 from sailbench.support.errors import BadInput
 from sailbench.support.state import restore, save
 from sailbench.support.units import format_time, parse_nanoseconds
@@ -101,7 +102,7 @@ def _plant_state(checkpoint: Checkpoint) -> dict[str, Any]:
 
 def resume_plant(plant: Plant, checkpoint: Checkpoint) -> None:
     try:
-        restore(plant, _plant_state(checkpoint))
+        restore(plant, migrated(_plant_state(checkpoint)))
     except MALFORMED as error:
         raise BadInput(f"the checkpoint does not fit this scenario's plant ({error})") from None
     plant.log.sent, plant.log.notes = 0, []

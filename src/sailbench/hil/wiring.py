@@ -71,6 +71,8 @@ def header_for(scenario: LoadedScenario, plant: Plant | None, ready: Ready, pace
         pilot=ready.name,
         actuators=plant.vehicle.channels if plant else (),
         layouts=layouts,
+        sensors=plant.sensors.sheets if plant else {},
+        parts=plant.part_signals if plant else {},
         speed=pace.speed,
         free_run=pace.free_run,
         caveats=tuple(caveats),
@@ -90,4 +92,5 @@ def end_of_flight(
         wall_seconds=wall_seconds,
         sent=plant.log.sent if plant else 0,
         rejected=rejected,
+        caveats=plant.caveats(plant.tick) if plant else (),
     )

@@ -1,6 +1,6 @@
 """The samples of a run, each declared once. A vehicle's actuators and companions add columns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from sailbench.icd.layout import Column, Layout, columns
 from sailbench.icd.vehicle import ActuatorChannel
@@ -30,20 +30,42 @@ _ATTITUDE = (
 )
 
 
+STANDARD_COLUMNS = {
+    "position": state_columns(whose="measured")[:3],
+    "velocity": state_columns(whose="measured")[3:],
+    "attitude": _ATTITUDE[:4],
+    "rate": _ATTITUDE[4:],
+}
+"""Of the standard sensors, in the order of their bits in `fresh`."""
+
+
 def value_name(channel: ActuatorChannel) -> str:
     """The truth column that holds what an actuator channel delivers."""
     return "_".join([channel.name, *channel.unit.lower().replace("/", " ").split()])
 
 
-def navigation_layout(channels: Sequence[ActuatorChannel], body: bool, companions: Sequence[str]) -> Layout:
-    fresh = "Which sensors have a new sample: 1 position, 2 velocity, 4 attitude, 8 rate"
+def sensors_by_bit(bits: Mapping[str, int]) -> dict[int, str]:
+    """What each bit of `fresh` stands for. The standard sensors keep theirs on a vehicle that lacks them."""
+    return dict(enumerate(STANDARD_COLUMNS)) | {bit: name for name, bit in bits.items()}
+
+
+def navigation_layout(
+    sensors: Mapping[str, Sequence[Column]],
+    bits: Mapping[str, int],
+    channels: Sequence[ActuatorChannel],
+    companions: Sequence[str],
+) -> Layout:
+    """`sensors` gives each one's columns, with position and velocity first."""
+    readings = [column for each in sensors.values() for column in each]
+    listed = ", ".join(f"{1 << bit} {name}" for bit, name in sensors_by_bit(bits).items())
+    fresh = f"Which sensors have a new sample: {listed}"
     return Layout(
         name="navigation",
         doc="What the sensors tell the flight software",
         columns=(
-            *state_columns(whose="measured"),
+            *readings[: FRESH - 1],
             Column(name="fresh", type="i32", doc=fresh),
-            *(_ATTITUDE if body else ()),
+            *readings[FRESH - 1 :],
             *(
                 Column(name=f"{channel.name}_readback", unit="count", type="i32", doc="Where the actuator is")
                 for channel in channels
@@ -61,7 +83,7 @@ def command_layout(channels: Sequence[ActuatorChannel]) -> Layout:
     )
 
 
-def truth_layout(channels: Sequence[ActuatorChannel], body: bool, gauges: Sequence[Column]) -> Layout:
+def truth_layout(channels: Sequence[ActuatorChannel], body: bool, of_parts: Sequence[Column]) -> Layout:
     return Layout(
         name="truth",
         doc="What really happens; the flight software never sees it",
@@ -82,7 +104,7 @@ def truth_layout(channels: Sequence[ActuatorChannel], body: bool, gauges: Sequen
                 Column(name=value_name(each), unit=each.unit, doc=f"{each.doc}, as delivered")
                 for each in channels
             ),
-            *gauges,
+            *of_parts,
         ),
     )
 

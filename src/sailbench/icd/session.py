@@ -120,6 +120,10 @@ class Header(Message):
     speed: float | None = None
     free_run: bool = False
     """Whether the plant goes on without a late command."""
+    sensors: dict[str, SensorSheet] = Field(default_factory=dict)
+    """Each sensor's data sheet, by name. If there are none, the navigation's columns say which it had."""
+    parts: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    """By a part's key in the scenario, the signals that it adds, each as "channel.column"."""
     first_tick: int = 0
     """Above zero in a resumed run."""
     memories: str = ""

@@ -4,13 +4,14 @@ At tick k, `navigation` holds the sensors' sample. `step` takes command k and fl
 """
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from sailbench.icd.exchange import Answer
-from sailbench.icd.layout import times_s
+from sailbench.icd.layout import Layout, times_s
 from sailbench.icd.notes import Note, note_from_map
 from sailbench.icd.notes.event import EventNote, Severity
 from sailbench.icd.notes.telecommand import Verification
@@ -18,26 +19,29 @@ from sailbench.icd.samples import (
     DISTANCE,
     ERROR,
     POSITION,
+    STANDARD_COLUMNS,
     TICK,
     TIMING,
     TRUE_ATTITUDE,
     command_layout,
     companion_layout,
-    navigation_layout,
 )
+from sailbench.icd.session import Caveat
 from sailbench.plant.faults.fault import FaultTargets
+from sailbench.plant.loads import COMPANIONS, QUATERNION
 from sailbench.plant.log import BATCH_TICKS, Log
-from sailbench.plant.motion import CLEAR, COMPANIONS, QUATERNION
+from sailbench.plant.motion import CLEAR
 from sailbench.plant.noise import BLOCK_TICKS
 from sailbench.plant.operations.dispatcher import Dispatcher
-from sailbench.plant.sensors import SensorSuite
+from sailbench.plant.sampling import SensorSuite
 from sailbench.plant.settings import PlantSettings
 from sailbench.plant.vehicle import Vehicle
-from sailbench.support.compiled import direct, kernel
+from sailbench.support.compiled import entry_point, lean_kernel
+from sailbench.support.errors import BadInput
 from sailbench.support.units import convert, format_time
 
 
-@kernel
+@lean_kernel
 def _open_rows(
     tick: int,
     state: np.ndarray,
@@ -62,6 +66,12 @@ def _open_rows(
     return truth[DISTANCE]
 
 
+def _check_names(layout: Layout) -> None:
+    for name, count in Counter([*layout.names, "time_ns", "time_s"]).items():
+        if count > 1:
+            raise BadInput(f'two columns of the {layout.name} would be named "{name}"; rename a part')
+
+
 class Plant:
     remembers = ("tick", "counts", "navigation", "vehicle", "sensors", "log", "dispatcher", "undelivered")
 
@@ -78,9 +88,12 @@ class Plant:
 
         self._has_body = settings.sail.pointing == "body"
         companions = settings.environment.companions
-        navigation = navigation_layout(self.vehicle.channels, self._has_body, companions)
+        self.sensors = SensorSuite(settings, self.vehicle)
+        navigation = self.sensors.layout
         others = [companion_layout(name) for name in companions]
         every_tick = [self.vehicle.layout, *others, navigation, command_layout(self.vehicle.channels)]
+        for layout in every_tick:
+            _check_names(layout)
         self.layouts = {layout.name: layout for layout in (*every_tick, TIMING)}
         self.spacecraft = {"sail": "truth"} | {name: f"truth_{name}" for name in companions}
         self.log = Log(every_tick, self.vehicle.channels)
@@ -88,17 +101,15 @@ class Plant:
         self._commands = self.log.blocks["command"]
         self._others = [self.log.blocks[layout.name] for layout in others]
 
-        self.sensors = SensorSuite(settings, self.vehicle.state, navigation.width)
         self.navigation = np.zeros(navigation.width)
         self._cycles, self._escape_km = settings.cycles, settings.plant.escape_distance_km
-        self._open_rows = direct(_open_rows)
         parts = FaultTargets(
             settings, self.vehicle, self.sensors, {layout.name: layout for layout in every_tick}
         )
         self.dispatcher = Dispatcher(parts, lambda note: self.log.notes.append(note))
         self._fetch_block()
-        self.vehicle.warm()
-        self._log_state(self._truths[0], self._commands[0])
+        rows = self._reference_km, self._has_body, self.counts, self._truths[0], self._commands[0]
+        self._open_rows = entry_point(_open_rows, 0, self.vehicle.state, *rows)
         self.delivered = self.dispatcher.enter(0, {}, self.navigation)
 
     @property
@@ -109,6 +120,22 @@ class Plant:
     @undelivered.setter
     def undelivered(self, maps: list[dict[str, Any]]) -> None:
         self.delivered = [note_from_map(fields) for fields in maps]
+
+    @property
+    def part_signals(self) -> dict[str, tuple[str, ...]]:
+        """By key, the signals that each part adds to the standard ones."""
+        found = {
+            key: [f"truth.{name}" for name in names] for key, names in self.vehicle.assembly.logged.items()
+        }
+        for name in self.sensors.sheets.keys() - STANDARD_COLUMNS.keys():
+            found[f"sensors.{name}"] += [
+                f"navigation.{column}" for column in self.sensors.sheets[name].columns
+            ]
+        return {key: tuple(signals) for key, signals in found.items() if signals}
+
+    def caveats(self, flown_ticks: int | None = None) -> tuple[Caveat, ...]:
+        """With no `flown_ticks`, only those that are certain before the flight."""
+        return (*self.dispatcher.watch.caveats(flown_ticks), *self.vehicle.assembly.caveats())
 
     def look_ahead(self) -> None:
         """Get ready to go on from a restored state."""
@@ -121,8 +148,8 @@ class Plant:
         index = self.tick // BLOCK_TICKS
         ticks = np.arange(index * BLOCK_TICKS, min((index + 1) * BLOCK_TICKS, self._cycles))
         states_km = self.settings.path.states_km(times_s(ticks, self.settings.clock.period_ns))
-        self._reference_km = np.ascontiguousarray(states_km)
-        self.sensors.draw_block(index)
+        self._reference_km = np.array(states_km, np.float64, order="C")
+        self.vehicle.assembly.draw_block(index)
 
     def _log_state(self, truth: np.ndarray, command: np.ndarray) -> float:
         state = self.vehicle.state
@@ -177,7 +204,7 @@ class Plant:
             if self.tick % BLOCK_TICKS == 0:
                 self._fetch_block()
             if self.tick < self.dispatcher.due_tick:
-                self.sensors.sample(self.tick, vehicle.state, vehicle.servos, self.navigation)
+                self.sensors.sample(self.tick, self.navigation)
             else:
                 last_rows = {name: block[row] for name, block in self.log.blocks.items()}
                 self.delivered = self.dispatcher.enter(self.tick, last_rows, self.navigation)

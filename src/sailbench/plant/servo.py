@@ -5,17 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sailbench.astrodyn.actuation import SLOTS
+from sailbench.astrodyn.actuation import SAIL_SLOTS, SLOTS
 from sailbench.icd.vehicle import ActuatorChannel
-from sailbench.support.compiled import helper, kernel
+from sailbench.support.compiled import helper, lean_kernel
 
 # The columns of the servo table, which has a row for each channel. Positions are in counts.
 # The readback shows POSITION. What is delivered is GAIN * POSITION + OFFSET, which no sensor shows.
 POSITION, TARGET, GAIN, OFFSET, LOWEST, HIGHEST, LAG_S, RATE_PER_S, STEP, NOMINAL, EFFECTS = range(11)
+SERVO_COLUMNS = EFFECTS + SAIL_SLOTS
 
 
 def servo_table(channels: Sequence[ActuatorChannel]) -> np.ndarray:
-    table = np.zeros((len(channels), EFFECTS + len(SLOTS)))
+    table = np.zeros((len(channels), SERVO_COLUMNS))
     for row, channel in zip(table, channels, strict=True):
         row[GAIN] = 1.0
         row[LOWEST], row[HIGHEST] = channel.min_counts, channel.max_counts
@@ -24,12 +25,11 @@ def servo_table(channels: Sequence[ActuatorChannel]) -> np.ndarray:
             math.inf if channel.rate_limit_per_s is None else channel.rate_limit_per_s / channel.step
         )
         row[STEP], row[NOMINAL] = channel.step, channel.nominal
-        for slot, effect in channel.effects.items():
-            row[EFFECTS + SLOTS.index(slot)] = effect * channel.step
+        row[EFFECTS:] = [channel.effects.get(slot, 0.0) * channel.step for slot in SLOTS[:SAIL_SLOTS]]
     return table
 
 
-@kernel
+@lean_kernel
 def aim(servos: np.ndarray, counts: np.ndarray) -> None:
     """Take a command, within each channel's range."""
     for index in range(len(servos)):
@@ -55,15 +55,20 @@ def _follow(gap: float, lag_s: float, rate_per_s: float, span_s: float) -> tuple
 
 
 @helper
-def move(servos: np.ndarray, span_s: float, drive: np.ndarray, delivered: np.ndarray) -> None:
-    """Move each channel through the span, and add its mean effect over the span to the drive."""
+def move(servos: np.ndarray, span_s: float, sail: np.ndarray, delivered: np.ndarray, foresee: bool) -> None:
+    """Move each channel through the span. Its means go to `delivered`, and its mean effect to the sail.
+
+    To `foresee` them leaves it where it is.
+    """
     for index in range(len(servos)):
         target = servos[index, TARGET]
         mean_gap, gap = _follow(
             target - servos[index, POSITION], servos[index, LAG_S], servos[index, RATE_PER_S], span_s
         )
-        servos[index, POSITION] = target - gap
+        if not foresee:
+            servos[index, POSITION] = target - gap
         counts = servos[index, GAIN] * (target - mean_gap) + servos[index, OFFSET]
         delivered[index] = servos[index, NOMINAL] + counts * servos[index, STEP]
-        for slot in range(len(drive)):
-            drive[slot] += counts * servos[index, EFFECTS + slot]
+        delivered[len(servos) + index] = counts
+        for slot in range(SAIL_SLOTS):
+            sail[slot] += counts * servos[index, EFFECTS + slot]

@@ -1,11 +1,22 @@
 """The scenario keys that only the plant reads. The flight software is told none of them."""
 
+import re
 from typing import Annotated, Any
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    ValidationInfo,
+    field_serializer,
+    field_validator,
+)
 
+from sailbench.icd.samples import STANDARD_COLUMNS
 from sailbench.mission.design import Mission, Sail
-from sailbench.plant.actuators import Actuator
+from sailbench.plant.actuators import ActuatorPart
+from sailbench.plant.effects import EffectPart
 from sailbench.plant.operations.settings import (
     FaultSettings,
     LinkSettings,
@@ -13,47 +24,66 @@ from sailbench.plant.operations.settings import (
     ScriptedClear,
     ScriptedTelecommand,
 )
+from sailbench.plant.part import named
+from sailbench.plant.sensors import SensorPart
+from sailbench.support.errors import suggest
 from sailbench.support.settings import (
+    Angle,
+    Distance,
     FoundIn,
+    KeyProblem,
     Km,
-    KmPerS,
     Metres,
     Nanoseconds,
     PerSecond,
-    Rad,
-    RadPerS,
     Ratio,
     Seconds,
+    Speed,
+    Spin,
     Table,
+    explain,
+    part_module,
     typed,
 )
 
-Distance = Annotated[Km, Field(ge=-1e10, le=1e10)]
-Speed = Annotated[KmPerS, Field(ge=-1e4, le=1e4)]
-Angle = Annotated[Rad, Field(ge=-7, le=7)]
-Spin = Annotated[RadPerS, Field(ge=-1, le=1)]
 Offset = Annotated[Metres, Field(ge=-100, le=100)]
+_SENSORS = "sailbench.plant.sensors"
+_SHORT_KEYS = {
+    f"{name}_{key}": (name, key)
+    for name in STANDARD_COLUMNS
+    for key in ("noise", "bias", "period", "latency")
+}
+"""A standard sensor's keys may stand in [sensors] itself: `position_noise` is `position.noise`."""
 
 
-class Sensors(Table):
-    """Noise is white and Gaussian: one standard deviation per axis. A period of zero is every tick."""
+def _kinds_from_names(tables: Any) -> Any:
+    if not isinstance(tables, dict):
+        return tables
+    return {name: {"kind": name, **each} if isinstance(each, dict) else each for name, each in tables.items()}
 
-    position_noise_km: Km = typed("0 km", ge=0, le=1e10)
-    position_bias_km: tuple[Distance, Distance, Distance] = typed(["0 km"] * 3)
-    position_period_ns: Nanoseconds = typed("0 s")
-    position_latency_ns: Nanoseconds = typed("0 s")
-    velocity_noise_km_s: KmPerS = typed("0 m/s", ge=0, le=1e4)
-    velocity_bias_km_s: tuple[Speed, Speed, Speed] = typed(["0 m/s"] * 3)
-    velocity_period_ns: Nanoseconds = typed("0 s")
-    velocity_latency_ns: Nanoseconds = typed("0 s")
-    attitude_noise_rad: Rad = typed("0 rad", ge=0, le=7)
-    attitude_bias_rad: tuple[Angle, Angle, Angle] = typed(["0 rad"] * 3)
-    attitude_period_ns: Nanoseconds = typed("0 s")
-    attitude_latency_ns: Nanoseconds = typed("0 s")
-    rate_noise_rad_s: RadPerS = typed("0 rad/s", ge=0, le=1)
-    rate_bias_rad_s: tuple[Spin, Spin, Spin] = typed(["0 rad/s"] * 3)
-    rate_period_ns: Nanoseconds = typed("0 s")
-    rate_latency_ns: Nanoseconds = typed("0 s")
+
+def _sensor_tables(typed_keys: dict[str, Any]) -> dict[str, Any]:
+    """A table for each sensor. A key in a sensor's own table wins over its short form."""
+    short: dict[str, dict[str, Any]] = {name: {"kind": name} for name in STANDARD_COLUMNS}
+    tables: dict[str, Any] = {name: {} for name in STANDARD_COLUMNS}
+    for key, value in typed_keys.items():
+        if key in _SHORT_KEYS:
+            short[_SHORT_KEYS[key][0]][_SHORT_KEYS[key][1]] = value
+        elif isinstance(value, dict):
+            if not re.fullmatch("[a-z][a-z0-9_]{0,30}", key):
+                raise KeyProblem(key, "write a sensor's name in a-z, 0-9 and _, with 31 characters at most")
+            tables[key] = value
+        else:
+            raise KeyProblem(key, f"unknown key; {suggest(key, _SHORT_KEYS)}")
+    for name, keys in short.items():
+        try:
+            part_module(_SENSORS, name).Settings.model_validate(keys)
+        except ValidationError as failure:
+            key, _, problem = explain(failure)[0].partition(": ")
+            raise KeyProblem(f"{name}_{key}", problem) from None
+        if tables[name].get("kind", name) == name:
+            tables[name] = keys | tables[name]
+    return tables
 
 
 class Truth(Table):
@@ -78,7 +108,7 @@ class Start(Table):
     rate_error_rad_s: tuple[Spin, Spin, Spin] = typed(["0 rad/s"] * 3)
 
 
-class Flight(Table):
+class PlantOptions(Table):
     command_latency_ns: Nanoseconds = typed("0 s")
     """From a tick to the moment its command reaches the actuators. It need not be whole ticks."""
     escape_distance_km: Km = typed("100000 km", gt=0)
@@ -89,13 +119,16 @@ class Flight(Table):
 
 class PlantSettings(Mission):
     seed: int = Field(default=1, ge=0, lt=2**63, strict=True)
-    actuators: dict[str, Annotated[Actuator, FoundIn("sailbench.plant.actuators")]] = Field(
-        default_factory=dict
-    )
-    sensors: Sensors = typed({})
+    actuators: Annotated[
+        dict[str, Annotated[ActuatorPart, FoundIn("sailbench.plant.actuators")]], AfterValidator(named)
+    ] = typed({})
+    sensors: Annotated[dict[str, Annotated[SensorPart, FoundIn(_SENSORS)]], AfterValidator(named)] = typed({})
+    effects: Annotated[
+        dict[str, Annotated[EffectPart, FoundIn("sailbench.plant.effects")]], AfterValidator(named)
+    ] = typed({}, exclude_if=lambda effects: not effects)
     truth: Truth = typed({})
     start: Start = typed({})
-    plant: Flight = typed({})
+    plant: PlantOptions = typed({})
     link: LinkSettings = typed({})
     fault: tuple[FaultSettings, ...] = ()
     clear: tuple[ScriptedClear, ...] = ()
@@ -110,11 +143,21 @@ class PlantSettings(Mission):
             return table | {"sail": environment.sail_defaults() | table["sail"]}
         return table
 
-    @field_validator("actuators", mode="before")
+    @field_validator("actuators", "sensors", "effects", mode="before")
     @classmethod
-    def _kind_defaults_to_name(cls, tables: Any) -> Any:
-        if not isinstance(tables, dict):
-            return tables
-        return {
-            name: {"kind": name, **each} if isinstance(each, dict) else each for name, each in tables.items()
-        }
+    def _read_parts(cls, tables: Any, info: ValidationInfo) -> Any:
+        is_sensors = info.field_name == "sensors" and isinstance(tables, dict)
+        return _kinds_from_names(_sensor_tables(tables) if is_sensors else tables)
+
+    @field_serializer("sensors", mode="wrap")
+    def _write_sensors(self, sensors: Any, write: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        tables = write(sensors)
+        plain = [name for name in STANDARD_COLUMNS if tables[name]["kind"] == name]
+        short = {short: tables[name][key] for short, (name, key) in _SHORT_KEYS.items() if name in plain}
+        return short | {name: table for name, table in tables.items() if name not in plain}
+
+    @property
+    def fitted_sensors(self) -> dict[str, SensorPart]:
+        """The standard sensors of attitude and rate come with a rigid body."""
+        absent = () if self.sail.pointing == "body" else ("attitude", "rate")
+        return {name: sensor for name, sensor in self.sensors.items() if name not in absent}

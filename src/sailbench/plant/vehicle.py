@@ -1,24 +1,30 @@
 """The true vehicle, put together from its parts: state, constants, actuators and their latency."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
-from sailbench.astrodyn.actuation import POINTINGS
+from sailbench.astrodyn.actuation import POINTINGS, SAIL_SLOTS, SLOTS
 from sailbench.astrodyn.quaternion import from_pointing, from_rotation, multiply, to_body
 from sailbench.icd.notes.event import Severity
 from sailbench.icd.samples import truth_layout
 from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.mission.design import Sail
-from sailbench.plant import motion
-from sailbench.plant.actuators import Mechanism, Mount
+from sailbench.plant.actuators import ActuatorPart, Mechanism, Mount
+from sailbench.plant.assembly import Assembly, blaming
 from sailbench.plant.dynamics import EnvironmentDynamics
-from sailbench.plant.sensors import MOST_LATENCY_TICKS
+from sailbench.plant.loads import BODY_RATE, COMPANIONS, QUATERNION
+from sailbench.plant.motion import FAILED, work_array
+from sailbench.plant.part import PlantPart
 from sailbench.plant.servo import aim, servo_table
 from sailbench.plant.settings import PlantSettings
-from sailbench.support.compiled import direct, kernel
+from sailbench.support.compiled import entry_point, kernel
+from sailbench.support.errors import BadInput, suggest, users_traceback
 from sailbench.support.settings import KeyProblem, part_module
+
+MOST_LATENCY_TICKS = 100_000
 
 
 @kernel
@@ -34,65 +40,73 @@ def _start_attitude(
 
 def _start_state(settings: PlantSettings, dynamics: EnvironmentDynamics) -> np.ndarray:
     start, sail = settings.start, settings.sail
-    state = np.concatenate([np.zeros(motion.COMPANIONS), dynamics.companions])
+    state = np.concatenate([np.zeros(COMPANIONS), dynamics.companions])
     state[:6] = settings.path.states_km(np.zeros(1))[0] + [
         *start.position_error_km,
         *start.velocity_error_km_s,
     ]
     if dynamics.companions:
         state[:6] += dynamics.companions[:6]
-    state[motion.QUATERNION] = 1.0
+    state[QUATERNION] = 1.0
     if sail.pointing == "body":
-        state[motion.QUATERNION : motion.COMPANIONS] = _start_attitude(
+        state[QUATERNION:COMPANIONS] = _start_attitude(
             sail.azimuth_rad,
             sail.elevation_rad,
             np.array(start.attitude_error_rad),
             settings.environment.frame_rate_rad_s,
         )
-        state[motion.BODY_RATE : motion.COMPANIONS] += start.rate_error_rad_s
+        state[BODY_RATE:COMPANIONS] += start.rate_error_rad_s
     return state
 
 
-def _constants(settings: PlantSettings, sail: Sail, first_value_column: int) -> np.ndarray:
-    constants = np.concatenate([np.zeros(motion.DRIVE), sail.nominal_drive()])
-    constants[motion.POINTING] = POINTINGS[settings.sail.pointing]
-    constants[motion.MASS_KG] = sail.mass_kg
-    constants[motion.FRAME_RATE_RAD_S] = settings.environment.frame_rate_rad_s
-    constants[motion.LIGHTNESS_SCALE] = 1.0 + settings.truth.lightness_bias
-    constants[motion.AGEING_PER_S] = settings.truth.ageing_per_s
-    constants[[motion.OFFSET_P_M, motion.OFFSET_Q_M]] = settings.truth.pressure_offset_m
-    constants[motion.LONGEST_STEP_S] = settings.plant.longest_step_s or math.inf
-    constants[motion.FIRST_VALUE_COLUMN] = first_value_column
+def _describe(record: Any, settings: PlantSettings, sail: Sail, parts: Iterable[PlantPart]) -> None:
+    """Fill in the true vehicle's constants."""
+    record["pointing"], record["mass_kg"] = POINTINGS[sail.pointing], sail.mass_kg
+    record["nominal_sail"] = sail.nominal_drive()[:SAIL_SLOTS]
+    record["frame_rate_rad_s"] = settings.environment.frame_rate_rad_s
+    record["has_leader"] = bool(settings.environment.companions)
+    record["lightness_scale"] = 1.0 + settings.truth.lightness_bias
+    record["ageing_per_s"] = settings.truth.ageing_per_s
+    record["pressure_offset_m"] = settings.truth.pressure_offset_m
+    record["longest_step_s"] = min(
+        settings.plant.longest_step_s or math.inf, *(each.stable_step_s for each in parts)
+    )
     if settings.body is not None:
-        constants[motion.TORQUE_DISTANCE_KM] = settings.sun_distance_km
-        constants[motion.INERTIA_KG_M2 : motion.DRIVE] = settings.body.inertia_kg_m2(sail)
-    return constants
+        record["inertia_kg_m2"] = settings.body.inertia_kg_m2(sail)
+
+
+def _check_effects(actuator: ActuatorPart, channel: ActuatorChannel) -> None:
+    for slot in channel.effects:
+        if slot not in SLOTS:
+            raise BadInput(
+                f'"{channel.name}" has an effect on "{slot}", which is unknown; {suggest(slot, SLOTS)}'
+            )
+    if not hasattr(actuator, "act") and not set() < set(channel.effects) <= set(SLOTS[:SAIL_SLOTS]):
+        raise BadInput(
+            f'"{channel.name}" does not act on the sail, so the part needs an act() that gives its loads'
+        )
 
 
 def _channels_by_actuator(settings: PlantSettings, sail: Sail) -> dict[str, list[ActuatorChannel]]:
     found: dict[str, list[ActuatorChannel]] = {}
     taken: set[str] = set()
     for name, actuator in settings.actuators.items():
-        try:
+        with blaming(f"actuators.{name}"):
             found[name] = actuator.channels(settings, sail)
-        except KeyProblem as error:
-            raise KeyProblem(f"actuators.{name}.{error.key}", error.problem) from None
-        for channel in found[name]:
-            if channel.name in taken:
-                raise KeyProblem(f"actuators.{name}", f'another actuator already drives "{channel.name}"')
-            taken.add(channel.name)
+            for channel in found[name]:
+                _check_effects(actuator, channel)
+                if channel.name in taken:
+                    raise BadInput(f'another actuator already drives "{channel.name}"')
+                taken.add(channel.name)
     return found
 
 
 class Vehicle:
-    remembers = ("memory", "constants", "servos", "in_transit", "mechanisms", "jammed")
+    remembers = ("states", "servos", "in_transit", "mechanisms", "assembly")
 
     def __init__(self, settings: PlantSettings, report: Callable[[Severity, str, str], None]) -> None:
         dynamics = part_module("sailbench.plant.dynamics", settings.environment.kind).build(settings)
         state = _start_state(settings, dynamics)
-        self.memory = np.stack([state, np.zeros_like(state)])
-        self.state = self.memory[0]
-
         true_sail = settings.truth.sail or settings.sail
         if true_sail.pointing != settings.sail.pointing:
             raise KeyProblem(
@@ -106,37 +120,68 @@ class Vehicle:
         true = _channels_by_actuator(settings, true_sail)
         self.servos = servo_table([channel for group in true.values() for channel in group])
         self.mechanisms: list[Mechanism] = []
+        self._mechanism_keys: list[str] = []
         first = 0
         for name, group in true.items():
             mount = Mount(name, settings, settings.seed, self.servos[first : first + len(group)], report)
-            if (mechanism := settings.actuators[name].mechanism(mount)) is not None:
-                self.mechanisms.append(mechanism)
+            with blaming(f"actuators.{name}"):
+                if (mechanism := settings.actuators[name].mechanism(mount)) is not None:
+                    self.mechanisms.append(mechanism)
+                    self._mechanism_keys.append(f"actuators.{name}")
             first += len(group)
 
+        lists: dict[str, Mapping[str, PlantPart]] = {
+            "actuators": settings.actuators,
+            "effects": settings.effects,
+            "sensors": settings.fitted_sensors,
+        }
+        parts = {f"{table}.{name}": part for table, each in lists.items() for name, part in each.items()}
+        counts = {f"actuators.{name}": len(group) for name, group in true.items()}
+        self.assembly = assembly = Assembly(parts, counts, settings, true_sail, settings.seed, len(state))
+        self.states = np.zeros((2, len(state) + len(assembly.start)))
+        self.states[0] = [*state, *assembly.start]
+        self.state = self.states[0, : len(state)]
+        """Of the spacecraft and its companions, without the parts' states."""
+        self.record = assembly.vehicles[0]
+        _describe(self.record, settings, true_sail, assembly.parts)
+        work = work_array(self.states, self.servos)
+        self.flown = self.states, assembly.vehicles, self.servos, assembly.table, assembly.arena, work
+
         gauges = [gauge for mechanism in self.mechanisms for gauge in mechanism.gauges]
-        self.layout = truth_layout(self.channels, settings.sail.pointing == "body", gauges)
-        self._first_gauge = self.layout.width - len(gauges)
-        self.constants = _constants(settings, true_sail, self._first_gauge - len(self.channels))
+        logged = [each.model_copy(update={"type": "f64"}) for each in (*assembly.states, *assembly.columns)]
+        self.layout = truth_layout(self.channels, settings.sail.pointing == "body", [*gauges, *logged])
+        self._gauges = slice(self.layout.width - len(logged) - len(gauges), self.layout.width - len(logged))
+        self.record["first_value_column"] = self._gauges.start - len(self.channels)
+        assembly.log_at(self._gauges.stop)
 
         self._period_ns = settings.clock.period_ns
         whole_ticks, self._late_ns = divmod(settings.plant.command_latency_ns, self._period_ns)
         if whole_ticks > MOST_LATENCY_TICKS:
             raise KeyProblem("plant.command_latency", f"is more than {MOST_LATENCY_TICKS:,} ticks")
         self.in_transit = np.zeros((whole_ticks, len(self.channels)), np.int64)
-        self._advance, self._aim, self._world = direct(dynamics.advance), direct(aim), dynamics.world
-
-    def warm(self) -> None:
-        """Compile or load the kernels, changing nothing."""
-        self._aim(self.servos.copy(), np.zeros(len(self.channels), np.int64))
-        self._fly(0, 0, np.zeros(self.layout.width))
+        self._world, truth = dynamics.world, np.zeros(self.layout.width)
+        self._advance = entry_point(dynamics.advance, 0.0, 0.0, self._world, self.flown, truth)
+        self._aim = entry_point(aim, self.servos, np.zeros(len(self.channels), np.int64))
+        self._fly(0, 0, truth)  # shows the sensors the starting state
 
     def _fly(self, time_ns: int, span_ns: int, truth: np.ndarray) -> int:
-        return self._advance(
-            time_ns / 10**9, span_ns / 10**9, self.memory, self._world, self.constants, self.servos, truth
-        )
+        outcome: int = self._advance(time_ns / 10**9, span_ns / 10**9, self._world, self.flown, truth)
+        if outcome <= FAILED:
+            raise self.assembly.failure(FAILED - outcome, "act", time_ns // self._period_ns)
+        return outcome
+
+    def _deliver(self, tick: int, truth: np.ndarray) -> None:
+        readings: list[float] = []
+        for key, mechanism in zip(self._mechanism_keys, self.mechanisms, strict=True):
+            try:
+                mechanism.deliver(tick)
+                readings += mechanism.readings()
+            except Exception as error:
+                raise self.assembly.failed(key, tick, users_traceback(error)) from None
+        truth[self._gauges] = readings
 
     def advance(self, tick: int, counts: np.ndarray, truth: np.ndarray) -> int:
-        """Fly from `tick` to the next, logging the forces in `truth`. Returns as `motion.integrate` does."""
+        """Fly from `tick` to the next, logging the forces in `truth`. Returns a struck body, or `CLEAR`."""
         if len(self.in_transit):
             slot = self.in_transit[tick % len(self.in_transit)]
             counts, slot[:] = slot.copy(), counts
@@ -150,9 +195,5 @@ class Vehicle:
             log = truth.copy()
         self._aim(self.servos, counts)
         if self.mechanisms:
-            readings: list[float] = []
-            for mechanism in self.mechanisms:
-                mechanism.deliver(tick)
-                readings += mechanism.readings()
-            truth[self._first_gauge :] = readings
+            self._deliver(tick, truth)
         return self._fly(time_ns + late_ns, self._period_ns - late_ns, log)

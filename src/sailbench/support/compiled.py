@@ -30,7 +30,7 @@ def _announce() -> None:
 
 def _frozen(value: Any, code: list[object]) -> Iterator[object]:
     """The values that numba freezes into a function and all that it calls. `code` gathers their sources."""
-    value = value._function if isinstance(value, _OnDemand) else getattr(value, "py_func", value)
+    value = value.function if isinstance(value, Compiled) else getattr(value, "py_func", value)
     if isinstance(value, FunctionType):
         yield value.__module__, value.__qualname__
         if value not in code:
@@ -108,11 +108,11 @@ class _KernelCache:
             write_entry(path, dumps((signature, result._reduce())))
 
 
-class _OnDemand:
+class Compiled:
     """Stands for a numba function until it is used, since importing numba takes most of a second."""
 
     def __init__(self, function: Callable[..., Any], cache: bool = False, **options: Any) -> None:
-        self._function = function
+        self.function = function
         self._is_cached = cache
         self._options = options
         self.__doc__ = function.__doc__
@@ -121,12 +121,12 @@ class _OnDemand:
     def dispatcher(self) -> Any:
         import numba
 
-        self.dispatcher = numba.njit(error_model="numpy", **self._options)(self._function)
+        self.dispatcher = numba.njit(error_model="numpy", **self._options)(self.function)
         if self._is_cached:
-            self.dispatcher._cache = _KernelCache(self._function)
-        names = self._function.__globals__
-        for name in self._function.__code__.co_names:  # what it calls must be real before it compiles
-            if isinstance(names.get(name), _OnDemand):
+            self.dispatcher._cache = _KernelCache(self.function)
+        names = self.function.__globals__
+        for name in self.function.__code__.co_names:  # what it calls must be real before it compiles
+            if isinstance(names.get(name), Compiled):
                 names[name] = names[name].dispatcher
         return self.dispatcher
 
@@ -141,22 +141,36 @@ class _OnDemand:
 
 def kernel(function: Function) -> Function:
     """Compile a function on its first call, and keep the result on disk."""
-    return cast(Function, _OnDemand(function, cache=True, nogil=True))
+    return cast(Function, Compiled(function, cache=True, nogil=True))
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that neither makes nor returns an array, and so need not count references to any.
+
+    The same must hold for its helpers. Counting takes half of the time of a small kernel.
+    """
+    return cast(Function, Compiled(function, cache=True, nogil=True, _nrt=False))
 
 
 def helper(function: Function) -> Function:
     """A function that only kernels call, by its bare name. It is cached as part of each of them."""
-    return cast(Function, _OnDemand(function))
+    return cast(Function, Compiled(function))
 
 
 def template(function: Function) -> Function:
     """A helper that takes other helpers as arguments. It is inlined, or its callers could not be cached."""
-    return cast(Function, _OnDemand(function, inline="always"))
+    return cast(Function, Compiled(function, inline="always"))
 
 
 def direct(function: Function) -> Function:
     """A kernel without its stand-in, for a caller that runs it every tick."""
     return cast(Function, getattr(function, "dispatcher", function))
+
+
+def entry_point(function: Function, *arguments: object) -> Function:
+    """A kernel, compiled now, that must always be given arguments of these very types: it does not check."""
+    dispatcher: Any = direct(function)
+    return cast(Function, dispatcher.compile(tuple(map(dispatcher.typeof_pyval, arguments))))
 
 
 @kernel

@@ -74,6 +74,10 @@ def as_failure(error: BaseException) -> SailbenchError:
     )
 
 
+def users_traceback(error: BaseException) -> str:
+    return "raised " + "".join(traceback.format_exception(error))
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest known one, or else all of them."""
     names = sorted(known)

@@ -127,6 +127,11 @@ PerSecond = Annotated[float, InUnit("1/s")]
 Rad = Annotated[float, InUnit("rad")]
 RadPerS = Annotated[float, InUnit("rad/s")]
 NewtonMetres = Annotated[float, InUnit("N m")]
+# Signed errors, within what a flight could bear.
+Distance = Annotated[Km, Field(ge=-1e10, le=1e10)]
+Speed = Annotated[KmPerS, Field(ge=-1e4, le=1e4)]
+Angle = Annotated[Rad, Field(ge=-7, le=7)]
+Spin = Annotated[RadPerS, Field(ge=-1, le=1)]
 
 
 def seconds_text(time_ns: int) -> str:

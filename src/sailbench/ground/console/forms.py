@@ -1,6 +1,6 @@
 """The command and fault forms, made from their declarations."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from sailbench.ground.operations.telemetry_state import TelemetryState
@@ -15,7 +15,7 @@ _FAULT_HINTS = {
     "counts": "where it is",
     "shift": "of the centre of pressure, such as 2 mm",
 }
-_FAULT_CHOICES = {"axis": ("x", "y", "z"), "ends_on": ("power_cycle",)}
+_FAULT_CHOICES = {"ends_on": ("power_cycle",)}
 
 
 def _field(
@@ -59,16 +59,21 @@ def command_forms(telemetry_state: TelemetryState, header: Header) -> list[dict[
     ]
 
 
-def _fault_fields(kind: FaultKind, targets: Mapping[str, Sequence[str]]) -> Iterator[dict[str, Any]]:
+def _fault_fields(kind: FaultKind, targets: dict[str, Sequence[str]]) -> Iterator[dict[str, Any]]:
     if kind.target:
         yield _field("target", f"Which {kind.target}", "", True, targets[kind.target])
     for key in (*kind.needs, *kind.takes):
         hint = _FAULT_HINTS.get(key, "" if key in kind.needs else "optional")
-        yield _field(key, hint, hint, key in kind.needs, _FAULT_CHOICES.get(key, ()))
+        yield _field(key, hint, hint, key in kind.needs, (_FAULT_CHOICES | targets).get(key, ()))
 
 
 def fault_forms(telemetry_state: TelemetryState, header: Header) -> list[dict[str, Any]]:
-    targets = {"sensor": telemetry_state.sensors, "actuator": [channel.name for channel in header.actuators]}
+    further = [name for sheet in header.sensors.values() if not sheet.measures for name in sheet.columns]
+    targets: dict[str, Sequence[str]] = {
+        "sensor": telemetry_state.sensors,
+        "actuator": [channel.name for channel in header.actuators],
+        "axis": [*"xyz", *further],
+    }
     return [
         {"name": name, "doc": kind.doc.replace("`", ""), "fields": list(_fault_fields(kind, targets))}
         for name, kind in FAULT_KINDS.items()

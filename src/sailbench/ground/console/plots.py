@@ -8,9 +8,9 @@ import numpy as np
 
 from sailbench.ground.checks import finite
 from sailbench.ground.console.history import History
-from sailbench.ground.console.signals import MOST_LINES, Chart, PlottedSignal, charts_of, signals_of
 from sailbench.ground.console.tracks import OFFSET, RANGE, PlannedTrack
 from sailbench.ground.formatting import map_unit
+from sailbench.ground.signals import MOST_LINES, Chart, PlottedSignal, charts_of, signals_of
 from sailbench.ground.thinning import Trail
 from sailbench.icd.layout import Layout, times_s
 from sailbench.icd.samples import TICK

@@ -15,12 +15,12 @@ from sailbench.ground.console.access import VIEWS, View
 from sailbench.ground.console.ending import ending_of
 from sailbench.ground.console.forms import command_forms, fault_forms
 from sailbench.ground.console.plots import NOT_FINITE, SHOWN_PLOTS, Channel, Plots, scaled
-from sailbench.ground.console.signals import TICK_SIGNAL
 from sailbench.ground.console.tracks import PlannedTrack, track_layout, true_track
 from sailbench.ground.core import Ground
 from sailbench.ground.operations.alarms import LEVELS
 from sailbench.ground.operations.telemetry_state import MOST_KEPT
 from sailbench.ground.operations.timeline import command_text
+from sailbench.ground.signals import TICK_SIGNAL
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import EventNote

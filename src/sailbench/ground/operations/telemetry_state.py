@@ -18,7 +18,7 @@ from sailbench.icd.notes.alarm import EVERY_ALARM, Acknowledge
 from sailbench.icd.notes.downlink import Downlink
 from sailbench.icd.notes.event import EventNote
 from sailbench.icd.notes.telecommand import FINAL_STAGES, Dictionary, Stage, Telecommand
-from sailbench.icd.samples import MODES, SENSORS
+from sailbench.icd.samples import MODES, STANDARD_COLUMNS
 from sailbench.icd.session import Header
 from sailbench.support.errors import BadInput, suggest
 from sailbench.support.settings import KeyProblem, whole_ticks
@@ -39,8 +39,9 @@ class TelemetryState:
     def __init__(self, header: Header) -> None:
         self.period_ns, self._cycles = header.period_ns, header.cycles
         self.layouts = arriving_layouts(header.layouts)
-        has_body = "navigation" in self.layouts and "q0" in self.layouts["navigation"].names
-        self.sensors = SENSORS if has_body else SENSORS[: SENSORS.index("attitude")]
+        measured = self.layouts["navigation"].names if "navigation" in self.layouts else ()
+        standard = [name for name, columns in STANDARD_COLUMNS.items() if columns[0].name in measured]
+        self.sensors = tuple(header.sensors or standard)
         self.dictionary = Dictionary(header.actuators, self.sensors, parse_quantity)
         drill = header.scenario.get("drill", {})
         self.briefing: str = drill.get("briefing", "")

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from sailbench.hil.scenario import ScenarioSettings
-from sailbench.icd.samples import SENSORS
 from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.mission.design import Sail
 from sailbench.mission.sails.optical import Film
@@ -48,11 +47,11 @@ def _unused_by_law(
     read |= {fault.target or "" for fault in settings.fault}
     signals = [each.signal for each in settings.check] + [each.signal for each in settings.alarm]
     if any(signal.startswith("navigation.") for signal in signals):
-        read |= set(SENSORS)
+        read |= set(settings.sensors)
     driven |= {fault.target or "" for fault in settings.fault if fault.counts}
     driven |= {str(each.arguments.get("channel")) for each in settings.telecommand}
     retuned = any(each.name == "set_parameter" for each in settings.telecommand)
-    return [name for name in SENSORS if name not in read], [
+    return [name for name in settings.sensors if name not in read], [
         name
         for name, group in channels.items()
         if not (retuned or name in driven or any(each.name in driven for each in group))
@@ -118,11 +117,11 @@ def idle_rules(settings: ScenarioSettings, own_law: bool) -> Iterator[Idle]:
     if len(undriven) == len(channels):
         yield Idle("plant.command_latency", "no actuator is ever commanded")
 
-    for name in SENSORS:
+    for name, sensor in settings.sensors.items():
         if name in unread:
             yield Idle(f"sensors.{name}[._]*", f"{law} never reads the {name} sensor")
-        if 0 < getattr(settings.sensors, f"{name}_period_ns", 0) < period_ns:
-            yield Idle(f"sensors.{name}_period", "a sensor is sampled once a tick at most")
+        if 0 < sensor.period_ns < period_ns:
+            yield Idle(f"sensors.{name}[._]period", "a sensor is sampled once a tick at most")
 
     acting = set(channels) - set(undriven)
     for name, actuator in settings.actuators.items():
@@ -139,4 +138,5 @@ def idle_rules(settings: ScenarioSettings, own_law: bool) -> Iterator[Idle]:
             acting |= {name} if unbidden else set()
 
     slots = {slot for name in acting for each in channels[name] for slot, by in each.effects.items() if by}
-    yield from _sail_rules(settings, slots, {settings.actuators[name].kind for name in acting})
+    if not settings.effects:  # which may use any of the sail's keys
+        yield from _sail_rules(settings, slots, {settings.actuators[name].kind for name in acting})

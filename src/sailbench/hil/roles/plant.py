@@ -72,10 +72,6 @@ class PlantRole:
             raise
         finally:
             end = end_of_flight(self._built, failure, self._wall_seconds, self._hub.listener.rejected)
-            if self._built is not None:
-                end = end.model_copy(
-                    update={"caveats": self._built.dispatcher.watch.caveats(self._built.tick)}
-                )
             self._process.tell(end=end.model_dump())  # in case the ground has not lived to hear it
             for peer in self._hub.peers.values():
                 self._hub.send(peer, end.to_map())

@@ -9,6 +9,7 @@ from sailbench.icd.line import messages
 from sailbench.icd.packets import HEADER, SAMPLE_APIDS, STAMP, UNSEGMENTED, Field, PacketType, SampleCodec
 from sailbench.icd.record import VERSION
 from sailbench.icd.session import Welcome
+from sailbench.icd.vehicle import complete_sheets
 
 HEADER_FILE = "sailbench_icd.h"
 _TYPES = {
@@ -141,6 +142,7 @@ def _packet(packet: PacketType) -> str:
 def c_header(welcome: Welcome, more: Iterable[str] = ()) -> str:
     """For the vehicle of this welcome. `more` holds further declarations, such as a law's records."""
     channels = welcome.actuators
+    bits = {name: sheet.bit for name, sheet in complete_sheets(welcome.sensors).items()}
     exchanged = [
         SampleCodec(layout, welcome.period_ns).type for layout in messages.exchanged_layouts(welcome)
     ]
@@ -161,7 +163,7 @@ def c_header(welcome: Welcome, more: Iterable[str] = ()) -> str:
         ),
         defines(
             "The bits of sb_navigation.fresh",
-            {f"fresh_{sensor}": 1 << bit for bit, sensor in enumerate(samples.SENSORS)},
+            {f"fresh_{name}": 1 << bit for bit, name in samples.sensors_by_bit(bits).items()},
         ),
         defines(
             "A header is three 16-bit words: the ID, these flags with a count, and the bytes less one",

@@ -12,7 +12,8 @@ from sailbench.icd.layout import Column
 from sailbench.icd.notes.event import Severity
 from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.mission.design import Mission, Sail
-from sailbench.support.settings import Part, Seconds, typed
+from sailbench.plant.part import PlantPart
+from sailbench.support.settings import Seconds, typed
 
 
 class Mount(NamedTuple):
@@ -43,7 +44,9 @@ class Mechanism:
         return ()
 
 
-class Actuator(Part):
+class ActuatorPart(PlantPart):
+    """A channel's `effects` on the sail are applied for it. Any force or torque comes from its `act`."""
+
     lag_s: Seconds = typed("0 s", ge=0)
     """The time constant with which it follows a command."""
 
@@ -63,8 +66,8 @@ def whole_steps(span: float, step: float) -> int:
 def symmetric_channel(
     name: str, unit: str, doc: str, step: float, levels: int, **fields: Any
 ) -> ActuatorChannel:
-    """A channel with `levels` counts each side of nominal. By default it drives the slot of its own name."""
-    fields.setdefault("effects", {name: 1.0})
+    """A channel with `levels` counts each side of nominal. One named after a slot drives that slot."""
+    fields.setdefault("effects", {name: 1.0} if name in SLOTS else {})
     return ActuatorChannel(
         name=name, unit=unit, doc=doc, step=step, min_counts=-levels, max_counts=levels, **fields
     )

@@ -4,11 +4,11 @@ from pydantic import model_validator
 
 from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.mission.design import Mission, Sail
-from sailbench.plant.actuators import Actuator, scaling_effects, symmetric_channel, whole_steps
+from sailbench.plant.actuators import ActuatorPart, scaling_effects, symmetric_channel, whole_steps
 from sailbench.support.settings import KeyProblem, PerSecond, Ratio, typed
 
 
-class Settings(Actuator):
+class Settings(ActuatorPart):
     step: Ratio = typed("0.1 %", ge=1e-9)
     limit: Ratio = typed("20 %", gt=0, le=1)
     """How far the area may go each way, as a share of the nominal area."""

@@ -9,11 +9,11 @@ from sailbench.icd.packing import MOST_COUNTS
 from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.mission.design import Mission, Sail
 from sailbench.mission.sails import surfaces
-from sailbench.plant.actuators import Actuator, whole_steps
+from sailbench.plant.actuators import ActuatorPart, whole_steps
 from sailbench.support.settings import InUnit, KeyProblem, SquareMetres, typed
 
 
-class Settings(Actuator):
+class Settings(ActuatorPart):
     area_m2: SquareMetres = Field(gt=0)
     """Of all the flaps, fully open."""
     least_area_m2: SquareMetres = typed("0 m2", ge=0)

@@ -12,7 +12,7 @@ from sailbench.icd.layout import Column
 from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.mission.design import Mission, Sail
 from sailbench.mission.sails import surfaces
-from sailbench.plant.actuators import Actuator, Mechanism, Mount
+from sailbench.plant.actuators import ActuatorPart, Mechanism, Mount
 from sailbench.plant.servo import NOMINAL, TARGET
 from sailbench.support.settings import KeyProblem, Nanoseconds, Table, typed
 
@@ -27,7 +27,7 @@ class Stuck(Table):
     at_ns: Nanoseconds = typed("0 s")
 
 
-class Settings(Actuator):
+class Settings(ActuatorPart):
     cells: int = Field(default=256, ge=1, le=2**20)
     """They share the sail's `mirror_area` and `dark_area`."""
     stuck: tuple[Stuck, ...] = ()

@@ -7,13 +7,13 @@ from pydantic import model_validator
 
 from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.mission.design import Mission, Sail
-from sailbench.plant.actuators import Actuator, Mechanism, Mount, symmetric_channel, whole_steps
+from sailbench.plant.actuators import ActuatorPart, Mechanism, Mount, symmetric_channel, whole_steps
 from sailbench.plant.noise import Noise
 from sailbench.plant.servo import OFFSET, STEP, TARGET
 from sailbench.support.settings import KeyProblem, Rad, RadPerS, typed
 
 
-class Settings(Actuator):
+class Settings(ActuatorPart):
     step_rad: Rad = typed("0.01 deg", ge=1e-9)
     limit_rad: Rad = typed("30 deg", gt=0, le=math.pi / 2)
     """How far each angle may go from the sail's nominal one."""

@@ -15,8 +15,9 @@ from sailbench.icd.layout import Column
 from sailbench.icd.packing import MOST_COUNTS
 from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.mission.design import Mission, Sail
-from sailbench.plant.actuators import Actuator, Mechanism, Mount, symmetric_channel, whole_steps
+from sailbench.plant.actuators import ActuatorPart, Mechanism, Mount, symmetric_channel, whole_steps
 from sailbench.plant.noise import Noise
+from sailbench.plant.part import Loads, Own, TrueState
 from sailbench.plant.servo import GAIN, OFFSET, TARGET
 from sailbench.support.compiled import direct, helper, kernel
 from sailbench.support.settings import InUnit, KeyProblem, Kg, Ratio, Seconds, typed
@@ -27,7 +28,7 @@ _TICK_SHARE, _SCATTER, _MISFIRE, _CAPACITY = range(4)  # the kernel's constants
 _BITS, _PULSES, _MISFIRES, _OWED = range(4)  # its tally; from _OWED, each axis's part of a pulse
 
 
-class Settings(Actuator):
+class Settings(ActuatorPart):
     axes: tuple[Literal["x", "y", "z"], ...] = Field(default=("x", "y", "z"), min_length=1)
     impulse_bit_n_s: Annotated[float, InUnit("N s")] = typed("40 uN s", ge=1e-12, le=1e3)
     rate_limit_hz: Annotated[float, InUnit("Hz")] = typed("1 Hz", gt=0, le=1e6)
@@ -73,6 +74,18 @@ class Settings(Actuator):
                 symmetric_channel(name, "uN", doc, limit_un / levels, levels, effects={name: km_s2_per_un})
             )
         return found
+
+    def constants(self, mission: Mission, sail: Sail) -> dict[str, list[float]]:
+        channels = self.channels(mission, sail)
+        return {
+            "axis": ["xyz".index(axis) for axis in self.axes],
+            "count_km_s2": [each.effects[each.name] * each.step for each in channels],
+        }
+
+    @kernel
+    def act(self, state: TrueState, own: Own, loads: Loads) -> None:
+        for index in range(len(own.counts)):
+            loads.acceleration_F_km_s2[int(own.axis[index])] = own.counts[index] * own.count_km_s2[index]
 
     def mechanism(self, mount: Mount) -> Mechanism:
         return _Pulses(self, mount)

@@ -11,14 +11,16 @@ from pydantic import Field
 from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.mission.design import Mission, Sail
 from sailbench.mission.sails import optical
-from sailbench.plant.actuators import Actuator, scaling_effects, symmetric_channel
+from sailbench.plant.actuators import ActuatorPart, scaling_effects, symmetric_channel
+from sailbench.plant.part import Loads, Own, TrueState
+from sailbench.support.compiled import kernel
 from sailbench.support.settings import KeyProblem, SquareMetres, typed
 from sailbench.support.units import AU_KM, SOLAR_PRESSURE_PA
 
 _ABSORBER = 0.5  # the sum of the optical constants of a black film
 
 
-class Settings(Actuator):
+class Settings(ActuatorPart):
     area_m2: SquareMetres = Field(gt=0)
     """Of the panels that set the lightness number."""
     strip_area_m2: SquareMetres = typed("0 m2", ge=0)
@@ -54,3 +56,14 @@ class Settings(Actuator):
                 symmetric_channel(f"torque_{axis}", "N m", doc, step_n_m, self.levels, lag_s=self.lag_s)
             )
         return found
+
+    def constants(self, mission: Mission, sail: Sail) -> dict[str, float]:
+        return {"rated_km": mission.sun_distance_km}
+
+    @kernel
+    def act(self, state: TrueState, own: Own, loads: Loads) -> None:
+        """The strips are on the sunward face, and push along the normal as the square of `cos_cone`."""
+        facing = max(state.cos_cone, 0.0)
+        caught = facing * (own.rated_km / state.sun_distance_km) ** 2
+        for axis in range(1, len(own.values)):
+            loads.torque_B_n_m[axis] = caught * facing * own.values[axis]

@@ -4,6 +4,8 @@ Both are lit along the leader's Sun line. The leader holds the true sail at its 
 holds a pinned leader at L4 acts on the follower too, so their relative motion is that of a free pair.
 """
 
+from typing import Any
+
 import numpy as np
 
 from sailbench.astrodyn.earth_moon import (
@@ -21,8 +23,9 @@ from sailbench.mission.design import Mission
 from sailbench.mission.environments.earth_moon import earth_moon_of
 from sailbench.plant.dynamics import EnvironmentDynamics
 from sailbench.plant.dynamics.three_body import pair_clearance
-from sailbench.plant.motion import CLEAR, COMPANIONS, DRIVE, POINTING, Forces, craft_rates, integrate
-from sailbench.support.compiled import helper, kernel
+from sailbench.plant.loads import COMPANIONS
+from sailbench.plant.motion import CLEAR, Surroundings, integrate
+from sailbench.support.compiled import helper, lean_kernel
 from sailbench.support.settings import KeyProblem
 
 _PINNED, _RADII_KM = WORLD_SIZE, WORLD_SIZE + 1  # after the shared constants
@@ -30,18 +33,13 @@ _EARTH = 1  # among the bodies; the Moon is next
 
 
 @helper
-def _rates(
-    time_s: float,
-    state: np.ndarray,
-    world: np.ndarray,
-    vehicle: np.ndarray,
-    drive: np.ndarray,
-    out: np.ndarray,
-) -> Forces:
-    leader, nominal = state[COMPANIONS:], vehicle[DRIVE:]
+def _surroundings(
+    time_s: float, state: np.ndarray, world: np.ndarray, vehicle: Any, out: np.ndarray
+) -> Surroundings:
+    leader, nominal = state[COMPANIONS:], vehicle.nominal_sail
     sun_km = sun_position_km(world, time_s)
     light_km_s2, sun_hat = sunlight(world, sun_km, leader)
-    push = sail_push(nominal, light_km_s2, sun_hat, pointed_normal(int(vehicle[POINTING]), nominal, sun_hat))
+    push = sail_push(nominal, light_km_s2, sun_hat, pointed_normal(int(vehicle.pointing), nominal, sun_hat))
     pull = coasting_km_s2(world, sun_km, leader)
     free = pull[0] + push[0], pull[1] + push[1], pull[2] + push[2]
     held = free if world[_PINNED] else (0.0, 0.0, 0.0)
@@ -51,7 +49,7 @@ def _rates(
     pull = coasting_km_s2(world, sun_km, state)
     natural_km_s2 = pull[0] - held[0], pull[1] - held[1], pull[2] - held[2]
     from_sun_km = leader[0] - sun_km[0], leader[1] - sun_km[1], leader[2] - sun_km[2]
-    return craft_rates(state, natural_km_s2, from_sun_km, world[LIGHT_KM3_S2], vehicle, drive, out)
+    return natural_km_s2, from_sun_km, world[LIGHT_KM3_S2]
 
 
 @helper
@@ -65,17 +63,11 @@ def _clearance(time_s: float, state: np.ndarray, world: np.ndarray) -> tuple[flo
     return shortest_rad / world[RATE_RAD_S], CLEAR
 
 
-@kernel
+@lean_kernel
 def _advance(
-    time_s: float,
-    span_s: float,
-    memory: np.ndarray,
-    world: np.ndarray,
-    vehicle: np.ndarray,
-    servos: np.ndarray,
-    truth: np.ndarray,
+    time_s: float, span_s: float, world: np.ndarray, flown: tuple[np.ndarray, ...], truth: np.ndarray
 ) -> int:
-    return integrate(_rates, _clearance, time_s, span_s, memory, world, vehicle, servos, truth)
+    return integrate(_surroundings, _clearance, time_s, span_s, world, flown, truth)
 
 
 def build(mission: Mission) -> EnvironmentDynamics:

@@ -1,5 +1,7 @@
 """Motion about the solar system's barycentre, with the ephemeris evaluated inside the kernel."""
 
+from typing import Any
+
 import numpy as np
 
 from sailbench.astrodyn.solar_system.gravity import (
@@ -13,8 +15,8 @@ from sailbench.astrodyn.solar_system.gravity import (
 from sailbench.mission.design import Mission
 from sailbench.mission.environments.n_body import n_body_of
 from sailbench.plant.dynamics import EnvironmentDynamics
-from sailbench.plant.motion import CLEAR, Forces, craft_rates, integrate
-from sailbench.support.compiled import helper, kernel
+from sailbench.plant.motion import CLEAR, Surroundings, integrate
+from sailbench.support.compiled import helper, lean_kernel
 
 _STEP_SHARE = 0.005  # of `orbit_time_s`: a quarter of a day, near the Earth's orbit
 
@@ -32,14 +34,14 @@ def _place(time_s: float, world: World) -> None:
 
 
 @helper
-def _rates(
-    time_s: float, state: np.ndarray, world: World, vehicle: np.ndarray, drive: np.ndarray, out: np.ndarray
-) -> Forces:
+def _surroundings(
+    time_s: float, state: np.ndarray, world: World, vehicle: Any, out: np.ndarray
+) -> Surroundings:
     _place(time_s, world)
     bodies, _, places_km = world
     natural_km_s2 = pull_km_s2(bodies, places_km, state[0], state[1], state[2])
     from_sun_km = state[0] - places_km[SUN, 0], state[1] - places_km[SUN, 1], state[2] - places_km[SUN, 2]
-    return craft_rates(state, natural_km_s2, from_sun_km, bodies[SUN, GM_KM3_S2], vehicle, drive, out)
+    return natural_km_s2, from_sun_km, bodies[SUN, GM_KM3_S2]
 
 
 @helper
@@ -50,17 +52,11 @@ def _clearance(time_s: float, state: np.ndarray, world: World) -> tuple[float, i
     return _STEP_SHARE * radian_s, CLEAR if struck == NO_BODY else struck
 
 
-@kernel
+@lean_kernel
 def _advance(
-    time_s: float,
-    span_s: float,
-    memory: np.ndarray,
-    world: World,
-    vehicle: np.ndarray,
-    servos: np.ndarray,
-    truth: np.ndarray,
+    time_s: float, span_s: float, world: World, flown: tuple[np.ndarray, ...], truth: np.ndarray
 ) -> int:
-    return integrate(_rates, _clearance, time_s, span_s, memory, world, vehicle, servos, truth)
+    return integrate(_surroundings, _clearance, time_s, span_s, world, flown, truth)
 
 
 def build(mission: Mission) -> EnvironmentDynamics:

@@ -1,6 +1,7 @@
 """Motion in the rotating frame of the Sun and one planet."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,22 +9,17 @@ from sailbench.astrodyn.three_body import natural_acceleration
 from sailbench.mission.design import Mission
 from sailbench.mission.environments.three_body import three_body_of
 from sailbench.plant.dynamics import EnvironmentDynamics
-from sailbench.plant.motion import CLEAR, Forces, craft_rates, integrate
-from sailbench.support.compiled import helper, kernel
+from sailbench.plant.motion import CLEAR, Surroundings, integrate
+from sailbench.support.compiled import helper, lean_kernel
 
 _MU, _LENGTH_KM, _TIME_S, _RADII_KM = range(4)
 _STEP_SHARE = 0.002  # of the time in which a circular orbit of the nearer body turns one radian
 
 
 @helper
-def _rates(
-    time_s: float,
-    state: np.ndarray,
-    world: np.ndarray,
-    vehicle: np.ndarray,
-    drive: np.ndarray,
-    out: np.ndarray,
-) -> Forces:
+def _surroundings(
+    time_s: float, state: np.ndarray, world: np.ndarray, vehicle: Any, out: np.ndarray
+) -> Surroundings:
     mu, length_km = world[_MU], world[_LENGTH_KM]
     speed_km_s = length_km / world[_TIME_S]
     unit_km_s2 = speed_km_s / world[_TIME_S]
@@ -32,7 +28,7 @@ def _rates(
     natural_km_s2 = ax * unit_km_s2, ay * unit_km_s2, az * unit_km_s2
     from_sun_km = state[0] + mu * length_km, state[1], state[2]
     sun_gm_km3_s2 = (1.0 - mu) * length_km * speed_km_s * speed_km_s
-    return craft_rates(state, natural_km_s2, from_sun_km, sun_gm_km3_s2, vehicle, drive, out)
+    return natural_km_s2, from_sun_km, sun_gm_km3_s2
 
 
 @helper
@@ -56,17 +52,11 @@ def _clearance(time_s: float, state: np.ndarray, world: np.ndarray) -> tuple[flo
     return step_rad * world[_TIME_S], struck
 
 
-@kernel
+@lean_kernel
 def _advance(
-    time_s: float,
-    span_s: float,
-    memory: np.ndarray,
-    world: np.ndarray,
-    vehicle: np.ndarray,
-    servos: np.ndarray,
-    truth: np.ndarray,
+    time_s: float, span_s: float, world: np.ndarray, flown: tuple[np.ndarray, ...], truth: np.ndarray
 ) -> int:
-    return integrate(_rates, _clearance, time_s, span_s, memory, world, vehicle, servos, truth)
+    return integrate(_surroundings, _clearance, time_s, span_s, world, flown, truth)
 
 
 def build(mission: Mission) -> EnvironmentDynamics:

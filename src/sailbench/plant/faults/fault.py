@@ -12,11 +12,10 @@ import numpy as np
 from sailbench.icd.full_scale import full_scale_counts
 from sailbench.icd.layout import Layout
 from sailbench.icd.notes.fault import FAULT_KINDS
-from sailbench.icd.samples import SENSORS
 from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.plant.noise import Noise
 from sailbench.plant.operations.settings import FaultSettings
-from sailbench.plant.sensors import SensorSuite
+from sailbench.plant.sampling import SensorSuite
 from sailbench.plant.settings import PlantSettings
 from sailbench.plant.vehicle import Vehicle
 from sailbench.support.errors import BadInput, suggest
@@ -24,12 +23,7 @@ from sailbench.support.limits import parse_limit
 from sailbench.support.settings import KeyProblem
 from sailbench.support.units import parse_quantity
 
-_SENSOR_SIZES = {
-    "position": (1e10, "km"),
-    "velocity": (1e4, "km/s"),
-    "attitude": (7, "rad"),
-    "rate": (1, "rad/s"),
-}
+_MOST_SIZES = {"position": 1e10, "velocity": 1e4, "attitude": 7, "rate": 1, "": 1e15}
 _COMPARISONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
 _SPIKE_CHANCE = 0.2
 
@@ -74,10 +68,9 @@ class Fault:
         self.first_tick = settings.ticks(table.at_ns)
         self.until_tick = math.inf if table.until_ns is None else settings.ticks(table.until_ns)
         self.duration_ticks = math.inf if table.duration_ns is None else settings.ticks(table.duration_ns)
-        self.axis = "xyz".index(table.axis or ("y" if self.kind == "sail-damage" else "x"))
         self.chance = _SPIKE_CHANCE if table.chance is None else table.chance
         self._noise = Noise(settings.seed, f"fault.{number}", 2)
-        self.sensor: int | None = None
+        self.sensor: str | None = None
         self.channels: list[int] = []
         self.units: list[str] = []
         """The names by which a power cycle reaches it."""
@@ -89,9 +82,8 @@ class Fault:
             self.duration_ticks = 1
         if table.shift_m is not None and settings.sail.pointing != "body":
             raise KeyProblem("shift", 'moves the centre of pressure, so it needs sail.pointing = "body"')
-        if self.kind == "sail-damage" and table.axis == "x":
-            raise KeyProblem("axis", 'the centre of pressure shifts along "y" (the body\'s p) or "z" (its q)')
-        self.size = 0.0 if table.size is None else self._read_size(table.size)
+        self.axis = self._find_axis(sensors)
+        self.size = 0.0 if table.size is None else self._read_size(table.size, sensors)
         try:
             self.condition = None if table.when is None else Condition(table.when, layouts, vehicle.channels)
         except BadInput as error:
@@ -101,7 +93,7 @@ class Fault:
         name = str(self.table.target)
         if name not in sensors.sheets:
             raise KeyProblem("target", f'there is no sensor "{name}"; {suggest(name, sensors.sheets)}')
-        self.sensor, self.units = SENSORS.index(name), [name]
+        self.sensor, self.units = name, [name]
         if self.kind == "sensor-spike" and self.table.duration_ns is None and self.table.until_ns is None:
             self.duration_ticks = sensors.sheets[name].period_ticks
             self.chance = 1.0 if self.table.chance is None else self.chance
@@ -117,14 +109,35 @@ class Fault:
             if not channel.min_counts <= (self.table.counts or 0) <= channel.max_counts:
                 raise KeyProblem("counts", f"{channel.name} has {channel.min_counts} to {channel.max_counts}")
 
-    def _read_size(self, typed: str | float) -> float:
-        most, unit = (1.0, "") if self.sensor is None else _SENSOR_SIZES[SENSORS[self.sensor]]
+    def _find_axis(self, sensors: SensorSuite) -> int:
+        """A sensor's axes are its first three columns; an attitude's are the body's."""
+        if self.sensor is None:
+            if self.table.axis not in (None, "y", "z"):
+                raise KeyProblem(
+                    "axis", 'the centre of pressure shifts along "y" (the body\'s p) or "z" (its q)'
+                )
+            return "xyz".index(self.table.axis or "y")
+        sheet, axis = sensors.sheets[self.sensor], self.table.axis or "x"
+        names = () if sheet.measures == "attitude" else sheet.columns
+        places = {
+            name: place for each in ("xyz"[: len(sheet.columns)], names) for place, name in enumerate(each)
+        }
+        if axis not in places:
+            raise KeyProblem("axis", f'"{axis}" is not known; {suggest(axis, places)}')
+        return places[axis]
+
+    def _read_size(self, typed: str | float, sensors: SensorSuite) -> float:
+        least, most, unit = 0.0, 1.0, ""
+        if self.sensor is not None:
+            sheet = sensors.sheets[self.sensor]
+            least, most = -_MOST_SIZES[sheet.measures], _MOST_SIZES[sheet.measures]
+            unit = sheet.unit if sheet.measures else sensors.layout.column(sheet.columns[self.axis]).unit
         try:
             size = parse_quantity(typed, unit)
         except BadInput as error:
             raise KeyProblem("size", str(error)) from None
-        if not (-most if unit else 0) <= size <= most:
-            limits = f"within ±{most:g} {unit}" if unit else "from 0 % to 100 %"
+        if not least <= size <= most:
+            limits = f"within ±{most:g} {unit}" if least else "from 0 % to 100 %"
             raise KeyProblem("size", f"{typed} is out of range; it must be {limits}")
         return size
 

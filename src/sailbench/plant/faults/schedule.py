@@ -9,7 +9,6 @@ from pydantic import ValidationError
 
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.fault import Clear, FaultChange, Inject, Reset
-from sailbench.plant import motion
 from sailbench.plant.faults.fault import Fault, FaultTargets
 from sailbench.plant.operations.settings import FaultSettings
 from sailbench.plant.servo import GAIN, POSITION
@@ -18,8 +17,6 @@ from sailbench.support.settings import KeyProblem, explain
 from sailbench.support.units import parse_nanoseconds
 
 MOST_FAULTS = 1000
-# What sail damage changes: the push, then the centre of pressure by a fault's axis, y or z.
-_SAIL = [motion.LIGHTNESS_SCALE, motion.OFFSET_P_M, motion.OFFSET_Q_M]
 
 
 class Faults:
@@ -29,7 +26,6 @@ class Faults:
 
     def __init__(self, parts: FaultTargets, log: Callable[[Note], None]) -> None:
         self._parts, self._vehicle, self._log = parts, parts.vehicle, log
-        self._sound_sail = parts.vehicle.constants[_SAIL]
         self.every: list[Fault] = []
         self._progress: list[dict[str, Any]] = []
         self.active: list[Fault] = []
@@ -60,6 +56,7 @@ class Faults:
             first_tick = math.inf if entry["state"] == "armed" else 0
             self._progress[index] = {"started_tick": first_tick, "acted_tick": first_tick} | entry
         self.active, self.due_tick = self._in_state("started"), 0
+        self._impair_vehicle()
 
     def _add(self, table: FaultSettings) -> Fault:
         if len(self.every) >= MOST_FAULTS:
@@ -160,7 +157,8 @@ class Faults:
         self._change(tick, fault, "started")
 
     def _impair_vehicle(self) -> None:
-        vehicle, sail = self._vehicle, self._sound_sail.copy()
+        vehicle, truth = self._vehicle, self._parts.settings.truth
+        scale, offset_m = 1.0 + truth.lightness_bias, [*truth.pressure_offset_m]
         vehicle.jammed, vehicle.servos[:, GAIN] = [], 1.0
         for fault in self.active:
             if fault.kind == "actuator-degraded":
@@ -168,9 +166,9 @@ class Faults:
             elif fault.channels:
                 vehicle.jammed += zip(fault.channels, self._progress[fault.number - 1]["counts"], strict=True)
             elif fault.kind == "sail-damage":
-                sail[0] *= 1.0 - fault.size
-                sail[fault.axis] += fault.table.shift_m or 0.0
-        vehicle.constants[_SAIL] = sail
+                scale *= 1.0 - fault.size
+                offset_m[fault.axis - 1] += fault.table.shift_m or 0.0
+        vehicle.record["lightness_scale"], vehicle.record["pressure_offset_m"] = scale, offset_m
 
     def spoil_samples(self, tick: int, before: np.ndarray, navigation: np.ndarray) -> None:
         """Act on the samples just taken. `before` is what the sensors held until now."""
@@ -188,4 +186,4 @@ class Faults:
             else:
                 continue
             self.acted(tick, fault)
-        sensors.publish(self._vehicle.state, navigation)
+        sensors.publish(navigation)

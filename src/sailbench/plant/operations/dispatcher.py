@@ -39,7 +39,7 @@ class Dispatcher:
 
     def __init__(self, parts: FaultTargets, log: Callable[[Note], None]) -> None:
         settings, vehicle, sensors, _ = parts
-        self._settings, self._vehicle, self._sensors, self._write = settings, vehicle, sensors, log
+        self._settings, self._sensors, self._write = settings, sensors, log
         self._dictionary = Dictionary(vehicle.channels, list(sensors.sheets), parse_quantity)
         self.faults = Faults(parts, log)
         self.radio = Radio(settings, vehicle.state[:3], self._log, self._act_at_end)
@@ -69,7 +69,7 @@ class Dispatcher:
         changing = tick >= faults.due_tick
         delivered: list[Note] = [*faults.enter(tick, last_rows)] if changing else []
         before = sensors.held.copy()
-        sensors.sample(tick, self._vehicle.state, self._vehicle.servos, navigation)
+        sensors.sample(tick, navigation)
         spoiling = any(fault.sensor is not None for fault in faults.active)
         if spoiling:
             faults.spoil_samples(tick, before, navigation)

@@ -42,7 +42,8 @@ class FaultSettings(Table):
     until_ns: Nanoseconds | None = None
     ends_on: Literal["power_cycle"] | None = None
     size: str | float | None = None
-    axis: Literal["x", "y", "z"] | None = None
+    axis: str | None = Field(default=None, max_length=LONGEST_TEXT)
+    """One of "x", "y" and "z"; or any of a sensor's columns, by name."""
     chance: Ratio | None = typed(None, ge=0, le=1)
     counts: int | None = None
     shift_m: Metres | None = typed(None, ge=-100, le=100)

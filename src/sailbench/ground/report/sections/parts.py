@@ -1,0 +1,24 @@
+"""The states and columns that the vehicle's parts declare, beyond the standard ones."""
+
+from sailbench.ground.report.html import Html, figure, grid, line, section
+from sailbench.ground.report.view import RunView
+from sailbench.ground.signals import charts_of, signals_of
+
+ORDER = 36
+
+
+def render(view: RunView) -> Html | None:
+    channels = [name for name in ("truth", "navigation") if view.has(name)]
+    known = {each.id: each for name in channels for each in signals_of(view.layouts[name], view.header)}
+    figures = []
+    for key, ids in view.header.parts.items():
+        for chart in charts_of(key, [known[id] for id in ids if id in known]):
+            traces = []
+            for name, signal in chart.lines.items():
+                time, values = view.series(signal.channel, signal.column.name)
+                traces.append(line(time, values * signal.scale, name))
+            source = "as measured" if signal.channel == "navigation" else "true"
+            figures.append(figure(f"{chart.title} ({source})", traces, view.time_label, signal.unit, 240))
+    if not figures:
+        return None
+    return section("Parts", f"What {', '.join(view.header.parts)} declared.", grid(*figures))

@@ -1,0 +1,25 @@
+"""Sensors: one a module, picked by the name of a `[sensors.NAME]` table or by its `kind`."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+from sailbench.icd.vehicle import Quantity
+from sailbench.plant.part import Own, PlantPart, TrueState
+from sailbench.support.settings import Nanoseconds, typed
+
+
+class SensorPart(PlantPart):
+    period_ns: Nanoseconds = typed("0 s")
+    """Between samples; zero is every tick."""
+    latency_ns: Nanoseconds = typed("0 s")
+    """The age of the state that a sample shows."""
+
+    # Its data sheet, which is all that the flight software is told: see `icd.vehicle.SensorSheet`.
+    sigma: ClassVar[float] = 0.0
+    measures: ClassVar[Quantity] = ""
+    fastest_per_s: ClassVar[float | None] = None
+    intermittent: ClassVar[bool] = False
+
+    @abstractmethod
+    def measure(self, state: TrueState, own: Own) -> bool | None:
+        """Fill `own.columns`. False says that there is no valid sample, so the last one is held."""
