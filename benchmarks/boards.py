@@ -9,18 +9,18 @@ import numpy as np
 
 from sailbench.fsw.core import FlightSoftware
 from sailbench.hil.adapters.board import board_adapter
-from sailbench.hil.loop import Loop
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 
 
 def main() -> None:
     scenario = load_scenario("l1-hold", ["duration=1 d"] if "--quick" in sys.argv else [])
-    python = Loop(scenario).fly()
+    python = Runner(scenario).fly()
     print(f"Python, in one process: {python['cycles'] / python['wall_seconds']:,.0f} ticks/s")
     for board in ("host", "qemu"):
         batches = []
         with board_adapter(board, timeout_s=60) as make_adapter:
-            loop = Loop(scenario, make_adapter=make_adapter)
+            loop = Runner(scenario, make_adapter=make_adapter)
             loop.observers.append(batches.append)
             summary = loop.fly()
         navigation, command = (

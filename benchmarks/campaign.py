@@ -15,7 +15,7 @@ from statistics import median
 import psutil
 
 from sailbench.campaign.plan import make_plan
-from sailbench.hil.loop import Loop
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 
 SCENARIO, VARY = "l1-hold", "truth.lightness_bias=normal(0 %, 0.5 %)"
@@ -69,7 +69,7 @@ def plain_loop_s(runs: int, duration: str) -> float:
     plan = make_plan(load_scenario(SCENARIO, duration=duration), runs, [VARY])
     started_s = time.perf_counter()
     for run in range(runs):
-        Loop(plan.scenario_with(plan.values_of(run) | {"seed": str(plan.seed_of(run))})).fly()
+        Runner(plan.scenario_with(plan.values_of(run) | {"seed": str(plan.seed_of(run))})).fly()
     return time.perf_counter() - started_s
 
 

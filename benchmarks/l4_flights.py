@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 
-from sailbench.hil.loop import Loop
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 from sailbench.support.units import DAY_S, YEAR_S
 
@@ -51,7 +51,7 @@ VARIATIONS = [
 
 def measure(scenario: str, changes: list[str]) -> tuple[float, float, float]:
     """Days until the error stays under 1 m; and from day 10, its RMS in metres and the N s a year."""
-    loop, blocks = Loop(load_scenario(scenario, changes)), []
+    loop, blocks = Runner(load_scenario(scenario, changes)), []
     loop.observers.append(lambda batch: blocks.append(batch.rows["truth"]) if "truth" in batch.rows else None)
     loop.fly()
     truth = dict(zip(loop.header.layouts["truth"].names, np.concatenate(blocks).T, strict=True))

@@ -6,7 +6,7 @@ python -m benchmarks.orbit_flights [halo] [eight]
 import sys
 from collections.abc import Iterable
 
-from sailbench.hil.loop import Loop
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 
 LAW = "fsw.structure-preserving"
@@ -38,7 +38,7 @@ RECOVERED_KM = 100.0
 
 def settled_rms_km(scenario: str, changes: Iterable[str]) -> float:
     """What the scenario's first check measures; infinite if the craft is lost."""
-    loop = Loop(load_scenario(scenario, list(changes)))
+    loop = Runner(load_scenario(scenario, list(changes)))
     summary = loop.fly()
     return float("inf") if loop.plant.lost else summary["checks"][0]["worst"]
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from benchmarks.common import QUICK
 from sailbench.fsw.core import FlightSoftware
-from sailbench.hil.loop import Loop
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 
 _STRETCH = 200  # ticks that are timed together; the median stretch is little moved by other work
 
 
 def main() -> None:
-    loop = Loop(load_scenario("l1-hold", duration="20 d" if QUICK else "180 d"))
+    loop = Runner(load_scenario("l1-hold", duration="20 d" if QUICK else "180 d"))
     blocks: list[np.ndarray] = []
     loop.observers.append(lambda batch: blocks.extend(batch.rows.get("navigation", ())))
     loop.fly()

@@ -19,7 +19,7 @@ from scipy.integrate import solve_ivp
 
 from sailbench.astrodyn.placement import OBLIQUITY_RAD
 from sailbench.astrodyn.solar_system.gravity import propagate
-from sailbench.hil.loop import Loop
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 from sailbench.mission.solar_system.ephemeris import DE405_AU_KM, EARTH_MOON, MEMBERS, default_file
 from sailbench.support.units import DAY_S
@@ -72,7 +72,7 @@ def solve(start_s, end_s, state, angles_rad, tolerance, **options):
 
 
 class PlainFlight:
-    def __init__(self, loop: Loop, truth_tolerance: float, plan_tolerance: float) -> None:
+    def __init__(self, loop: Runner, truth_tolerance: float, plan_tolerance: float) -> None:
         self.mission = loop.plant.settings
         self.truth_tolerance, self.plan_tolerance = truth_tolerance, plan_tolerance
         self.time_s, self.state = 0.0, loop.plant.vehicle.state[:6].copy()
@@ -148,7 +148,7 @@ def sailbench_ends_km() -> tuple[np.ndarray, np.ndarray]:
         *(f"reference.position=[{position}]", f"reference.velocity=[{velocity}]"),
         *(f"sail.azimuth={CHECK_ANGLES_RAD[0, 0]} rad", f"sail.elevation={CHECK_ANGLES_RAD[0, 1]} rad"),
     ]
-    loop = Loop(load_scenario("sunjammer", changes))
+    loop = Runner(load_scenario("sunjammer", changes))
     loop.fly()
     mission = loop.plant.settings
     gravity, drives = mission.environment.ephemeris.gravity, mission.sail.nominal_drive()[None]
@@ -182,8 +182,8 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="one year in place of ten")
     duration = "1 yr" if parser.parse_args().quick else "10 yr"
 
-    def set_up() -> Loop:
-        return Loop(load_scenario("sunjammer", duration=duration))
+    def set_up() -> Runner:
+        return Runner(load_scenario("sunjammer", duration=duration))
 
     warm, events = set_up(), []
     plain = PlainFlight(warm, *matched_tolerances())

@@ -17,7 +17,7 @@ import psutil
 import pytest
 
 from sailbench.cli import invoke
-from sailbench.hil.loop import Loop
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 
 ROOT = Path(__file__).parents[1]
@@ -26,7 +26,7 @@ COMMAND = [sys.executable, "-m", "sailbench"]
 
 def fly(scenario, *changes, folder=None, **loop_options):
     """Fly in this process. Each channel of the result is a dict of columns, with `time_s` added."""
-    loop = Loop(load_scenario(str(scenario), changes), folder, **loop_options)
+    loop = Runner(load_scenario(str(scenario), changes), folder, **loop_options)
     blocks, notes = defaultdict(list), []
 
     def keep(batch):

@@ -2,7 +2,7 @@
 
 import tomli_w
 
-from sailbench.hil.loop import Loop
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 
 TICK_S = 600
@@ -41,7 +41,7 @@ def short(ticks, faults=(), commands=()):
 
 def bench(scenario, *changes, folder=None, **options):
     """A loop to step, its operator's telemetry state, and a list that gathers its notes."""
-    loop, notes = Loop(load_scenario(str(scenario), changes), folder, **options), []
+    loop, notes = Runner(load_scenario(str(scenario), changes), folder, **options), []
     loop.observers.append(lambda batch: notes.extend(batch.notes))
     return loop, loop.station.ground.telemetry_state, notes
 

@@ -24,9 +24,9 @@ from sailbench.ground.checkpoint import read_checkpoint
 from sailbench.ground.recording import HEADER_RECORD
 from sailbench.ground.recording.reader import Recording
 from sailbench.ground.report import write_report
-from sailbench.hil.loop import Loop
+from sailbench.hil.request import Request
 from sailbench.hil.resuming import load_flight
-from sailbench.hil.running.request import Request
+from sailbench.hil.runner import Runner
 from sailbench.icd.keys import own_keys, public_key
 from sailbench.support.errors import BadInput
 
@@ -63,7 +63,7 @@ PARTS = [path for path in places(BODY) if path[0] != "scenario" and len(path) <=
 
 def resumed_digest(path):
     scenario, checkpoint = load_flight(str(RUN / "scenario.toml"), [], None, None, path)
-    return Loop(scenario, resume=checkpoint).fly()["digest"]
+    return Runner(scenario, resume=checkpoint).fly()["digest"]
 
 
 @few

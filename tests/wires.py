@@ -12,15 +12,15 @@ from sailbench.fsw.core import FlightSoftware
 from sailbench.hil.adapters.board.emulated import command_for
 from sailbench.hil.adapters.board.ports import SerialPort
 from sailbench.hil.adapters.board.target import serve
-from sailbench.hil.loop import Loop
 from sailbench.hil.roles.process import Process, on_thread
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 from sailbench.icd.line.messages import DEFAULT_BAUD
 from sailbench.support.errors import Interrupted
 
 
 def welcome_of(scenario="l1-hold", *changes):
-    return Loop(load_scenario(scenario, changes)).welcome
+    return Runner(load_scenario(scenario, changes)).welcome
 
 
 class Plug:

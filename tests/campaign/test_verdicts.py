@@ -47,7 +47,7 @@ class Linked:
 """
 FRAGILE = """
 import ctypes, os, pathlib, signal, time
-from sailbench.hil.loop import Loop
+from sailbench.hil.runner import Runner
 
 def full_disk():
     with open("/dev/full", "w") as file:
@@ -59,14 +59,14 @@ FAULTS = {
     13: lambda: 1 / 0,
     15: full_disk,
 }
-Loop.sound_finish = getattr(Loop, "sound_finish", Loop.finish)
+Runner.sound_finish = getattr(Runner, "sound_finish", Runner.finish)
 
 class Fragile:
     '''Puts a fault, picked by the craft's mass, into the bench's own code while $FAULTY is set.'''
     def __init__(self, spacecraft):
         self.mass = spacecraft.mass_kg
         fault = FAULTS.get(self.mass) if "FAULTY" in os.environ else None
-        Loop.finish = (lambda loop: fault()) if fault else Loop.sound_finish
+        Runner.finish = (lambda loop: fault()) if fault else Runner.sound_finish
 
     def step(self, navigation):
         if self.mass == 16:

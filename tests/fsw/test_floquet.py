@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sailbench.ground.report import write_report
-from sailbench.hil.loop import Loop
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 from sailbench.icd.samples import FRESH, POSITION, TICK
 from sailbench.support.errors import BadInput
@@ -140,7 +140,7 @@ def test_it_holds_with_other_ticks_sensors_and_sails(changes):
 def test_without_navigation_it_reckons_ends_the_manoeuvre_and_plans_nothing(loss):
     whole = flown("sunjammer", EXACT)
     start, end, next_start = change_ticks(whole)[:3]
-    loop = Loop(load_scenario("sunjammer", [EXACT, "fsw.protection.enabled=false"]))
+    loop = Runner(load_scenario("sunjammer", [EXACT, "fsw.protection.enabled=false"]))
     loop.advance(start + 1)
     plant, codes = loop.plant, []
     while plant.tick < next_start + 20:
@@ -155,7 +155,7 @@ def test_without_navigation_it_reckons_ends_the_manoeuvre_and_plans_nothing(loss
 
 
 def test_started_late_without_navigation_it_guesses_the_reference():
-    loop = Loop(load_scenario("sunjammer"))
+    loop = Runner(load_scenario("sunjammer"))
     navigation = np.zeros_like(loop.plant.navigation)
     navigation[TICK] = 3000
     answer = loop.adapter.step(navigation, ())
@@ -182,7 +182,7 @@ def test_started_late_without_navigation_it_guesses_the_reference():
 )
 def test_what_it_cannot_fly_is_refused(scenario, changes, words):
     with pytest.raises(BadInput, match=words):
-        Loop(load_scenario(scenario, changes))
+        Runner(load_scenario(scenario, changes))
 
 
 def test_three_processes_fly_the_same_flight(tmp_path):

@@ -10,7 +10,7 @@ import tomli_w
 from sailbench.astrodyn.actuation import POINTING_FRAME
 from sailbench.astrodyn.equilibria import find_equilibrium
 from sailbench.hil.catalogue import scenario_text
-from sailbench.hil.loop import Loop
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 
 from helpers import fly
@@ -21,7 +21,7 @@ QUIET = ("sensors.position_noise=0 km", "sensors.velocity_noise=0 m/s")
 
 @pytest.fixture(scope="module")
 def bench():
-    return Loop(load_scenario("l1-hold"))
+    return Runner(load_scenario("l1-hold"))
 
 
 @pytest.fixture
@@ -147,7 +147,7 @@ def test_the_attitude_integral_does_not_wind_up():
 @pytest.mark.parametrize(("hold", "unstable"), [("3.9 d", False), ("4 d", True)])
 def test_a_hold_past_3_96_days_is_warned_of(hold, unstable):
     assert (
-        bool(Loop(load_scenario("l1-hold", [f"fsw.lqr.orbit_period={hold}"])).adapter.law.warnings)
+        bool(Runner(load_scenario("l1-hold", [f"fsw.lqr.orbit_period={hold}"])).adapter.law.warnings)
         == unstable
     )
 
@@ -157,6 +157,6 @@ def test_a_hold_past_3_96_days_is_warned_of(hold, unstable):
     "changes", [["sail.elevation=45 deg", "sail.lightness=0.05"], ["reference.point=L4"]]
 )
 def test_a_point_that_cannot_be_stabilised_is_not_blamed_on_the_hold(name, changes):
-    (warning,) = Loop(load_scenario(name, changes)).adapter.law.warnings
+    (warning,) = Runner(load_scenario(name, changes)).adapter.law.warnings
     assert "cannot stabilise this point" in warning and "orbit_period" not in warning
-    assert not Loop(load_scenario(name, ["sail.elevation=10 deg"])).adapter.law.warnings
+    assert not Runner(load_scenario(name, ["sail.elevation=10 deg"])).adapter.law.warnings

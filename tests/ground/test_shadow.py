@@ -6,7 +6,7 @@ from scipy.integrate import quad
 
 from sailbench.astrodyn.eclipse import Discs
 from sailbench.ground.shadow import ShadowWatch
-from sailbench.hil.loop import Loop
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 from sailbench.icd.exchange import Batch
 from sailbench.support.state import restore, save
@@ -104,7 +104,7 @@ def test_l4_passes_through_the_shadows_of_the_earth_and_the_moon():
 def test_the_ephemeris_gives_the_eclipse_of_2_august_2027():
     """A craft at the Earth's centre is in the Moon's shadow about 10:07 UT (Espenak and Meeus, 2006)."""
     scenario = load_scenario("sunjammer")
-    header, environment = Loop(scenario).header, scenario.settings.environment
+    header, environment = Runner(scenario).header, scenario.settings.environment
     ticks = np.arange(205.0, 220.0)
     earth_km, later_km = (environment.body_positions_km(ticks * 86_400 + each_s)[:, 1] for each_s in (0, 1))
     rows = np.column_stack([ticks, earth_km, later_km - earth_km])

@@ -18,7 +18,7 @@ from wires import Cable, Dirt, firmware_on, python_on, welcome_of
 
 from sailbench.hil.adapters.board import BoardAdapter, board_adapter
 from sailbench.hil.adapters.board.emulated import command_for
-from sailbench.hil.loop import Loop
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 from sailbench.icd.line import messages
 from sailbench.icd.line.budget import tick_bytes
@@ -116,7 +116,7 @@ def test_a_late_device_and_an_unplugged_one_are_picked_up(clean, welcome, tmp_pa
         board_adapter(str(cable.near), timeout_s=60) as make_adapter,
         ThreadPoolExecutor(1) as pool,
     ):
-        building = pool.submit(Loop, load_scenario(TEN_DAYS[0], TEN_DAYS[1:]), None, make_adapter)
+        building = pool.submit(Runner, load_scenario(TEN_DAYS[0], TEN_DAYS[1:]), None, make_adapter)
         wait_until(lambda: "no such device" in caplog.text)
         cable.plug(True)
         loop, events = building.result(), []

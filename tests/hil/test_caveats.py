@@ -9,7 +9,7 @@ from junitparser import Failure, JUnitXml
 from sailbench import BadInput, Bench, ExpectationFailed, Run, Scenario, run
 from sailbench.ground.checkpoint import read_checkpoint
 from sailbench.ground.console.ending import ending_of
-from sailbench.hil.loop import Loop
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 from sailbench.icd.exchange import Answer
 
@@ -100,7 +100,7 @@ def test_what_had_no_effect_is_a_caveat(changes, code, words, foreseen):
     (caveat,) = summary["caveats"]
     assert (summary["verdict"], caveat["code"]) == ("pass", code)
     assert words in caveat["text"]
-    before = Loop(load_scenario("l1-hold", [*DAY, *changes])).foreseen_caveats()
+    before = Runner(load_scenario("l1-hold", [*DAY, *changes])).foreseen_caveats()
     assert [each.model_dump() for each in before] == ([caveat] if foreseen else [])
     if (
         code == FAULT and "link" not in changes[0]
@@ -119,7 +119,7 @@ def test_a_drill_flown_whole_has_no_caveat(name):
 
 
 def test_a_telecommand_to_flight_software_that_takes_none():
-    loop = Loop(load_scenario("l1-hold", [*DAY, command("1 h")]))
+    loop = Runner(load_scenario("l1-hold", [*DAY, command("1 h")]))
     while loop.plant.flying:
         loop.plant.step(Answer(loop.plant.counts, None, ()))
     (caveat,) = loop.finish()["caveats"]
@@ -128,7 +128,7 @@ def test_a_telecommand_to_flight_software_that_takes_none():
 
 def test_a_check_on_a_channel_that_stays_silent():
     check = 'check=[{signal="telemetry.off_reference_km", limit="1 km"}]'
-    loop = Loop(load_scenario("l1-hold", [*DAY, check]))
+    loop = Runner(load_scenario("l1-hold", [*DAY, check]))
     while loop.plant.flying:
         loop.plant.step(None)
     (caveat,) = loop.finish()["caveats"]
@@ -245,7 +245,7 @@ def test_a_share_of_counts_is_of_the_actuators_range(tmp_path):
     ]
     late = {"kind": "fsw-reset", "when": "command.lightness > 101 %"}
     scenario = Scenario("l1-hold", {"check": checks, "fault": [late]}, duration="1 d")
-    (channel,) = (each for each in Loop(scenario._loaded).header.actuators if each.name == "lightness")
+    (channel,) = (each for each in Runner(scenario._loaded).header.actuators if each.name == "lightness")
     half = channel.max_counts // 2
     with Bench(scenario, out=tmp_path) as bench:
         bench.send("override", channel="lightness", counts=half)

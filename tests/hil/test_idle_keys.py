@@ -10,7 +10,7 @@ import sailbench
 from sailbench.hil.adapters.choice import open_adapter
 from sailbench.hil.catalogue import built_in, scenario_text
 from sailbench.hil.caveats.idle_keys import IdleKeys
-from sailbench.hil.loop import Loop
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 from sailbench.support.errors import BadInput
 from sailbench.support.settings import dotted_values
@@ -172,7 +172,7 @@ def test_a_change_in_python_still_counts_after_another():
 def test_a_controller_a_fault_or_an_override_may_use_what_the_law_does_not():
     scenario = load_scenario(R, ["actuators.area.lag=1 h", "sensors.rate_noise=1e-6 rad/s"])
     with open_adapter(f"{ROOT}/examples/python/pd.py:PD", None, None, 60) as make_adapter:
-        assert idle(Loop(scenario, make_adapter=make_adapter).header.caveats) == ["sensors.rate_noise"]
+        assert idle(Runner(scenario, make_adapter=make_adapter).header.caveats) == ["sensors.rate_noise"]
     override = "telecommand=[{at = 1 h, name = override, arguments = {channel = area, counts = 3}}]"
     assert not idle_in(R, "actuators.area.lag=1 h", override)
     spike = "fault=[{kind = sensor-spike, target = velocity, size = 1 m/s}]"

@@ -7,7 +7,7 @@ import msgpack
 import numpy as np
 import zmq
 
-from sailbench.hil.loop import Loop
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 from sailbench.hil.wiring import end_of_flight
 from sailbench.icd.packing import batch_map, navigation_map
@@ -51,7 +51,7 @@ def briefed(briefing, *arguments):
 
 
 def test_the_flight_software_counts_what_it_cannot_read_and_flies_on():
-    loop = Loop(load_scenario("l1-hold", ["duration=1 d"]))
+    loop = Runner(load_scenario("l1-hold", ["duration=1 d"]))
     sound = navigation_map(loop.welcome.navigation, loop.plant.navigation, loop.header.period_ns, ())
     faults = {"tick": [-1, 144, 0.5, math.nan, "0", None], "x_km": ["far", [1], None], "notes": [7, [{}]]}
     junk = [*JUNK, *(sound | {key: value} for key, values in faults.items() for value in values)]
@@ -64,7 +64,7 @@ def test_the_flight_software_counts_what_it_cannot_read_and_flies_on():
 
 
 def test_the_ground_counts_what_it_cannot_read_and_records_the_rest(tmp_path):
-    loop, batches = Loop(load_scenario("l1-hold", ["duration=1 d"])), []
+    loop, batches = Runner(load_scenario("l1-hold", ["duration=1 d"])), []
     loop.observers.append(batches.append)
     summary = loop.fly()
     sound = batch_map(0, batches[0])

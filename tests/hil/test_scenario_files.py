@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from sailbench.hil.catalogue import built_in, scenario_text
 from sailbench.hil.document import parse_document, parse_value
-from sailbench.hil.loop import Loop
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import LoadedScenario, load_scenario
 from sailbench.support.errors import BadInput
 from sailbench.support.settings import dotted_values
@@ -56,7 +56,7 @@ from helpers import fly, sailbench, sailbench_here
 )
 def test_a_mistake_is_named_with_its_key(change, words):
     with pytest.raises(BadInput, match=words):
-        Loop(load_scenario("l1-hold", [change]))
+        Runner(load_scenario("l1-hold", [change]))
 
 
 @pytest.mark.parametrize("change", ["clock.perod=1 s", "check.0.signal=nothing", "sail.lightness=0"])
@@ -202,7 +202,7 @@ ODD_VALUES = [
 )
 def test_any_value_of_any_key_flies_or_is_refused(key, value):
     try:
-        loop = Loop(load_scenario("l1-hold", [f"{key}={value}"]))
+        loop = Runner(load_scenario("l1-hold", [f"{key}={value}"]))
     except BadInput as error:
         assert str(error)
         return

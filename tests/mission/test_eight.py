@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sailbench.ground.report import write_report
-from sailbench.hil.loop import Loop
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 from sailbench.support.errors import BadInput
 
@@ -38,7 +38,7 @@ def test_ten_periods_within_30_km(scenario, bias):
 
 @pytest.mark.parametrize("scenario", EIGHTS)
 def test_all_twelve_injection_errors_are_recovered(scenario):
-    verdicts = [Loop(load_scenario(scenario, [ON_ORBIT, each])).fly()["verdict"] for each in INJECTIONS]
+    verdicts = [Runner(load_scenario(scenario, [ON_ORBIT, each])).fly()["verdict"] for each in INJECTIONS]
     assert verdicts == ["pass"] * 12
 
 
@@ -92,9 +92,9 @@ def test_an_error_beyond_the_panels_is_reported():
 
 
 def test_validate_warns_of_a_hold_too_long_for_the_gains():
-    law = Loop(load_scenario("eight-b", [f"{LAW}.gains=frozen", "clock.period=30 d"])).adapter.law
+    law = Runner(load_scenario("eight-b", [f"{LAW}.gains=frozen", "clock.period=30 d"])).adapter.law
     assert "these gains let errors grow" in law.warnings[0]
-    assert not any(Loop(load_scenario(scenario)).adapter.law.warnings for scenario in EIGHTS)
+    assert not any(Runner(load_scenario(scenario)).adapter.law.warnings for scenario in EIGHTS)
 
 
 @pytest.mark.parametrize(
@@ -108,7 +108,7 @@ def test_validate_warns_of_a_hold_too_long_for_the_gains():
 )
 def test_an_eight_that_cannot_fly_says_why(scenario, changes, cause):
     with pytest.raises(BadInput, match=cause):
-        Loop(load_scenario(scenario, changes))
+        Runner(load_scenario(scenario, changes))
 
 
 def test_the_report_draws_the_orbit_and_the_coverage(page, tmp_path):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sailbench.hil.loop import Loop
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 from sailbench.support.errors import BadInput
 
@@ -19,7 +19,7 @@ def last_period_rms_km(flight):
 
 
 def warnings(scenario, *changes):
-    return Loop(load_scenario(scenario, changes)).adapter.law.warnings
+    return Runner(load_scenario(scenario, changes)).adapter.law.warnings
 
 
 @pytest.mark.parametrize(
@@ -120,7 +120,7 @@ def test_validate_warns_of_an_unstable_gain():
 )
 def test_a_scenario_that_cannot_fly_says_why(scenario, change, cause):
     with pytest.raises(BadInput, match=cause):
-        Loop(load_scenario(scenario, [change]))
+        Runner(load_scenario(scenario, [change]))
 
 
 def test_three_processes_give_the_digest_of_one(tmp_path):

@@ -6,7 +6,7 @@ from adapters import sending
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sailbench.hil.loop import Loop
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 from sailbench.support.errors import BadInput
 
@@ -96,4 +96,4 @@ def test_cells_stick(state, bright):
 )
 def test_an_impossible_actuator_is_refused(scenario, change, cause):
     with pytest.raises(BadInput, match=cause):
-        Loop(load_scenario(scenario, [change]))
+        Runner(load_scenario(scenario, [change]))

@@ -6,7 +6,7 @@ from jplephem.daf import DAF
 from jplephem.excerpter import write_excerpt
 from jplephem.spk import SPK
 
-from sailbench.hil.loop import Loop
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 from sailbench.mission.solar_system.ephemeris import default_file
 from sailbench.support.errors import BadInput
@@ -150,7 +150,7 @@ def test_an_ephemeris_in_two_parts_is_joined(tmp_path):
 )
 def test_a_flight_outside_the_ephemeris_is_refused(changes, words):
     with pytest.raises(BadInput, match=words):
-        Loop(load_scenario("sunjammer", changes))
+        Runner(load_scenario("sunjammer", changes))
 
 
 def test_a_refused_flight_leaves_no_run(tmp_path):

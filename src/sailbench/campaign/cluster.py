@@ -32,7 +32,7 @@ from sailbench.campaign.dependencies import ON_HOST, source_fingerprint
 from sailbench.campaign.files import pack, place_of, unpack
 from sailbench.campaign.plan import Plan
 from sailbench.campaign.row import Row
-from sailbench.campaign.runner import POLL_S, Runner
+from sailbench.campaign.supervisor import POLL_S, Supervisor
 from sailbench.support.cache import cache_folder
 from sailbench.support.errors import (
     BadInput,
@@ -54,7 +54,7 @@ _this_thread = threading.local()
 
 
 class _Berth:
-    """A Dask thread's runner, whose process is ended once it has been idle for a while."""
+    """A Dask thread's supervisor, whose process is ended once it has been idle for a while."""
 
     def __init__(self, job: dict[str, Any]) -> None:
         self.name = job["name"]
@@ -64,7 +64,7 @@ class _Berth:
         folder = root / job["folder"] if job["parcel"] else None
         if folder is not None:
             folder.mkdir(parents=True, exist_ok=True)
-        self._runner = Runner(plan.relocated(unpack(job["parcel"], root)), job["timeout_s"], folder)
+        self._supervisor = Supervisor(plan.relocated(unpack(job["parcel"], root)), job["timeout_s"], folder)
         self._idle: threading.Timer | None = None
 
     def fly(self, runs: list[int], cancelled: Callable[[], bool]) -> list[Row]:
@@ -72,9 +72,9 @@ class _Berth:
             self._idle.cancel()
             self._idle.join()
         try:
-            return [self._runner.fly(run, cancelled) for run in runs]
+            return [self._supervisor.fly(run, cancelled) for run in runs]
         finally:
-            self._idle = threading.Timer(_IDLE_S, self._runner.close)
+            self._idle = threading.Timer(_IDLE_S, self._supervisor.close)
             self._idle.daemon = True
             self._idle.start()
 

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from sailbench.campaign.plan import Plan
 from sailbench.campaign.row import Row
-from sailbench.campaign.runner import POLL_S, Runner
+from sailbench.campaign.supervisor import POLL_S, Supervisor
 
 
 def fly_here(
@@ -24,16 +24,16 @@ def fly_here(
     turn, leaving = threading.Lock(), threading.Event()
 
     def attend() -> None:
-        runner = Runner(plan, timeout_s)
+        supervisor = Supervisor(plan, timeout_s)
         try:
             while not leaving.is_set():
                 with turn:
                     run = next(runs, None)
                 if run is None:
                     return
-                rows.put(runner.fly(run, leaving.is_set))
+                rows.put(supervisor.fly(run, leaving.is_set))
         finally:
-            runner.close()
+            supervisor.close()
 
     with ThreadPoolExecutor(workers) as threads:
         try:

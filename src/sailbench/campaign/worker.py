@@ -17,11 +17,11 @@ from typing import Any
 from sailbench.campaign.dependencies import DependencyTracer, Fingerprints
 from sailbench.campaign.plan import Plan, Values
 from sailbench.campaign.row import Figure, Row
-from sailbench.campaign.runner import ACCOUNT_SIGNAL, SETTING_UP, SETUP_S
+from sailbench.campaign.supervisor import ACCOUNT_SIGNAL, SETTING_UP, SETUP_S
 from sailbench.campaign.variations import Measure
 from sailbench.ground.checks import Statistics, find_signal, finite
 from sailbench.hil.adapters.choice import adapter_maker
-from sailbench.hil.loop import Loop
+from sailbench.hil.runner import Runner
 from sailbench.icd.exchange import Adapter, Batch
 from sailbench.icd.layout import Layout
 from sailbench.icd.notes.event import EventNote
@@ -65,11 +65,11 @@ class Flyer:
             self._allow("while its controller was starting", _CONTROLLER_START_S + self._timeout_s)
         return adapter_maker(self._plan.controller, self._timeout_s)(welcome)
 
-    def _loop(self, values: Values) -> Loop:
+    def _loop(self, values: Values) -> Runner:
         self._allow(SETTING_UP, SETUP_S)
-        return Loop(self._plan.scenario_with(values), None, self._make_adapter)
+        return Runner(self._plan.scenario_with(values), None, self._make_adapter)
 
-    def _fails_everywhere(self, attempt: Callable[[Loop], object], error: BadInput | None = None) -> bool:
+    def _fails_everywhere(self, attempt: Callable[[Runner], object], error: BadInput | None = None) -> bool:
         """Whether `attempt` meets bad input (the same as `error`) at every point, with nothing dispersed."""
         for point in range(self._plan.points):
             try:
@@ -80,7 +80,7 @@ class Flyer:
                     return False
         return True
 
-    def _gauge(self, measure: Measure, loop: Loop) -> _Gauge | None:
+    def _gauge(self, measure: Measure, loop: Runner) -> _Gauge | None:
         """A signal may be missing at some of the grid's points, as under another law, but not at all."""
         try:
             return _Gauge(measure, loop.header.layouts)

@@ -98,7 +98,7 @@ def icd(
 ) -> None:
     """Print the interface that flight software meets, for one vehicle and what flies it."""
     from sailbench.hil.adapters.choice import open_adapter, prints_to_stderr
-    from sailbench.hil.loop import Loop
+    from sailbench.hil.runner import Runner
     from sailbench.hil.scenario import load_scenario
 
     def header() -> "Header":
@@ -106,9 +106,9 @@ def icd(
             return _recorded_header(recording)
         loaded = load_scenario(scenario, changes or ())
         if controller is None and board is None and baud is None:
-            return Loop(loaded).header
+            return Runner(loaded).header
         with prints_to_stderr(), open_adapter(controller, board, baud, timeout) as make_adapter:
-            return Loop(loaded, make_adapter=make_adapter).header
+            return Runner(loaded, make_adapter=make_adapter).header
 
     if (recording := _recording_in(scenario)) is not None:
         if changes or (controller, board, baud) != (None, None, None):

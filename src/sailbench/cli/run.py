@@ -7,8 +7,8 @@ import typer
 
 from sailbench.cli import _options as option
 from sailbench.cli._result import print_result, progress_bar
-from sailbench.hil.running import fly
-from sailbench.hil.running.request import Request
+from sailbench.hil.backends import fly
+from sailbench.hil.request import Request
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S
 
 

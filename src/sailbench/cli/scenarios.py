@@ -33,12 +33,12 @@ def validate(
 ) -> None:
     """Check a scenario, its reference and its law, and list the caveats that are known without flying."""
     from sailbench.fsw.core import FlightSoftware
-    from sailbench.hil.loop import Loop
     from sailbench.hil.pacing import Pace
+    from sailbench.hil.runner import Runner
     from sailbench.hil.scenario import load_scenario
 
     loaded = load_scenario(scenario, changes or (), duration=duration)
-    loop, settings = Loop(loaded, pace=Pace(speed)), loaded.settings
+    loop, settings = Runner(loaded, pace=Pace(speed)), loaded.settings
     assert isinstance(loop.adapter, FlightSoftware)
     caveats = loop.foreseen_caveats()
     for warning in loop.adapter.law.warnings:

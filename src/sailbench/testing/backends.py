@@ -15,11 +15,12 @@ import tomli_w
 from sailbench.ground.core import Summary
 from sailbench.ground.folder import SCENARIO
 from sailbench.hil.adapters.choice import AdapterMaker
+from sailbench.hil.backends.buffer import BufferingStation
 from sailbench.hil.launcher import Commands, Launcher, News
-from sailbench.hil.loop import Loop
 from sailbench.hil.roles.ground import GroundRole
 from sailbench.hil.roles.peer import PlantLink
 from sailbench.hil.roles.process import Process
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import LoadedScenario
 from sailbench.icd.address import Address
 from sailbench.icd.exchange import Batch
@@ -29,7 +30,6 @@ from sailbench.icd.notes.pacing import Pacing
 from sailbench.icd.session import Control, Failure, Header
 from sailbench.support.errors import BenchFailure, SailbenchError
 from sailbench.support.system import run_async
-from sailbench.testing.buffer import BufferingStation
 from sailbench.testing.limits import Limit
 
 Observer = Callable[[Batch], None]
@@ -63,7 +63,7 @@ class OneProcess:
     def __init__(
         self, scenario: LoadedScenario, folder: Path, make_adapter: AdapterMaker, strict: bool = False
     ) -> None:
-        self._loop = Loop(scenario, folder, make_adapter, strict=strict)
+        self._loop = Runner(scenario, folder, make_adapter, strict=strict)
         self.header: Header = self._loop.header
         self.observers = self._loop.observers
         self.station = self._loop.station = BufferingStation(self._loop.station)

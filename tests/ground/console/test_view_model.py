@@ -12,7 +12,7 @@ from sailbench.ground.console.access import VIEWS
 from sailbench.ground.console.tracks import PlannedTrack
 from sailbench.ground.console.view_model import ViewModel
 from sailbench.ground.core import Ground
-from sailbench.hil.loop import Loop
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 from sailbench.icd.exchange import Answer, Batch
 from sailbench.icd.notes.event import EventNote
@@ -23,7 +23,7 @@ from sailbench.icd.samples import DISTANCE
 def flown(scenario, ticks, *changes, **options):
     period_ns = load_scenario(scenario).settings.clock.period_ns
     loop, batches = (
-        Loop(load_scenario(scenario, [f"duration={ticks * period_ns} ns", *changes]), **options),
+        Runner(load_scenario(scenario, [f"duration={ticks * period_ns} ns", *changes]), **options),
         [],
     )
     loop.observers.append(batches.append)
@@ -111,8 +111,8 @@ def test_nothing_that_the_operator_is_sent_depends_on_the_truth_or_the_faults():
 
 def test_a_resumed_run_shows_the_alarms_faults_and_values_of_its_checkpoint(tmp_path):
     scenario = load_scenario("drill-actuator", ["duration=5 d"])
-    Loop(scenario, tmp_path, save_at=[600]).fly()
-    loop = Loop(scenario, resume=read_checkpoint(next(tmp_path.glob("checkpoints/*"))))
+    Runner(scenario, tmp_path, save_at=[600]).fly()
+    loop = Runner(scenario, resume=read_checkpoint(next(tmp_path.glob("checkpoints/*"))))
     sent = everything(ViewModel(loop.station.ground, PlannedTrack(loop.header)), "instructor")
     assert (sent["tick"], sent["mode"], sent["values"]["telemetry.stalled_actuators"]) == (600, "safe", 1)
     assert {alarm["name"] for alarm in sent["alarms"]} == {"Safe mode", "Actuator stalled"}

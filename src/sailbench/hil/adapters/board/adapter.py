@@ -227,6 +227,6 @@ class BoardAdapter:
 def board_adapter(
     url: str, baud: int | None = None, timeout_s: float = DEFAULT_TIMEOUT_S
 ) -> Iterator[Callable[[Welcome], BoardAdapter]]:
-    """What a `Loop` takes to make its adapter. Whatever it has made is closed on the way out."""
+    """What a `Runner` takes to make its adapter. Whatever it has made is closed on the way out."""
     with contextlib.ExitStack() as made:
         yield lambda welcome: made.enter_context(BoardAdapter(url, welcome, baud, timeout_s))

@@ -17,7 +17,7 @@ import tomli_w
 from sailbench.ground.folder import RECORDING, SCENARIO, SUMMARY, new_folder, write_whole
 from sailbench.hil.catalogue import locate
 from sailbench.hil.launcher import Commands, Launcher, News
-from sailbench.hil.running.request import Progress, Request
+from sailbench.hil.request import Progress, Request
 from sailbench.support.errors import BadInput, BenchFailure, Interrupted, SailbenchError
 from sailbench.support.system import on_stop_signal
 
@@ -28,7 +28,7 @@ _WATCHED_FLIGHT_S = 300
 
 
 def _scenario(request: Request) -> "LoadedScenario":
-    from sailbench.hil.running.one_process import load
+    from sailbench.hil.backends.one_process import load
 
     return load(request)[0]
 
@@ -89,7 +89,7 @@ def _salvage(request: Request, news: News, cause: SailbenchError) -> tuple[Path,
         with contextlib.suppress(SailbenchError):
             return folder, write_report(folder, str(cause), End(**news["end"]) if "end" in news else None)[1]
     elif isinstance(cause, Interrupted):
-        from sailbench.hil.running.one_process import leave_unflown
+        from sailbench.hil.backends.one_process import leave_unflown
 
         scenario = _scenario(request)
         with new_folder(folder or request.out, scenario.settings.name) as folder:

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from sailbench.ground.folder import REPORT
-from sailbench.hil.running import three_processes
-from sailbench.hil.running.request import Progress, Request
+from sailbench.hil.backends import three_processes
+from sailbench.hil.request import Progress, Request
 
 
 def fly(request: Request, progress: Progress) -> tuple[Path, dict[str, Any]]:
@@ -17,7 +17,7 @@ def fly(request: Request, progress: Progress) -> tuple[Path, dict[str, Any]]:
             flown,
         )
     if request.in_process:
-        from sailbench.hil.running import one_process
+        from sailbench.hil.backends import one_process
 
         folder, summary = one_process.fly(request, progress)
     else:

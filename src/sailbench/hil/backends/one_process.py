@@ -7,9 +7,9 @@ from sailbench.ground.core import Summary
 from sailbench.ground.folder import RECORDING, new_folder
 from sailbench.ground.station import Station
 from sailbench.hil.adapters.choice import adapter_maker, prints_to_stderr
-from sailbench.hil.loop import Loop
+from sailbench.hil.request import Progress, Request
 from sailbench.hil.resuming import load_flight, save_ticks
-from sailbench.hil.running.request import Progress, Request
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import LoadedScenario
 from sailbench.hil.wiring import end_of_flight, header_for
 from sailbench.icd.session import Failure, Ready
@@ -33,7 +33,7 @@ def fly(request: Request, progress: Progress) -> tuple[Path, Summary]:
     with new_folder(request.out, scenario.settings.name) as folder, prints_to_stderr():
         try:
             make_adapter = adapter_maker(request.controller, request.timeout_s)
-            loop = Loop(scenario, folder, make_adapter, request.pace, checkpoint, save_at, request.strict)
+            loop = Runner(scenario, folder, make_adapter, request.pace, checkpoint, save_at, request.strict)
         except KeyboardInterrupt as interrupt:
             if (folder / RECORDING).exists():
                 raise

@@ -31,7 +31,7 @@ _UNPACED = Pace()
 _MOST_FORESEEN_TICKS = 20_000  # of the reference; the search for shadows interpolates between them
 
 
-class Loop:
+class Runner:
     """Building one does all the design-time work, and raises `BadInput` for a scenario that cannot fly."""
 
     def __init__(

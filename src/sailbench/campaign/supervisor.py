@@ -78,7 +78,7 @@ def _forward(lines: IO[bytes], inbox: "queue.SimpleQueue[bytes]") -> None:
     inbox.put(b"")
 
 
-class Runner:
+class Supervisor:
     def __init__(self, plan: Plan, timeout_s: float, folder: Path | None = None) -> None:
         """`folder` is the worker's working folder."""
         self._plan, self._timeout_s, self._folder = plan, timeout_s, folder
