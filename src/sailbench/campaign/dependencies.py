@@ -16,7 +16,8 @@ from pathlib import Path
 from typing import Any
 
 from sailbench.campaign.plan import Plan
-from sailbench.hil.adapters.loading import ControllerName, import_root
+from sailbench.hil.adapters.loading import ControllerName
+from sailbench.support.loading import import_root
 
 Fingerprints = dict[str, str]
 """By each dependency's name."""

@@ -7,9 +7,10 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from sailbench.hil.adapters.loading import ControllerName, import_root
+from sailbench.hil.adapters.loading import ControllerName
 from sailbench.hil.document import Document, is_file_key
 from sailbench.support.errors import BadInput
+from sailbench.support.loading import import_root
 from sailbench.support.settings import dotted_values
 
 Parcel = dict[str, tuple[str, bytes]]

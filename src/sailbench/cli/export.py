@@ -25,7 +25,7 @@ def export(
     from sailbench.ground.folder import recording_path
     from sailbench.ground.recording.reader import Recording
     from sailbench.ground.station import end_of
-    from sailbench.support.settings import part_module
+    from sailbench.support.registry import part_module
 
     try:
         exporter = part_module("sailbench.ground.exports", kind.lower())

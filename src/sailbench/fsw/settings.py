@@ -6,17 +6,8 @@ from pydantic import ConfigDict, Field, ValidationError, model_serializer, model
 
 from sailbench.fsw.laws import LawSettings
 from sailbench.support.errors import BadInput, suggest
-from sailbench.support.settings import (
-    KeyProblem,
-    Km,
-    Nanoseconds,
-    Ratio,
-    Table,
-    explain,
-    part_kinds,
-    part_module,
-    typed,
-)
+from sailbench.support.registry import part_kinds, part_module
+from sailbench.support.settings import KeyProblem, Km, Nanoseconds, Ratio, Table, explain, typed
 
 LAWS = "sailbench.fsw.laws"
 

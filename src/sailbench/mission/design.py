@@ -10,13 +10,12 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from sailbench.astrodyn.actuation import AZIMUTH, ELEVATION, POINTINGS, SLOTS
 from sailbench.astrodyn.placement import Placement
+from sailbench.support.registry import FoundIn, Part
 from sailbench.support.settings import (
-    FoundIn,
     KeyProblem,
     Kg,
     Metres,
     Nanoseconds,
-    Part,
     Rad,
     SquareMetres,
     Table,

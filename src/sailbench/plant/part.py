@@ -15,7 +15,7 @@ from pydantic import ConfigDict, PrivateAttr
 from sailbench.icd.layout import Column
 from sailbench.mission.design import Mission, Sail
 from sailbench.support.compiled import Compiled
-from sailbench.support.settings import Part
+from sailbench.support.registry import Part
 
 Array = NDArray[np.float64]
 

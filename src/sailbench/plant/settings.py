@@ -27,10 +27,10 @@ from sailbench.plant.operations.settings import (
 from sailbench.plant.part import named
 from sailbench.plant.sensors import SensorPart
 from sailbench.support.errors import suggest
+from sailbench.support.registry import FoundIn, part_module
 from sailbench.support.settings import (
     Angle,
     Distance,
-    FoundIn,
     KeyProblem,
     Km,
     Metres,
@@ -42,7 +42,6 @@ from sailbench.support.settings import (
     Spin,
     Table,
     explain,
-    part_module,
     typed,
 )
 
@@ -120,11 +119,15 @@ class PlantOptions(Table):
 class PlantSettings(Mission):
     seed: int = Field(default=1, ge=0, lt=2**63, strict=True)
     actuators: Annotated[
-        dict[str, Annotated[ActuatorPart, FoundIn("sailbench.plant.actuators")]], AfterValidator(named)
+        dict[str, Annotated[ActuatorPart, FoundIn("sailbench.plant.actuators", base=ActuatorPart)]],
+        AfterValidator(named),
     ] = typed({})
-    sensors: Annotated[dict[str, Annotated[SensorPart, FoundIn(_SENSORS)]], AfterValidator(named)] = typed({})
+    sensors: Annotated[
+        dict[str, Annotated[SensorPart, FoundIn(_SENSORS, base=SensorPart)]], AfterValidator(named)
+    ] = typed({})
     effects: Annotated[
-        dict[str, Annotated[EffectPart, FoundIn("sailbench.plant.effects")]], AfterValidator(named)
+        dict[str, Annotated[EffectPart, FoundIn("sailbench.plant.effects", base=EffectPart)]],
+        AfterValidator(named),
     ] = typed({}, exclude_if=lambda effects: not effects)
     truth: Truth = typed({})
     start: Start = typed({})

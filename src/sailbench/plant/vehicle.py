@@ -22,7 +22,8 @@ from sailbench.plant.servo import aim, servo_table
 from sailbench.plant.settings import PlantSettings
 from sailbench.support.compiled import entry_point, kernel
 from sailbench.support.errors import BadInput, suggest, users_traceback
-from sailbench.support.settings import KeyProblem, part_module
+from sailbench.support.registry import part_module
+from sailbench.support.settings import KeyProblem
 
 MOST_LATENCY_TICKS = 100_000
 

@@ -4,6 +4,7 @@ import difflib
 import errno
 import importlib
 import os
+import threading
 import traceback
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,6 +12,7 @@ from types import ModuleType
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 PACKAGE = Path(__file__).parents[1]
+MOST_TRACEBACK_CHARACTERS = 6000
 
 
 class SailbenchError(Exception):
@@ -45,6 +47,10 @@ class Interrupted(SailbenchError):
         super().__init__(reason)
 
 
+class Misbehaved(Exception):
+    """The user's code raised or hung. The text says which, and ends with the traceback."""
+
+
 def write_failure(what: object, error: OSError) -> BenchFailure:
     fix = "free some space" if error.errno in _NO_ROOM else "choose a folder that can be written"
     return BenchFailure(f"cannot write {what}: {error.strerror}; {fix}")
@@ -74,8 +80,27 @@ def as_failure(error: BaseException) -> SailbenchError:
     )
 
 
+def _is_users(frame: traceback.FrameSummary) -> bool:
+    path = Path(frame.filename)
+    machinery = frame.filename.startswith("<frozen importlib") or frame.filename == threading.__file__
+    importing = path.parts[-2:] == ("importlib", "__init__.py")
+    return not (machinery or importing or path.is_relative_to(PACKAGE))
+
+
+def users_frames(frames: Iterable[traceback.FrameSummary]) -> traceback.StackSummary:
+    return traceback.StackSummary.from_list([frame for frame in frames if _is_users(frame)])
+
+
 def users_traceback(error: BaseException) -> str:
-    return "raised " + "".join(traceback.format_exception(error))
+    """The words "raised WHAT", and below them the traceback without the bench's own frames."""
+    trace = traceback.TracebackException.from_exception(error)
+    link: traceback.TracebackException | None = trace
+    while link is not None:
+        link.stack = users_frames(link.stack)
+        link = link.__cause__ or link.__context__
+    what = next(line for line in trace.format_exception_only() if not line.startswith(" "))
+    text = "".join(trace.format()).rstrip()[-MOST_TRACEBACK_CHARACTERS:]
+    return f"raised {what.splitlines()[0][:300]}\n{text}"
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

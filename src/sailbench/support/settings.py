@@ -1,8 +1,6 @@
 """What every table of a scenario is built from: strict keys, quantities with units, parts found by name."""
 
-import importlib
 import math
-import pkgutil
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, TypeVar, get_args
@@ -157,49 +155,6 @@ Nanoseconds = Annotated[int, BeforeValidator(_span_ns), PlainSerializer(seconds_
 def whole_ticks(time_ns: int, period_ns: int) -> int:
     """The rule for every time that must fall on a tick: round up."""
     return -(-time_ns // period_ns)
-
-
-def part_kinds(package: str) -> list[str]:
-    """The parts in a package: one a module, named as the module is, with "-" for "_"."""
-    modules = pkgutil.iter_modules(importlib.import_module(package).__path__)
-    return sorted(module.name.replace("_", "-") for module in modules if not module.name.startswith("_"))
-
-
-def part_module(package: str, kind: object) -> Any:
-    """The module of one part. No other part is imported."""
-    kinds = part_kinds(package)
-    if not isinstance(kind, str) or kind not in kinds:
-        raise BadInput(f'"{kind}" is not known; {suggest(str(kind), kinds)}')
-    return importlib.import_module(f"{package}.{kind.replace('-', '_')}")
-
-
-class Part(Table):
-    """A table whose `kind` picks the module that reads the rest of it."""
-
-    kind: str
-
-
-class FoundIn:
-    """Marks a `Part` field: its table is read by the `Settings` of the module that its `kind` names."""
-
-    def __init__(self, package: str, default_kind: str | None = None) -> None:
-        self.package = package
-        self.default_kind = default_kind
-
-    def _read(self, table: Any) -> Any:
-        if not isinstance(table, dict):
-            return table
-        kind = table.get("kind", self.default_kind)
-        if kind is None:
-            raise KeyProblem("kind", f"missing; choose from {', '.join(part_kinds(self.package))}")
-        try:
-            module = part_module(self.package, kind)
-        except BadInput as error:
-            raise KeyProblem("kind", str(error)) from None
-        return module.Settings.model_validate({**table, "kind": kind})
-
-    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
-        return handler(Annotated[source, BeforeValidator(self._read), PlainSerializer(Table.as_typed)])
 
 
 def dotted_values(table: Any, key: str = "") -> Iterator[tuple[str, Any]]:

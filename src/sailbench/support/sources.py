@@ -144,7 +144,7 @@ def _imports(source: Source, own: frozenset[str]) -> tuple[list[Source], list[st
     return files, libraries
 
 
-def _was_edited(path: Path) -> bool:
+def was_edited(path: Path) -> bool:
     """Whether a file changed under this process, which may then be running either version of it."""
     status = path.stat()
     return any(_STARTED_NS < when <= time.time_ns() for when in (status.st_mtime_ns, status.st_ctime_ns))
@@ -213,7 +213,7 @@ def source_stamp(*things: object) -> str | None:
     try:
         while waiting:
             source = waiting.pop()
-            if _was_edited(source.path):
+            if was_edited(source.path):
                 return None
             imported, libraries = _imports(source, own)
             parts.update((f"{source.package} {source.path.name} {_read(source)[0]}", *libraries))

@@ -22,7 +22,8 @@ from sailbench.icd.layout import times_s
 from sailbench.icd.samples import POSITION, TICK
 from sailbench.mission.design import Environment
 from sailbench.support.errors import BadInput
-from sailbench.support.settings import part_module, read_table
+from sailbench.support.registry import part_module
+from sailbench.support.settings import read_table
 
 _J2000 = np.datetime64("2000-01-01T12:00:00", "us")
 _STATE = slice(POSITION, POSITION + 6)

@@ -18,7 +18,7 @@ from sailbench.ground.report.view import RunView
 from sailbench.icd.maps import MALFORMED
 from sailbench.icd.session import End
 from sailbench.support.errors import BadInput, BenchFailure, SailbenchError
-from sailbench.support.settings import part_kinds, part_module
+from sailbench.support.registry import part_kinds, part_module
 
 _SECTIONS = f"{__name__}.sections"
 

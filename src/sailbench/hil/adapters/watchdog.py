@@ -7,12 +7,11 @@ import sys
 import threading
 import traceback
 import weakref
-from collections.abc import Callable, Iterable
-from pathlib import Path
+from collections.abc import Callable
 from types import FrameType
 from typing import Any, TypeVar
 
-from sailbench.support.errors import PACKAGE
+from sailbench.support.errors import MOST_TRACEBACK_CHARACTERS, Misbehaved, users_frames, users_traceback
 from sailbench.support.stopwatch import Stopwatch
 
 Result = TypeVar("Result")
@@ -20,37 +19,11 @@ _Outcome = queue.SimpleQueue[tuple[bool, Any]]
 """Takes one item: whether the call returned, and what it returned or raised."""
 _Calls = queue.SimpleQueue[tuple[Callable[[], Any], _Outcome] | None]
 _LOOK_S = 0.1
-_MOST_CHARACTERS = 6000
 _DEBUGGERS = ("bdb", "pydevd", "_pydevd_bundle")
-
-
-class Misbehaved(Exception):
-    """The user's code raised or hung. The text says which, and ends with the traceback."""
 
 
 class _Abandoned(BaseException):
     """Raised inside code that has hung, so that it stops using a core."""
-
-
-def _is_users(frame: traceback.FrameSummary) -> bool:
-    machinery = frame.filename.startswith("<frozen importlib") or frame.filename == threading.__file__
-    importing = Path(frame.filename).parts[-2:] == ("importlib", "__init__.py")
-    return not (machinery or importing or Path(frame.filename).is_relative_to(PACKAGE))
-
-
-def _users_frames(frames: Iterable[traceback.FrameSummary]) -> traceback.StackSummary:
-    return traceback.StackSummary.from_list([frame for frame in frames if _is_users(frame)])
-
-
-def _raised(error: BaseException) -> Misbehaved:
-    trace = traceback.TracebackException.from_exception(error)
-    link: traceback.TracebackException | None = trace
-    while link is not None:
-        link.stack = _users_frames(link.stack)
-        link = link.__cause__ or link.__context__
-    what = next(line for line in trace.format_exception_only() if not line.startswith(" "))
-    text = "".join(trace.format()).rstrip()[-_MOST_CHARACTERS:]
-    return Misbehaved(f"raised {what.splitlines()[0][:300]}\n{text}")
 
 
 def _in_debugger(frame: FrameType) -> bool:
@@ -110,16 +83,17 @@ class Watchdog:
                 if waited.seconds() + _LOOK_S >= patience_s and outcome.empty():
                     raise self._abandon(thread, frame, patience_s) from None
         if not returned:
-            raise _raised(value)
+            raise Misbehaved(users_traceback(value))
         result: Result = value
         return result
 
     def _abandon(self, thread: threading.Thread, frame: FrameType | None, patience_s: float) -> Misbehaved:
-        stack = _users_frames(traceback.extract_stack(frame) if frame else ())
+        stack = users_frames(traceback.extract_stack(frame) if frame else ())
+        frames = "".join(stack.format()).rstrip()[-MOST_TRACEBACK_CHARACTERS:]
         self.close()
         identity = ctypes.c_ulong(thread.ident or 0)
         ctypes.pythonapi.PyThreadState_SetAsyncExc(identity, ctypes.py_object(_Abandoned))
         return Misbehaved(
             f"hung: it had not returned after {patience_s:g} s; if it is only slow, raise the timeout\n"
-            f"Traceback (most recent call last):\n{''.join(stack.format()).rstrip()[-_MOST_CHARACTERS:]}"
+            f"Traceback (most recent call last):\n{frames}"
         )
