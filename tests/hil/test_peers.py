@@ -7,9 +7,9 @@ import msgpack
 import numpy as np
 import zmq
 
+from sailbench.hil.flight import end_of_flight
 from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
-from sailbench.hil.wiring import end_of_flight
 from sailbench.icd.packing import batch_map, navigation_map
 
 from helpers import started, summary_of

@@ -20,13 +20,14 @@ from sailbench.campaign.row import Figure, Row
 from sailbench.campaign.supervisor import ACCOUNT_SIGNAL, SETTING_UP, SETUP_S
 from sailbench.campaign.variations import Measure
 from sailbench.ground.checks import Statistics, find_signal, finite
-from sailbench.hil.adapters.choice import adapter_maker
+from sailbench.hil.backends.one_process import OneProcess
+from sailbench.hil.request import Request
 from sailbench.hil.runner import Runner
-from sailbench.icd.exchange import Adapter, Batch
+from sailbench.icd.exchange import Batch
 from sailbench.icd.layout import Layout
 from sailbench.icd.notes.event import EventNote
 from sailbench.icd.samples import TICK
-from sailbench.icd.session import Failure, Welcome
+from sailbench.icd.session import Failure
 from sailbench.support.errors import BadInput
 from sailbench.support.system import kill_group
 
@@ -59,31 +60,32 @@ class Flyer:
         self._known_measures: set[Measure] = set()
         self.tracer = DependencyTracer(plan)
 
-    def _make_adapter(self, welcome: Welcome) -> Adapter:
+    def _before_adapter(self) -> None:
         if self._plan.controller:
             self.tracer.start()
             self._allow("while its controller was starting", _CONTROLLER_START_S + self._timeout_s)
-        return adapter_maker(self._plan.controller, self._timeout_s)(welcome)
 
-    def _loop(self, values: Values) -> Runner:
+    def _runner(self, values: Values) -> Runner:
         self._allow(SETTING_UP, SETUP_S)
-        return Runner(self._plan.scenario_with(values), None, self._make_adapter)
+        scenario, controller = self._plan.scenario_with(values), self._plan.controller
+        request = Request(scenario, in_process=True, controller=controller, timeout_s=self._timeout_s)
+        return OneProcess(request, None, self._before_adapter)
 
     def _fails_everywhere(self, attempt: Callable[[Runner], object], error: BadInput | None = None) -> bool:
         """Whether `attempt` meets bad input (the same as `error`) at every point, with nothing dispersed."""
         for point in range(self._plan.points):
             try:
-                attempt(self._loop(self._plan.point(point)))
+                attempt(self._runner(self._plan.point(point)))
                 return False
             except BadInput as again:
                 if error is not None and str(again) != str(error):
                     return False
         return True
 
-    def _gauge(self, measure: Measure, loop: Runner) -> _Gauge | None:
+    def _gauge(self, measure: Measure, runner: Runner) -> _Gauge | None:
         """A signal may be missing at some of the grid's points, as under another law, but not at all."""
         try:
-            return _Gauge(measure, loop.header.layouts)
+            return _Gauge(measure, runner.header.layouts)
         except BadInput as error:
             if measure not in self._known_measures and self._fails_everywhere(
                 lambda other: _Gauge(measure, other.header.layouts)
@@ -95,21 +97,21 @@ class Flyer:
     def _fly(self, run: int) -> Row:
         values = self._plan.values_of(run)
         try:
-            loop = self._loop(values | {"seed": str(self._plan.seed_of(run))})
+            runner = self._runner(values | {"seed": str(self._plan.seed_of(run))})
         except BadInput as error:
-            if self._fails_everywhere(lambda loop: None, error):
+            if self._fails_everywhere(lambda runner: None, error):
                 raise PlanCannotFly(str(error)) from None
             raise
-        gauges = [gauge for measure in self._plan.measure if (gauge := self._gauge(measure, loop))]
+        gauges = [gauge for measure in self._plan.measure if (gauge := self._gauge(measure, runner))]
         events: Counter[str] = Counter()
 
         def watch(batch: Batch) -> None:
-            self._allow(f"at tick {loop.plant.tick:,} or soon after", self._timeout_s)
+            self._allow(f"at tick {runner.plant.tick:,} or soon after", self._timeout_s)
             events.update(note.code for note in batch.notes if isinstance(note, EventNote))
 
-        loop.observers += [watch, *(gauge.take for gauge in gauges)]
+        runner.observers += [watch, *(gauge.take for gauge in gauges)]
         watch(Batch({}))
-        summary = loop.fly()
+        summary = runner.fly()
         measured = {gauge.measure.name: gauge.figure() for gauge in gauges}
         return Row(run=run, values=values, summary=summary, measured=measured, events=dict(events))
 

@@ -24,16 +24,14 @@ def bridge(
     process = Process("bridge")
 
     async def main() -> int:
-        from sailbench.hil.adapters.board import BoardAdapter
+        from sailbench.hil.adapters.choice import open_adapter
         from sailbench.hil.roles.bridge import relay
         from sailbench.hil.roles.peer import PlantLink
         from sailbench.icd.link import Connection
 
         device_wait_s = 0.0 if process.launched else wait
         with PlantLink(process, Connection(Address.parse(plant), "fsw", keys), "fsw", timeout) as link:
-            await relay(
-                link, lambda welcome: BoardAdapter(board, welcome, baud, timeout, device_wait_s), wait
-            )
+            await relay(link, open_adapter(None, board, baud, timeout, device_wait_s), wait)
         return 0
 
     process.run(main)

@@ -30,20 +30,20 @@ def fsw(
     process = Process("fsw")
 
     async def main() -> int:
-        from sailbench.hil.adapters.choice import adapter_maker
+        from sailbench.hil.adapters.choice import open_adapter
         from sailbench.hil.roles.fsw import fly
         from sailbench.hil.roles.peer import PlantLink
         from sailbench.icd.link import Connection
 
-        make_adapter = adapter_maker(controller, timeout)
-        if serial is not None:
-            from sailbench.hil.adapters.board.ports import SerialPort
-            from sailbench.hil.adapters.board.target import serve
-            from sailbench.icd.line.messages import DEFAULT_BAUD
+        with open_adapter(controller, None, None, timeout) as make_adapter:
+            if serial is not None:
+                from sailbench.hil.adapters.board.ports import SerialPort
+                from sailbench.hil.adapters.board.target import serve
+                from sailbench.icd.line.messages import DEFAULT_BAUD
 
-            serve(process, SerialPort(serial, baud or DEFAULT_BAUD), serial, make_adapter)
-        with PlantLink(process, Connection(Address.parse(plant), "fsw", keys), "fsw", timeout) as link:
-            await fly(link, make_adapter, wait)
+                serve(process, SerialPort(serial, baud or DEFAULT_BAUD), serial, make_adapter)
+            with PlantLink(process, Connection(Address.parse(plant), "fsw", keys), "fsw", timeout) as link:
+                await fly(link, make_adapter, wait)
         return 0
 
     process.run(main)

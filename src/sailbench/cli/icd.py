@@ -33,13 +33,11 @@ class Target(StrEnum):
 
 
 def _welcome(scenario: str, changes: list[str] | None) -> "Welcome":
+    from sailbench.hil.flight import Flight
     from sailbench.hil.pacing import Pace
     from sailbench.hil.scenario import load_scenario
-    from sailbench.hil.wiring import welcome_for
-    from sailbench.plant.core import Plant
 
-    loaded = load_scenario(scenario, changes or ())
-    return welcome_for(loaded, Plant(loaded.settings), Pace())
+    return Flight(load_scenario(scenario, changes or ()), Pace()).welcome
 
 
 def _recording_in(source: str) -> Path | None:
@@ -105,8 +103,6 @@ def icd(
         if recording is not None:
             return _recorded_header(recording)
         loaded = load_scenario(scenario, changes or ())
-        if controller is None and board is None and baud is None:
-            return Runner(loaded).header
         with prints_to_stderr(), open_adapter(controller, board, baud, timeout) as make_adapter:
             return Runner(loaded, make_adapter=make_adapter).header
 

@@ -1,5 +1,6 @@
 """`plant`."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -40,15 +41,13 @@ def plant(
             process.tell(listening=str(listener.address))
             process.say(f"listening on {listener.address}")
 
-            from sailbench.hil.pacing import Pace
-            from sailbench.hil.resuming import load_flight, save_ticks
+            from sailbench.hil.request import Request
             from sailbench.hil.roles.hub import Hub
             from sailbench.hil.roles.plant import PlantRole
 
-            loaded, checkpoint = load_flight(scenario, changes or (), seed, duration, resume)
-            pace, ticks = Pace(speed, free_run), save_ticks(loaded, save_at or ())
-            role = PlantRole(process, Hub(listener, timeout), loaded, pace, paused, checkpoint, ticks, strict)
-            return await role.run(wait)
+            flown = Request(scenario, tuple(changes or ()), seed, duration, resume, tuple(save_at or ()))
+            request = replace(flown, speed=speed, free_run=free_run, paused=paused, strict=strict)
+            return await PlantRole(process, Hub(listener, timeout), request).run(wait)
 
     process.run(main)
 

@@ -64,6 +64,7 @@ def run(
         publish=publish,
         strict=strict,
     )
+    request.check_options()
     with progress_bar(Path(scenario).stem) as progress:
         folder, summary = fly(request, progress)
     try:

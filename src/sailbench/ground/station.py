@@ -5,14 +5,15 @@ from typing import Any
 
 import tomli_w
 
-from sailbench.ground.checkpoint import first_ground
+from sailbench.ground.checkpoint import first_ground, new_checkpoint_path, write_checkpoint
 from sailbench.ground.core import Ground, Summary
 from sailbench.ground.folder import RECORDING, SCENARIO, SUMMARY, json_text, write_whole, writing
+from sailbench.ground.operations.telemetry_state import TelemetryState
 from sailbench.ground.recording.reader import Recording
 from sailbench.ground.recording.writer import Recorder
 from sailbench.icd.exchange import Batch
 from sailbench.icd.maps import MALFORMED
-from sailbench.icd.session import End, Header
+from sailbench.icd.session import End, Header, Snapshot
 from sailbench.support.errors import BadInput, BenchFailure
 from sailbench.support.settings import seconds_text
 
@@ -42,6 +43,16 @@ class Station:
             except FileExistsError:
                 raise BadInput(f"another run has just started in {folder}; choose another --out") from None
         _write_scenario(folder, header.scenario)
+
+    @property
+    def telemetry_state(self) -> TelemetryState:
+        return self.ground.telemetry_state
+
+    def save(self, snapshot: Snapshot) -> Path:
+        """Write a checkpoint, which adds the ground's own state to the snapshot."""
+        path = new_checkpoint_path(self.folder or Path(), snapshot.tick)
+        write_checkpoint(path, snapshot, self.ground)
+        return path
 
     def take(self, batch: Batch) -> None:
         if self._recorder is not None:

@@ -1,10 +1,12 @@
-"""What `sailbench run` is asked to do. It loads no numerical library, so that the launcher starts at once."""
+"""What is to be flown, and how. It loads no numerical library, so that the launcher starts at once."""
 
 import contextlib
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sailbench.ground.folder import SUMMARY
 from sailbench.ground.formatting import is_built_in
@@ -13,15 +15,21 @@ from sailbench.hil.pacing import Pace
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S
 from sailbench.support.errors import BadInput
 
+if TYPE_CHECKING:
+    from sailbench.ground.checkpoint import Checkpoint
+    from sailbench.hil.adapters.choice import ControllerSource
+    from sailbench.hil.scenario import LoadedScenario
+
 Progress = Callable[[int, int], None]
 """Is told how many ticks have been flown, and how many the flight is to last."""
 
 
 @dataclass(frozen=True)
 class Request:
-    """The command's options, under their own names."""
+    """The options of `sailbench run`, under their own names. `Bench` and campaigns fill in the same."""
 
-    scenario: str
+    scenario: "str | LoadedScenario"
+    """A built-in name or a path; or a loaded scenario, which takes no changes and no checkpoint."""
     changes: tuple[str, ...] = ()
     seed: int | None = None
     duration: str | None = None
@@ -34,14 +42,16 @@ class Request:
     timeout_s: float = DEFAULT_TIMEOUT_S
     board: str | None = None
     baud: int | None = None
-    controller: str | None = None
+    controller: "ControllerSource | None" = None
     console: bool = False
     console_address: str | None = None
     paused: bool = False
+    """Whether it waits at its first tick, for a console or a script."""
     publish: str | None = None
     strict: bool = False
 
-    def __post_init__(self) -> None:
+    def check_options(self) -> None:
+        """Refuse those that do not go together on the command line."""
         for name in ("board", "controller", "publish"):
             if getattr(self, name) == "":  # as from a shell variable that is not set
                 raise BadInput(f"--{name} is empty; give it a value, or leave it out")
@@ -65,11 +75,23 @@ class Request:
     def pace(self) -> Pace:
         return Pace(self.speed, self.free_run)
 
+    @cached_property
+    def loaded(self) -> "tuple[LoadedScenario, Checkpoint | None, list[int]]":
+        """The scenario, the checkpoint to resume from, and the ticks at which to save one."""
+        from sailbench.hil.resuming import load_flight, save_ticks
+
+        scenario, checkpoint = self.scenario, None
+        if isinstance(scenario, str):
+            scenario, checkpoint = load_flight(scenario, self.changes, self.seed, self.duration, self.resume)
+        return scenario, checkpoint, save_ticks(scenario, self.save_at)
+
     def missing_adapter(self) -> str | None:
         """If the scenario is a run's own, the controller or board that flew it and is not named now."""
+        if self.board or self.controller or not isinstance(self.scenario, str):
+            return None
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
             summary = json.loads(locate(self.scenario).with_name(SUMMARY).read_text("utf-8"))
             flown = summary["flight_software"]
-            if flown and isinstance(flown, str) and not (is_built_in(flown) or self.board or self.controller):
+            if flown and isinstance(flown, str) and not is_built_in(flown):
                 return flown
         return None

@@ -1,4 +1,4 @@
-"""Saving the plant and the flight software between two ticks, and going on from there."""
+"""Checking the options that save and resume a flight, and restoring the plant from a checkpoint."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,12 +7,10 @@ from typing import Any
 from sailbench.ground.checkpoint import Checkpoint, read_checkpoint
 from sailbench.hil.scenario import LoadedScenario, load_scenario
 from sailbench.icd.maps import MALFORMED
-from sailbench.icd.notes.event import EventNote
-from sailbench.icd.session import Ready, Snapshot
 from sailbench.plant.core import Plant
 from sailbench.plant.migration import migrated
 from sailbench.support.errors import BadInput
-from sailbench.support.state import restore, save
+from sailbench.support.state import restore
 from sailbench.support.units import format_time, parse_nanoseconds
 
 _FREE_KEYS = ("format", "name", "description", "duration")
@@ -38,19 +36,6 @@ def save_ticks(scenario: LoadedScenario, times: Sequence[str]) -> list[int]:
             )
         ticks.add(tick)
     return sorted(ticks)
-
-
-def cannot_save(ready: Ready) -> str:
-    return f"the flight software ({ready.name or 'unnamed'}) cannot save its state for a checkpoint"
-
-
-def take_snapshot(scenario: LoadedScenario, plant: Plant, fsw_memory: dict[str, Any], name: str) -> Snapshot:
-    """Call it with the log drained. `name` is that of the file which it will be saved in."""
-    snapshot = Snapshot(tick=plant.tick, changes=scenario.changes, plant=save(plant), fsw=fsw_memory)
-    plant.log.notes.append(
-        EventNote(tick=plant.tick, source="bench", code="checkpoint", text=f"Saved {name}")
-    )
-    return snapshot
 
 
 def _differences(ours: Any, theirs: Any, key: str = "") -> list[str]:
@@ -107,12 +92,3 @@ def resume_plant(plant: Plant, checkpoint: Checkpoint) -> None:
         raise BadInput(f"the checkpoint does not fit this scenario's plant ({error})") from None
     plant.log.sent, plant.log.notes = 0, []
     plant.look_ahead()
-
-
-def check_adapter(ready: Ready, checkpoint: Checkpoint | None, will_save: bool) -> None:
-    if (checkpoint or will_save) and not ready.saves:
-        raise BadInput(cannot_save(ready))
-    if checkpoint and ready.name != checkpoint.pilot:
-        raise BadInput(
-            f"the checkpoint was flown by {checkpoint.pilot}, not {ready.name}; resume with the same one"
-        )

@@ -1,4 +1,4 @@
-"""The three cores joined by one plain loop, in one process."""
+"""The runner: the plant, the flight software and the ground, joined by one loop in one process."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -7,23 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from sailbench.fsw.core import FlightSoftware
-from sailbench.ground.checkpoint import (
-    Checkpoint,
-    new_checkpoint_path,
-    resumed_header,
-    write_checkpoint,
-)
+from sailbench.ground.checkpoint import Checkpoint
 from sailbench.ground.core import Summary
 from sailbench.ground.shadow import ShadowWatch
 from sailbench.ground.station import Station
+from sailbench.hil.flight import Flight, end_of_flight
 from sailbench.hil.pacing import FLUSH_S, Pace, Pacer
-from sailbench.hil.resuming import cannot_save, check_adapter, resume_plant, take_snapshot
 from sailbench.hil.scenario import LoadedScenario
-from sailbench.hil.wiring import end_of_flight, header_for, welcome_for
 from sailbench.icd.exchange import Adapter, Batch, ready_from
 from sailbench.icd.layout import times_s
 from sailbench.icd.session import Caveat, Failure, Welcome
-from sailbench.plant.core import Plant
 from sailbench.support.errors import BadInput, SailbenchError
 from sailbench.support.state import save
 
@@ -44,23 +37,24 @@ class Runner:
         save_at: Sequence[int] = (),
         strict: bool = False,
     ) -> None:
-        self.plant = Plant(scenario.settings)
-        self.welcome = welcome_for(scenario, self.plant, pace)
+        self._flight = Flight(scenario, pace, resume, save_at, strict)
+        self.plant, self.welcome = self._flight.plant, self._flight.welcome
         self.adapter = make_adapter(self.welcome)
-        ready = self._ready = ready_from(self.adapter, resume.snapshot.fsw if resume else None)
-        check_adapter(ready, resume, bool(save_at))
-        self.header = header_for(scenario, self.plant, ready, pace).model_copy(update={"strict": strict})
-        if resume is not None:
-            resume_plant(self.plant, resume)
-            self.header = resumed_header(self.header, resume)
+        self.header = self._flight.accept(ready_from(self.adapter, self.welcome.memory))
         self.station = Station(self.header, folder)
-        self._scenario, self._save_at = scenario, save_at
         self.observers: list[Callable[[Batch], None]] = []
         """Each is shown every batch of the log, at least every `FLUSH_S` of wall time."""
         self.failure: Failure | None = None
-        """Set it, from an observer or a signal handler, to abort the flight."""
         self._pacer = Pacer(self.header.period_ns, pace.speed) if pace.speed else None
         self._wall_seconds = 0.0
+
+    @property
+    def flying(self) -> bool:
+        return self.plant.flying and self.failure is None
+
+    def abort(self, failure: Failure) -> None:
+        """Safe in an observer or a signal handler. The first cause stands."""
+        self.failure = self.failure or failure
 
     def foreseen_caveats(self) -> list[Caveat]:
         """Those that are known before the flight."""
@@ -68,8 +62,8 @@ class Runner:
         return [*ground, *plant, *self._shadows_on_reference()]
 
     def _shadows_on_reference(self) -> list[Caveat]:
-        header, settings = self.header, self._scenario.settings
-        if settings.environment.companions:  # the reference is relative to a craft that has yet to fly
+        header, settings = self.header, self._flight.scenario.settings
+        if settings.environment.companions:  # the reference is relative to a spacecraft that has yet to fly
             return []
         ticks = np.unique(np.linspace(0, header.cycles - 1, min(header.cycles, _MOST_FORESEEN_TICKS)).round())
         states_km = settings.path.states_km(times_s(ticks, header.period_ns))
@@ -111,29 +105,24 @@ class Runner:
             self.failure = Failure.of(error)
         self._wall_seconds += now() - started_s
 
-    def checkpoint(self, path: Path | None = None) -> Path:
-        """Save the bench as it stands, by default in the run's folder."""
-        if not self._ready.saves:
-            raise BadInput(cannot_save(self._ready))
+    def checkpoint(self) -> Path:
+        """Save the bench as it stands, in the run's folder."""
+        if self._flight.cannot_save:
+            raise BadInput(self._flight.cannot_save)
         self.flush()
-        folder = self.station.folder or Path()
-        path = path or new_checkpoint_path(folder, self.plant.tick)
-        name = (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
-        snapshot = take_snapshot(self._scenario, self.plant, save(self.adapter), name)
-        write_checkpoint(path, snapshot, self.station.ground)
-        return path
+        return self.station.save(self._flight.snapshot(save(self.adapter)))
 
     def finish(self) -> Summary:
         """Close the run. It writes no report."""
         try:
             self.flush()
         except SailbenchError as error:
-            self.failure = self.failure or Failure.of(error)
+            self.abort(Failure.of(error))
         return self.station.finish(end_of_flight(self.plant, self.failure, self._wall_seconds))
 
     def fly(self) -> Summary:
         try:
-            for tick in self._save_at:
+            for tick in sorted(self._flight.save_at):
                 self.advance(tick - self.plant.tick)
                 if self.plant.flying and self.plant.tick == tick:
                     self.checkpoint()

@@ -1,4 +1,4 @@
-"""What the plant tells each of the other two cores before tick 0, and at the end."""
+"""What the plant tells each of the other two cores before tick 0."""
 
 from sailbench import __version__
 from sailbench.ground.core import Ground
@@ -8,7 +8,7 @@ from sailbench.hil.pacing import Pace
 from sailbench.hil.scenario import LoadedScenario
 from sailbench.icd.layout import Layout
 from sailbench.icd.samples import telemetry_layout
-from sailbench.icd.session import End, Failure, Header, Ready, Welcome
+from sailbench.icd.session import Header, Ready, Welcome
 from sailbench.mission.design import Mission
 from sailbench.plant.core import Plant
 from sailbench.support.errors import BadInput
@@ -79,18 +79,3 @@ def header_for(scenario: LoadedScenario, plant: Plant | None, ready: Ready, pace
     )
     Ground(header)  # refuses checks, alarms and objectives that do not fit, before there is a folder
     return header
-
-
-def end_of_flight(
-    plant: Plant | None, failure: Failure | None, wall_seconds: float, rejected: int = 0
-) -> End:
-    lost = plant.lost if plant else None
-    return End(
-        outcome="aborted" if failure else "lost" if lost else "completed",
-        reason=failure.reason if failure else lost or "",
-        status=failure.status if failure else 0,
-        wall_seconds=wall_seconds,
-        sent=plant.log.sent if plant else 0,
-        rejected=rejected,
-        caveats=plant.caveats(plant.tick) if plant else (),
-    )

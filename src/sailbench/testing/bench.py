@@ -1,6 +1,5 @@
 """A flight that a script or a test steps, commands and checks, all in simulated time."""
 
-import contextlib
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,16 +9,16 @@ import numpy as np
 
 from sailbench.ground.comparison.rules import Tolerances
 from sailbench.ground.folder import new_folder
-from sailbench.ground.report import ensure_report
-from sailbench.hil.adapters.choice import ControllerSource, check_timeout, open_adapter
-from sailbench.hil.adapters.loading import spec_of
-from sailbench.icd.notes import Note, event
+from sailbench.hil.adapters.choice import ControllerSource, check_timeout
+from sailbench.hil.backends import open_backend
+from sailbench.hil.request import Request
+from sailbench.icd.notes import Note
+from sailbench.icd.notes.event import EventNote
 from sailbench.icd.notes.fault import Clear, Inject
 from sailbench.icd.notes.telecommand import FINAL_STAGES, StageName
 from sailbench.icd.session import Failure, Header
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S
 from sailbench.support.errors import BadInput, suggest
-from sailbench.testing.backends import Backend, OneProcess, ThreeProcesses
 from sailbench.testing.flight import ScriptedFlight
 from sailbench.testing.golden import Golden
 from sailbench.testing.limits import Limit, Quantity, Signal
@@ -58,24 +57,23 @@ class Bench:
         if processes == 3 and (board, baud) != (None, None):
             raise BadInput("a board is flown from this process; leave processes at 1")
         check_timeout(timeout_s)
-        backend: Backend
-        with (
-            new_folder(None if out is None else Path(out), loaded.settings.name) as folder,
-            contextlib.ExitStack() as stack,
-        ):
+        request = Request(
+            loaded,
+            in_process=processes == 1,
+            paused=True,
+            controller=controller,
+            board=board,
+            baud=baud,
+            timeout_s=timeout_s,
+            strict=strict,
+        )
+        with new_folder(None if out is None else Path(out), loaded.settings.name) as folder:
             self._folder = folder.absolute()
-            if processes == 3:
-                spec = None if controller is None else spec_of(controller)
-                backend = ThreeProcesses(loaded, self._folder, spec, timeout_s, strict)
-            else:
-                make_adapter = stack.enter_context(open_adapter(controller, board, baud, timeout_s))
-                backend = OneProcess(loaded, self._folder, make_adapter, strict)
-            if self._writes_report:
-                stack.callback(ensure_report, self._folder)
-            self._flight = ScriptedFlight(backend, stack.pop_all().close)
+            backend = open_backend(request, self._folder)
+        self._flight = ScriptedFlight(backend, self._folder if self._writes_report else None)
         self._header: Header = backend.header
         self._acted_tick = 0
-        self._claimed: list[event.Event] = []
+        self._claimed: list[EventNote] = []
         self._sent: dict[int, str] = {}
 
     def __enter__(self) -> Self:
@@ -145,10 +143,10 @@ class Bench:
         """
         __tracebackhide__ = True
 
-        def candidates() -> Iterable[event.Event]:
+        def candidates() -> Iterable[EventNote]:
             return (note for note in self._flight.events if note.tick >= self._acted_tick)
 
-        def match() -> event.Event | None:
+        def match() -> EventNote | None:
             fitting = (note for note in candidates() if note.code == code and text in note.text)
             return next((note for note in fitting if not any(note is each for each in self._claimed)), None)
 

@@ -3,10 +3,13 @@
 import contextlib
 from collections import deque
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 import numpy as np
 
 from sailbench.ground.core import Summary
+from sailbench.ground.report import ensure_report
+from sailbench.hil.backends import Backend
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes.event import EventNote
 from sailbench.icd.notes.fault import FaultChange
@@ -16,15 +19,14 @@ from sailbench.icd.session import Failure
 from sailbench.support.errors import BadInput, BenchFailure
 from sailbench.support.settings import whole_ticks
 from sailbench.support.units import format_time, parse_nanoseconds
-from sailbench.testing.backends import Backend
 from sailbench.testing.limits import ExpectationFailed, Limit, Signal
 
 _MOST_EVENTS = 10_000
 
 
 class ScriptedFlight:
-    def __init__(self, backend: Backend, on_close: Callable[[], object]) -> None:
-        self.backend, self.header, self._on_close = backend, backend.header, on_close
+    def __init__(self, backend: Backend, report_in: Path | None) -> None:
+        self.backend, self.header, self._report_in = backend, backend.header, report_in
         self._summary: Summary | None = None
         self.tick = 0
         """The next one to be flown."""
@@ -52,9 +54,12 @@ class ScriptedFlight:
     def close(self, failure: Failure | None = None) -> Summary:
         if self._summary is None:
             try:
-                self._summary = self.backend.finish(failure)
+                if failure is not None:
+                    self.backend.abort(failure)
+                self._summary = self.backend.finish()
             finally:
-                self._on_close()
+                if self._report_in is not None:
+                    ensure_report(self._report_in)
         return self._summary
 
     def finish(self) -> None:
@@ -116,9 +121,9 @@ class ScriptedFlight:
         It is looked at after each note, once `limit` is met, and at least every `stride` ticks.
         """
         __tracebackhide__ = True
-        end_tick = self.tick + ticks
+        end_tick, met = self.tick + ticks, None if limit is None else (limit.signal.channel, limit.is_met)
         while self.tick < end_tick and self._summary is None and not condition():
-            self.fly(stride or end_tick - self.tick, lambda most: self.backend.approach(most, limit))
+            self.fly(stride or end_tick - self.tick, lambda most: self.backend.approach(most, met))
         return condition()
 
     @contextlib.contextmanager

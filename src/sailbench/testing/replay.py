@@ -19,9 +19,9 @@ from sailbench.ground.folder import recording_path
 from sailbench.ground.recording.reader import Recording
 from sailbench.hil.adapters.choice import ControllerSource, open_adapter
 from sailbench.hil.adapters.controller import NAME_PREFIX
+from sailbench.hil.flight import Flight
 from sailbench.hil.pacing import Pace
 from sailbench.hil.scenario import LoadedScenario
-from sailbench.hil.wiring import welcome_for
 from sailbench.icd.exchange import Adapter, Batch, ready_from
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import EventNote
@@ -30,7 +30,6 @@ from sailbench.icd.samples import TICK, TIMING, telemetry_layout
 from sailbench.icd.session import Header, Welcome
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S
 from sailbench.icd.telemetry_limit import check_telemetry_count
-from sailbench.plant.core import Plant
 from sailbench.support.errors import BadInput, BenchFailure
 from sailbench.testing.scenarios import as_changes
 
@@ -49,7 +48,7 @@ def _welcome(header: Header, changes: Iterable[str]) -> Welcome:
         if not change.strip().startswith("fsw."):
             raise BadInput(f"{change}: a replay cannot change what was flown; set only keys under fsw")
     scenario = LoadedScenario.from_document(header.scenario, "the recorded scenario", changes)
-    welcome = welcome_for(scenario, Plant(scenario.settings), Pace())
+    welcome = Flight(scenario, Pace()).welcome
     return welcome.model_copy(
         update={"actuators": header.actuators, "navigation": header.layouts["navigation"]}
     )

@@ -1,4 +1,4 @@
-"""Choosing what flies the craft: the scenario's own law, a team's controller, or a board."""
+"""Choosing what flies the spacecraft: the scenario's own law, a team's controller, or a board."""
 
 import contextlib
 import os
@@ -65,9 +65,16 @@ def check_timeout(timeout_s: float) -> None:
 
 @contextlib.contextmanager
 def open_adapter(
-    controller: ControllerSource | None, board: str | None, baud: int | None, timeout_s: float
+    controller: ControllerSource | None,
+    board: str | None,
+    baud: int | None,
+    timeout_s: float,
+    wait_s: float = 0.0,
 ) -> Iterator[AdapterMaker]:
-    """For flying in this process. A controller's thread, or a board's line, is closed on the way out."""
+    """The one way to the flight software. A controller's thread, or a board's line, is closed on the way out.
+
+    `wait_s` is how long a board's device may take to appear.
+    """
     check_timeout(timeout_s)
     if board is not None and controller is not None:
         raise BadInput("a board and a controller each name the flight software; give one of them")
@@ -79,7 +86,7 @@ def open_adapter(
         return
     from sailbench.hil.adapters.board import board_adapter
 
-    with board_adapter(board, baud, timeout_s) as make_adapter:
+    with board_adapter(board, baud, timeout_s, wait_s) as make_adapter:
         yield make_adapter
 
 

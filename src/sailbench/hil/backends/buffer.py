@@ -1,7 +1,8 @@
-"""A flight that is stepped tick by tick would otherwise write, and evaluate, a batch for every tick."""
+"""A buffer, so that a flight that is stepped tick by tick does not record and check a batch for each."""
 
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from sailbench.ground.operations.telemetry_state import TelemetryState
 from sailbench.ground.station import Station
 from sailbench.hil.pacing import FLUSH_S
 from sailbench.icd.exchange import Batch
-from sailbench.icd.session import End
+from sailbench.icd.session import End, Snapshot
 from sailbench.plant.log import BATCH_TICKS
 from sailbench.support.errors import BenchFailure
 
@@ -29,6 +30,10 @@ class BufferingStation(Station):
         """Brought up to date."""
         self._hand_over()
         return self.ground.telemetry_state
+
+    def save(self, snapshot: Snapshot) -> Path:
+        self._hand_over()
+        return self._station.save(snapshot)
 
     def _hand_over(self) -> None:
         with self._lock:

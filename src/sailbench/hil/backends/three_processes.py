@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import tomli_w
 
@@ -21,20 +21,14 @@ from sailbench.hil.request import Progress, Request
 from sailbench.support.errors import BadInput, BenchFailure, Interrupted, SailbenchError
 from sailbench.support.system import on_stop_signal
 
-if TYPE_CHECKING:
-    from sailbench.hil.scenario import LoadedScenario
-
 _WATCHED_FLIGHT_S = 300
 
 
-def _scenario(request: Request) -> "LoadedScenario":
-    from sailbench.hil.backends.one_process import load
-
-    return load(request)[0]
-
-
-def _watching_speed(scenario: "LoadedScenario") -> float:
-    """The speed for a console when none is given: a drill's own, or else the whole flight in five minutes."""
+def _speed(request: Request) -> float | None:
+    """With a console and no --speed, it is a drill's own, or else the whole flight in five minutes."""
+    if not request.console or request.speed is not None:
+        return request.pace.speed
+    scenario = request.loaded[0]
     suggested = scenario.resolved.get("drill", {}).get("speed")
     return float(suggested or f"{max(scenario.settings.duration_s / _WATCHED_FLIGHT_S, 1):.2g}")
 
@@ -48,33 +42,34 @@ def _flags(**options: object) -> list[str]:
     ]
 
 
-def _commands(request: Request) -> Commands:
+def _commands(request: Request, scenario: str, with_ground: bool) -> Commands:
     plant = [
         "plant",
-        f"./{request.scenario}" if request.scenario.startswith("-") else request.scenario,
+        f"./{scenario}" if scenario.startswith("-") else scenario,
         *(f"--set={change}" for change in request.changes),
         *(f"--save-at={time}" for time in request.save_at),
         *_flags(seed=request.seed, duration=request.duration, resume=request.resume),
-        *_flags(speed=request.pace.speed, free_run=request.pace.free_run, paused=request.paused),
+        *_flags(speed=_speed(request), free_run=request.free_run, paused=request.paused),
         *_flags(strict=request.strict),
     ]
     adapter = ["bridge", request.board] if request.board else ["fsw"]
     adapter += _flags(baud=request.baud, controller=request.controller)
     ground = ["ground", *_flags(out=request.out, publish=request.publish)]
     ground += _flags(console=request.console, console_address=request.console_address)
-    return Commands(plant, [adapter, ground], timeout_s=request.timeout_s)
+    return Commands(plant, [adapter, ground] if with_ground else [adapter], timeout_s=request.timeout_s)
 
 
 @contextlib.contextmanager
-def _readable_again(request: Request) -> Iterator[Request]:
-    """A scenario that comes through a pipe is copied to a file, where the plant can read it."""
-    path = locate(request.scenario)
-    if path.is_file() and not path.absolute().is_relative_to("/dev"):
-        yield request
-        return
+def commands_for(request: Request, with_ground: bool = True) -> Iterator[Commands]:
+    """The roles' command lines. A scenario that is loaded, or comes through a pipe, is copied to a file."""
+    if isinstance(request.scenario, str):
+        path = locate(request.scenario)
+        if path.is_file() and not path.absolute().is_relative_to("/dev"):
+            yield _commands(request, request.scenario, with_ground)
+            return
     with tempfile.TemporaryDirectory() as folder:
-        write_whole(Path(folder, SCENARIO), tomli_w.dumps(_scenario(request).resolved))
-        yield replace(request, scenario=str(Path(folder, SCENARIO)))
+        write_whole(copy := Path(folder, SCENARIO), tomli_w.dumps(request.loaded[0].resolved))
+        yield _commands(request, str(copy), with_ground)
 
 
 def _salvage(request: Request, news: News, cause: SailbenchError) -> tuple[Path, dict[str, Any]]:
@@ -91,18 +86,20 @@ def _salvage(request: Request, news: News, cause: SailbenchError) -> tuple[Path,
     elif isinstance(cause, Interrupted):
         from sailbench.hil.backends.one_process import leave_unflown
 
-        scenario = _scenario(request)
+        scenario = request.loaded[0]
         with new_folder(folder or request.out, scenario.settings.name) as folder:
-            return folder, leave_unflown(scenario, request, folder, cause)
+            return folder, leave_unflown(
+                replace(request, scenario=scenario, speed=_speed(request)), folder, cause
+            )
     raise cause
 
 
-def _launch(request: Request, progress: Progress) -> tuple[Path, dict[str, Any]]:
+def _launch(request: Request, commands: Commands, progress: Progress) -> tuple[Path, dict[str, Any]]:
     def show(news: News) -> None:
         if "progress" in news:
             progress(*news["progress"])
 
-    launcher = Launcher(_commands(request), show)
+    launcher = Launcher(commands, show)
     with on_stop_signal(lambda: launcher.stop(Interrupted())):
         launcher.run()
     if "summary" in launcher.news:
@@ -114,10 +111,7 @@ def _launch(request: Request, progress: Progress) -> tuple[Path, dict[str, Any]]
 
 
 def fly(request: Request, progress: Progress) -> tuple[Path, dict[str, Any]]:
-    with contextlib.ExitStack() as stack:
-        request = stack.enter_context(_readable_again(request))
-        if request.console and request.speed is None:
-            request = replace(request, speed=_watching_speed(_scenario(request)))
+    with commands_for(request) as commands, contextlib.ExitStack() as stack:
         if request.out is not None:
             stack.enter_context(new_folder(request.out, ""))  # to refuse it before anything starts
-        return _launch(request, progress)
+        return _launch(request, commands, progress)

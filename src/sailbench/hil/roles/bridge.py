@@ -1,10 +1,10 @@
 """The bridge's process: to the plant it is the flight software, and it passes each tick on to a board."""
 
 import asyncio
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 
-from sailbench.hil.adapters.board import BoardAdapter
+from sailbench.hil.adapters.choice import AdapterMaker
 from sailbench.hil.roles.fsw import next_navigation
 from sailbench.hil.roles.peer import PlantLink
 from sailbench.icd.exchange import ready_from
@@ -15,10 +15,11 @@ from sailbench.icd.session import Welcome
 _ATTEND_S = 0.05
 
 
-async def relay(link: PlantLink, make_adapter: Callable[[Welcome], BoardAdapter], wait_s: float) -> None:
+async def relay(link: PlantLink, board: AbstractContextManager[AdapterMaker], wait_s: float) -> None:
     """Until `Ended` is raised. The line has a thread of its own, so it never blocks the event loop."""
     welcome = await link.briefing(Welcome, wait_s)
-    with ThreadPoolExecutor(1) as line, await link.while_alive(lambda: make_adapter(welcome)) as adapter:
+    with ThreadPoolExecutor(1) as line, board as make_adapter:  # closing the board frees the thread
+        adapter = await link.while_alive(lambda: make_adapter(welcome))
         link.send(ready_from(adapter).to_map())
         link.process.settle()
         link.process.say(f"flying with {adapter.name}")

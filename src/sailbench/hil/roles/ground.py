@@ -4,7 +4,6 @@ import time
 from collections.abc import Awaitable, Callable, Sequence
 from pathlib import Path
 
-from sailbench.ground.checkpoint import new_checkpoint_path, write_checkpoint
 from sailbench.ground.core import Summary
 from sailbench.ground.folder import new_folder
 from sailbench.ground.station import Station
@@ -50,9 +49,7 @@ class GroundRole:
             return
         try:
             if message["type"] == Snapshot.kind:
-                snapshot = Snapshot.model_validate(message)
-                path = new_checkpoint_path(self.folder, snapshot.tick)
-                write_checkpoint(path, snapshot, self.station.ground)
+                self.station.save(Snapshot.model_validate(message))
                 return
             sequence, batch = int(message["sequence"]), batch_of(message, self.header.layouts)
             if sequence < self._sequence:

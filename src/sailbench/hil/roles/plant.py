@@ -1,18 +1,15 @@
-"""The plant's process: it gathers its peers, paces the ticks, and sends the log to the ground."""
+"""The plant's process: it briefs its peers, paces the ticks, and sends the log to the ground."""
 
 import time
-from collections import Counter
-from collections.abc import Sequence
+from functools import partial
 
-from sailbench.ground.checkpoint import Checkpoint, checkpoint_name, resumed_header
 from sailbench.ground.formatting import is_built_in
-from sailbench.hil.pacing import FLUSH_S, Pace, Pacer
-from sailbench.hil.resuming import cannot_save, check_adapter, resume_plant, take_snapshot
+from sailbench.hil.flight import Flight, end_of_flight
+from sailbench.hil.pacing import FLUSH_S, Pacer
+from sailbench.hil.request import Request
 from sailbench.hil.roles.hub import NAMES, Hub, Peer
 from sailbench.hil.roles.process import Process, in_background
 from sailbench.hil.roles.throttle import Throttle
-from sailbench.hil.scenario import LoadedScenario
-from sailbench.hil.wiring import end_of_flight, header_for, welcome_for
 from sailbench.icd.exchange import Answer
 from sailbench.icd.maps import MALFORMED, Map
 from sailbench.icd.notes.event import EventNote
@@ -29,49 +26,37 @@ _HANDOVER_S = 0.003  # of a wait, the part that is too fine for the event loop's
 
 
 class PlantRole:
-    def __init__(
-        self,
-        process: Process,
-        hub: Hub,
-        scenario: LoadedScenario,
-        pace: Pace,
-        paused: bool = False,
-        resume: Checkpoint | None = None,
-        save_at: Sequence[int] = (),
-        strict: bool = False,
-    ) -> None:
-        self._strict = strict
-        self._resume, self._save_at = resume, set(save_at)
+    _flight: Flight
+    _plant: Plant
+
+    def __init__(self, process: Process, hub: Hub, request: Request) -> None:
+        self._period_ns = request.loaded[0].settings.clock.period_ns
+        self._process, self._hub, self._request, self._pace = process, hub, request, request.pace
+        self._throttle = Throttle(self._period_ns, self._pace, request.paused)
         self._save_asked = self._finish_asked = False
-        self._saves_by_tick: Counter[int] = Counter()
-        self._fsw_memory: Map | None = None
-        self._process, self._hub, self._scenario, self._pace = process, hub, scenario, pace
-        self._period_ns = scenario.settings.clock.period_ns
-        self._throttle = Throttle(self._period_ns, pace, paused)
-        self._built: Plant | None = None
+        self._fsw_state: Map | None = None
         self._started = False
         self._wall_seconds = self._paused_s = 0.0
         self._chores_s = self._flush_s = 0.0
         self._batches = self._receipts = self._telemetry_columns = 0
         self._answer: Answer | None = None
 
-    @property
-    def _plant(self) -> Plant:
-        assert self._built is not None
-        return self._built
-
     async def run(self, wait_s: float) -> int:
-        failure = None
+        scenario, resume, save_at = self._request.loaded
+        plant = failure = None
         try:
-            await self._gather(wait_s)
+            build = partial(Flight, scenario, self._pace, resume, save_at, self._request.strict)
+            self._flight = await in_background(build, self._attend)
+            self._plant = plant = self._flight.plant
+            await self._brief_peers(wait_s)
             await self._fly()
-            await self._part()
+            await self._hand_over_log()
         except Exception as error:
             failure = Failure.of(error)
             self._flush()
             raise
         finally:
-            end = end_of_flight(self._built, failure, self._wall_seconds, self._hub.listener.rejected)
+            end = end_of_flight(plant, failure, self._wall_seconds, self._hub.listener.rejected)
             self._process.tell(end=end.model_dump())  # in case the ground has not lived to hear it
             for peer in self._hub.peers.values():
                 self._hub.send(peer, end.to_map())
@@ -98,7 +83,7 @@ class PlantRole:
             case "fsw", "command", True:
                 self._take_command(message)
             case "fsw", "saved", True:
-                self._fsw_memory = dict(message["memory"])
+                self._fsw_state = dict(message["memory"])
             case "ground", "receipt", True:
                 self._receipts = max(self._receipts, int(message["sequence"]) + 1)
             case "ground", "notes", True:
@@ -171,20 +156,11 @@ class PlantRole:
             await self._attend()
         return peer.ready
 
-    async def _gather(self, wait_s: float) -> None:
-        scenario, pace, resume = self._scenario, self._pace, self._resume
-        self._built = await in_background(lambda: Plant(scenario.settings), self._attend)
+    async def _brief_peers(self, wait_s: float) -> None:
         give_up_s = time.monotonic() + wait_s
-        welcome = welcome_for(scenario, self._plant, pace)
-        if resume is not None:
-            resume_plant(self._plant, resume)
-            welcome = welcome.model_copy(update={"memory": resume.snapshot.fsw})
-        ready = await self._set_up("fsw", welcome.to_map(), give_up_s)
-        check_adapter(ready, resume, bool(self._save_at))
+        ready = await self._set_up("fsw", self._flight.welcome.to_map(), give_up_s)
+        header = self._flight.accept(ready)
         self._telemetry_columns = len(ready.telemetry)
-        header = header_for(scenario, self._plant, ready, pace).model_copy(update={"strict": self._strict})
-        if resume is not None:
-            header = resumed_header(header, resume)
         self._ask_for_a_core()
         await self._set_up("ground", header.to_map(), give_up_s)
 
@@ -192,26 +168,22 @@ class PlantRole:
         """Between two ticks, send the ground all that it needs for a checkpoint."""
         plant, fsw = self._plant, self._hub.peers["fsw"]
         self._save_asked = False
-        self._save_at.discard(plant.tick)
-        assert fsw.ready is not None
-        if not fsw.ready.saves:
-            text = f"No checkpoint: {cannot_save(fsw.ready)}"
+        self._flight.save_at.discard(plant.tick)
+        if self._flight.cannot_save:
+            text = f"No checkpoint: {self._flight.cannot_save}"
             plant.log.notes.append(
                 EventNote(
                     tick=plant.tick, source="bench", severity="warning", code="no_checkpoint", text=text
                 )
             )
             return
-        self._fsw_memory, fsw.owes = None, "has not saved its state"
+        self._fsw_state, fsw.owes = None, "has not saved its state"
         self._hub.send(fsw, {"type": "save"})
-        while self._fsw_memory is None:
+        while self._fsw_state is None:
             await self._attend()
         fsw.owes = ""
         self._flush()
-        self._saves_by_tick[plant.tick] += 1
-        name = checkpoint_name(plant.tick, self._saves_by_tick[plant.tick])
-        snapshot = take_snapshot(self._scenario, plant, self._fsw_memory, name)
-        self._hub.send(self._hub.peers["ground"], snapshot.to_map())
+        self._hub.send(self._hub.peers["ground"], self._flight.snapshot(self._fsw_state).to_map())
 
     async def _wait_for_turn(self) -> None:
         """Until the bench is not paused, the ground has kept up, and the tick's deadline is near."""
@@ -219,7 +191,7 @@ class PlantRole:
         while True:
             if (pacing := throttle.note(self._plant.tick)) is not None:
                 self._plant.log.notes.append(pacing)
-            if self._save_asked or self._plant.tick in self._save_at:
+            if self._save_asked or self._plant.tick in self._flight.save_at:
                 await self._save()
             elif self._finish_asked:
                 return
@@ -279,7 +251,7 @@ class PlantRole:
                 self._flush()
             self._wall_seconds = time.perf_counter() - started_s - self._paused_s
 
-    async def _part(self) -> None:
+    async def _hand_over_log(self) -> None:
         """Wait for the ground to have all of the log."""
         self._flush()
         while self._receipts < self._batches:

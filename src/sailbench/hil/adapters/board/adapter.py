@@ -225,8 +225,8 @@ class BoardAdapter:
 
 @contextlib.contextmanager
 def board_adapter(
-    url: str, baud: int | None = None, timeout_s: float = DEFAULT_TIMEOUT_S
+    url: str, baud: int | None = None, timeout_s: float = DEFAULT_TIMEOUT_S, wait_s: float = 0.0
 ) -> Iterator[Callable[[Welcome], BoardAdapter]]:
     """What a `Runner` takes to make its adapter. Whatever it has made is closed on the way out."""
     with contextlib.ExitStack() as made:
-        yield lambda welcome: made.enter_context(BoardAdapter(url, welcome, baud, timeout_s))
+        yield lambda welcome: made.enter_context(BoardAdapter(url, welcome, baud, timeout_s, wait_s))

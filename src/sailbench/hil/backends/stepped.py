@@ -1,27 +1,25 @@
-"""A flight that waits to be told how far to go: in this process, or across three."""
+"""A request flown across three processes, of which this one is the ground, so that a script can step it."""
 
 import asyncio
 import contextlib
 import os
 import sys
-import tempfile
 import threading
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import Protocol
-
-import tomli_w
 
 from sailbench.ground.core import Summary
-from sailbench.ground.folder import SCENARIO
-from sailbench.hil.adapters.choice import AdapterMaker
+from sailbench.ground.station import Station
+from sailbench.hil.adapters.loading import spec_of
+from sailbench.hil.backends import Condition
 from sailbench.hil.backends.buffer import BufferingStation
-from sailbench.hil.launcher import Commands, Launcher, News
+from sailbench.hil.backends.three_processes import commands_for
+from sailbench.hil.launcher import Launcher, News
+from sailbench.hil.request import Request
 from sailbench.hil.roles.ground import GroundRole
 from sailbench.hil.roles.peer import PlantLink
 from sailbench.hil.roles.process import Process
-from sailbench.hil.runner import Runner
-from sailbench.hil.scenario import LoadedScenario
 from sailbench.icd.address import Address
 from sailbench.icd.exchange import Batch
 from sailbench.icd.link import Connection
@@ -30,94 +28,22 @@ from sailbench.icd.notes.pacing import Pacing
 from sailbench.icd.session import Control, Failure, Header
 from sailbench.support.errors import BenchFailure, SailbenchError
 from sailbench.support.system import run_async
-from sailbench.testing.limits import Limit
 
-Observer = Callable[[Batch], None]
 _START_S = 3600.0  # the launcher reports a process that dies or freezes long before this
 
 
-class Backend(Protocol):
-    """When a method returns, the observers have been shown all that the plant has logged."""
-
-    header: Header
-    station: BufferingStation
-    observers: list[Observer]
-
-    @property
-    def flying(self) -> bool: ...
-
-    def advance(self, ticks: int) -> None:
-        """Fly this many ticks, or until the flight ends."""
-
-    def approach(self, ticks: int, limit: Limit | None) -> None:
-        """Fly one tick or more, but not beyond the first that logs a note or meets the limit."""
-
-    def tell(self, note: Note) -> None:
-        """Hand the plant a note from the ground."""
-
-    def finish(self, failure: Failure | None = None) -> Summary:
-        """End the flight where it stands, and close the run."""
-
-
-class OneProcess:
-    def __init__(
-        self, scenario: LoadedScenario, folder: Path, make_adapter: AdapterMaker, strict: bool = False
-    ) -> None:
-        self._loop = Runner(scenario, folder, make_adapter, strict=strict)
-        self.header: Header = self._loop.header
-        self.observers = self._loop.observers
-        self.station = self._loop.station = BufferingStation(self._loop.station)
-
-    @property
-    def flying(self) -> bool:
-        return self._loop.plant.flying and self._loop.failure is None
-
-    def advance(self, ticks: int) -> None:
-        self._loop.advance(ticks)
-
-    def approach(self, ticks: int, limit: Limit | None) -> None:
-        """It looks into the plant's log, since handing that over costs more than a tick does."""
-        log = self._loop.plant.log
-
-        def has_news() -> bool:
-            if log.notes or not log.row:  # an empty log has just been handed over, with whatever it held
-                return True
-            if limit is None:
-                return False
-            if (block := log.blocks.get(limit.signal.channel)) is not None:
-                return limit.is_met(block[log.row - 1])
-            return any(map(limit.is_met, log.loose.get(limit.signal.channel, [])[-1:]))
-
-        self._loop.advance(ticks, until=has_news)
-
-    def tell(self, note: Note) -> None:
-        self._loop.plant.receive(note)
-        self._loop.flush()
-
-    def finish(self, failure: Failure | None = None) -> Summary:
-        self._loop.failure = self._loop.failure or failure
-        return self._loop.finish()
-
-
-class ThreeProcesses:
+class SteppedProcesses:
     """The plant and the flight software are launched, and this process is their ground station.
 
-    The station has a thread of its own, so the link stays alive whatever the caller does between steps.
+    The ground has a thread of its own, so the link stays alive whatever the caller does between steps.
     """
 
     header: Header
-    station: BufferingStation
+    station: Station
 
-    def __init__(
-        self,
-        scenario: LoadedScenario,
-        folder: Path,
-        controller: str | None,
-        timeout_s: float,
-        strict: bool = False,
-    ) -> None:
-        self.observers: list[Observer] = []
-        self._folder, self._timeout_s = folder, timeout_s
+    def __init__(self, request: Request, folder: Path) -> None:
+        self.observers: list[Callable[[Batch], None]] = []
+        self._folder, self._timeout_s = folder, request.timeout_s
         self._process = Process("ground")
         self._changed = threading.Condition()
         self._address: str | None = None
@@ -126,16 +52,12 @@ class ThreeProcesses:
         self._summary: Summary | None = None
         self._error: BaseException | None = None
         self._ended = False
-        with tempfile.TemporaryDirectory() as scratch:
-            path = Path(scratch, SCENARIO)
-            path.write_text(tomli_w.dumps(scenario.resolved), "utf-8")
-            commands = Commands(
-                ["plant", str(path), "--paused", *(["--strict"] if strict else [])],
-                [["fsw", *([f"--controller={controller}"] if controller else [])]],
-                timeout_s=timeout_s,
-                env={"PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)},
-            )
-            self._launcher = Launcher(commands, self._hear)
+        controller = None if request.controller is None else spec_of(request.controller)
+        with commands_for(
+            replace(request, controller=controller, paused=True), with_ground=False
+        ) as commands:
+            path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+            self._launcher = Launcher(replace(commands, env={"PYTHONPATH": path}), self._hear)
             self._threads = [threading.Thread(target=job, daemon=True) for job in (self._launch, self._serve)]
             for thread in self._threads:
                 thread.start()
@@ -235,7 +157,7 @@ class ThreeProcesses:
     def advance(self, ticks: int) -> None:
         self._step(Control(action="step", ticks=ticks), ticks)
 
-    def approach(self, ticks: int, limit: Limit | None) -> None:
+    def approach(self, ticks: int, condition: Condition | None) -> None:
         self.advance(1)
 
     def tell(self, note: Note) -> None:
@@ -255,9 +177,11 @@ class ThreeProcesses:
         self._hear({})
         self._join()
 
-    def finish(self, failure: Failure | None = None) -> Summary:
-        if failure is not None and self.flying:
+    def abort(self, failure: Failure) -> None:
+        if self.flying:
             self._stop(failure.error())
+
+    def finish(self) -> Summary:
         self._ask(lambda: self._role.control(Control(action="finish")))
         self._join()
         self._show()
