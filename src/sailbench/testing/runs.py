@@ -13,7 +13,8 @@ from sailbench.ground.folder import recording_path
 from sailbench.ground.recording.reader import Recording
 from sailbench.ground.station import end_of, ground_of
 from sailbench.icd.layout import times_s
-from sailbench.icd.notes import event, note_types
+from sailbench.icd.notes import note_types
+from sailbench.icd.notes.event import EventNote
 from sailbench.icd.samples import TICK
 from sailbench.icd.session import Caveat
 from sailbench.support.errors import BadInput, suggest
@@ -31,7 +32,7 @@ class Event:
     text: str
 
 
-def event_of(note: event.Event, period_ns: int) -> Event:
+def event_of(note: EventNote, period_ns: int) -> Event:
     fields = note.model_dump(include={"tick", "source", "severity", "code", "text"})
     return Event(time_s=note.tick * period_ns / 10**9, **fields)
 
@@ -100,7 +101,7 @@ class Run:
     def events(self) -> tuple[Event, ...]:
         notes = (note for batch in self._recording.batches() for note in batch.notes)
         period_ns = self._recording.header.period_ns
-        return tuple(event_of(note, period_ns) for note in notes if isinstance(note, event.Event))
+        return tuple(event_of(note, period_ns) for note in notes if isinstance(note, EventNote))
 
     def notes(self, topic: str) -> list[dict[str, Any]]:
         """The messages of a channel that is not sampled, such as "telecommand", "stages" or "faults"."""
