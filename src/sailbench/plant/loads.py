@@ -8,7 +8,7 @@ import numpy as np
 from sailbench.astrodyn.actuation import POINTING_BODY
 from sailbench.astrodyn.quaternion import from_pointing, to_body, to_frame
 from sailbench.astrodyn.radiation import Vector
-from sailbench.plant.assembly import LOADS_SIZE, SOUND, call, copy, give_states
+from sailbench.plant.part_table import LOADS_SIZE, SOUND, call, copy, give_states
 from sailbench.support.compiled import helper
 from sailbench.support.native import RAISED
 

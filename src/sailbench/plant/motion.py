@@ -11,7 +11,6 @@ from sailbench.astrodyn.quaternion import first_axis, multiply, to_body
 from sailbench.astrodyn.radiation import Vector, pointed_normal, sail_push
 from sailbench.astrodyn.runge_kutta import STAGES, add_slope, probe_stage
 from sailbench.icd.samples import CONE, LIGHTNESS_BIAS, NORMAL, PUSH
-from sailbench.plant.assembly import LOADS_SIZE, SOUND, copy
 from sailbench.plant.loads import (
     ACCELERATION,
     BODY_RATE,
@@ -23,6 +22,7 @@ from sailbench.plant.loads import (
     log_parts,
     show,
 )
+from sailbench.plant.part_table import LOADS_SIZE, SOUND, copy
 from sailbench.plant.servo import move
 from sailbench.support.compiled import helper, template
 

@@ -7,9 +7,10 @@ import numpy as np
 from sailbench.icd.layout import Column, Layout
 from sailbench.icd.samples import FRESH, POSITION, STANDARD_COLUMNS, TICK, navigation_layout
 from sailbench.icd.vehicle import MOST_SENSOR_COLUMNS, MOST_SENSORS, SensorSheet
-from sailbench.plant.assembly import SOUND, blaming, call, copy, give_states
 from sailbench.plant.loads import COMPANIONS, show
 from sailbench.plant.noise import BLOCK_TICKS
+from sailbench.plant.part_errors import blaming
+from sailbench.plant.part_table import SOUND, call, copy, give_states
 from sailbench.plant.sensors import SensorPart
 from sailbench.plant.servo import POSITION as SERVO_POSITION
 from sailbench.plant.settings import PlantSettings

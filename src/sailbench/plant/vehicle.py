@@ -13,11 +13,12 @@ from sailbench.icd.samples import truth_layout
 from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.mission.design import Sail
 from sailbench.plant.actuators import ActuatorPart, Mechanism, Mount
-from sailbench.plant.assembly import Assembly, blaming
+from sailbench.plant.assembly import Assembly
 from sailbench.plant.dynamics import EnvironmentDynamics
 from sailbench.plant.loads import BODY_RATE, COMPANIONS, QUATERNION
 from sailbench.plant.motion import FAILED, work_array
 from sailbench.plant.part import PlantPart
+from sailbench.plant.part_errors import blaming, failed_at
 from sailbench.plant.servo import aim, servo_table
 from sailbench.plant.settings import PlantSettings
 from sailbench.support.compiled import entry_point, kernel
@@ -107,7 +108,7 @@ class Vehicle:
 
     def __init__(self, settings: PlantSettings, report: Callable[[Severity, str, str], None]) -> None:
         dynamics = part_module("sailbench.plant.dynamics", settings.environment.kind).build(settings)
-        state = _start_state(settings, dynamics)
+        self._settings, state = settings, _start_state(settings, dynamics)
         true_sail = settings.truth.sail or settings.sail
         if true_sail.pointing != settings.sail.pointing:
             raise KeyProblem(
@@ -178,7 +179,7 @@ class Vehicle:
                 mechanism.deliver(tick)
                 readings += mechanism.readings()
             except Exception as error:
-                raise self.assembly.failed(key, tick, users_traceback(error)) from None
+                raise failed_at(key, tick, self._settings, users_traceback(error)) from None
         truth[self._gauges] = readings
 
     def advance(self, tick: int, counts: np.ndarray, truth: np.ndarray) -> int:

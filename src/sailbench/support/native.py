@@ -7,7 +7,7 @@ numba's own calling convention, and Python ones are wrapped to look the same.
 import ctypes
 import hashlib
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from types import FunctionType
 from typing import Any
 
@@ -78,7 +78,8 @@ def compiled_address(kernel: Compiled, records: tuple[np.dtype, ...]) -> int:
 class Callback:
     """A Python function of no arguments, at an address that is valid while this object lives."""
 
-    def __init__(self, function: Callable[[], object]) -> None:
+    def __init__(self, function: partial[object]) -> None:
+        self.function = function
         self.raised: list[BaseException] = []
         raised = self.raised
 
