@@ -1,4 +1,4 @@
-"""Keeps one worker process. Whatever a run does to that process, the run comes back as a row."""
+"""Supervises one worker process. Even if a run crashes or hangs that process, it comes back as a row."""
 
 import contextlib
 import json
@@ -52,7 +52,7 @@ def _controller_at_fault(account: list[str], hung: bool) -> bool:
         return ("worker.py", "main") not in calls
     if ACCOUNT_SIGNAL is None or any(not path.startswith(_NOT_THE_USERS) for path, _, _ in frames):
         return True
-    return (("controller_law.py", "<lambda>") in calls) or (("loading.py", "<lambda>") in calls)
+    return ("controller.py", "<lambda>") in calls or ("loading.py", "<lambda>") in calls
 
 
 def _place(account: list[str]) -> str:

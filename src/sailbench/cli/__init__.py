@@ -1,4 +1,4 @@
-"""The `sailbench` command. Each module here has a `register(app)` that adds its subcommands.
+"""The `sailbench` command. A module here has a subcommand of its own name, or else a `register(app)`.
 
 They import numerical libraries only inside a command, so that `--help` and `list` answer at once.
 """
@@ -62,7 +62,11 @@ def build_app(command: str = "") -> typer.Typer:
     )
     modules = [entry.name for entry in pkgutil.iter_modules(__path__) if not entry.name.startswith("_")]
     for name in [command] if command in _QUICK_TO_START else modules:
-        importlib.import_module(f"{__name__}.{name}").register(app)
+        module = importlib.import_module(f"{__name__}.{name}")
+        if hasattr(module, "register"):
+            module.register(app)
+        else:
+            app.command()(getattr(module, name))
     return app
 
 

@@ -35,7 +35,3 @@ def bridge(
         return 0
 
     process.run(main)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(bridge)

@@ -100,7 +100,3 @@ def campaign(
     if summary["reason"]:
         print(f"error: {summary['reason']}", file=sys.stderr)
     raise typer.Exit(summary["exit_status"])
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(campaign)

@@ -49,7 +49,3 @@ def export(
     if not recording.complete:
         print(f"warning: {end_of(recording).reason}", file=sys.stderr)
     print("\n".join(map(str, paths)))
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(export)

@@ -57,7 +57,3 @@ def ground(
         return int(summary["exit_status"])
 
     process.run(main)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(ground)

@@ -15,7 +15,3 @@ def keys(
     made = make_keys(folder)
     print(f"made keys for {', '.join(made)} in {folder}" if made else f"{folder} already has every key")
     print("Each machine needs every .key file, and its own role's .key_secret alone. Pass --keys DIR.")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(keys)

@@ -2,8 +2,6 @@
 
 import sys
 
-import typer
-
 from sailbench.campaign import PLAN
 from sailbench.cli._options import RunFolder
 
@@ -23,7 +21,3 @@ def report(run: RunFolder) -> None:
     if summary["verdict"] == "aborted":
         print(f"warning: {stopped} {summary['reason']}", file=sys.stderr)
     print(f"report: {path}")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(report)

@@ -15,7 +15,7 @@ from sailbench.support.errors import BenchFailure, SailbenchError
 from sailbench.support.stopwatch import Stopwatch
 from sailbench.support.system import describe_exit, kill_group, spare_port, start_module
 
-_PARTING_S = 2.0  # for the plant and the flight software to leave, once the run has failed
+_EXIT_S = 2.0  # for the plant and the flight software to leave, once the run has failed
 _STARTING_S = 3.0  # added to the timeout until a process first shows life
 News = dict[str, Any]
 
@@ -122,7 +122,7 @@ class Launcher:
             )
         # The ground may take as long as it needs over the report, so long as it shows life.
         overdue = (
-            self.cause is not None and child.name != "ground" and self._since_failure.seconds() > _PARTING_S
+            self.cause is not None and child.name != "ground" and self._since_failure.seconds() > _EXIT_S
         )
         if frozen or overdue:
             kill_group(child.popen.pid)

@@ -80,7 +80,7 @@ class IdleKeys:
     def __init__(self, scenario: LoadedScenario, own_law: bool) -> None:
         values, original = dict(_values(scenario.settings.as_typed())), _original(scenario)
         rules, optioned = list(idle_rules(scenario.settings, own_law)), scenario.overridden
-        # Whoever gives a copy another lightness describes another craft, and has to fill in its [sail].
+        # A copy with another lightness is another spacecraft, whose author has to fill in its [sail].
         same_sail = bool(original) and original.get("sail.lightness") == values.get("sail.lightness")
         self._reasons: dict[str, str] = {}
         self.overridden: list[str] = []
