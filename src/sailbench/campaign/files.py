@@ -1,16 +1,16 @@
 """The files that a campaign's runs read, and how they reach workers that share no disk."""
 
-import ast
 import hashlib
 import os
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
-from sailbench.hil.adapters.loading import ControllerName
 from sailbench.hil.document import Document, is_file_key
+from sailbench.hil.plugins import plugins_in
 from sailbench.support.errors import BadInput
-from sailbench.support.loading import import_root
+from sailbench.support.loading import ClassName, import_root, imported_names
 from sailbench.support.settings import dotted_values
 
 Parcel = dict[str, tuple[str, bytes]]
@@ -18,10 +18,12 @@ Parcel = dict[str, tuple[str, bytes]]
 
 
 def named_files(scenario: Document) -> Iterator[str]:
-    """Every path in it."""
-    return (
-        path for key, path in dotted_values(scenario) if is_file_key(key) and isinstance(path, str) and path
-    )
+    """Every path in it, and the sources of its plug-ins."""
+    for key, path in dotted_values(scenario):
+        if is_file_key(key) and isinstance(path, str) and path:
+            yield path
+    for plugin in plugins_in(scenario):
+        yield from source_files(ClassName.parse(plugin))[1]
 
 
 def content_hash(path: str) -> str:
@@ -40,21 +42,8 @@ def _sources(module: str, folder: Path) -> list[Path]:
     return [path for path in [top.with_name(f"{top.name}.py")] if path.is_file()]
 
 
-def _imports(path: Path) -> Iterator[str]:
-    try:
-        tree = ast.parse(path.read_bytes())
-    except (OSError, SyntaxError, ValueError):
-        return  # loading the controller says what is wrong with it
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-            yield f"{node.module}.{node.names[0].name}"
-
-
-def controller_files(controller: str) -> tuple[str, list[str]]:
-    """The controller's name with any path made absolute; and its source, with what it imports from nearby."""
-    name = ControllerName.parse(controller)
+def source_files(name: ClassName) -> tuple[str, list[str]]:
+    """A class's name with any path made absolute; and its source, with what it imports from nearby."""
     if (path := name.file()) is None:
         folder, found = Path.cwd(), _sources(name.source, Path.cwd())
     else:
@@ -62,8 +51,9 @@ def controller_files(controller: str) -> tuple[str, list[str]]:
         if folder != path.parent:  # it is in a package, all of which goes with it
             found = sorted({path, *(folder / path.relative_to(folder).parts[0]).rglob("*.py")})
     for source in found:  # the list grows as it is read
-        for module in _imports(source):
-            found += [each for each in _sources(module, folder) if each not in found]
+        with suppress(OSError):  # loading it says what is wrong with it
+            for module in imported_names(source.read_bytes(), ""):
+                found += [each for each in _sources(module, folder) if each not in found]
     return str(name), list(map(str, found))
 
 

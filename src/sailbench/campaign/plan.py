@@ -13,11 +13,12 @@ from typing import Any
 from pydantic import Field
 
 from sailbench import __version__
-from sailbench.campaign.files import content_hash, controller_files, named_files
+from sailbench.campaign.files import content_hash, named_files, source_files
 from sailbench.campaign.variations import Axis, Dispersion, Measure, random_bits
 from sailbench.hil.adapters.loading import ControllerName
 from sailbench.hil.catalogue import built_in
 from sailbench.hil.document import Document, is_file_key, parse_value
+from sailbench.hil.plugins import anchor_plugins
 from sailbench.hil.scenario import LoadedScenario
 from sailbench.icd.record import Record
 from sailbench.support.errors import BadInput
@@ -48,6 +49,8 @@ class Plan(Record):
     controller: str | None = None
     files: dict[str, str] = Field(default_factory=dict)
     """The SHA-256 of each file that the runs read, by its path."""
+    plugins: dict[str, str] = Field(default_factory=dict, exclude_if=lambda plugins: not plugins)
+    """The hash of each plug-in that the runs use, by its name."""
 
     @property
     def name(self) -> str:
@@ -99,12 +102,12 @@ class Plan(Record):
                 return {key: moved(item) for key, item in value.items()}
             if isinstance(value, list | tuple):
                 return [moved(item) for item in value]
-            return paths.get(value, value) if isinstance(value, str) else value
+            if not isinstance(value, str):
+                return value
+            source, colon, attribute = value.rpartition(":")  # FILE:CLASS
+            return paths[source] + colon + attribute if source in paths else paths.get(value, value)
 
         fields = moved(self.model_dump())
-        if self.controller:
-            name = ControllerName.parse(self.controller)
-            fields["controller"] = str(name._replace(source=moved(name.source)))
         fields["files"] = {moved(path): content for path, content in self.files.items()}
         return Plan.model_validate(fields)
 
@@ -125,6 +128,11 @@ class Plan(Record):
             f"{key} was {before.get(key, 'not set')}"
             for key in before | now
             if before.get(key) != now.get(key) and key != "seed"
+        ]
+        found += [
+            f"the plug-in {name} has changed"
+            for name, sha256 in self.plugins.items()
+            if other.plugins.get(name, sha256) != sha256
         ]
         if not found and mine.files != theirs.files:
             return ["the files that it reads have changed"]
@@ -158,7 +166,12 @@ def _parse_each(flag: str, texts: Sequence[str], parse: Callable[[str], Any]) ->
 
 
 def _anchored(key: str, values: tuple[str, ...]) -> tuple[str, ...]:
-    """With absolute paths, if the key names a file."""
+    """With absolute paths, if the key names a file or a plug-in."""
+    if key.rpartition(".")[2] in ("kind", "law", "navigation"):
+        kinds = (
+            anchor_plugins({"fsw": {"law": parse_value(each)}}, Path.cwd())["fsw"]["law"] for each in values
+        )
+        return tuple(kind if ".py:" in str(kind) else each for kind, each in zip(kinds, values, strict=True))
     if not is_file_key(key):
         return values
     return tuple(str(typed_path(str(parse_value(value))).absolute()) for value in values)
@@ -198,7 +211,7 @@ def make_plan(
 ) -> Plan:
     """Raises `BadInput` for anything that can be seen to be wrong without flying."""
     axes = _parse_each("--grid", grid, Axis.parse)
-    controller, sources = (None, []) if controller is None else controller_files(controller)
+    controller, sources = (None, []) if controller is None else source_files(ControllerName.parse(controller))
     plan = Plan(
         source=scenario.source,
         changes=scenario.changes,
@@ -213,14 +226,23 @@ def make_plan(
         raise BadInput(f"--grid has {plan.points:,} points, and the limit is {MOST_POINTS:,}; use --vary")
     if plan.runs > MOST_RUNS:
         raise BadInput(f"that is {plan.runs:,} runs, and the limit is {MOST_RUNS:,}; lower --runs")
-    files = {*sources, *named_files(plan.scenario)}
+    files, plugins = set(sources), {}
+
+    def note(used: LoadedScenario) -> None:
+        files.update(named_files(used.typed))
+        plugins.update({each["kind"]: each["sha256"] for each in used.plugins.values()})
+
+    note(scenario)
     for axis in plan.grid:
         for value in axis.values:
             with _blaming("--grid", f"{axis.key}={value}"):
-                files.update(named_files(plan.scenario_with(plan.point(0) | {axis.key: value}).typed))
+                note(plan.scenario_with(plan.point(0) | {axis.key: value}))
     fitted = _parse_each("--vary", vary, lambda text: _fitted(Dispersion.parse(text), plan))
     dispersions = tuple(itertools.chain(*fitted))
     _refuse_clashes([each.key for each in (*plan.grid, *dispersions)])
     files.update(path for each in dispersions if is_file_key(each.key) for path in each.arguments)
+    for each in dispersions:
+        for value in each.arguments if each.kind == "list" else ():
+            note(plan.scenario_with(plan.point(0) | {each.key: value}))
     hashes = {path: content_hash(path) for path in sorted(files) if Path(path).is_file()}
-    return plan.model_copy(update={"vary": dispersions, "files": hashes})
+    return plan.model_copy(update={"vary": dispersions, "files": hashes, "plugins": plugins})

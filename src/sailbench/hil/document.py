@@ -113,14 +113,6 @@ def is_file_key(key: str) -> bool:
     return re.split(r"[._]", key)[-1] == "file"
 
 
-def plugin_file(key: str, value: object) -> str | None:
-    """The FILE of FILE.py:CLASS, if this key, dotted or not, names a part so."""
-    if key.rpartition(".")[2] in ("kind", "law", "navigation") and isinstance(value, str):
-        file = value.strip().rpartition(":")[0]
-        return file if file.endswith(".py") else None
-    return None
-
-
 def split_setting(setting: str) -> tuple[str, Any]:
     key, equals, value = setting.partition("=")
     if not equals or not key.strip():
@@ -161,17 +153,19 @@ def _default_list(defaults: Any, steps: list[str]) -> list[Any]:
     return defaults if isinstance(defaults, list) else []
 
 
+def refuse_control_characters(key: object, path: str) -> None:
+    if re.search(r"[\0-\x1f]", path):
+        raise BadInput(f"{key}: {path!r} holds a control character; {_BACKSLASH_HINT}")
+
+
 def anchor_files(table: Any, folder: Path) -> None:
     """Make each path absolute, starting from `folder`."""
     for key, value in table.items() if isinstance(table, dict) else enumerate(table):
         if isinstance(value, dict | list):
             anchor_files(value, folder)
-        elif isinstance(value, str) and (
-            path := value if is_file_key(str(key)) else plugin_file(str(key), value)
-        ):
-            if re.search(r"[\0-\x1f]", value):
-                raise BadInput(f"{key}: {value!r} holds a control character; {_BACKSLASH_HINT}")
-            table[key] = str((folder / typed_path(path)).absolute()) + value.partition(path)[2]
+        elif isinstance(value, str) and value and is_file_key(str(key)):
+            refuse_control_characters(key, value)
+            table[key] = str((folder / typed_path(value)).absolute())
 
 
 def overlay(defaults: Any, typed: Any) -> Any:

@@ -19,11 +19,12 @@ from sailbench.hil.document import (
     overlay,
     parse_document,
     plain_key,
-    set_key,
     split_setting,
 )
+from sailbench.hil.plugins import anchor_plugins, apply_change, plugins_in, settle_stage_tables, vetted
 from sailbench.plant.settings import PlantSettings
 from sailbench.support.errors import BadInput
+from sailbench.support.registry import allowing, identity, is_plugin
 from sailbench.support.settings import dotted_values, read_table
 
 SCENARIO_FORMAT = 1
@@ -40,14 +41,27 @@ class ScenarioSettings(PlantSettings):
     overridden: tuple[str, ...] = Field(default=(), exclude=True)
     """Keys that count as set by an option. A run's own scenario.toml lists those that its caveats need."""
 
+    @property
+    def plugins(self) -> dict[str, dict[str, str]]:
+        """By its key, the identity of each of the plant's parts that is not built in."""
+        sorts = {"sensors": self.sensors, "actuators": self.actuators, "effects": self.effects}
+        return {
+            f"{sort}.{name}": identity(part.kind, part)
+            for sort, parts in sorts.items()
+            for name, part in dict(parts).items()
+            if is_plugin(part.kind, part)
+        }
+
 
 def read_settings(document: Document, source: str) -> ScenarioSettings:
+    """It runs the plug-ins that the document names, so that must be the user's own, or `vetted`."""
     version = document.get("format", SCENARIO_FORMAT)
     if isinstance(version, int) and version > SCENARIO_FORMAT:
         raise BadInput(
             f"{source}: format: this release reads up to format {SCENARIO_FORMAT}; upgrade sailbench"
         )
-    return read_table(ScenarioSettings, document, source)
+    with allowing(plugins_in(document)):
+        return read_table(ScenarioSettings, document, source)
 
 
 @dataclass(frozen=True)
@@ -68,6 +82,11 @@ class LoadedScenario:
         return document
 
     @property
+    def plugins(self) -> dict[str, dict[str, str]]:
+        """The identity of each plug-in, the flight software's too."""
+        return self.settings.plugins | getattr(self.settings.fsw, "plugins", {})
+
+    @property
     def overridden(self) -> list[str]:
         """The dotted keys that options have set."""
         pairs = map(split_setting, self.changes)
@@ -78,27 +97,45 @@ class LoadedScenario:
         return replace(self.from_document(self.typed, self.source, changes), earlier=tuple(self.overridden))
 
     @classmethod
-    def from_document(cls, document: Document, source: str, changes: Sequence[str] = ()) -> "LoadedScenario":
-        """From plain data, such as another scenario's `resolved`."""
+    def from_document(
+        cls,
+        document: Document,
+        source: str,
+        changes: Sequence[str] = (),
+        plugins: Sequence[str] | None = None,
+    ) -> "LoadedScenario":
+        """From plain data, such as another scenario's `resolved`.
+
+        If any of it is not the user's own, give `plugins`: only those, and installed ones, are then run.
+        """
+
+        def ready(typed: Document) -> Document:
+            anchor_files(typed := anchor_plugins(typed, Path.cwd()), Path.cwd())
+            settle_stage_tables(typed)
+            return typed if plugins is None else vetted(typed, plugins, source)
+
         typed = copy.deepcopy(document)
         for change in changes:
-            key, value = split_setting(change)
-            set_key(typed, key, value, lambda: read_settings(document, source).as_typed())
-        anchor_files(typed, Path.cwd())
+            apply_change(typed, change, lambda: read_settings(ready(document), source).as_typed())
+        typed = ready(typed)
         return cls(source, tuple(changes), typed, read_settings(typed, source))
 
 
 def load_scenario(
-    source: str, changes: Sequence[str] = (), seed: int | None = None, duration: str | None = None
+    source: str,
+    changes: Sequence[str] = (),
+    seed: int | None = None,
+    duration: str | None = None,
+    plugins: Sequence[str] | None = None,
 ) -> LoadedScenario:
     """Read and check a scenario. Nothing is compiled or computed yet."""
     path = locate(source)
-    document = parse_document(scenario_text(source), source)
+    document = anchor_plugins(parse_document(scenario_text(source), source), path.parent)
     document.setdefault("name", path.stem)
     anchor_files(document, path.parent)
     options = [
         f"{key}={value}" for key, value in (("seed", seed), ("duration", duration)) if value is not None
     ]
     return LoadedScenario.from_document(
-        document, source if source in built_in() else str(path), [*changes, *options]
+        document, source if source in built_in() else str(path), [*changes, *options], plugins
     )

@@ -10,6 +10,7 @@ import importlib
 import importlib.machinery
 import importlib.util
 import linecache
+import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -22,6 +23,7 @@ from sailbench.support.errors import BadInput, Misbehaved, suggest, users_traceb
 from sailbench.support.sources import was_edited
 from sailbench.support.text import typed_path
 
+_TAKEN_TABLES = ("law", "navigation", "protection", "attitude")
 _ran: dict[str, tuple[Path, str]] = {}
 """By name, each module that was run for a plug-in: its file, and its hash at the time."""
 _plugins: dict[Path, tuple[str, ModuleType]] = {}
@@ -48,6 +50,10 @@ class ClassName(NamedTuple):
     def is_file(self) -> bool:
         return self.source.endswith(".py") or not _is_dotted_name(self.source)
 
+    def short(self) -> Self:
+        """Without the folders, which differ from one machine to another."""
+        return self._replace(source=re.split(r"[/\\]", self.source)[-1])
+
     def file(self) -> Path | None:
         """None if the source is a module's name. Raises `BadInput` if it is a file that is not there."""
         if not self.is_file:
@@ -56,6 +62,13 @@ class ClassName(NamedTuple):
             if (path := typed_path(self.source)).is_file():
                 return path.resolve()
         raise BadInput(f"there is no file {self.source}")
+
+
+def stage_names(name: ClassName) -> list[str]:
+    """The names that a law's table may have, the usual one first: SunwardPd has sunward-pd too."""
+    written = name.attribute.rpartition(".")[2]
+    hyphenated = re.sub("(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|_", "-", written).lower()
+    return [written] if hyphenated in _TAKEN_TABLES else list(dict.fromkeys([hyphenated, written]))
 
 
 def _is_dotted_name(text: str) -> bool:

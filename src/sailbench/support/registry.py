@@ -3,15 +3,44 @@
 import importlib
 import inspect
 import pkgutil
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainSerializer, ValidationError
 
 from sailbench.support.errors import BadInput, suggest, users_traceback
-from sailbench.support.loading import ClassName, load_class
-from sailbench.support.settings import KeyProblem, Table
+from sailbench.support.loading import ClassName, UsersModule, load_class, stage_names
+from sailbench.support.settings import KeyProblem, Table, explain
 
 ENTRY_POINTS = "sailbench.parts"
+_allowed: ContextVar[frozenset[str]] = ContextVar("allowed", default=frozenset())
+_hashes: dict[tuple[str, type], str] = {}
+"""Of each plug-in that has been loaded, by its name and its class."""
+
+
+@contextmanager
+def allowing(plugins: Iterable[str]) -> Iterator[None]:
+    """Within it, these very FILE_OR_MODULE:CLASS may be loaded. Elsewhere only installed parts may."""
+    token = _allowed.set(frozenset(plugins))
+    try:
+        yield
+    finally:
+        _allowed.reset(token)
+
+
+def is_plugin(kind: str, part: object) -> bool:
+    return (kind, type(part)) in _hashes
+
+
+def identity(kind: str, part: object) -> dict[str, str]:
+    """What a run records of a plug-in: its name, less any folders, and the hash of the code that was run."""
+    return {"kind": short_kind(kind), "sha256": _hashes[kind, type(part)]}
+
+
+def short_kind(kind: str) -> str:
+    return str(ClassName.parse(kind).short()) if ":" in kind else kind
 
 
 def part_kinds(package: str) -> list[str]:
@@ -36,12 +65,16 @@ def installed() -> dict[str, ClassName]:
     return {each.name: ClassName(each.module, each.attr or "Settings") for each in found}
 
 
-def part_class(package: str, kind: object, base: type | None = None) -> Any:
+def part_class(package: str, kind: object, base: type | None = None, built_in: bool = True) -> Any:
     """The settings class that `kind` names. With a `base`, that may be a plug-in which subclasses it."""
-    if base is None or not isinstance(kind, str) or kind in part_kinds(package):
+    if base is None or not isinstance(kind, str) or (built_in and kind in part_kinds(package)):
         return part_module(package, kind).Settings
     if ":" in kind or kind.endswith(".py"):
         name = ClassName.parse(kind)
+        if str(name) not in _allowed.get():
+            raise BadInput(
+                f"{name.short()} is a plug-in that no `kind`, `fsw.law` or --plugin of yours names"
+            )
     elif kind in (offered := installed()):
         name = offered[kind]
     else:
@@ -54,6 +87,8 @@ def part_class(package: str, kind: object, base: type | None = None) -> Any:
         raise BadInput(f"{kind} is {what}; name a class that subclasses sailbench.parts.{base.__name__}")
     if lacking := sorted(getattr(found, "__abstractmethods__", ())):
         raise BadInput(f"{kind} lacks {'() and '.join(lacking)}(), which every {base.__name__} must define")
+    source = UsersModule.find(name)
+    _hashes[kind, found] = source.sha256() if source else ""
     return found
 
 
@@ -65,6 +100,49 @@ def read_part(found: type[Table], table: object) -> Any:
         raise
     except Exception as error:
         raise BadInput(f"while its keys were read, it {users_traceback(error)}") from None
+
+
+def stage_table(kind: str) -> str:
+    """The name of the table that holds the keys of a law or an estimator."""
+    return stage_names(ClassName.parse(kind))[0] if ":" in kind else kind
+
+
+def read_stages(
+    table: dict[str, Any],
+    own_keys: Iterable[str],
+    stages: Mapping[str, tuple[str, type]],
+    classes: Mapping[str, type[Table]],
+) -> dict[str, Any]:
+    """Read the tables within [fsw]. `stages` has a package and a base class for each key that picks a part.
+
+    `classes` are those of the tables that are known already. A part that is not picked may keep its table.
+    """
+    read, found, own = dict(table), dict(classes), list(own_keys)
+    for key, (package, base) in stages.items():
+        if key not in table:
+            continue
+        kind = table[key]
+        try:
+            name = stage_table(str(kind))
+            if name not in classes:
+                found[name] = part_class(package, kind, base)
+        except BadInput as error:
+            raise KeyProblem(key, str(error)) from None
+        if key == "law" or (kind, found[name]) in _hashes:
+            read.setdefault(name, {})
+    homes = {kind: package for package, _ in stages.values() for kind in part_kinds(package)}
+    for key in [key for key in read if key not in own]:
+        if key not in found and key not in homes and key not in installed():
+            raise KeyProblem(key, f"unknown key; {suggest(key, {*own, *found, *homes})}")
+        try:
+            package = homes.get(key, stages["law"][0])
+            read[key] = read_part(found.get(key) or part_class(package, key, Table), read[key])
+        except ValidationError as failure:
+            inner, colon, problem = explain(failure)[0].partition(": ")
+            raise (KeyProblem(f"{key}.{inner}", problem) if colon else KeyProblem(key, inner)) from None
+        except BadInput as error:
+            raise KeyProblem(key, str(error)) from None
+    return read
 
 
 class Part(Table):

@@ -17,6 +17,7 @@ from pydantic import (
     field_validator,
     model_validator,
 )
+from pydantic.fields import FieldInfo
 
 from sailbench.support.errors import BadInput, suggest
 from sailbench.support.units import YEAR_S, parse_nanoseconds, parse_quantity, split_quantity
@@ -48,9 +49,16 @@ class KeyProblem(BadInput):
 def _unit_of(marks: Sequence[Any]) -> str:
     """The unit of a field, or of its items."""
     for mark in marks:
+        if getattr(mark, "func", None) is _span_ns:
+            return "s"
         if unit := mark.unit if isinstance(mark, InUnit) else _unit_of(get_args(mark)):
             return unit
     return ""
+
+
+def unit_of_field(field: FieldInfo) -> str:
+    """The unit in which it is held. It may be typed in any that fits."""
+    return _unit_of([*field.metadata, field.annotation])
 
 
 class Table(BaseModel):
@@ -85,7 +93,7 @@ class Table(BaseModel):
             if error["type"] not in _LIMIT_WORDS or any(isinstance(step, str) for step in error["loc"]):
                 raise
             field = cls.model_fields[str(info.field_name)]
-            unit, value = _unit_of([*field.metadata, field.annotation]), error["input"]
+            unit, value = unit_of_field(field), error["input"]
             (limit,) = error["ctx"].values()
             limit, unit = (math.degrees(limit), f"deg{unit[3:]}") if unit[:3] == "rad" else (limit, unit)
             wanted = f"{_LIMIT_WORDS[error['type']]} {limit:g} {unit}".strip()

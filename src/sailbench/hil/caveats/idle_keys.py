@@ -12,7 +12,7 @@ from functools import cache
 from typing import Any
 
 from sailbench.hil.catalogue import built_in, scenario_text
-from sailbench.hil.caveats.idle_rules import idle_rules
+from sailbench.hil.caveats.idle_rules import idle_rules, unused_plugins
 from sailbench.hil.document import Document
 from sailbench.hil.scenario import LoadedScenario, load_scenario, read_settings
 from sailbench.icd.session import Caveat
@@ -79,9 +79,10 @@ def _is_default(scenario: LoadedScenario, key: str) -> bool:
 class IdleKeys:
     def __init__(self, scenario: LoadedScenario, own_law: bool) -> None:
         values, original = dict(_values(scenario.settings.as_typed())), _original(scenario)
-        rules, optioned = list(idle_rules(scenario.settings, own_law)), scenario.overridden
+        rules, optioned = list(idle_rules(scenario, own_law)), scenario.overridden
         # A copy with another lightness is another spacecraft, whose author has to fill in its [sail].
         same_sail = bool(original) and original.get("sail.lightness") == values.get("sail.lightness")
+        self._unused = unused_plugins(scenario.settings, own_law)
         self._reasons: dict[str, str] = {}
         self.overridden: list[str] = []
         """Those that are the user's only because an option set them, which a scenario file must be told."""
@@ -103,7 +104,7 @@ class IdleKeys:
         return [
             Caveat(code="idle_key", text=f"{key.removesuffix('.kind')} cannot affect this flight: {why}.")
             for key, why in self._reasons.items()
-        ]
+        ] + self._unused
 
 
 def _fits(key: str, patterns: str) -> bool:

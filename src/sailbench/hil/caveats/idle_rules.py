@@ -3,10 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from sailbench.hil.scenario import ScenarioSettings
+from sailbench.hil.scenario import LoadedScenario, ScenarioSettings
+from sailbench.icd.session import Caveat
 from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.mission.design import Sail
 from sailbench.mission.sails.optical import Film
+from sailbench.support.registry import is_plugin
 
 
 class Idle(NamedTuple):
@@ -43,6 +45,8 @@ def _unused_by_law(
     if (uses := _law_uses(settings.fsw.law, dict(settings.fsw.law_settings))) is None:
         return [], []
     read, driven = (set(names.split()) for names in uses)
+    if getattr(settings.fsw, "navigation", None):  # an estimator that is not the law's own may read any
+        read |= set(settings.sensors)
     # Fault protection judges a faulty sensor by its data sheet, and a check may be on any of them.
     read |= {fault.target or "" for fault in settings.fault}
     signals = [each.signal for each in settings.check] + [each.signal for each in settings.alarm]
@@ -95,19 +99,58 @@ def _sail_rules(settings: ScenarioSettings, slots: set[str], kinds: set[str]) ->
                 yield Idle(f"{table}.{name}", why)
 
 
-def idle_rules(settings: ScenarioSettings, own_law: bool) -> Iterator[Idle]:
-    """`own_law` is whether the scenario's law flies. Of other flight software nothing is assumed."""
-    channels = {name: each.channels(settings, settings.sail) for name, each in settings.actuators.items()}
+def _channels(settings: ScenarioSettings) -> dict[str, list[ActuatorChannel]]:
+    return {name: each.channels(settings, settings.sail) for name, each in settings.actuators.items()}
+
+
+def _law_in_words(settings: ScenarioSettings) -> str:
+    law = settings.fsw.law
+    return "with no control law, the flight software" if law == "none" else f"the {law} law"
+
+
+def _sensor_keys(name: str, key: str = "*") -> str:
+    """In its own table, and for a standard sensor in [sensors] too."""
+    short = ("noise", "bias", "period", "latency") if key == "*" else (key,)
+    return " ".join([f"sensors.{name}.{key}", *(f"sensors.{name}_{each}" for each in short)])
+
+
+def unused_plugins(settings: ScenarioSettings, own_law: bool) -> list[Caveat]:
+    """A plug-in may do anything by itself, so all that can be said is that the law leaves it alone."""
+    if not (own_law and settings.plugins):
+        return []
+    unread, undriven = _unused_by_law(settings, _channels(settings))
+    neglect = {f"sensors.{name}": "reads" for name in unread if name in settings.fitted_sensors}
+    neglect |= {f"actuators.{name}": "commands" for name in undriven}
+    return [
+        Caveat(code="unused_part", text=f"{key} is fitted, but {_law_in_words(settings)} never {verb} it.")
+        for key, verb in neglect.items()
+        if key in settings.plugins
+    ]
+
+
+def idle_rules(scenario: LoadedScenario, own_law: bool) -> Iterator[Idle]:
+    """`own_law` is whether the scenario's law flies. Of other flight software nothing is assumed.
+
+    Nor is anything assumed of a plug-in, which is shown the whole mission and the true sail.
+    """
+    settings, plugins = scenario.settings, scenario.plugins
+    spared = " ".join(f"{key}.*" for key in plugins if key not in ("sensors.attitude", "sensors.rate"))
+    spared += " sail.* truth.sail.* body.* environment.*" * bool(plugins)
+    for rule in _rules(settings, own_law):
+        yield rule._replace(but=f"{rule.but} {spared}")
+
+
+def _rules(settings: ScenarioSettings, own_law: bool) -> Iterator[Idle]:
+    channels = _channels(settings)
     unread, undriven = _unused_by_law(settings, channels) if own_law else ([], [])
-    law, period_ns = f"the {settings.fsw.law} law", settings.clock.period_ns
-    law = "with no control law, the flight software" if settings.fsw.law == "none" else law
+    law, period_ns = _law_in_words(settings), settings.clock.period_ns
 
     if settings.sail.pointing == "body":
         yield Idle("truth.sail.azimuth truth.sail.elevation", "the rigid body carries the sail's normal")
     else:
         yield Idle(
-            "body.* sensors.attitude[._]* sensors.rate[._]* truth.pressure_offset start.attitude_error "
-            "start.rate_error",
+            f"body.* {_sensor_keys('attitude')} {_sensor_keys('rate')} truth.pressure_offset "
+            "start.attitude_error start.rate_error",
             'it needs attitude dynamics, which only a sail with pointing = "body" has',
         )
     if getattr(settings.environment, "leader", None) == "pinned":
@@ -119,12 +162,14 @@ def idle_rules(settings: ScenarioSettings, own_law: bool) -> Iterator[Idle]:
 
     for name, sensor in settings.sensors.items():
         if name in unread:
-            yield Idle(f"sensors.{name}[._]*", f"{law} never reads the {name} sensor")
+            yield Idle(_sensor_keys(name), f"{law} never reads the {name} sensor")
         if 0 < sensor.period_ns < period_ns:
-            yield Idle(f"sensors.{name}[._]period", "a sensor is sampled once a tick at most")
+            yield Idle(_sensor_keys(name, "period"), "a sensor is sampled once a tick at most")
 
     acting = set(channels) - set(undriven)
     for name, actuator in settings.actuators.items():
+        if is_plugin(actuator.kind, actuator):
+            continue
         table, keys = f"actuators.{name}", dict(actuator)
         stuck = [settings.ticks(each.at_ns) < settings.cycles for each in keys.get("stuck", ())]
         for index in (index for index, in_time in enumerate(stuck) if not in_time):
@@ -138,5 +183,5 @@ def idle_rules(settings: ScenarioSettings, own_law: bool) -> Iterator[Idle]:
             acting |= {name} if unbidden else set()
 
     slots = {slot for name in acting for each in channels[name] for slot, by in each.effects.items() if by}
-    if not settings.effects:  # which may use any of the sail's keys
+    if not (settings.effects or settings.plugins):  # which may use the mass, or move the sail unbidden
         yield from _sail_rules(settings, slots, {settings.actuators[name].kind for name in acting})
