@@ -9,6 +9,7 @@ import gc
 import json
 import os
 import queue
+import re
 import threading
 from collections import Counter
 from collections.abc import Callable
@@ -32,6 +33,7 @@ from sailbench.support.errors import BadInput
 from sailbench.support.system import kill_group
 
 _CONTROLLER_START_S = 90.0
+_PART_FAILED = re.compile(r"at tick \d+ \(.*?\) the part ")  # at tick 0, that is while the plant is set up
 
 
 class PlanCannotFly(BadInput):
@@ -121,9 +123,9 @@ class Flyer:
         except PlanCannotFly:
             raise
         except Exception as error:
-            return Row.unfinished(
-                self._plan, run, Failure.of(error).reason, bench_fault=not isinstance(error, BadInput)
-            )
+            reason = Failure.of(error).reason
+            is_users = isinstance(error, BadInput) or _PART_FAILED.match(reason)
+            return Row.unfinished(self._plan, run, reason, bench_fault=not is_users)
 
 
 def _take_orders(descriptor: int, orders: "queue.SimpleQueue[dict[str, Any]]") -> None:

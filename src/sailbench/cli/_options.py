@@ -84,6 +84,10 @@ Keys = Annotated[
 Controller = Annotated[
     str | None, Option(metavar="FILE_OR_MODULE:CLASS", help="Fly your own Python controller.")
 ]
+Plugins = Annotated[
+    list[str] | None,
+    Option("--plugin", metavar="FILE_OR_MODULE", help="Trust your copy of a plug-in that the run names."),
+]
 Baud = Annotated[int | None, Option(parser=count, metavar="RATE", help="The baud rate of the board's line.")]
 Console = Annotated[bool, Option("--console", help="Serve the live console, and print its address.")]
 Publish = Annotated[

@@ -61,6 +61,7 @@ def _conclude(comparison: "Comparison", comparer: "Comparer", page: Path, as_jso
 def replay(
     run: option.RunFolder,
     controller: option.Controller = None,
+    plugins: option.Plugins = None,
     board: Annotated[str | None, typer.Option(metavar="URL|qemu", help="Replay on a board.")] = None,
     baud: option.Baud = None,
     changes: Annotated[
@@ -81,7 +82,15 @@ def replay(
 
     with prints_to_stderr():
         found = replay_run(
-            run, controller, board, baud, changes or (), _tolerances(tolerance), ignore or (), timeout
+            run,
+            controller,
+            board,
+            baud,
+            changes or (),
+            _tolerances(tolerance),
+            ignore or (),
+            timeout,
+            plugins or (),
         )
     _conclude(*found, report or _beside(run, "replay.html"), as_json)
 

@@ -14,6 +14,7 @@ from sailbench.support.errors import BadInput
 def fsw(
     plant: option.PlantAddress = DEFAULT_PLANT,
     controller: option.Controller = None,
+    plugins: option.Plugins = None,
     serial: Annotated[
         str | None, typer.Option(metavar="PORT", help="Answer a bridge on this serial port, as a board does.")
     ] = None,
@@ -30,12 +31,14 @@ def fsw(
     process = Process("fsw")
 
     async def main() -> int:
-        from sailbench.hil.adapters.choice import open_adapter
+        from sailbench.hil.adapters.choice import open_adapter, with_plugins
+        from sailbench.hil.plugins import check_plugins
         from sailbench.hil.roles.fsw import fly
         from sailbench.hil.roles.peer import PlantLink
         from sailbench.icd.link import Connection
 
-        with open_adapter(controller, None, None, timeout) as make_adapter:
+        with open_adapter(controller, None, None, timeout) as chosen:
+            make_adapter = with_plugins(chosen, check_plugins(plugins or ()), flies_law=controller is None)
             if serial is not None:
                 from sailbench.hil.adapters.board.ports import SerialPort
                 from sailbench.hil.adapters.board.target import serve

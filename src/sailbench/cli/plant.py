@@ -23,6 +23,7 @@ def plant(
     free_run: option.FreeRun = False,
     paused: Annotated[bool, typer.Option("--paused", help="Fly no tick until the ground says so.")] = False,
     resume: option.Resume = None,
+    plugins: option.Plugins = None,
     save_at: option.SaveAt = None,
     keys: option.Keys = None,
     timeout: option.Timeout = DEFAULT_TIMEOUT_S,
@@ -47,6 +48,7 @@ def plant(
 
             flown = Request(scenario, tuple(changes or ()), seed, duration, resume, tuple(save_at or ()))
             request = replace(flown, speed=speed, free_run=free_run, paused=paused, strict=strict)
+            request = replace(request, plugins=tuple(plugins or ()))
             return await PlantRole(process, Hub(listener, timeout), request).run(wait)
 
     process.run(main)

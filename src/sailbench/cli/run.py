@@ -37,6 +37,7 @@ def run(
     paused: Annotated[bool, typer.Option("--paused", help="Wait to be started from the console.")] = False,
     publish: option.Publish = None,
     resume: option.Resume = None,
+    plugins: option.Plugins = None,
     save_at: option.SaveAt = None,
     junit: option.JUnit = None,
     timeout: option.Timeout = DEFAULT_TIMEOUT_S,
@@ -63,6 +64,7 @@ def run(
         paused=paused,
         publish=publish,
         strict=strict,
+        plugins=tuple(plugins or ()),
     )
     request.check_options()
     with progress_bar(Path(scenario).stem) as progress:

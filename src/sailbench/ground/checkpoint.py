@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import msgpack
+from pydantic import Field
 
 from sailbench.ground.core import Ground
 from sailbench.ground.folder import CHECKPOINTS, write_whole, writing
 from sailbench.icd.maps import MALFORMED
 from sailbench.icd.record import Record
-from sailbench.icd.session import Header, Snapshot
+from sailbench.icd.session import Caveat, Header, PluginIdentity, Snapshot, plugin_changes
 from sailbench.support.errors import BadInput
 from sailbench.support.state import restore, save
 
@@ -27,6 +28,7 @@ class Checkpoint(Record):
     scenario: dict[str, Any]
     pilot: str
     sailbench: str
+    plugins: dict[str, PluginIdentity] = Field(default_factory=dict)
 
 
 def checkpoint_name(tick: int, number: int = 1) -> str:
@@ -48,6 +50,7 @@ def write_checkpoint(path: Path, snapshot: Snapshot, ground: Ground) -> None:
         scenario=header.scenario,
         pilot=header.pilot,
         sailbench=header.sailbench,
+        plugins=header.plugins,
     )
     body = msgpack.packb(checkpoint.model_dump())
     envelope = {
@@ -93,7 +96,11 @@ def resumed_header(header: Header, checkpoint: Checkpoint) -> Header:
     """A resumed run's recording holds what the ground and the flight software knew at its first tick."""
     memories = msgpack.packb({"ground": checkpoint.ground, "fsw": checkpoint.snapshot.fsw})
     update = {"first_tick": checkpoint.snapshot.tick, "memories": base64.b64encode(memories).decode()}
-    return header.model_copy(update=update)
+    changed = [
+        Caveat(code="plugin_changed", text=f"Since the checkpoint {each}, so the flight is of two versions.")
+        for each in plugin_changes(checkpoint.plugins, header.plugins)
+    ]
+    return header.model_copy(update=update | {"caveats": (*header.caveats, *changed)})
 
 
 def first_memory(header: Header, core: str) -> dict[str, Any] | None:

@@ -159,6 +159,7 @@ class Ground:
             "frame": header.frame,
             "length_unit": header.length_unit,
             "flight_software": header.pilot,
+            "plugins": {key: each.model_dump() for key, each in header.plugins.items()},
             "sailbench": header.sailbench,
         }
         if debrief:

@@ -5,8 +5,9 @@ each plug-in that it names must be matched by one that the user has named.
 """
 
 import copy
+import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -111,6 +112,19 @@ def _source_of(plugin: str) -> ClassName:
     return name._replace(source=_anchored(name, Path.cwd()))
 
 
+def check_plugins(plugins: Iterable[str | os.PathLike[str]]) -> list[str]:
+    """Refuse a --plugin whose file is not there."""
+    texts = [os.fspath(each) for each in ([plugins] if isinstance(plugins, str | os.PathLike) else plugins)]
+    for text in texts:
+        try:
+            _source_of(text).file()
+        except BadInput as error:
+            raise BadInput(
+                f"--plugin {text}: {error}; give the path of a .py file, or a module's name"
+            ) from None
+    return texts
+
+
 def _steps(name: ClassName) -> list[str]:
     """Of its path or its module's name, from the last."""
     return re.split(r"[/\\]" if name.is_file else r"\.", name.source.removesuffix(".py"))[::-1]
@@ -137,7 +151,7 @@ def vetted(document: Document, plugins: Sequence[str], source: str) -> Document:
         options = " ".join(dict.fromkeys(f"--plugin {name.short().source}" for name in lacking))
         raise BadInput(
             f"{source} names {', '.join(dict.fromkeys(str(name.short()) for name in lacking))}. A plug-in is "
-            f"code, and is run only if you name it: if you trust it, add {options}, with the path of your copy"
+            f"code, and is run only if you name it: to trust it, add {options}, with the path of your copy"
         )
     return with_sources(document, lambda name: str(stand_in(name, plugins)))
 

@@ -49,6 +49,8 @@ class Request:
     """Whether it waits at its first tick, for a console or a script."""
     publish: str | None = None
     strict: bool = False
+    plugins: tuple[str, ...] = ()
+    """The user's copies of those that only the checkpoint names."""
 
     def check_options(self) -> None:
         """Refuse those that do not go together on the command line."""
@@ -70,6 +72,8 @@ class Request:
             raise BadInput("--board and --controller each name the flight software; give one of them")
         if self.baud is not None and not self.board:
             raise BadInput("--baud is the rate of a board's line; add --board URL")
+        if self.plugins and self.resume is None:
+            raise BadInput("--plugin is for --resume; to fly a plug-in, name it as a `kind` or as `fsw.law`")
 
     @property
     def pace(self) -> Pace:
@@ -82,7 +86,9 @@ class Request:
 
         scenario, checkpoint = self.scenario, None
         if isinstance(scenario, str):
-            scenario, checkpoint = load_flight(scenario, self.changes, self.seed, self.duration, self.resume)
+            scenario, checkpoint = load_flight(
+                scenario, self.changes, self.seed, self.duration, self.resume, self.plugins
+            )
         return scenario, checkpoint, save_ticks(scenario, self.save_at)
 
     def missing_adapter(self) -> str | None:

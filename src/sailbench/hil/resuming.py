@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from sailbench.ground.checkpoint import Checkpoint, read_checkpoint
+from sailbench.hil.plugins import check_plugins, own_plugins, plugins_in, with_sources
 from sailbench.hil.scenario import LoadedScenario, load_scenario
 from sailbench.icd.maps import MALFORMED
 from sailbench.plant.core import Plant
@@ -50,15 +51,26 @@ def _differences(ours: Any, theirs: Any, key: str = "") -> list[str]:
 
 
 def load_flight(
-    source: str, changes: Sequence[str], seed: int | None, duration: str | None, resume: Path | None
+    source: str,
+    changes: Sequence[str],
+    seed: int | None,
+    duration: str | None,
+    resume: Path | None,
+    plugins: Sequence[str] = (),
 ) -> tuple[LoadedScenario, Checkpoint | None]:
     """A scenario and its checkpoint, if any. The options that it was flown with need not be typed again."""
     if resume is None:
         return load_scenario(source, changes, seed, duration), None
     checkpoint = read_checkpoint(resume)
-    scenario = load_scenario(source, [*checkpoint.snapshot.changes, *changes], seed, duration)
-    saved = LoadedScenario.from_document(checkpoint.scenario, "the checkpoint's scenario")
-    if different := _differences(scenario.settings.as_typed(), saved.settings.as_typed()):
+    plugins = [*own_plugins(source, changes), *check_plugins(plugins)]
+    scenario = load_scenario(source, [*checkpoint.snapshot.changes, *changes], seed, duration, plugins)
+    saved = LoadedScenario.from_document(
+        checkpoint.scenario, "the checkpoint's scenario", plugins=[*plugins_in(scenario.typed), *plugins]
+    )
+    ours, theirs = (
+        with_sources(each.settings.as_typed(), lambda name: name.short().source) for each in (scenario, saved)
+    )
+    if different := _differences(ours, theirs):
         raise BadInput(
             f"the checkpoint is of {saved.settings.name}, and this scenario differs from it in "
             f"{', '.join(different[:6])}; only the duration may change on resuming"

@@ -13,11 +13,13 @@ from sailbench.ground.shadow import ShadowWatch
 from sailbench.ground.station import Station
 from sailbench.hil.flight import Flight, end_of_flight
 from sailbench.hil.pacing import FLUSH_S, Pace, Pacer
+from sailbench.hil.plugins import plugins_in
 from sailbench.hil.scenario import LoadedScenario
 from sailbench.icd.exchange import Adapter, Batch, ready_from
 from sailbench.icd.layout import times_s
 from sailbench.icd.session import Caveat, Failure, Welcome
 from sailbench.support.errors import BadInput, SailbenchError
+from sailbench.support.registry import allowing
 from sailbench.support.state import save
 
 _UNPACED = Pace()
@@ -39,7 +41,8 @@ class Runner:
     ) -> None:
         self._flight = Flight(scenario, pace, resume, save_at, strict)
         self.plant, self.welcome = self._flight.plant, self._flight.welcome
-        self.adapter = make_adapter(self.welcome)
+        with allowing(plugins_in(scenario.typed)):
+            self.adapter = make_adapter(self.welcome)
         self.header = self._flight.accept(ready_from(self.adapter, self.welcome.memory))
         self.station = Station(self.header, folder)
         self.observers: list[Callable[[Batch], None]] = []

@@ -8,7 +8,7 @@ from sailbench.hil.pacing import Pace
 from sailbench.hil.scenario import LoadedScenario
 from sailbench.icd.layout import Layout
 from sailbench.icd.samples import telemetry_layout
-from sailbench.icd.session import Header, Ready, Welcome
+from sailbench.icd.session import Header, PluginIdentity, Ready, Welcome
 from sailbench.mission.design import Mission
 from sailbench.plant.core import Plant
 from sailbench.support.errors import BadInput
@@ -73,6 +73,7 @@ def header_for(scenario: LoadedScenario, plant: Plant | None, ready: Ready, pace
         layouts=layouts,
         sensors=plant.sensors.sheets if plant else {},
         parts=plant.part_signals if plant else {},
+        plugins={key: PluginIdentity(**each) for key, each in settings.plugins.items()} | ready.plugins,
         speed=pace.speed,
         free_run=pace.free_run,
         caveats=tuple(caveats),

@@ -47,7 +47,8 @@ def ready_from(adapter: Adapter, memory: dict[str, Any] | None = None) -> Ready:
             raise BadInput(
                 f"the checkpoint does not fit {adapter.name} ({error}); resume with what flew it"
             ) from None
-    return Ready(name=adapter.name, telemetry=adapter.telemetry, saves=saves)
+    plugins = getattr(adapter, "plugins", {})
+    return Ready(name=adapter.name, telemetry=adapter.telemetry, saves=saves, plugins=plugins)
 
 
 class Batch(NamedTuple):

@@ -15,15 +15,15 @@ VERSION = 1
 
 @cache
 def field_docs(model: type[BaseModel]) -> dict[str, str]:
-    """The docstring under each field of a record, its inherited ones too.
+    """The docstring under each field of a model, its inherited ones too.
 
     pydantic can read these itself, but only on import, where it would slow each process's start.
     """
     docs: dict[str, str] = {}
-    for base in reversed(model.__mro__[: model.__mro__.index(Record)]):
+    for base in reversed(model.__mro__[: model.__mro__.index(BaseModel)]):
         try:
             (definition,) = ast.parse(textwrap.dedent(inspect.getsource(base))).body
-        except OSError:  # an install that has only bytecode
+        except (OSError, TypeError, SyntaxError):  # only bytecode, or a class that was made by a call
             continue
         assert isinstance(definition, ast.ClassDef)
         for statements in pairwise(definition.body):

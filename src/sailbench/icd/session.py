@@ -65,6 +65,24 @@ class Welcome(Message):
     """In a resumed run, what the flight software saved at the checkpoint."""
 
 
+class PluginIdentity(Record):
+    """Which code a user's part was."""
+
+    kind: str
+    """As the scenario names it, less any folders."""
+    sha256: str
+    """Of its file, with the user's own modules that it imports."""
+
+
+def plugin_changes(before: dict[str, PluginIdentity], after: dict[str, PluginIdentity]) -> list[str]:
+    """In words, each plug-in that has kept its name and not its code."""
+    return [
+        f"the plug-in {old.kind} ({key}) has changed, from {old.sha256[:12]} to {new.sha256[:12]}"
+        for key, old in before.items()
+        if (new := after.get(key)) and new.kind == old.kind and new.sha256 != old.sha256
+    ]
+
+
 class Ready(Message):
     """A peer is set up, and tick 0 may come."""
 
@@ -75,6 +93,8 @@ class Ready(Message):
     """The values that each command will carry."""
     saves: bool = False
     """Whether it answers a `save` with a `saved` that holds its `memory`, as checkpoints need."""
+    plugins: dict[str, PluginIdentity] = Field(default_factory=dict, max_length=16)
+    """The user's law and estimator, if it flies any, by their keys in the scenario."""
 
 
 class Caveat(Record):
@@ -124,6 +144,8 @@ class Header(Message):
     """Each sensor's data sheet, by name. If there are none, the navigation's columns say which it had."""
     parts: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     """By a part's key in the scenario, the signals that it adds, each as "channel.column"."""
+    plugins: dict[str, PluginIdentity] = Field(default_factory=dict)
+    """The parts that are not built in, by their keys in the scenario."""
     first_tick: int = 0
     """Above zero in a resumed run."""
     memories: str = ""

@@ -21,18 +21,21 @@ from sailbench.hil.adapters.choice import ControllerSource, open_adapter
 from sailbench.hil.adapters.controller import NAME_PREFIX
 from sailbench.hil.flight import Flight
 from sailbench.hil.pacing import Pace
+from sailbench.hil.plugins import check_plugins, own_plugins, plugins_in, refuse_unused, without_unnamed_law
 from sailbench.hil.scenario import LoadedScenario
 from sailbench.icd.exchange import Adapter, Batch, ready_from
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import EventNote
 from sailbench.icd.notes.telecommand import Delivered, Verification
 from sailbench.icd.samples import TICK, TIMING, telemetry_layout
-from sailbench.icd.session import Header, Welcome
+from sailbench.icd.session import Header, PluginIdentity, Welcome, plugin_changes
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S
 from sailbench.icd.telemetry_limit import check_telemetry_count
 from sailbench.support.errors import BadInput, BenchFailure
+from sailbench.support.registry import allowing
 from sailbench.testing.scenarios import as_changes
 
+Plugins = Iterable[str | os.PathLike[str]]
 NAMES = "recorded", "replayed"
 _MISSED = TIMING.index("missed")
 
@@ -41,13 +44,21 @@ def _from_adapter(note: Note) -> bool:
     return isinstance(note, Verification) or (isinstance(note, EventNote) and note.source == "fsw")
 
 
-def _welcome(header: Header, changes: Iterable[str]) -> Welcome:
-    """What the plant told the flight software, which the recorded scenario is enough to say again."""
+def _scenario(header: Header, changes: Iterable[str], plugins: Plugins, flies_law: bool) -> LoadedScenario:
+    """Of the plug-ins that the recording names, only the user's own copies and installed ones are run."""
     changes = list(changes)
     for change in changes:
         if not change.strip().startswith("fsw."):
             raise BadInput(f"{change}: a replay cannot change what was flown; set only keys under fsw")
-    scenario = LoadedScenario.from_document(header.scenario, "the recorded scenario", changes)
+    source, named = "the recorded scenario", check_plugins(plugins)
+    refuse_unused(named, header.scenario, source)
+    named += own_plugins(None, changes)
+    document = header.scenario if flies_law else without_unnamed_law(header.scenario, named)
+    return LoadedScenario.from_document(document, source, changes, named)
+
+
+def _welcome(header: Header, scenario: LoadedScenario) -> Welcome:
+    """What the plant told the flight software, which the recorded scenario is enough to say again."""
     welcome = Flight(scenario, Pace()).welcome
     return welcome.model_copy(
         update={"actuators": header.actuators, "navigation": header.layouts["navigation"]}
@@ -199,13 +210,16 @@ def replay_run(
     tolerances: Tolerances | None,
     ignore: Iterable[str],
     timeout_s: float,
+    plugins: Plugins = (),
 ) -> tuple[Comparison, Comparer]:
     recording = Recording(recording_path(run))
     header = recording.header
     if not header.layouts:
         raise BadInput(f"{run} was stopped before its first tick, so there is nothing to replay")
+    scenario = _scenario(header, changes, plugins, flies_law=controller is None)
     with open_adapter(controller, board, baud, timeout_s) as make_adapter:
-        adapter = make_adapter(_welcome(header, changes))
+        with allowing(plugins_in(scenario.typed)):
+            adapter = make_adapter(_welcome(header, scenario))
         _restore(header, adapter)
         recorded = {name: header.layouts[name] for name in ("command", "telemetry")}
         check_telemetry_count(adapter.name, adapter.telemetry)
@@ -217,7 +231,9 @@ def replay_run(
             if playback.failure is not None:
                 break
         playback.play()
-    remarks = _adapter_remarks(header, adapter, comparer) + playback.remarks()
+    loaded = {key: PluginIdentity(**each) for key, each in scenario.plugins.items()}
+    remarks = plugin_changes(header.plugins, loaded) + _adapter_remarks(header, adapter, comparer)
+    remarks += playback.remarks()
     if playback.failure is None:
         remarks += ending_remarks("the recording", recording)
     elif playback.last_tick < header.first_tick:
@@ -244,13 +260,15 @@ def replay(
     ignore: Iterable[str] = (),
     report: str | os.PathLike[str] | None = None,
     timeout_s: float = DEFAULT_TIMEOUT_S,
+    plugins: Plugins = (),
 ) -> Comparison:
     """Feed a run's navigation and telecommands to the scenario's law, a controller or a board.
 
     Its commands, telemetry and events are compared with the recorded ones, as `diff` compares two runs.
+    `plugins` are your copies of the plug-in files that the run names; no other file is run.
     """
     comparison, comparer = replay_run(
-        Path(run), controller, board, baud, as_changes(changes), tolerances, ignore, timeout_s
+        Path(run), controller, board, baud, as_changes(changes), tolerances, ignore, timeout_s, plugins
     )
     if report is not None:
         write_page(Path(report), comparison, comparer)

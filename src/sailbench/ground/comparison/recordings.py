@@ -16,7 +16,7 @@ from sailbench.ground.recording.reader import Recording
 from sailbench.ground.station import end_of
 from sailbench.icd.exchange import Batch
 from sailbench.icd.samples import TICK
-from sailbench.icd.session import Header
+from sailbench.icd.session import Header, plugin_changes
 from sailbench.support.settings import dotted_values
 from sailbench.support.units import format_time
 
@@ -37,7 +37,8 @@ def _set_up_remarks(headers: list[Header]) -> list[str]:
         if first.get(key) != second.get(key)
     ]
     more = len(changed) - _MOST_KEYS
-    return changed[:_MOST_KEYS] + [f"{more} more keys of the scenario differ"] * (more > 0)
+    plugins = plugin_changes(*(each.plugins for each in headers))
+    return plugins + changed[:_MOST_KEYS] + [f"{more} more keys of the scenario differ"] * (more > 0)
 
 
 def ending_remarks(name: str, recording: Recording) -> list[str]:

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,10 +12,12 @@ from sailbench.fsw.core import FlightSoftware
 from sailbench.hil.adapters.controller import ControllerLaw
 from sailbench.hil.adapters.loading import load_class
 from sailbench.hil.adapters.watchdog import Watchdog
+from sailbench.hil.plugins import plugins_in, vetted, without_unnamed_law
 from sailbench.icd.exchange import Adapter
 from sailbench.icd.session import Welcome
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S
 from sailbench.support.errors import BadInput
+from sailbench.support.registry import allowing
 from sailbench.support.system import flush_c_streams
 
 AdapterMaker = Callable[[Welcome], Adapter]
@@ -30,6 +32,7 @@ class _Hosted:
     def __init__(self, make_law: Callable[..., ControllerLaw], welcome: Welcome) -> None:
         self.core = FlightSoftware(welcome, make_law)
         self.name, self.telemetry, self.step = self.core.name, self.core.telemetry, self.core.step
+        self.plugins = getattr(self.core, "plugins", {})
         if self.core.law.remembers:
             self.remembers = ("core",)
 
@@ -56,6 +59,19 @@ def adapter_maker(
     return partial(
         _Hosted, partial(ControllerLaw, make, watchdog=watchdog, patience_s=patience_s, set_up_s=set_up_s)
     )
+
+
+def with_plugins(make_adapter: AdapterMaker, plugins: Sequence[str], flies_law: bool) -> AdapterMaker:
+    """For a welcome that comes over a link: a law or an estimator that it names must be among `plugins`."""
+
+    def make(welcome: Welcome) -> Adapter:
+        document = {"fsw": welcome.fsw}
+        document = document if flies_law else without_unnamed_law(document, plugins)
+        document = vetted(document, plugins, "the plant's scenario")
+        with allowing(plugins_in(document)):
+            return make_adapter(welcome.model_copy(update=document))
+
+    return make
 
 
 def check_timeout(timeout_s: float) -> None:

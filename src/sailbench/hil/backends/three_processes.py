@@ -17,6 +17,7 @@ import tomli_w
 from sailbench.ground.folder import RECORDING, SCENARIO, SUMMARY, new_folder, write_whole
 from sailbench.hil.catalogue import locate
 from sailbench.hil.launcher import Commands, Launcher, News
+from sailbench.hil.plugins import own_plugins
 from sailbench.hil.request import Progress, Request
 from sailbench.support.errors import BadInput, BenchFailure, Interrupted, SailbenchError
 from sailbench.support.system import on_stop_signal
@@ -51,9 +52,14 @@ def _commands(request: Request, scenario: str, with_ground: bool) -> Commands:
         *_flags(seed=request.seed, duration=request.duration, resume=request.resume),
         *_flags(speed=_speed(request), free_run=request.free_run, paused=request.paused),
         *_flags(strict=request.strict),
+        *(f"--plugin={each}" for each in request.plugins),
     ]
     adapter = ["bridge", request.board] if request.board else ["fsw"]
     adapter += _flags(baud=request.baud, controller=request.controller)
+    if not request.board:  # a role runs no plug-in on the plant's word alone
+        adapter += [
+            f"--plugin={each}" for each in (*own_plugins(scenario, request.changes), *request.plugins)
+        ]
     ground = ["ground", *_flags(out=request.out, publish=request.publish)]
     ground += _flags(console=request.console, console_address=request.console_address)
     return Commands(plant, [adapter, ground] if with_ground else [adapter], timeout_s=request.timeout_s)

@@ -18,6 +18,10 @@ def render(view: RunView) -> Html:
     rows = [
         ("Frame", view.header.frame),
         ("Flight software", summary["flight_software"]),
+        *(
+            (f"Plug-in {key}", tag("span", f"{each.kind}, SHA-256 ", tag("code", each.sha256)))
+            for key, each in view.header.plugins.items()
+        ),
         ("Digest", tag("code", summary["digest"])),
         ("Messages", ", ".join(messages)),
         *([("Round trips, lateness", "unknown: only a run with --speed times its ticks")] if untimed else []),

@@ -15,6 +15,7 @@ from sailbench.fsw.core import FlightSoftware
 from sailbench.fsw.firmware.law import LAW_CHECK, law_upload
 from sailbench.hil.adapters.board.emulated import ProgramPort, command_for, is_emulated
 from sailbench.hil.adapters.board.ports import Port, SerialPort
+from sailbench.hil.plugins import plugins_in
 from sailbench.icd.exchange import Answer
 from sailbench.icd.line.budget import check_budget, needed_baud
 from sailbench.icd.line.host import HostEnd, Identity, Tally
@@ -81,7 +82,10 @@ class BoardAdapter:
     def _refuse_hopeless_rate(self) -> None:
         """Before the board has said what telemetry it sends. The advice allows for the scenario's law."""
         if self._baud and needed_baud(self._welcome, ()) > self._baud:
-            check_budget(self._welcome, FlightSoftware(self._welcome).telemetry, self._baud)
+            telemetry = (
+                () if plugins_in({"fsw": self._welcome.fsw}) else FlightSoftware(self._welcome).telemetry
+            )
+            check_budget(self._welcome, telemetry, self._baud)
 
     def _upload_for(self, identity: Identity) -> bytes:
         if identity.wants is Wants.WELCOME:
