@@ -217,7 +217,7 @@ def test_a_kernel_is_compiled_again_when_it_or_a_helper_changes(team):
     for helpers in (3, 4):  # each in a new process, which may use the cache on disk
         write("20.0", f"{helpers}.0")
         sailbench("run", "l1-hold", *(f"--set={each}" for each in changes), "--in-process", "--out", helpers)
-        assert bench.Run(str(helpers)).truth["probe_level"][-1] == 20 + helpers
+        assert bench.Run(str(helpers)).read("truth")["probe_level"][-1] == 20 + helpers
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from sailbench.hil.adapters.loading import ControllerName
 from sailbench.hil.document import Document, is_file_key
 from sailbench.hil.plugins import plugins_in
 from sailbench.support.errors import BadInput
@@ -55,6 +56,10 @@ def source_files(name: ClassName) -> tuple[str, list[str]]:
             for module in imported_names(source.read_bytes(), ""):
                 found += [each for each in _sources(module, folder) if each not in found]
     return str(name), list(map(str, found))
+
+
+def controller_files(controller: str) -> tuple[str, list[str]]:
+    return source_files(ControllerName.parse(controller))
 
 
 def pack(files: dict[str, str]) -> Parcel:

@@ -13,9 +13,8 @@ from typing import Any
 from pydantic import Field
 
 from sailbench import __version__
-from sailbench.campaign.files import content_hash, named_files, source_files
+from sailbench.campaign.files import content_hash, controller_files, named_files
 from sailbench.campaign.variations import Axis, Dispersion, Measure, random_bits
-from sailbench.hil.adapters.loading import ControllerName
 from sailbench.hil.catalogue import built_in
 from sailbench.hil.document import Document, is_file_key, parse_value
 from sailbench.hil.plugins import anchor_plugins
@@ -211,7 +210,7 @@ def make_plan(
 ) -> Plan:
     """Raises `BadInput` for anything that can be seen to be wrong without flying."""
     axes = _parse_each("--grid", grid, Axis.parse)
-    controller, sources = (None, []) if controller is None else source_files(ControllerName.parse(controller))
+    controller, sources = (None, []) if controller is None else controller_files(controller)
     plan = Plan(
         source=scenario.source,
         changes=scenario.changes,
