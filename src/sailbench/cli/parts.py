@@ -43,7 +43,3 @@ def parts(
             origin = "" if each["origin"] in ("built-in", each["name"]) else f" ({each['origin']})"
             line = f"  {each['name']}{origin}: {each['description']}".removesuffix(": ")
             print(textwrap.fill(line, _WIDTH, subsequent_indent="    "), *_key_lines(each["keys"]), sep="\n")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(parts)

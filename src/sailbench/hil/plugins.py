@@ -151,7 +151,7 @@ def vetted(document: Document, plugins: Sequence[str], source: str) -> Document:
         options = " ".join(dict.fromkeys(f"--plugin {name.short().source}" for name in lacking))
         raise BadInput(
             f"{source} names {', '.join(dict.fromkeys(str(name.short()) for name in lacking))}. A plug-in is "
-            f"code, and is run only if you name it: to trust it, add {options}, with the path of your copy"
+            f"code, and is run only if you name it: to trust it, add {options}, with your copy's path"
         )
     return with_sources(document, lambda name: str(stand_in(name, plugins)))
 
