@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from sailbench.mission.orbit_catalogue import parse_catalogue, pick_entry, read_catalogue
 from sailbench.support.errors import BadInput
 
-SAMPLE = Path(__file__).with_name("jpl-halo.csv")
+SAMPLE = Path(__file__).parents[1] / "astrodyn/orbits/jpl-halo.csv"
 TEXT = SAMPLE.read_text("utf-8")
 HEADER, ROW = TEXT.splitlines()
 
