@@ -10,9 +10,10 @@ import sys
 import pytest
 
 import sailbench as bench
-from helpers import fly, sailbench, sailbench_here, summary_of
 from sailbench.hil.catalogue import scenario_text
 from sailbench.hil.scenario import load_scenario
+
+from helpers import fly, sailbench, sailbench_here, summary_of
 
 PARTS = '''
 """Parts for a test."""

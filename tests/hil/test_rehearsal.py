@@ -46,7 +46,8 @@ def statuses(summary):
 
 
 def repeatable(summary):
-    return {key: summary.get(key) for key in ("digest", "verdict", "checks", "drill", "timeline", "warnings")}
+    keys = ("digest", "verdict", "checks", "drill", "timeline", "warnings", "caveats")
+    return {key: summary.get(key) for key in keys}
 
 
 @pytest.mark.parametrize("seed", [1, 2])

@@ -33,8 +33,9 @@ class AlarmWatch:
 
     def take(self, batch: Batch) -> None:
         """After the telemetry state has taken it."""
+        known = (EVERY_ALARM, *(alarm.name for alarm in self._telemetry_state.alarms))  # others are refused
         for note in batch.notes:
-            if isinstance(note, Acknowledge) and note.scripted:
+            if isinstance(note, Acknowledge) and (note.scripted or note.alarm in known):
                 changes = self._telemetry_state.alarm_changes
                 names = [name for tick, name, word in changes if (tick, word) == (note.tick, "acknowledged")]
                 if not (names and note.alarm in (EVERY_ALARM, *names)):

@@ -96,7 +96,9 @@ class Ground:
 
     def ended_early(self, end: End) -> bool:
         """Whether an instructor or a test finished the flight before its duration."""
-        return end.outcome == "completed" and self.cycles < self.header.cycles
+        return (
+            end.outcome == "completed" or (end.outcome == "lost" and end.early)
+        ) and self.cycles < self.header.cycles
 
     def _unknown(self, end: End) -> list[str]:
         """The summary's figures that nothing measured. Each is a number even so, as readers expect."""

@@ -74,6 +74,7 @@ def end_of_flight(
         outcome="aborted" if failure else "lost" if lost else "completed",
         reason=failure.reason if failure else lost or "",
         status=failure.status if failure else 0,
+        early=plant is not None and plant.ended_early,
         wall_seconds=wall_seconds,
         sent=plant.log.sent if plant else 0,
         rejected=rejected,

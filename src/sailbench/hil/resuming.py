@@ -94,7 +94,8 @@ def _plant_state(checkpoint: Checkpoint) -> dict[str, Any]:
     for word in state["desk"]["radio"]["falling"]:
         if word["stage"] == "completed":
             unfinished.pop(str(word["id"]), None)
-    return state | {"desk": state["desk"] | {"watch": {"unfinished": unfinished, "refused_clears": []}}}
+    watch = {"unfinished": unfinished, "refused_clears": [], "live": []}
+    return state | {"desk": state["desk"] | {"watch": watch}}
 
 
 def resume_plant(plant: Plant, checkpoint: Checkpoint) -> None:

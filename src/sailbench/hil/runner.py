@@ -116,8 +116,9 @@ class Runner:
         return self.station.save(self._flight.snapshot(save(self.adapter)))
 
     def finish(self) -> Summary:
-        """Close the run. It writes no report."""
+        """End the flight where it stands, and close the run. It writes no report."""
         try:
+            self.plant.end(aborted=self.failure is not None)
             self.flush()
         except SailbenchError as error:
             self.abort(Failure.of(error))

@@ -204,6 +204,8 @@ class End(Message):
     reason: str = ""
     status: int = 0
     """For an aborted run, the exit status that its cause calls for."""
+    early: bool = False
+    """Whether it was told to finish before its duration."""
     wall_seconds: float = 0.0
     """From the first tick to the last."""
     sent: int | None = None

@@ -80,7 +80,9 @@ class Plant:
         self.tick = 0
         self.flying = True
         self.lost: str | None = None
-        """Why the flight ended early, if it did."""
+        """How the spacecraft was lost, if it was."""
+        self.ended_early = False
+        """Whether the flight was told to end before its duration."""
         self.delivered: Sequence[Note] = ()
         """Notes that reach the flight software with this tick's navigation."""
         self.vehicle = Vehicle(settings, self.report)
@@ -195,11 +197,11 @@ class Plant:
 
         self.tick += 1
         self.log.row = row + 1
-        if self.tick == self._cycles or not self.flying:
-            if self.flying and not self._end_distance_km() <= self._escape_km:
-                self._lose(CLEAR)
-            self.flying, self.delivered = False, ()
-            self.dispatcher.radio.close(self.tick)
+        if self.tick == self._cycles:
+            self.dispatcher.enter_last(self.tick)
+            self.end()
+        elif not self.flying:
+            self.end()
         else:
             if self.tick % BLOCK_TICKS == 0:
                 self._fetch_block()
@@ -210,11 +212,24 @@ class Plant:
                 self.delivered = self.dispatcher.enter(self.tick, last_rows, self.navigation)
         return row + 1 == BATCH_TICKS
 
+    def end(self, aborted: bool = False) -> None:
+        """End the flight at this tick, whether it is whole, lost or cut short. Calling it again does nothing.
+
+        The last state is tested for an escape unless the flight was aborted, when it may be half computed.
+        """
+        if self.flying and not aborted:
+            self.ended_early = self.tick < self._cycles
+            if not self._end_distance_km() <= self._escape_km:
+                self._lose(CLEAR)
+        self.flying, self.delivered = False, ()
+        self.dispatcher.radio.close(self.tick)
+
     def _end_distance_km(self) -> float:
         """From the reference once the last tick has been flown, which no row records."""
         state = self.vehicle.state
         origin_km = state[COMPANIONS : COMPANIONS + 3] if self._others else 0.0
-        reference_km = self.settings.path.states_km(np.array([self.settings.duration_s]))[0, :3]
+        time_s = min(self.tick * self.settings.clock.period_ns / 10**9, self.settings.duration_s)
+        reference_km = self.settings.path.states_km(np.array([time_s]))[0, :3]
         return math.dist(state[:3] - origin_km, reference_km)
 
     def _lose(self, struck: int) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.downlink import Downlink
-from sailbench.icd.notes.telecommand import FINAL_STAGES, Stage, StageName, Uplink, Verification
+from sailbench.icd.notes.telecommand import ENDED_FIRST, FINAL_STAGES, Stage, StageName, Uplink, Verification
 from sailbench.plant.settings import PlantSettings
 from sailbench.support.errors import suggest
 from sailbench.support.settings import KeyProblem
@@ -26,15 +26,8 @@ class Radio:
 
     remembers = ("link", "light_time_s", "open", "rising", "falling", "due_tick")
 
-    def __init__(
-        self,
-        settings: PlantSettings,
-        position_km: np.ndarray,
-        log: Callable[[Note], None],
-        act_at_end: Callable[[int], bool],
-    ) -> None:
+    def __init__(self, settings: PlantSettings, position_km: np.ndarray, log: Callable[[Note], None]) -> None:
         self._settings, self._position_km, self._log = settings, position_km, log
-        self._act_at_end = act_at_end
         plan, names = settings.link, [body.name for body in settings.environment.bodies]
         station = plan.station or ("Earth" if "Earth" in names else names[min(1, len(names) - 1)])
         if station not in names:
@@ -84,7 +77,7 @@ class Radio:
         return inside, ticks(opened_ns + (plan.window_ns if inside else plan.every_ns))
 
     def enter(self, tick: int, outage: bool, loses: Callable[[int], bool]) -> list[Uplink]:
-        """Move everything on to this tick. Returns the commands that reach the craft."""
+        """Move everything on to this tick. Returns the commands that reach the spacecraft."""
         if tick % _RANGING_TICKS == 0:
             self.light_time_s = self._range_s(tick)
         was_in_contact = self.link.get("contact")
@@ -168,12 +161,10 @@ class Radio:
                 self._move(command, tick, "timed out", reason)
 
     def close(self, tick: int) -> None:
-        if self._act_at_end(tick):
-            return
         if self.link["contact"]:
             self._bring_down(tick)
         for command in list(self.open):
-            self._move(command, tick, "timed out", "the flight ended first")
+            self._move(command, tick, "timed out", ENDED_FIRST)
 
     def _move(self, command: dict[str, Any], tick: int, stage: StageName, reason: str = "") -> None:
         command["stage"] = stage

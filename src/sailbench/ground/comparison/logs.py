@@ -9,6 +9,7 @@ from sailbench.ground.comparison.rules import Rules, Tolerances
 from sailbench.ground.comparison.streams import ACTUAL, EXPECTED, NoteStream, RowStream
 from sailbench.icd.exchange import Batch
 from sailbench.icd.layout import Layout
+from sailbench.icd.notes.telecommand import ENDED_FIRST
 from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.support.errors import BadInput
 
@@ -69,6 +70,8 @@ class Comparer:
             if note.topic in OF_THE_WALL_CLOCK or key[1] == "bench" or self._rules.ignores(note.topic):
                 continue
             if note.topic in _ORDERS or getattr(note, "state", "") == "armed":
+                continue
+            if getattr(note, "reason", "") == ENDED_FIRST:  # release 0.1 left it out of an early finish
                 continue
             if key not in self._notes:  # an event's text quotes numbers, which a tolerance lets move
                 self._notes[key] = NoteStream(note.topic, self.period_ns, not self._rules.tolerances)

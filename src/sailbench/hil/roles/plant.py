@@ -50,9 +50,12 @@ class PlantRole:
             self._plant = plant = self._flight.plant
             await self._brief_peers(wait_s)
             await self._fly()
+            plant.end()
             await self._hand_over_log()
         except Exception as error:
             failure = Failure.of(error)
+            if plant is not None:
+                plant.end(aborted=True)
             self._flush()
             raise
         finally:

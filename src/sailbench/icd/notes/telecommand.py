@@ -15,6 +15,7 @@ StageName = Literal["queued", "sent", "accepted", "completed", "rejected", "fail
 FINAL_STAGES = ("completed", "rejected", "failed", "timed out")
 Value = int | float | str
 LONGEST_TEXT = 100
+ENDED_FIRST = "the flight ended first"  # why each command that is still under way then times out
 LONGEST_REASON = 1000
 """What the reason for a refusal is cut to, so that it fits in a note with other words around it."""
 

@@ -1,10 +1,18 @@
-"""Finds the faults and the scripted actions that never take effect, and says why."""
+"""Finds the faults and the actions, scripted or live, that never take effect, and says why."""
 
 from collections.abc import Iterator
+from typing import Any
 
-from sailbench.icd.notes import Note
+from sailbench.icd.notes import Note, note_from_map
 from sailbench.icd.notes.fault import Clear
-from sailbench.icd.notes.telecommand import FINAL_STAGES, Dictionary, Stage, Telecommand, Verification
+from sailbench.icd.notes.telecommand import (
+    ENDED_FIRST,
+    FINAL_STAGES,
+    Dictionary,
+    Stage,
+    Telecommand,
+    Verification,
+)
 from sailbench.icd.session import Caveat
 from sailbench.plant.faults.fault import Fault, FaultTargets
 from sailbench.plant.faults.schedule import Faults
@@ -17,10 +25,14 @@ _MISSES = {
 }
 
 
+def _identity(note: Note) -> tuple[object, ...]:
+    return note.topic, note.tick, getattr(note, "id", None), getattr(note, "number", None)
+
+
 class ScriptWatch:
     """A telecommand takes effect when it completes on board, whether or not the ground hears of that."""
 
-    remembers = ("unfinished", "refused_clears")
+    remembers = ("unfinished", "refused_clears", "live")
 
     def __init__(
         self, parts: FaultTargets, faults: Faults, script: list[Note], dictionary: Dictionary
@@ -28,9 +40,23 @@ class ScriptWatch:
         self._settings, self._sheets = parts.settings, parts.sensors.sheets
         self._faults, self._script, self._dictionary = faults, script, dictionary
         self.unfinished: dict[str, str] = {}
-        """By id, each scripted telecommand that has been given and not completed, and why, once known."""
+        """By id, each telecommand that has been given and not completed, and why, once known."""
         self.refused_clears: list[list[int]] = []
         """The tick and the fault's number of each."""
+        self.live: list[dict[str, Any]] = []
+        """The live telecommands and clearings that were taken, which a re-flight has in its script."""
+
+    def took(self, note: Note) -> None:
+        if isinstance(note, Telecommand | Clear) and not note.scripted:
+            self.live.append(note.to_map())
+            if isinstance(note, Telecommand):
+                self.unfinished[str(note.id)] = ""
+
+    def _actions(self) -> list[Note]:
+        """A run that is resumed with its own scenario.toml has the earlier live actions in its script too."""
+        scripted = set(map(_identity, self._script))
+        live = map(note_from_map, self.live)
+        return [*self._script, *(note for note in live if _identity(note) not in scripted)]
 
     def see(self, note: Note) -> None:
         if isinstance(note, Telecommand) and note.scripted:
@@ -106,10 +132,10 @@ class ScriptWatch:
         )
         if late or flown_ticks is None or str(command.id) not in self.unfinished:
             return late
-        return self.unfinished[str(command.id)] or "the flight ended first"
+        return self.unfinished[str(command.id)] or ENDED_FIRST
 
     def _of_telecommands(self, flown_ticks: int | None) -> Iterator[Caveat]:
-        commands = [note for note in self._script if isinstance(note, Telecommand)]
+        commands = [note for note in self._actions() if isinstance(note, Telecommand)]
         cancelled = {  # that these do nothing is what the script asks for
             self._dictionary.read(each.name, each.arguments)["id"]
             for each in commands
@@ -121,7 +147,7 @@ class ScriptWatch:
                 yield Caveat(code="telecommand_without_effect", text=text)
 
     def _of_other_actions(self, flown_ticks: int | None) -> Iterator[Caveat]:
-        for note in self._script:
+        for note in self._actions():
             if isinstance(note, Telecommand):
                 continue
             what, why = "An acknowledgement", self._too_late(note.tick, flown_ticks)

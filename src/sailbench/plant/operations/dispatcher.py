@@ -42,7 +42,7 @@ class Dispatcher:
         self._settings, self._sensors, self._write = settings, sensors, log
         self._dictionary = Dictionary(vehicle.channels, list(sensors.sheets), parse_quantity)
         self.faults = Faults(parts, log)
-        self.radio = Radio(settings, vehicle.state[:3], self._log, self._act_at_end)
+        self.radio = Radio(settings, vehicle.state[:3], self._log)
         self._navigation_width = parts.layouts["navigation"].width
         script = read_script(settings, self._dictionary)
         self.watch = ScriptWatch(parts, self.faults, script, self._dictionary)
@@ -87,16 +87,14 @@ class Dispatcher:
             self.due_tick = min(faults.due_tick, self.radio.due_tick, *self._script_ticks[-1:])
         return delivered
 
-    def _act_at_end(self, tick: int) -> bool:
-        """Take the actions that are scripted for the end of the flight. Returns whether there were any.
+    def enter_last(self, tick: int) -> None:
+        """Take the actions that are scripted for the tick at which the flight ends.
 
-        A live run that is ended early has begun its last tick, and may have taken actions at it. To repeat
-        them, that tick is begun here too, and like the live run's it is never flown.
+        A live run that is ended early has begun that tick, and may have taken actions at it. To repeat
+        them, it is begun here too, and like the live run's it is never flown.
         """
-        if tick != self._settings.cycles or tick not in self._script:
-            return False
-        self.enter(tick, {}, np.zeros(self._navigation_width))
-        return True
+        if tick in self._script:
+            self.enter(tick, {}, np.zeros(self._navigation_width))
 
     def _arrivals(self, tick: int) -> list[Uplink]:
         outages = [fault for fault in self.faults.active if fault.kind == "link-outage"]
@@ -137,6 +135,7 @@ class Dispatcher:
             if isinstance(note, Clear) and note.scripted:
                 self.watch.refused_clears.append([note.tick, note.number])
         else:
+            self.watch.took(note)
             self.taken[note.topic] = self.taken.get(note.topic, 0) + 1
 
     def _number(self, note: Telecommand) -> Telecommand:
