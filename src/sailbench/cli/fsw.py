@@ -50,7 +50,3 @@ def fsw(
         return 0
 
     process.run(main)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(fsw)

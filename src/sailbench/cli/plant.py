@@ -52,7 +52,3 @@ def plant(
             return await PlantRole(process, Hub(listener, timeout), request).run(wait)
 
     process.run(main)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(plant)

@@ -77,7 +77,3 @@ def run(
     finally:
         print_result(folder, summary, as_json)
     raise typer.Exit(summary["exit_status"])
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(run)

@@ -164,6 +164,8 @@ class Ground:
             "plugins": {key: each.model_dump() for key, each in header.plugins.items()},
             "sailbench": header.sailbench,
         }
+        if header.capabilities is not None:
+            summary["capabilities"] = header.capabilities.model_dump()
         if debrief:
             summary["drill"] = debrief | {"passed": verdict == "pass", "timeline": self.timeline.result()}
         elif self.timeline.count:

@@ -74,8 +74,3 @@ def passed_unchecked(summary: Mapping[str, Any]) -> bool:
 
 def drill_score(debrief: dict[str, Any]) -> str:
     return f"scored {debrief['score']:.0%}, and the pass mark is {debrief['pass_mark']:.0%}"
-
-
-def is_built_in(adapter_name: str) -> bool:
-    """Whether the name is that of a scenario's own law in Python, and not of a controller or a board."""
-    return adapter_name.startswith("law ")

@@ -9,19 +9,17 @@ from collections.abc import Iterator, Mapping
 
 from sailbench.support.system import allowed_cores, confine, reserved_core
 
-_IN_THE_LOOP = {"plant", "fsw"}
-
 
 @contextlib.contextmanager
 def core_for_the_loop(pids: Mapping[str, int]) -> Iterator[None]:
-    """`pids` are by role. A bench with a board is left as it is, as is one that finds no core to spare."""
-    with reserved_core() if pids.keys() >= _IN_THE_LOOP else contextlib.nullcontext() as core:
+    """`pids` are by role. A bench that finds no core to spare is left as it is."""
+    with reserved_core() as core:
         if core is None:
             yield
             return
         cores = allowed_cores()
         for role, pid in pids.items():
-            confine(pid, {core} if role in _IN_THE_LOOP else cores - {core})
+            confine(pid, cores - {core} if role == "ground" else {core})
         try:
             yield
         finally:

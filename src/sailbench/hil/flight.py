@@ -42,7 +42,7 @@ class Flight:
     def accept(self, ready: Ready) -> Header:
         """Check that this flight software can fly what was asked, and return the ground's briefing."""
         resume = self._resume
-        if not ready.saves:
+        if not ready.can.checkpoints:
             name = ready.name or "unnamed"
             self.cannot_save = f"the flight software ({name}) cannot save its state for a checkpoint"
             if resume or self.save_at:

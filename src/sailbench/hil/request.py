@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sailbench.ground.folder import SUMMARY
-from sailbench.ground.formatting import is_built_in
 from sailbench.hil.catalogue import locate
 from sailbench.hil.pacing import Pace
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S
@@ -97,7 +96,13 @@ class Request:
             return None
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
             summary = json.loads(locate(self.scenario).with_name(SUMMARY).read_text("utf-8"))
-            flown = summary["flight_software"]
-            if flown and isinstance(flown, str) and not is_built_in(flown):
-                return flown
+            from sailbench.icd.capabilities import Capabilities, undeclared  # only now: pydantic loads slowly
+
+            if (flown := summary["flight_software"]) and isinstance(flown, str):
+                can = (
+                    Capabilities(**summary["capabilities"])
+                    if "capabilities" in summary
+                    else undeclared(flown)
+                )
+                return None if can.built_in else flown
         return None

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from sailbench.fsw.core import FlightSoftware
 from sailbench.ground.checkpoint import Checkpoint
 from sailbench.ground.core import Summary
 from sailbench.ground.shadow import ShadowWatch
 from sailbench.ground.station import Station
+from sailbench.hil.adapters.choice import BuiltIn
 from sailbench.hil.flight import Flight, end_of_flight
 from sailbench.hil.pacing import FLUSH_S, Pace, Pacer
 from sailbench.hil.plugins import plugins_in
@@ -33,7 +33,7 @@ class Runner:
         self,
         scenario: LoadedScenario,
         folder: Path | None = None,
-        make_adapter: Callable[[Welcome], Adapter] = FlightSoftware,
+        make_adapter: Callable[[Welcome], Adapter] = BuiltIn,
         pace: Pace = _UNPACED,
         resume: Checkpoint | None = None,
         save_at: Sequence[int] = (),

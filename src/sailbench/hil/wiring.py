@@ -6,6 +6,7 @@ from sailbench.hil.caveats.contradictions import environment_caveats
 from sailbench.hil.caveats.idle_keys import IdleKeys
 from sailbench.hil.pacing import Pace
 from sailbench.hil.scenario import LoadedScenario
+from sailbench.icd.capabilities import MODE_COLUMN
 from sailbench.icd.layout import Layout
 from sailbench.icd.samples import telemetry_layout
 from sailbench.icd.session import Header, PluginIdentity, Ready, Welcome
@@ -33,6 +34,8 @@ def welcome_for(scenario: LoadedScenario, plant: Plant, pace: Pace) -> Welcome:
 
 def _telemetry(ready: Ready) -> Layout:
     layout = telemetry_layout(ready.telemetry)
+    if ready.can.modes and MODE_COLUMN not in layout.names:
+        raise BadInput(f'the flight software declares modes, so its telemetry needs a "{MODE_COLUMN}"')
     for column in layout.columns:
         if (*layout.names, "time_ns", "time_s").count(column.name) > 1:
             raise BadInput(f'the flight software\'s telemetry name "{column.name}" is taken; choose another')
@@ -52,7 +55,7 @@ def header_for(scenario: LoadedScenario, plant: Plant | None, ready: Ready, pace
     document, caveats = scenario.resolved, []
     if plant is not None:
         slots = [slot for each in plant.vehicle.channels for slot, gain in each.effects.items() if gain]
-        idle = IdleKeys(scenario, own_law=ready.name == f"law {settings.fsw.law}")
+        idle = IdleKeys(scenario, own_law=ready.can.own_law)
         lit = (settings.truth.sail or settings.sail).feels_light(slots)
         caveats = [*environment_caveats(environment, lit), *idle.caveats()]
         document = document | {"overridden": idle.overridden} if idle.overridden else document
@@ -69,6 +72,7 @@ def header_for(scenario: LoadedScenario, plant: Plant | None, ready: Ready, pace
         system=environment.system(),
         spacecraft=plant.spacecraft if plant else {},
         pilot=ready.name,
+        capabilities=ready.can if plant else None,
         actuators=plant.vehicle.channels if plant else (),
         layouts=layouts,
         sensors=plant.sensors.sheets if plant else {},

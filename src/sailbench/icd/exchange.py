@@ -1,17 +1,16 @@
 """What the three cores hand one another, in one process or across links."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from sailbench.icd.capabilities import Capabilities
 from sailbench.icd.layout import Column
 from sailbench.icd.notes import Note
 from sailbench.icd.session import Ready
 from sailbench.icd.telemetry_limit import check_telemetry_count
 from sailbench.support.errors import BadInput
-from sailbench.support.state import restore
 
 
 class Answer(NamedTuple):
@@ -25,30 +24,34 @@ class Answer(NamedTuple):
 
 
 class Adapter(Protocol):
-    """Whatever flies the craft: the built-in flight software, or a user's controller.
+    """The flight software as the bench sees it: the built-in one, a user's controller, or a board.
 
-    One that has `remembers` (see `support.state`), and perhaps its own `restore`, can be checkpointed.
+    One that declares `checkpoints` has `remembers` (see `support.state`) and a `restore(state)` method.
     """
 
     name: str
     telemetry: tuple[Column, ...]
+    capabilities: Capabilities
 
     def step(self, navigation: np.ndarray, notes: Sequence[Note]) -> Answer: ...
 
 
-def ready_from(adapter: Adapter, memory: dict[str, Any] | None = None) -> Ready:
-    """Give an adapter what it remembered at a checkpoint, if anything, and describe it to the plant."""
+def ready_from(adapter: Adapter, state: dict[str, Any] | None = None) -> Ready:
+    """Describe an adapter to the plant, and restore the state that it saved at a checkpoint, if any."""
     check_telemetry_count(adapter.name, adapter.telemetry)
-    saves = hasattr(adapter, "remembers")
-    if saves and memory is not None:
+    declared: Capabilities | None = getattr(adapter, "capabilities", None)
+    saves = declared is not None and declared.checkpoints
+    if saves and state is not None:
         try:
-            getattr(adapter, "restore", partial(restore, adapter))(memory)
+            adapter.restore(state)  # type: ignore[attr-defined]
         except (KeyError, TypeError, ValueError) as error:
             raise BadInput(
                 f"the checkpoint does not fit {adapter.name} ({error}); resume with what flew it"
             ) from None
     plugins = getattr(adapter, "plugins", {})
-    return Ready(name=adapter.name, telemetry=adapter.telemetry, saves=saves, plugins=plugins)
+    return Ready(
+        name=adapter.name, telemetry=adapter.telemetry, saves=saves, capabilities=declared, plugins=plugins
+    )
 
 
 class Batch(NamedTuple):

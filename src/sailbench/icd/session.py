@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
+from sailbench.icd.capabilities import Capabilities, undeclared
 from sailbench.icd.layout import Column, Layout
 from sailbench.icd.record import VERSION, Record
 from sailbench.icd.vehicle import ActuatorChannel, SensorSheet
@@ -91,10 +92,18 @@ class Ready(Message):
     """What is flying, for the record."""
     telemetry: tuple[Column, ...] = Field(default=(), max_length=250)
     """The values that each command will carry."""
-    saves: bool = False
-    """Whether it answers a `save` with a `saved` that holds its `memory`, as checkpoints need."""
     plugins: dict[str, PluginIdentity] = Field(default_factory=dict, max_length=16)
     """The user's law and estimator, if it flies any, by their keys in the scenario."""
+    saves: bool = False
+    """The same as the capability `checkpoints`, for a plant that knows no capabilities."""
+    capabilities: Capabilities | None = None
+    """With none, it has `modes` if it sends `flight_mode`, and `checkpoints` if it `saves`."""
+
+    @property
+    def can(self) -> Capabilities:
+        if self.capabilities is None:
+            return undeclared(self.name, [column.name for column in self.telemetry], self.saves)
+        return self.capabilities.model_copy(update={"checkpoints": True} if self.saves else {})
 
 
 class Caveat(Record):
@@ -132,7 +141,9 @@ class Header(Message):
     spacecraft: dict[str, str]
     """Each spacecraft's truth channel, by the spacecraft's name."""
     pilot: str
-    """What flew."""
+    """The name of the flight software."""
+    capabilities: Capabilities | None = None
+    """Those of the flight software. A recording of release 0.1 has none."""
     actuators: tuple[ActuatorChannel, ...]
     """The channels of a command, in order."""
     layouts: dict[str, Layout]
@@ -155,9 +166,14 @@ class Header(Message):
     strict: bool = False
     """Whether a caveat fails the run."""
 
+    @property
+    def can(self) -> Capabilities:
+        telemetry = self.layouts["telemetry"].names if "telemetry" in self.layouts else ()
+        return self.capabilities or undeclared(self.pilot, telemetry)
+
 
 class Snapshot(Message):
-    """To the ground, for a checkpoint: what the other two remember just before `tick`."""
+    """To the ground, for a checkpoint: the state of the other two just before `tick`."""
 
     kind: ClassVar[str] = "snapshot"
     tick: int = Field(ge=0)

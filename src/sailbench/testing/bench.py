@@ -105,7 +105,7 @@ class Bench:
 
     def value(self, signal: str, unit: str | None = None) -> float:
         """A signal at the last tick flown, in its own unit or in `unit`."""
-        found = Signal(signal, self._header.layouts, self._header.actuators)
+        found = self._signal(signal)
         value = float(self._flight.last_row(found)[found.place])
         return value if unit is None else found.converted(value, unit)
 
@@ -126,7 +126,7 @@ class Bench:
         Returns its last value, in its own unit.
         """
         __tracebackhide__ = True
-        found = Signal(signal, self._header.layouts, self._header.actuators)
+        found = self._signal(signal)
         limit = Limit(found, below=below, above=above, near=near, tolerance=tolerance, equals=equals)
         waiting, holding = self._flight.ticks(within), self._flight.ticks(throughout)
         if self.tick == 0:  # there is no sample yet
@@ -232,6 +232,9 @@ class Bench:
         """Finish, and compare the run with a recording that is kept with the tests."""
         __tracebackhide__ = True
         self._golden.check(self.finish(), path, tolerances, ignore)
+
+    def _signal(self, name: str) -> Signal:
+        return Signal(name, self._header.layouts, self._header.actuators, self._header.can.modes)
 
     def _act(self, note: Note) -> None:
         self._flight.check_open()

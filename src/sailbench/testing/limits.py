@@ -8,6 +8,7 @@ import numpy as np
 from sailbench.ground.checks import find_signal
 from sailbench.ground.comparison.rules import in_unit
 from sailbench.ground.formatting import pretty_unit
+from sailbench.icd.capabilities import MODE_COLUMN
 from sailbench.icd.full_scale import full_scale_counts
 from sailbench.icd.layout import Layout
 from sailbench.icd.samples import MODES
@@ -28,7 +29,11 @@ class Signal:
     """A column of a channel. A bare name is in the truth, or else in the first channel that has it."""
 
     def __init__(
-        self, name: str, layouts: dict[str, Layout], actuators: Sequence[ActuatorChannel] = ()
+        self,
+        name: str,
+        layouts: dict[str, Layout],
+        actuators: Sequence[ActuatorChannel] = (),
+        modes: bool = False,
     ) -> None:
         if "." not in name:
             holders = [channel for channel, layout in layouts.items() if name in layout.names]
@@ -40,7 +45,7 @@ class Signal:
         self.name, self.channel = name, layout.name
         self.unit = layout.column(layout.names[self.place]).unit
         self._full_scale = full_scale_counts(layout.name, layout.names[self.place], actuators)
-        self._is_mode = name == "telemetry.flight_mode"
+        self._is_mode = modes and name == f"telemetry.{MODE_COLUMN}"
 
     def read(self, key: str, value: Quantity) -> float:
         if self._is_mode and isinstance(value, str):

@@ -18,11 +18,11 @@ from sailbench.ground.comparison.streams import ACTUAL, EXPECTED, MOST_WAITING
 from sailbench.ground.folder import recording_path
 from sailbench.ground.recording.reader import Recording
 from sailbench.hil.adapters.choice import ControllerSource, open_adapter
-from sailbench.hil.adapters.controller import NAME_PREFIX
 from sailbench.hil.flight import Flight
 from sailbench.hil.pacing import Pace
 from sailbench.hil.plugins import check_plugins, own_plugins, plugins_in, refuse_unused, without_unnamed_law
 from sailbench.hil.scenario import LoadedScenario
+from sailbench.icd.capabilities import Capabilities
 from sailbench.icd.exchange import Adapter, Batch, ready_from
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import EventNote
@@ -179,11 +179,15 @@ class _Playback:
         return due
 
 
+def _is_controller(can: Capabilities) -> bool:
+    return can.local and not can.own_law
+
+
 def _adapter_remarks(header: Header, adapter: Adapter, comparer: Comparer) -> list[str]:
     if adapter.name == header.pilot:
         return []
     remarks = [f"recorded with {header.pilot}, and replayed with {adapter.name}"]
-    if header.pilot.startswith(NAME_PREFIX) and not adapter.name.startswith(NAME_PREFIX):
+    if _is_controller(header.can) and not _is_controller(adapter.capabilities):
         remarks[0] += "; to replay your own controller, name it with --controller"
     if unshared := sum(map(len, comparer.unshared)):
         remarks.append(

@@ -8,10 +8,12 @@ from pydantic import Field, model_validator
 
 from sailbench.ground.checks import find_signal, finite
 from sailbench.ground.operations.receiver import LINK, Arrivals
+from sailbench.icd.capabilities import MODE_COLUMN
 from sailbench.icd.full_scale import full_scale_counts
 from sailbench.icd.layout import Layout
 from sailbench.icd.notes.downlink import DOWNLINKED
 from sailbench.icd.samples import MODES
+from sailbench.icd.session import Header
 from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.support.errors import BadInput, suggest
 from sailbench.support.limits import is_share_of_counts, parse_limit
@@ -180,23 +182,22 @@ def arriving_layouts(layouts: dict[str, Layout]) -> dict[str, Layout]:
     return {name: layouts[name] for name in DOWNLINKED if name in layouts} | {LINK.name: LINK}
 
 
-def build_alarms(
-    scenario: dict[str, Any],
-    layouts: dict[str, Layout],
-    period_ns: int,
-    actuators: Sequence[ActuatorChannel] = (),
-) -> list[Alarm]:
+def build_alarms(header: Header) -> list[Alarm]:
     """The defaults whose signals this adapter sends, and the scenario's, which replace them by name."""
-    layouts, alarms, known = arriving_layouts(layouts), {}, set(DEFAULT_SIGNALS)
-    for settings in default_alarms(scenario, period_ns):
+    layouts, alarms, known = arriving_layouts(header.layouts), {}, set(DEFAULT_SIGNALS)
+    for settings in default_alarms(header.scenario, header.period_ns):
         channel, _, column = settings.signal.partition(".")
-        if channel in layouts and column in layouts[channel].names:
+        if (
+            channel in layouts
+            and column in layouts[channel].names
+            and (column != MODE_COLUMN or header.can.modes)
+        ):
             alarms[settings.name] = Alarm(settings, layouts)
-    for index, table in enumerate(scenario.get("alarm", ())):
+    for index, table in enumerate(header.scenario.get("alarm", ())):
         settings = AlarmSettings.model_validate(table)
         try:
             if settings.enabled:
-                alarms[settings.name] = Alarm(settings, layouts, actuators)
+                alarms[settings.name] = Alarm(settings, layouts, header.actuators)
             elif settings.signal or settings.name in known:
                 alarms.pop(settings.name, None)
             else:

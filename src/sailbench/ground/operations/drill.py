@@ -10,7 +10,7 @@ from pydantic import Field
 
 from sailbench.ground.operations.objectives import Ending, Objective, ObjectiveSettings, Prohibition
 from sailbench.ground.operations.script import Script
-from sailbench.ground.operations.telemetry_state import TelemetryState, mode_name
+from sailbench.ground.operations.telemetry_state import TelemetryState
 from sailbench.ground.operations.timeline import Timeline
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes.event import EventNote
@@ -73,7 +73,7 @@ class Drill:
         self._lost |= any(event.code in _LOSSES for event in events)
         if (rows := batch.rows.get("telemetry")) is not None and len(rows):
             last = dict(zip(self._header.layouts["telemetry"].names, rows[-1], strict=True))
-            self._mode = mode_name(last.get("flight_mode"))
+            self._mode = self._telemetry_state.mode_in(last)
 
     def _untested(self) -> str | None:
         """Every fault must have struck, but for those called off or watched for in vain; and one at least."""

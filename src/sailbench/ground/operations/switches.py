@@ -9,7 +9,6 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from sailbench.ground.formatting import is_built_in
 from sailbench.icd.notes.event import EventNote
 from sailbench.icd.session import Header
 
@@ -35,7 +34,7 @@ class Switches:
     def __init__(self, header: Header, sensors: tuple[str, ...]) -> None:
         self._sensors = sensors
         enabled = header.scenario["fsw"].get("protection", {}).get("enabled")
-        self._protected_at_first = is_built_in(header.pilot) if enabled is None else enabled
+        self._protected_at_first = header.can.protected if enabled is None else enabled
         self.flags: list[str] = []
         """Each sensor that is off; "commanded" while a `protection` command overrules the parameter; and
         "protected" once a command has switched protection on."""

@@ -13,6 +13,7 @@ from sailbench.ground.operations.alarms import (
     build_alarms,
 )
 from sailbench.ground.operations.receiver import Arrivals, Receiver
+from sailbench.icd.capabilities import MODE_COLUMN
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes.alarm import EVERY_ALARM, Acknowledge
 from sailbench.icd.notes.downlink import Downlink
@@ -29,15 +30,12 @@ MOST_KEPT = 500
 _ALARM_WORDS = {"warning": "Warning", "critical": "Critical alarm"}
 
 
-def mode_name(number: float | None) -> str | None:
-    return MODES[int(number)] if number is not None and 0 <= number < len(MODES) else None
-
-
 class TelemetryState:
     remembers = ("receiver", "alarms", "latest", "commands", "events", "logged", "last_id", "safe_reason")
 
     def __init__(self, header: Header) -> None:
         self.period_ns, self._cycles = header.period_ns, header.cycles
+        self._has_modes = header.can.modes
         self.layouts = arriving_layouts(header.layouts)
         measured = self.layouts["navigation"].names if "navigation" in self.layouts else ()
         standard = [name for name, columns in STANDARD_COLUMNS.items() if columns[0].name in measured]
@@ -49,7 +47,7 @@ class TelemetryState:
         self.receiver = Receiver(header.period_ns)
         self.alarms: list[Alarm] = []
         if header.layouts:  # a run that was stopped before it was set up has none
-            self.alarms = build_alarms(header.scenario, header.layouts, header.period_ns, header.actuators)
+            self.alarms = build_alarms(header)
             self._check_acknowledgements(header.scenario.get("acknowledge", ()))
         self.latest: dict[str, dict[str, float | None]] = {}
         """The newest row of each channel, by column. What is not a number is None."""
@@ -83,7 +81,11 @@ class TelemetryState:
     @property
     def mode(self) -> str | None:
         """As last heard. None before that, and for flight software that has no modes."""
-        return mode_name(self.latest.get("telemetry", {}).get("flight_mode"))
+        return self.mode_in(self.latest.get("telemetry", {}))
+
+    def mode_in(self, telemetry: Mapping[str, float | None]) -> str | None:
+        number = telemetry.get(MODE_COLUMN) if self._has_modes else None
+        return MODES[int(number)] if number is not None and 0 <= number < len(MODES) else None
 
     def command(self, id: int) -> dict[str, Any] | None:
         """A command's entry in the history, once the plant has logged it."""

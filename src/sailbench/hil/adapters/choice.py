@@ -13,6 +13,7 @@ from sailbench.hil.adapters.controller import ControllerLaw
 from sailbench.hil.adapters.loading import load_class
 from sailbench.hil.adapters.watchdog import Watchdog
 from sailbench.hil.plugins import plugins_in, vetted, without_unnamed_law
+from sailbench.icd.capabilities import Capabilities
 from sailbench.icd.exchange import Adapter
 from sailbench.icd.session import Welcome
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S
@@ -26,18 +27,28 @@ ControllerSource = str | Callable[[Spacecraft], Controller] | type[Controller]
 _SET_UP_S = 60.0
 
 
+class BuiltIn(FlightSoftware):
+    """The flight software with the scenario's own law."""
+
+    capabilities = Capabilities(
+        telecommands=True, modes=True, protected=True, checkpoints=True, own_law=True, local=True
+    )
+
+
 class _Hosted:
     """The flight software around a controller. It can be checkpointed only if the controller can."""
+
+    remembers = ("core",)
 
     def __init__(self, make_law: Callable[..., ControllerLaw], welcome: Welcome) -> None:
         self.core = FlightSoftware(welcome, make_law)
         self.name, self.telemetry, self.step = self.core.name, self.core.telemetry, self.core.step
         self.plugins = getattr(self.core, "plugins", {})
-        if self.core.law.remembers:
-            self.remembers = ("core",)
+        saves = bool(self.core.law.remembers)
+        self.capabilities = Capabilities(telecommands=True, modes=True, checkpoints=saves, local=True)
 
-    def restore(self, memory: dict[str, Any]) -> None:
-        self.core.restore(memory["core"])
+    def restore(self, state: dict[str, Any]) -> None:
+        self.core.restore(state["core"])
 
 
 def adapter_maker(
@@ -47,7 +58,7 @@ def adapter_maker(
 ) -> AdapterMaker:
     """The scenario's own law, or a controller. A controller's file is run afresh by each call."""
     if controller is None:
-        return FlightSoftware
+        return BuiltIn
     watchdog, set_up_s = watchdog or Watchdog(), max(_SET_UP_S, timeout_s)
     make = load_class(controller, watchdog, set_up_s) if isinstance(controller, str) else controller
     if not callable(make):

@@ -3,13 +3,13 @@
 import time
 from functools import partial
 
-from sailbench.ground.formatting import is_built_in
 from sailbench.hil.flight import Flight, end_of_flight
 from sailbench.hil.pacing import FLUSH_S, Pacer
 from sailbench.hil.request import Request
 from sailbench.hil.roles.hub import NAMES, Hub, Peer
 from sailbench.hil.roles.process import Process, in_background
 from sailbench.hil.roles.throttle import Throttle
+from sailbench.icd.capabilities import Capabilities
 from sailbench.icd.exchange import Answer
 from sailbench.icd.maps import MALFORMED, Map
 from sailbench.icd.notes.event import EventNote
@@ -132,8 +132,8 @@ class PlantRole:
     def _ask_for_a_core(self) -> None:
         """Or give it back. Free-running, a slow controller on the same core would hold the plant up."""
         pacer, fsw = self._throttle.pacer, self._hub.peers.get("fsw")
-        built_in = fsw is not None and fsw.ready is not None and is_built_in(fsw.ready.name)
-        may_share = built_in or not self._pace.free_run
+        can = fsw.ready.can if fsw and fsw.ready else Capabilities()
+        may_share = can.local and (can.own_law or not self._pace.free_run)
         self._process.tell(wants_a_core=pacer is not None and pacer.tight and may_share)
 
     def _flush(self) -> None:

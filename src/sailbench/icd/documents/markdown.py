@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from sailbench.icd import session
+from sailbench.icd.capabilities import Capabilities
 from sailbench.icd.layout import Column, Layout
 from sailbench.icd.line import messages
 from sailbench.icd.line.budget import tick_bytes
@@ -109,7 +110,7 @@ def markdown(welcome: session.Welcome, header: session.Header, law: np.dtype) ->
         (f"`{name}`", ", ".join(map(_argument, each.arguments)), "yes" if each.hazardous else "", each.doc)
         for name, each in COMMANDS.items()
     ]
-    parts = (ActuatorChannel, SensorSheet, Layout, Column)
+    parts = (Capabilities, ActuatorChannel, SensorSheet, Layout, Column)
     return Template(Path(__file__).with_name("interface.md").read_text("utf-8")).substitute(
         scenario=header.name,
         pilot=header.pilot,

@@ -1,6 +1,6 @@
 """The board's end of the line, for flight software in Python. `fsw/firmware/c/session.c` is its C twin."""
 
-from sailbench.icd.exchange import Adapter
+from sailbench.icd.exchange import Adapter, ready_from
 from sailbench.icd.line import messages
 from sailbench.icd.line.framing import MOST_PAYLOAD_BYTES, Deframer, frame
 from sailbench.icd.line.messages import Cause, Wants
@@ -8,8 +8,7 @@ from sailbench.icd.maps import MALFORMED, MOST_MESSAGE_BYTES
 from sailbench.icd.packets import HEADER, Packet, SampleCodec, split_packets
 from sailbench.icd.record import VERSION
 from sailbench.icd.samples import TICK, telemetry_layout
-from sailbench.icd.session import Failure, Ready, Welcome
-from sailbench.icd.telemetry_limit import check_telemetry_count
+from sailbench.icd.session import Failure, Welcome
 from sailbench.support.errors import BadInput, BenchFailure, SailbenchError
 
 _MOST_REASON = 8000
@@ -37,12 +36,11 @@ class TargetEnd:
 
     def install(self, adapter: Adapter) -> None:
         assert self.welcome is not None
-        check_telemetry_count(adapter.name, adapter.telemetry)
+        ready = ready_from(adapter)
         layouts = (*messages.exchanged_layouts(self.welcome), telemetry_layout(adapter.telemetry))
         self._navigation, self._command, self._telemetry = (
             SampleCodec(layout, self.welcome.period_ns) for layout in layouts
         )
-        ready = Ready(name=adapter.name, telemetry=adapter.telemetry)
         described, most_bytes = messages.to_json(ready.model_dump()), MOST_PAYLOAD_BYTES - HEADER.size
         if len(described) > most_bytes:
             raise BadInput(

@@ -1,6 +1,5 @@
 """What was flown, and how to fly it again."""
 
-from sailbench.ground.formatting import is_built_in
 from sailbench.ground.report.html import Html, provenance, tag
 from sailbench.ground.report.view import RunView
 
@@ -9,7 +8,7 @@ ORDER = 90
 
 def render(view: RunView) -> Html:
     summary = view.summary
-    also = "" if is_built_in(summary["flight_software"]) else ", with the same --controller or --board"
+    also = "" if view.header.can.built_in else ", with the same --controller or --board"
     messages = [
         f"{name} unknown" if f"messages.{name}" in summary["unknown"] else f"{count:,} {name}"
         for name, count in summary["messages"].items()
