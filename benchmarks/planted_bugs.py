@@ -20,7 +20,7 @@ from mcap.reader import make_reader
 import sailbench
 
 FLIGHT = ["l1-hold", "--duration=20 d", "--in-process"]
-LOOPS, FILTER, LAW = "fsw/equilibrium/loops.py", "fsw/equilibrium/filter.py", "fsw/laws/lqr.py"
+LOOPS, FILTER, LAW = "fsw/laws/lqr/step.py", "fsw/navigation/kalman.py", "fsw/laws/lqr/__init__.py"
 BUGS = {
     "a flipped sign": (LOOPS, "- law.velocity_gain[axis]", "+ law.velocity_gain[axis]"),
     "an orbit gain off by 1%": (LAW, "self.position_gain * relative", "self.position_gain * relative * 1.01"),

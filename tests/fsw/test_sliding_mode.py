@@ -6,7 +6,7 @@ from formation_support import FREE, codes, error_m, optical, rms_m, settled_d, y
 from scipy.linalg import solve_discrete_are
 
 from sailbench.fsw.core import FlightSoftware
-from sailbench.fsw.formation.records import MEMORY, THRUSTERS
+from sailbench.fsw.laws.sliding_mode.records import MEMORY, THRUSTERS
 from sailbench.icd.samples import FRESH, POSITION, TICK
 from sailbench.support.errors import BadInput
 

@@ -6,7 +6,7 @@ import pytest
 from sailbench.astrodyn.actuation import AZIMUTH
 from sailbench.astrodyn.equilibria import rest_gradient, sail_acceleration
 from sailbench.astrodyn.three_body import state_matrix
-from sailbench.fsw.saddle.guide import equilibrium_frame
+from sailbench.fsw.laws.floquet.design import equilibrium_frame
 from sailbench.hil.scenario import load_scenario
 from sailbench.mission.references import substitute
 from sailbench.mission.solar_system.nominal import carried_point_km

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.fsw.craft import Craft
 from sailbench.fsw.laws import Law
+from sailbench.fsw.model import Craft
 from sailbench.fsw.records import ABSENT
 from sailbench.support.compiled import direct
 

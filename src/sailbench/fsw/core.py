@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.fsw.control import Control
-from sailbench.fsw.craft import Craft
+from sailbench.fsw.chain import Control
+from sailbench.fsw.executive.protection import FaultProtection
+from sailbench.fsw.executive.screening import AIM, MODE, OFF_REFERENCE, Monitor
+from sailbench.fsw.executive.sequencer import Sequencer
 from sailbench.fsw.laws import Law
-from sailbench.fsw.monitor import AIM, MODE, OFF_REFERENCE, Monitor
-from sailbench.fsw.protection import FaultProtection
-from sailbench.fsw.sequencer import Sequencer
+from sailbench.fsw.model import Craft
 from sailbench.fsw.settings import FswSettings
 from sailbench.icd.exchange import Answer
 from sailbench.icd.notes import Note

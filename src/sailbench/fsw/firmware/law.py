@@ -6,8 +6,8 @@ import numpy as np
 
 from sailbench.astrodyn import actuation as drive
 from sailbench.fsw.core import FlightSoftware
-from sailbench.fsw.equilibrium import loops, records
-from sailbench.fsw.laws.lqr import EquilibriumHold
+from sailbench.fsw.laws.lqr import EquilibriumHold, records
+from sailbench.fsw.laws.lqr import step as loops
 from sailbench.fsw.records import ABSENT
 from sailbench.icd.documents.c_header import c_header, defines, record_struct
 from sailbench.icd.line.messages import record_bytes, record_check

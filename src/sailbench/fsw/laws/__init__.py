@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sailbench.fsw.craft import Craft
+from sailbench.fsw.model import Craft
 from sailbench.icd.layout import Column
 from sailbench.icd.notes.event import Severity
 from sailbench.support.errors import BadInput

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sailbench.fsw.craft import Craft
 from sailbench.fsw.laws import Law, LawSettings
+from sailbench.fsw.model import Craft
 
 
 class Nominal(Law):

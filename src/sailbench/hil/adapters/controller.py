@@ -12,8 +12,8 @@ import msgpack
 import numpy as np
 
 from sailbench.fsw.controller import Actuator, Navigation, Sensor, Spacecraft
-from sailbench.fsw.craft import Craft
 from sailbench.fsw.laws import Law
+from sailbench.fsw.model import Craft
 from sailbench.fsw.quantise import Quantiser
 from sailbench.hil.adapters.watchdog import Misbehaved, Watchdog
 from sailbench.icd.layout import Column, times_s

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from sailbench.astrodyn.radiation import Vector
-from sailbench.fsw.formation.model import Light, control_km_s2
-from sailbench.fsw.formation.records import CHANNEL_COUNT, HYBRID, THRUST, THRUSTERS, UNKNOWNS
+from sailbench.fsw.laws.sliding_mode.records import CHANNEL_COUNT, HYBRID, THRUST, THRUSTERS, UNKNOWNS
+from sailbench.fsw.navigation._relative_motion import Light, control_km_s2
 from sailbench.support.compiled import helper
 
 _NEWTON_STEPS = 3

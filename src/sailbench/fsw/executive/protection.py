@@ -5,8 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sailbench.fsw.craft import Craft
-from sailbench.fsw.monitor import (
+from sailbench.fsw.executive.screening import (
     ACQUIRED,
     FROZEN,
     MISSED,
@@ -18,6 +17,7 @@ from sailbench.fsw.monitor import (
     STALLED,
     Monitor,
 )
+from sailbench.fsw.model import Craft
 from sailbench.fsw.settings import Protection
 from sailbench.icd.notes.event import Severity
 from sailbench.support.units import format_time

@@ -14,10 +14,10 @@ from sailbench.astrodyn.actuation import ALONG_SUN, SPECULAR
 from sailbench.astrodyn.orbits.inversion import Surface
 from sailbench.astrodyn.orbits.structure import MOST_GAIN, STABLE, ClosedLoop
 from sailbench.astrodyn.three_body import CORIOLIS
-from sailbench.fsw.craft import Craft
 from sailbench.fsw.laws import LawSettings
-from sailbench.fsw.periodic.follower import OrbitFollower
-from sailbench.fsw.periodic.structure_step import MEMORY, PARAMETERS, TELEMETRY, step
+from sailbench.fsw.laws._orbit_follower import OrbitFollower
+from sailbench.fsw.laws.structure_preserving.step import MEMORY, PARAMETERS, TELEMETRY, step
+from sailbench.fsw.model import Craft
 from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.support.cache import cached_arrays
 from sailbench.support.errors import BadInput

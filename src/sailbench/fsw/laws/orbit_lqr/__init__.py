@@ -19,10 +19,10 @@ from sailbench.astrodyn.orbits.regulator import (
     jacobians,
     nominal_controls,
 )
-from sailbench.fsw.craft import Craft
 from sailbench.fsw.laws import LawSettings
-from sailbench.fsw.periodic.follower import OrbitFollower
-from sailbench.fsw.periodic.lqr_step import MEMORY, PARAMETERS, TELEMETRY, step
+from sailbench.fsw.laws._orbit_follower import OrbitFollower
+from sailbench.fsw.laws.orbit_lqr.step import MEMORY, PARAMETERS, TELEMETRY, step
+from sailbench.fsw.model import Craft
 from sailbench.support.cache import cached_arrays
 from sailbench.support.errors import BadInput
 from sailbench.support.settings import KeyProblem, Rad, Ratio, Seconds, typed

@@ -8,7 +8,7 @@ import numpy as np
 from sailbench.astrodyn.actuation import ALONG_SUN, POINTING_SUN, SPECULAR
 from sailbench.astrodyn.orbits.inversion import Surface, invert
 from sailbench.astrodyn.radiation import Vector, pointed_normal, sail_push
-from sailbench.fsw.periodic.shared import (
+from sailbench.fsw.laws._orbit_step import (
     LIMITS,
     LOST,
     OWN_SCHEDULE,

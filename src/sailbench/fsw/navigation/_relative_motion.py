@@ -5,7 +5,7 @@ from typing import Any
 from sailbench.astrodyn.actuation import AZIMUTH, ELEVATION
 from sailbench.astrodyn.earth_moon import coasting_km_s2, sun_position_km, sunlight
 from sailbench.astrodyn.radiation import Vector, pointed_normal, sail_push
-from sailbench.fsw.formation.records import AREA, PITCH, POSITION, THRUST, VELOCITY, YAW
+from sailbench.fsw.laws.sliding_mode.records import AREA, PITCH, POSITION, THRUST, VELOCITY, YAW
 from sailbench.support.compiled import helper
 
 Light = tuple[float, Vector, Vector]

@@ -10,7 +10,7 @@ from sailbench.astrodyn.orbits.inversion import TOO_SIDEWAYS
 from sailbench.astrodyn.radiation import Vector, pointed_push
 from sailbench.astrodyn.runge_kutta import STAGES, add_slope, probe_stage, take_step
 from sailbench.astrodyn.three_body import natural_acceleration
-from sailbench.fsw.periodic.shared import (
+from sailbench.fsw.laws._orbit_step import (
     LIMITS,
     LOST,
     OWN_SCHEDULE,

@@ -11,8 +11,8 @@ import numpy as np
 
 from sailbench.astrodyn.earth_moon import RATE_RAD_S, SUN_RATE_RAD_S
 from sailbench.astrodyn.hermite import compiled_cubic
-from sailbench.fsw.formation.model import control_km_s2, surroundings
-from sailbench.fsw.formation.records import BIAS, POSITION, VELOCITY
+from sailbench.fsw.laws.sliding_mode.records import BIAS, POSITION, VELOCITY
+from sailbench.fsw.navigation._relative_motion import control_km_s2, surroundings
 from sailbench.support.compiled import helper
 
 _FACTORIALS = (2.0, 1.0, 1.0)  # of the times that each state integrates the bias

@@ -7,8 +7,8 @@ import numpy as np
 
 from sailbench.astrodyn.orbits.inversion import TOO_LITTLE, TOO_MUCH, TOO_SIDEWAYS
 from sailbench.fsw.compiled_law import CompiledLaw
-from sailbench.fsw.craft import Craft
-from sailbench.fsw.periodic.shared import DRIVEN
+from sailbench.fsw.laws._orbit_step import DRIVEN
+from sailbench.fsw.model import Craft
 from sailbench.icd.samples import TICK
 from sailbench.mission.environments.three_body import three_body_of
 from sailbench.mission.references.periodic import periodic_path_of

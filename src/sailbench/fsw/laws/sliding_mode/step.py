@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.fsw.formation.allocation import allocate
-from sailbench.fsw.formation.model import control_km_s2, surroundings
-from sailbench.fsw.formation.observer import correct, predict
-from sailbench.fsw.formation.records import BIAS, CHANNEL_COUNT, POSITION, RULES, VELOCITY
+from sailbench.fsw.laws.sliding_mode.allocation import allocate
+from sailbench.fsw.laws.sliding_mode.records import BIAS, CHANNEL_COUNT, POSITION, RULES, VELOCITY
+from sailbench.fsw.navigation._relative_motion import control_km_s2, surroundings
+from sailbench.fsw.navigation.relative_kalman import correct, predict
 from sailbench.fsw.quantise import place_counts, round_counts
 from sailbench.fsw.records import ABSENT
 from sailbench.icd.layout import Column, columns

@@ -7,9 +7,8 @@ import numpy as np
 
 from sailbench.astrodyn.actuation import ELEVATION, POINTINGS
 from sailbench.fsw.compiled_law import CompiledLaw
-from sailbench.fsw.craft import Craft
-from sailbench.fsw.formation.control import ALLOCATION, TELEMETRY, step
-from sailbench.fsw.formation.records import (
+from sailbench.fsw.laws import LawSettings
+from sailbench.fsw.laws.sliding_mode.records import (
     ALLOCATIONS,
     CHANNELS,
     HYBRID,
@@ -20,7 +19,8 @@ from sailbench.fsw.formation.records import (
     THRUSTERS,
     UNKNOWNS,
 )
-from sailbench.fsw.laws import LawSettings
+from sailbench.fsw.laws.sliding_mode.step import ALLOCATION, TELEMETRY, step
+from sailbench.fsw.model import Craft
 from sailbench.icd.samples import TICK
 from sailbench.mission.environments.earth_moon import earth_moon_of
 from sailbench.mission.references.formation import Formation

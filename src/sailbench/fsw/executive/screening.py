@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from sailbench.astrodyn.actuation import ALONG_SUN, DIFFUSE, THRUST_X, THRUST_Z, TORQUE_N, TORQUE_Q
-from sailbench.fsw.craft import Craft
+from sailbench.fsw.model import Craft
 from sailbench.fsw.settings import Protection
 from sailbench.icd.layout import times_s
 from sailbench.icd.samples import ATTITUDE, FRESH, HEALTH, POSITION, RATE, SENSORS, TICK, VELOCITY

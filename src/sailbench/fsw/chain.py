@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from sailbench.astrodyn.actuation import TORQUE_N, TORQUE_Q
-from sailbench.fsw.craft import Craft
 from sailbench.fsw.laws import Law, LawSettings
+from sailbench.fsw.model import Craft
 from sailbench.icd.samples import ESTIMATE, FRESH, FRESH_POSITION, FRESH_VELOCITY, POSITION, TICK
 from sailbench.support.state import restore, save
 

@@ -12,11 +12,9 @@ from pydantic import model_validator
 
 from sailbench.astrodyn.actuation import AZIMUTH, ELEVATION, POINTINGS
 from sailbench.astrodyn.solar_system.gravity import propagate
-from sailbench.fsw.craft import Craft
 from sailbench.fsw.laws import Law, LawSettings
-from sailbench.fsw.quantise import Quantiser
-from sailbench.fsw.saddle.guide import guide_for
-from sailbench.fsw.saddle.kernels import (
+from sailbench.fsw.laws.floquet.design import guide_for
+from sailbench.fsw.laws.floquet.step import (
     NUDGE_RAD,
     TURNED_IN_AZIMUTH,
     TURNED_IN_ELEVATION,
@@ -24,6 +22,8 @@ from sailbench.fsw.saddle.kernels import (
     observe,
     usable,
 )
+from sailbench.fsw.model import Craft
+from sailbench.fsw.quantise import Quantiser
 from sailbench.icd.layout import Column, columns
 from sailbench.icd.samples import ESTIMATE, FRESH_POSITION, FRESH_VELOCITY, TICK
 from sailbench.mission.environments.n_body import gravity_of

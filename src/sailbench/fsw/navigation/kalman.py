@@ -12,7 +12,7 @@ from sailbench.astrodyn.actuation import POINTING_BODY
 from sailbench.astrodyn.radiation import Vector, pointed_normal, sail_push
 from sailbench.astrodyn.runge_kutta import STAGES, add_slope, probe_stage, take_step
 from sailbench.astrodyn.three_body import natural_acceleration
-from sailbench.fsw.equilibrium.records import BIAS, STATES
+from sailbench.fsw.laws.lqr.records import BIAS, STATES
 from sailbench.fsw.sunlight import sun_line
 from sailbench.icd.samples import POSITION, VELOCITY
 from sailbench.support.compiled import helper

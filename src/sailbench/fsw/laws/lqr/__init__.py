@@ -11,11 +11,12 @@ import numpy as np
 
 from sailbench.astrodyn.actuation import POINTINGS
 from sailbench.fsw.compiled_law import CompiledLaw
-from sailbench.fsw.craft import Craft
-from sailbench.fsw.equilibrium.design import discretise, linearise
-from sailbench.fsw.equilibrium.loops import TELEMETRY, step
-from sailbench.fsw.equilibrium.records import BIAS, CHANNELS, MEMORY, STATES, TORQUES, WITH_FEED
 from sailbench.fsw.laws import LawSettings
+from sailbench.fsw.laws.lqr.design import discretise, linearise
+from sailbench.fsw.laws.lqr.records import BIAS, CHANNELS, MEMORY, STATES, TORQUES, WITH_FEED
+from sailbench.fsw.laws.lqr.step import TELEMETRY
+from sailbench.fsw.laws.lqr.step import step as step_kernel
+from sailbench.fsw.model import Craft
 from sailbench.mission.environments.three_body import three_body_of
 from sailbench.mission.references.equilibrium import FixedPoint
 from sailbench.support.errors import BadInput
@@ -65,7 +66,7 @@ class EquilibriumHold(CompiledLaw):
         self._design_filter(law, settings, craft)
         if craft.mission.sail.pointing == "body":
             self._design_attitude_loop(law, settings, craft)
-        self.load(step, craft)
+        self.load(step_kernel, craft)
 
     def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> None:
         self._step(self.parameters, self._memories, navigation, counts, telemetry)

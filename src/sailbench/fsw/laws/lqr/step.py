@@ -8,8 +8,8 @@ import numpy as np
 from sailbench.astrodyn.actuation import AZIMUTH, ELEVATION, POINTING_BODY
 from sailbench.astrodyn.quaternion import conjugate, first_axis, from_pointing, multiply, to_body
 from sailbench.astrodyn.radiation import Vector
-from sailbench.fsw.equilibrium.filter import acceleration, correct, predict, start
-from sailbench.fsw.equilibrium.records import ANGLES, BIAS, LIGHTNESS, TORQUES
+from sailbench.fsw.laws.lqr.records import ANGLES, BIAS, LIGHTNESS, TORQUES
+from sailbench.fsw.navigation.kalman import acceleration, correct, predict, start
 from sailbench.fsw.quantise import place_counts, round_counts
 from sailbench.fsw.records import ABSENT
 from sailbench.icd.layout import Column, columns

@@ -1,1 +1,0 @@
-"""The parts of the law that holds an equilibrium point: its design, its filter and its two loops."""

@@ -1,0 +1,1 @@
+"""The executive: screening, modes, fault protection and telecommands."""

@@ -1,1 +1,0 @@
-"""What the laws that follow a periodic orbit share, and their compiled steps."""
