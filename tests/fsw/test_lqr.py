@@ -62,7 +62,7 @@ def test_gains(bench):
 
 
 def poles(law, axes):
-    found = np.linalg.eigvals(law.model.closed_loop(law.position_gain * axes, law.velocity_gain * axes))
+    found = np.linalg.eigvals(law.linear.closed_loop(law.position_gain * axes, law.velocity_gain * axes))
     return sorted(found[found.imag >= 0], key=lambda pole: pole.real)
 
 

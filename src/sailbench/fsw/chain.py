@@ -7,7 +7,7 @@ import numpy as np
 
 from sailbench.astrodyn.actuation import TORQUE_N, TORQUE_Q
 from sailbench.fsw.laws import Law, LawSettings
-from sailbench.fsw.model import Craft
+from sailbench.fsw.model import OnboardModel
 from sailbench.icd.samples import ESTIMATE, FRESH, FRESH_POSITION, FRESH_VELOCITY, POSITION, TICK
 from sailbench.support.state import restore, save
 
@@ -34,25 +34,27 @@ class Offset:
         return np.append(position_km, way_km * 6.0 * share * (1.0 - share) / self.span_s)
 
 
-class Control:
+class Chain:
     """With `make_law` the law is someone else's, and may remember more than it declares."""
 
     remembers = ("law", "offset", "safe_memory")
 
-    def __init__(self, craft: Craft, settings: LawSettings, make_law: Callable[[Craft], Law] | None) -> None:
-        self._craft, self._make_law = craft, make_law
-        self.law = settings.build(craft) if make_law is None else make_law(craft)
+    def __init__(
+        self, model: OnboardModel, settings: LawSettings, make_law: Callable[[OnboardModel], Law] | None
+    ) -> None:
+        self._model, self._make_law = model, make_law
+        self.law = settings.build(model) if make_law is None else make_law(model)
         self._settings, self._first_memory = settings, save(self.law)
         self.estimates = [each.name for each in self.law.telemetry[:6]] == [each.name for each in ESTIMATE]
         self.offset = Offset()
         self.safe_memory: dict[str, Any] | None = None
         """Of the second copy of the law, which holds the attitude in safe mode."""
-        self._torques = craft.drive_per_count[:, TORQUE_N : TORQUE_Q + 1].any(axis=1)
+        self._torques = model.drive_per_count[:, TORQUE_N : TORQUE_Q + 1].any(axis=1)
 
     def retune(self, settings: LawSettings) -> None:
         """Design the law anew, and give it what the old one remembered. Raises `BadInput`."""
         if settings != self._settings and self._make_law is None:
-            law = settings.build(self._craft)
+            law = settings.build(self._model)
             if law.telemetry != self.law.telemetry:
                 raise ValueError("it would change the telemetry")
             law.check_offset(self.offset.to_km)
@@ -69,11 +71,11 @@ class Control:
         if self._make_law is None:
             restore(self.law, self._first_memory)
         else:
-            self.law = self._make_law(self._craft)
+            self.law = self._make_law(self._model)
 
     def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> np.ndarray:
         """Run the law about the shifted reference. It may change `navigation`, and returns the shift."""
-        time_s = navigation[TICK] * self._craft.mission.period_s
+        time_s = navigation[TICK] * self._model.mission.period_s
         shift_km = self.offset.state_km(time_s)
         if self.law.aims:
             self.law.aim(time_s, shift_km)

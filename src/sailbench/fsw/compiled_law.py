@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sailbench.fsw.laws import Law
-from sailbench.fsw.model import Craft
+from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.records import ABSENT
 from sailbench.support.compiled import direct
 
@@ -21,18 +21,18 @@ class CompiledLaw(Law):
         self.memory = self._memories.view(np.float64)
         self.warnings: list[str] = []
 
-    def describe_channels(self, craft: Craft, names: Sequence[str | None]) -> None:
+    def describe_channels(self, model: OnboardModel, names: Sequence[str | None]) -> None:
         """Fill the `channel_fields` of the parameters, in the order of `names`."""
         law = self.parameters[0]
         law["place"] = ABSENT
         for index, name in enumerate(names):
-            if name is not None and (place := craft.find(name)) is not None:
-                channel = craft.actuators[place]
+            if name is not None and (place := model.find(name)) is not None:
+                channel = model.actuators[place]
                 law["place"][index], law["step"][index] = place, channel.step
                 law["lowest"][index], law["highest"][index] = channel.min_counts, channel.max_counts
 
-    def load(self, step: Callable[..., Any], craft: Craft, *extra: np.ndarray) -> None:
+    def load(self, step: Callable[..., Any], model: OnboardModel, *extra: np.ndarray) -> None:
         """Take the kernel, and compile it before tick 0. `extra` are its arguments before the navigation."""
         self._step = direct(step)
         telemetry = np.zeros(len(self.telemetry))
-        self._step(self.parameters, self._memories.copy(), *extra, *craft.blank_rows(), telemetry)
+        self._step(self.parameters, self._memories.copy(), *extra, *model.blank_rows(), telemetry)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.fsw.chain import Control
+from sailbench.fsw.chain import Chain
 from sailbench.fsw.executive.protection import FaultProtection
 from sailbench.fsw.executive.screening import AIM, MODE, OFF_REFERENCE, Monitor
 from sailbench.fsw.executive.sequencer import Sequencer
 from sailbench.fsw.laws import Law
-from sailbench.fsw.model import Craft
+from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.settings import FswSettings
 from sailbench.icd.exchange import Answer
 from sailbench.icd.notes import Note
@@ -35,14 +35,14 @@ class FlightSoftware:
         *("control", "protection", "sequencer"),
     )
 
-    def __init__(self, welcome: Welcome, make_law: Callable[[Craft], Law] | None = None) -> None:
-        self.craft = Craft(welcome)
+    def __init__(self, welcome: Welcome, make_law: Callable[[OnboardModel], Law] | None = None) -> None:
+        self.model = OnboardModel(welcome)
         self._designed = self.settings = read_table(FswSettings, welcome.fsw, "the plant's [fsw] table")
         self._own_law = make_law is not None
-        self.control = Control(self.craft, self.settings.law_settings, make_law)
+        self.control = Chain(self.model, self.settings.law_settings, make_law)
         self.name: str = getattr(self.law, "name", f"law {self.settings.law}")
         self.telemetry = (*self.law.telemetry, *HEALTH)
-        self.counts = np.zeros(len(self.craft.actuators), np.int64)
+        self.counts = np.zeros(len(self.model.actuators), np.int64)
         self.row = np.zeros(1 + len(self.telemetry))
         self._law_telemetry, self._health = self.row[1 : -len(HEALTH)], self.row[-len(HEALTH) :]
         self._answer = Answer(self.counts, self.row)
@@ -50,7 +50,7 @@ class FlightSoftware:
         self._due_tick = 0
         """Before this tick a step needs only the monitor and the law, unless something is amiss."""
         self._notes: list[Note] = []
-        self.protection = FaultProtection(self.craft, Monitor(self.craft, welcome), self._report)
+        self.protection = FaultProtection(self.model, Monitor(self.model, welcome), self._report)
         self.sequencer = Sequencer(self._check, self._run, lambda note: self._notes.append(note))
 
         self.mode = "acquire"
@@ -121,7 +121,7 @@ class FlightSoftware:
             if isinstance(note, Uplink):
                 self.sequencer.accept(tick, note)
         block_end = monitor.look_ahead(tick)
-        shift_km = self.control.offset.state_km(tick * self.craft.mission.period_s)
+        shift_km = self.control.offset.state_km(tick * self.model.mission.period_s)
         monitor.references_km[:, AIM:] = shift_km[:3]
         monitor.watch(navigation, self.counts, *monitor.tables, self._health)
         self._fly(navigation)
@@ -154,7 +154,7 @@ class FlightSoftware:
     def _apply_overrides(self) -> None:
         for name, (counts, end_tick) in list(self.overrides.items()):
             if self._tick < end_tick:
-                self.counts[self.craft.need(name)] = counts
+                self.counts[self.model.need(name)] = counts
             else:
                 del self.overrides[name]
                 self._report("info", "override_ended", f"The override of {name} has ended")
@@ -209,7 +209,7 @@ class FlightSoftware:
             self.law.check_offset(np.array([arguments[axis] for axis in "xyz"]))
 
     def _run(self, name: str, arguments: dict[str, Any]) -> None:
-        tick, mission, monitor = self._tick, self.craft.mission, self.protection.monitor
+        tick, mission, monitor = self._tick, self.model.mission, self.protection.monitor
         match name:
             case "mode":
                 self._command_mode(arguments["mode"])
@@ -218,7 +218,7 @@ class FlightSoftware:
             case "offset":
                 self._command_offset(np.array([arguments[axis] for axis in "xyz"]), arguments["over"])
             case "override":
-                self.craft.need(arguments["channel"])
+                self.model.need(arguments["channel"])
                 ticks = mission.ticks(round(arguments["duration"] * 10**9)) or math.inf
                 self.overrides[arguments["channel"]] = [arguments["counts"], tick + ticks]
             case "release":
@@ -229,7 +229,7 @@ class FlightSoftware:
             case "power_cycle" if arguments["unit"] in monitor.names:
                 monitor.use_sensor(arguments["unit"], True, settle=True)
             case "power_cycle":
-                monitor.trust_channel(self.craft.need(arguments["unit"]))
+                monitor.trust_channel(self.model.need(arguments["unit"]))
             case "protection":
                 self.protecting = arguments["use"] == "on"
                 self._configure()
@@ -261,7 +261,7 @@ class FlightSoftware:
 
     def _command_offset(self, to_km: np.ndarray, over_s: float) -> None:
         self.law.check_offset(to_km)  # again, as the law may have changed while the command waited
-        self.control.offset.move(self._tick * self.craft.mission.period_s, to_km, over_s)
+        self.control.offset.move(self._tick * self.model.mission.period_s, to_km, over_s)
         if over_s == 0 and not (self.law.aims or self._own_law or self._missing_fix()):
             self.control.restart()  # its filter would take the step for motion
 

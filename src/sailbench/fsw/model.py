@@ -8,7 +8,7 @@ from sailbench.mission.design import Mission
 from sailbench.support.settings import KeyProblem, read_table
 
 
-class Craft:
+class OnboardModel:
     """The designed mission, and the data sheets of the actuators and sensors. No truth."""
 
     def __init__(self, welcome: Welcome) -> None:

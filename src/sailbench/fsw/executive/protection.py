@@ -17,7 +17,7 @@ from sailbench.fsw.executive.screening import (
     STALLED,
     Monitor,
 )
-from sailbench.fsw.model import Craft
+from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.settings import Protection
 from sailbench.icd.notes.event import Severity
 from sailbench.support.units import format_time
@@ -30,8 +30,10 @@ class FaultProtection:
 
     remembers = ("monitor", "findings")
 
-    def __init__(self, craft: Craft, monitor: Monitor, report: Callable[[Severity, str, str], None]) -> None:
-        self._craft, self._report = craft, report
+    def __init__(
+        self, model: OnboardModel, monitor: Monitor, report: Callable[[Severity, str, str], None]
+    ) -> None:
+        self._model, self._report = model, report
         self.monitor = monitor
         self.findings: dict[str, str] = {}
         """What is wrong with each part that is not well."""
@@ -43,13 +45,13 @@ class FaultProtection:
     def forget(self) -> None:
         for name in self.monitor.names:
             self.monitor.use_sensor(name, True)
-        for place in range(len(self._craft.actuators)):
+        for place in range(len(self._model.actuators)):
             self.monitor.trust_channel(place)
         self.findings = {}
 
     def rearm(self) -> None:
         """The operator has asked for control again. What is still wrong is a new reason for safe mode."""
-        for place, channel in enumerate(self._craft.actuators):
+        for place, channel in enumerate(self._model.actuators):
             if channel.name in self.findings:
                 self.monitor.trust_channel(place)
         for part, finding in self.findings.items():
@@ -74,7 +76,7 @@ class FaultProtection:
             part = f"the {name} sensor"
             if reason := self._review_sensor(name, row, part, before.get(part)):
                 reasons.append(reason)
-        for channel, row, count in zip(self._craft.actuators, self.monitor.channels, counts, strict=True):
+        for channel, row, count in zip(self._model.actuators, self.monitor.channels, counts, strict=True):
             if row[STALLED]:
                 self.findings[channel.name] = "stalled"
                 if before.get(channel.name) != "stalled":

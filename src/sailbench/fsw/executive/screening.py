@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from sailbench.astrodyn.actuation import ALONG_SUN, DIFFUSE, THRUST_X, THRUST_Z, TORQUE_N, TORQUE_Q
-from sailbench.fsw.model import Craft
+from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.settings import Protection
 from sailbench.icd.layout import times_s
 from sailbench.icd.samples import ATTITUDE, FRESH, HEALTH, POSITION, RATE, SENSORS, TICK, VELOCITY
@@ -157,35 +157,35 @@ def _watch(
 class Monitor:
     remembers = ("sensors", "channels")
 
-    def __init__(self, craft: Craft, welcome: Welcome) -> None:
+    def __init__(self, model: OnboardModel, welcome: Welcome) -> None:
         self._free_run = welcome.free_run
-        self._latency_ticks = craft.mission.ticks(welcome.command_latency_ns)
-        self._craft, companions = craft, craft.mission.environment.companions
-        self.names = [name for name in SENSORS if name in craft.sensors]
-        self.origin = craft.navigation.index(f"{companions[0]}_x_km") if companions else 0
+        self._latency_ticks = model.mission.ticks(welcome.command_latency_ns)
+        self._model, companions = model, model.mission.environment.companions
+        self.names = [name for name in SENSORS if name in model.sensors]
+        self.origin = model.navigation.index(f"{companions[0]}_x_km") if companions else 0
         """Where the state that errors are measured from is in the navigation, if there is one."""
         self.sensors = np.zeros((len(self.names), _SENSOR_COLUMNS))
-        self.channels = np.zeros((len(craft.actuators), _CHANNEL_COLUMNS))
+        self.channels = np.zeros((len(model.actuators), _CHANNEL_COLUMNS))
         self.references_km = np.zeros((BLOCK_TICKS, AIM + 3))
         self._block = -1
         self.watch = direct(_watch)
         health = np.zeros(len(HEALTH))
-        self.finite, counts = craft.blank_rows()
+        self.finite, counts = model.blank_rows()
         none = self.sensors[:0], self.channels[:0]
         self.watch(self.finite, counts, *none, self.references_km, self.finite, health)
         self.tables = self.sensors, self.channels, self.references_km, self.finite
         if self.origin:
-            self.finite[self.origin : self.origin + 6] = craft.mission.environment.companion_states_km[0]
+            self.finite[self.origin : self.origin + 6] = model.mission.environment.companion_states_km[0]
 
     def configure(self, protection: Protection, enabled: bool) -> None:
         self._configure_sensors(protection, enabled)
         self._configure_channels(protection, enabled)
 
     def _configure_sensors(self, protection: Protection, enabled: bool) -> None:
-        craft, period_s = self._craft, self._craft.mission.period_s
+        model, period_s = self._model, self._model.mission.period_s
         linear_km_s2, angular_rad_s2 = self._authority()
         for index, (row, name) in enumerate(zip(self.sensors, self.names, strict=True)):
-            sheet, span_s = craft.sensors[name], craft.sensors[name].period_ticks * period_s
+            sheet, span_s = model.sensors[name], model.sensors[name].period_ticks * period_s
             row[[PLACE, SIZE, PERIOD, PERIOD_S]] = _PLACES[index], 3, sheet.period_ticks, span_s
             row[NOISE], row[GATE] = sheet.noise, protection.outlier_gate
             acceleration = linear_km_s2 if index < _ORBIT_SENSORS else angular_rad_s2
@@ -196,11 +196,11 @@ class Monitor:
             row[WARM_UP] = 4 + math.ceil(sheet.latency_ticks / sheet.period_ticks) if enabled else math.inf
 
     def _configure_channels(self, protection: Protection, enabled: bool) -> None:
-        craft, period_s = self._craft, self._craft.mission.period_s
+        model, period_s = self._model, self._model.mission.period_s
         # In a free run a late command is never obeyed, and that would look like a stall.
         patience = protection.stall_ticks if enabled and not self._free_run else math.inf
-        for row, channel in zip(self.channels, craft.actuators, strict=True):
-            row[READBACK_PLACE] = craft.navigation.index(f"{channel.name}_readback")
+        for row, channel in zip(self.channels, model.actuators, strict=True):
+            row[READBACK_PLACE] = model.navigation.index(f"{channel.name}_readback")
             row[LOWEST], row[HIGHEST] = channel.min_counts, channel.max_counts
             row[CLOSING] = -math.expm1(-period_s / channel.lag_s) if channel.lag_s else 1.0
             row[MOST_MOVE] = (channel.rate_limit_per_s or math.inf) / channel.step * period_s
@@ -211,9 +211,9 @@ class Monitor:
 
     def _authority(self) -> tuple[float, float]:
         """The most by which the craft can change its own acceleration, linear and angular."""
-        craft, mission = self._craft, self._craft.mission
-        ranges = np.array([each.max_counts - each.min_counts for each in craft.actuators], np.float64)
-        reach = np.abs(craft.nominal_drive) + ranges @ np.abs(craft.drive_per_count)
+        model, mission = self._model, self._model.mission
+        ranges = np.array([each.max_counts - each.min_counts for each in model.actuators], np.float64)
+        reach = np.abs(model.nominal_drive) + ranges @ np.abs(model.drive_per_count)
         push_km_s2 = reach[ALONG_SUN : DIFFUSE + 1].sum() * _SUN_GM_KM3_S2 / mission.sun_distance_km**2
         angular_rad_s2 = 0.0
         if mission.body is not None:
@@ -222,11 +222,11 @@ class Monitor:
 
     def look_ahead(self, tick: int) -> int:
         """Fetch the reference for the block that holds this tick. Returns the tick at which it runs out."""
-        mission, block = self._craft.mission, tick // BLOCK_TICKS
+        mission, block = self._model.mission, tick // BLOCK_TICKS
         if block != self._block:
             self._block = block
             ticks = np.arange(block * BLOCK_TICKS, min((block + 1) * BLOCK_TICKS, mission.cycles))
-            lateness = [self._craft.sensors[name].latency_ticks for name in self.names[:_ORBIT_SENSORS]]
+            lateness = [self._model.sensors[name].latency_ticks for name in self.names[:_ORBIT_SENSORS]]
             states_km = {
                 late: mission.path.states_km(times_s(np.maximum(ticks - late, 0), mission.clock.period_ns))
                 for late in {0, *lateness}

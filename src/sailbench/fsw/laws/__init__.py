@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sailbench.fsw.model import Craft
+from sailbench.fsw.model import OnboardModel
 from sailbench.icd.layout import Column
 from sailbench.icd.notes.event import Severity
 from sailbench.support.errors import BadInput
@@ -49,5 +49,5 @@ class Law(ABC):
 
 class LawSettings(Table):
     @abstractmethod
-    def build(self, craft: Craft) -> Law:
-        """Design the law for this craft, or raise `BadInput` with the reason why it cannot fly it."""
+    def build(self, model: OnboardModel) -> Law:
+        """Design the law for this model, or raise `BadInput` with the reason why it cannot fly it."""

@@ -8,7 +8,7 @@ import numpy as np
 from sailbench.astrodyn.orbits.inversion import TOO_LITTLE, TOO_MUCH, TOO_SIDEWAYS
 from sailbench.fsw.compiled_law import CompiledLaw
 from sailbench.fsw.laws._orbit_step import DRIVEN
-from sailbench.fsw.model import Craft
+from sailbench.fsw.model import OnboardModel
 from sailbench.icd.samples import TICK
 from sailbench.mission.environments.three_body import three_body_of
 from sailbench.mission.references.periodic import periodic_path_of
@@ -26,9 +26,9 @@ class OrbitFollower(CompiledLaw):
     aims = True
 
     def __init__(
-        self, craft: Craft, push_channel: str | None, parameters: np.dtype, memory: np.dtype
+        self, model: OnboardModel, push_channel: str | None, parameters: np.dtype, memory: np.dtype
     ) -> None:
-        mission = craft.mission
+        mission = model.mission
         self.path, self.system = periodic_path_of(mission, "fsw.law"), three_body_of(mission, "fsw.law")
         self.period_s = mission.period_s
         longest_s = self.path.orbit.period * self.system.time_s / _LEAST_TICKS_A_PERIOD
@@ -38,28 +38,28 @@ class OrbitFollower(CompiledLaw):
             )
         super().__init__(parameters, memory)
         self._latencies_s = [
-            craft.sensors[name].latency_ticks * self.period_s for name in ("position", "velocity")
+            model.sensors[name].latency_ticks * self.period_s for name in ("position", "velocity")
         ]
-        self._describe(craft, (push_channel, "azimuth", "elevation"))
+        self._describe(model, (push_channel, "azimuth", "elevation"))
         self._block, self._rows = -1, np.empty((0, 0))
         # A limit is reported when it is met, and again only after a quarter of a period without it.
         self._quiet_ticks = 2.0 * longest_s / self.period_s
         self.limited_at = np.full(len(self._causes), -2.0 * self._quiet_ticks)
 
-    def _describe(self, craft: Craft, names: Sequence[str | None]) -> None:
+    def _describe(self, model: OnboardModel, names: Sequence[str | None]) -> None:
         law = self.parameters[0]
         law["mass_ratio"], law["tick"] = self.system.mass_ratio, self.period_s / self.system.time_s
         law["length_km"], law["speed_km_s"] = self.system.state_units[[0, 3]]
         law["first_fix_ticks"] = np.rint(np.divide(self._latencies_s, self.period_s))
         law["latency"] = self._latencies_s[0] / self.system.time_s
-        law["nominal_drive"] = craft.nominal_drive[:DRIVEN]
-        self.describe_channels(craft, names)
+        law["nominal_drive"] = model.nominal_drive[:DRIVEN]
+        self.describe_channels(model, names)
         for index, name in enumerate(names):
             if name is not None:
-                place = craft.need(name)
-                law["readback"][index] = craft.navigation.index(f"{name}_readback")
-                law["drive_per_count"][index] = craft.drive_per_count[place, :DRIVEN]
-                law["nominal"][index] = craft.actuators[place].nominal
+                place = model.need(name)
+                law["readback"][index] = model.navigation.index(f"{name}_readback")
+                law["drive_per_count"][index] = model.drive_per_count[place, :DRIVEN]
+                law["nominal"][index] = model.actuators[place].nominal
         self._causes = {
             TOO_LITTLE: f'the law wants less push than the lowest "{names[0]}" command gives',
             TOO_MUCH: f'the law wants more push than the highest "{names[0]}" command gives',

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sailbench.fsw.laws import Law, LawSettings
-from sailbench.fsw.model import Craft
+from sailbench.fsw.model import OnboardModel
 
 
 class Nominal(Law):
@@ -12,5 +12,5 @@ class Nominal(Law):
 
 
 class Settings(LawSettings):
-    def build(self, craft: Craft) -> Nominal:
+    def build(self, model: OnboardModel) -> Nominal:
         return Nominal()

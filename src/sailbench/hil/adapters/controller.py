@@ -13,7 +13,7 @@ import numpy as np
 
 from sailbench.fsw.controller import Actuator, Navigation, Sensor, Spacecraft
 from sailbench.fsw.laws import Law
-from sailbench.fsw.model import Craft
+from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.quantise import Quantiser
 from sailbench.hil.adapters.watchdog import Misbehaved, Watchdog
 from sailbench.icd.layout import Column, times_s
@@ -26,8 +26,8 @@ NAME_PREFIX = "controller "
 _REFERENCE_TICKS = 1024
 
 
-def _describe(craft: Craft, report: Callable[..., None]) -> Spacecraft:
-    mission, period_s = craft.mission, craft.mission.period_s
+def _describe(model: OnboardModel, report: Callable[..., None]) -> Spacecraft:
+    mission, period_s = model.mission, model.mission.period_s
     actuators = {
         each.name: Actuator(
             name=each.name,
@@ -40,13 +40,13 @@ def _describe(craft: Craft, report: Callable[..., None]) -> Spacecraft:
             lag_s=each.lag_s,
             rate_limit_per_s=each.rate_limit_per_s,
         )
-        for each in craft.actuators
+        for each in model.actuators
     }
     sensors = {
         name: Sensor(
             noise=each.noise, period_s=each.period_ticks * period_s, latency_s=each.latency_ticks * period_s
         )
-        for name, each in craft.sensors.items()
+        for name, each in model.sensors.items()
     }
     rigid = mission.body is not None and mission.sail.pointing == "body"
     return Spacecraft(
@@ -66,12 +66,12 @@ def _describe(craft: Craft, report: Callable[..., None]) -> Spacecraft:
 class _Reader:
     """From a navigation row to what a controller is given."""
 
-    def __init__(self, craft: Craft, quantiser: Quantiser) -> None:
-        self._mission, self._quantiser, layout = craft.mission, quantiser, craft.navigation
-        self._names = [each.name for each in craft.actuators]
+    def __init__(self, model: OnboardModel, quantiser: Quantiser) -> None:
+        self._mission, self._quantiser, layout = model.mission, quantiser, model.navigation
+        self._names = [each.name for each in model.actuators]
         self._readbacks = [layout.index(f"{name}_readback") for name in self._names]
-        self._rigid = craft.mission.sail.pointing == "body"
-        companions = craft.mission.environment.companions
+        self._rigid = model.mission.sail.pointing == "body"
+        companions = model.mission.environment.companions
         self._origin = layout.index(f"{companions[0]}_x_km") if companions else None
         self._fresh = [
             frozenset(name for bit, name in enumerate(SENSORS) if mask >> bit & 1)
@@ -164,16 +164,16 @@ def _build(make: Any, spacecraft: Spacecraft) -> Any:
 
 class ControllerLaw(Law):
     def __init__(
-        self, make: Any, craft: Craft, watchdog: Watchdog, patience_s: float, set_up_s: float
+        self, make: Any, model: OnboardModel, watchdog: Watchdog, patience_s: float, set_up_s: float
     ) -> None:
         named = getattr(make, "func", make)  # a partial is named after what it wraps
         self.name = f"{NAME_PREFIX}{getattr(named, '__name__', type(named).__name__)}"[:200]
-        self._patience_s, self._period_s = patience_s, craft.mission.period_s
-        self._nominal = {each.name: each.nominal for each in craft.actuators}
-        self._quantiser = Quantiser(craft.actuators, carry=False)
+        self._patience_s, self._period_s = patience_s, model.mission.period_s
+        self._nominal = {each.name: each.nominal for each in model.actuators}
+        self._quantiser = Quantiser(model.actuators, carry=False)
         self._quantiser.write(self._quantiser.nominal, np.zeros(len(self._nominal), np.int64))  # compiles
-        self._reader, self._watchdog, self._tick = _Reader(craft, self._quantiser), watchdog, 0
-        spacecraft = _describe(craft, self.report)
+        self._reader, self._watchdog, self._tick = _Reader(model, self._quantiser), watchdog, 0
+        spacecraft = _describe(model, self.report)
         try:
             self.controller = self._watchdog.call(lambda: _build(make, spacecraft), set_up_s)
         except Misbehaved as cause:

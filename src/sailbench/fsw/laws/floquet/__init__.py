@@ -22,7 +22,7 @@ from sailbench.fsw.laws.floquet.step import (
     observe,
     usable,
 )
-from sailbench.fsw.model import Craft
+from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.quantise import Quantiser
 from sailbench.icd.layout import Column, columns
 from sailbench.icd.samples import ESTIMATE, FRESH_POSITION, FRESH_VELOCITY, TICK
@@ -63,8 +63,8 @@ class Settings(LawSettings):
             raise KeyProblem("longest", "is less than shortest")
         return self
 
-    def build(self, craft: Craft) -> "FloquetKeeping":
-        return FloquetKeeping(self, craft)
+    def build(self, model: OnboardModel) -> "FloquetKeeping":
+        return FloquetKeeping(self, model)
 
 
 class FloquetKeeping(Law):
@@ -74,22 +74,22 @@ class FloquetKeeping(Law):
     )
     telemetry = TELEMETRY
 
-    def __init__(self, settings: Settings, craft: Craft) -> None:
-        mission = craft.mission
-        self._craft, self._threshold, self._period_s = craft, settings.threshold, mission.period_s
-        self._places = [craft.need("azimuth"), craft.need("elevation")]
-        craft.need_push()
+    def __init__(self, settings: Settings, model: OnboardModel) -> None:
+        mission = model.mission
+        self._model, self._threshold, self._period_s = model, settings.threshold, mission.period_s
+        self._places = [model.need("azimuth"), model.need("elevation")]
+        model.need_push()
         self._guide, self._gravity = guide_for(mission), gravity_of(mission, "fsw.law")
         self._pointing = POINTINGS[mission.sail.pointing]
         self._aborts, self._chains = "abort" in settings.rules, "chain" in settings.rules
         self._check_ticks = max(1, mission.ticks(settings.check_period_ns))
-        self._choose_lengths(settings, craft)
+        self._choose_lengths(settings, model)
         self._latency_s = mission.period_s * np.array(
-            [craft.sensors[name].latency_ticks for name in ("position", "velocity")]
+            [model.sensors[name].latency_ticks for name in ("position", "velocity")]
         )
-        self._forecast_drives = np.tile(craft.nominal_drive, (3, 1))
+        self._forecast_drives = np.tile(model.nominal_drive, (3, 1))
         self._forecast_drives[[TURNED_IN_AZIMUTH, TURNED_IN_ELEVATION], [AZIMUTH, ELEVATION]] += NUDGE_RAD
-        self._quantiser = Quantiser(craft.actuators, carry=False)
+        self._quantiser = Quantiser(model.actuators, carry=False)
         self._usable, self._observe = direct(usable), direct(observe)
 
         self.awake = False
@@ -99,21 +99,21 @@ class FloquetKeeping(Law):
         self.news = 0
         """The sensors that have been heard from since the last check."""
         self.check_tick = 0
-        self.turn = np.zeros(len(craft.actuators), np.int64)
+        self.turn = np.zeros(len(model.actuators), np.int64)
         self.start_tick = 0
         """Of the present coast or manoeuvre."""
         self.end_tick: int | None = None
         """Of the manoeuvre, if there is one."""
         self.planned_s1 = 0.0
 
-        navigation, counts = craft.blank_rows()
+        navigation, counts = model.blank_rows()
         self._look(0, self._usable(navigation), navigation, np.zeros(len(TELEMETRY)))
         self._plan(counts)
         mission.path.states_km(np.zeros(1))
 
-    def _choose_lengths(self, settings: Settings, craft: Craft) -> None:
+    def _choose_lengths(self, settings: Settings, model: OnboardModel) -> None:
         """Manoeuvres last a whole number of intervals: days, as nearly as the tick allows."""
-        mission = craft.mission
+        mission = model.mission
         self._interval_ticks = mission.ticks(min(_DAY_NS, settings.shortest_ns))
         interval_ns = self._interval_ticks * mission.clock.period_ns
         self._fewest = -(-settings.shortest_ns // interval_ns)
@@ -164,7 +164,7 @@ class FloquetKeeping(Law):
 
     def _wake(self, tick: int) -> None:
         """At the start or after a reset, the first guess is the reference."""
-        self.estimate_km[:] = self._craft.mission.path.states_km(np.array([tick * self._period_s]))[0]
+        self.estimate_km[:] = self._model.mission.path.states_km(np.array([tick * self._period_s]))[0]
         self.awake, self.start_tick = True, tick
 
     def _is_going_wrong(self, s1: float) -> bool:
@@ -187,7 +187,7 @@ class FloquetKeeping(Law):
 
     def _reckon(self, tick: int, counts: np.ndarray) -> None:
         """Carry the estimate to this tick, under the command in force."""
-        drives = self._craft.drive(counts)[None]
+        drives = self._model.drive(counts)[None]
         self.estimate_km[:] = self._fly(drives, tick - self.tick, 1, _RECKONING_STEP_S)[-1, 0]
 
     def _plan(self, turn: np.ndarray) -> int:
@@ -204,7 +204,7 @@ class FloquetKeeping(Law):
         ticks = self._plan(self.turn)
         self.start_tick, self.end_tick, self.planned_s1 = self.tick, self.tick + ticks, s1
         azimuth_deg, elevation_deg = (
-            math.degrees(self.turn[place] * self._craft.actuators[place].step) for place in self._places
+            math.degrees(self.turn[place] * self._model.actuators[place].step) for place in self._places
         )
         self.report(
             "info",

@@ -22,7 +22,7 @@ from sailbench.astrodyn.orbits.regulator import (
 from sailbench.fsw.laws import LawSettings
 from sailbench.fsw.laws._orbit_follower import OrbitFollower
 from sailbench.fsw.laws.orbit_lqr.step import MEMORY, PARAMETERS, TELEMETRY, step
-from sailbench.fsw.model import Craft
+from sailbench.fsw.model import OnboardModel
 from sailbench.support.cache import cached_arrays
 from sailbench.support.errors import BadInput
 from sailbench.support.settings import KeyProblem, Rad, Ratio, Seconds, typed
@@ -62,16 +62,16 @@ class Settings(LawSettings):
         controls = [angle, angle] if self.gains == "attitude-only" else [angle, angle, lightness]
         return [1.0] * 3 + [velocity] * 3, controls
 
-    def build(self, craft: Craft) -> "OrbitRegulator":
-        return OrbitRegulator(self, craft)
+    def build(self, model: OnboardModel) -> "OrbitRegulator":
+        return OrbitRegulator(self, model)
 
 
 class OrbitRegulator(OrbitFollower):
     telemetry = TELEMETRY
 
-    def __init__(self, settings: Settings, craft: Craft) -> None:
+    def __init__(self, settings: Settings, model: OnboardModel) -> None:
         self._attitude_only = settings.gains == "attitude-only"
-        super().__init__(craft, None if self._attitude_only else "lightness", PARAMETERS, MEMORY)
+        super().__init__(model, None if self._attitude_only else "lightness", PARAMETERS, MEMORY)
         law, orbit = self.parameters[0], self.path.orbit
         law["controls"], law["carry"] = nominal_controls(orbit.dynamics), settings.carry_remainder
         law["most_sine"] = math.sin(settings.tilt_limit_rad)
@@ -93,7 +93,7 @@ class OrbitRegulator(OrbitFollower):
                 f"fsw.orbit-lqr.gains: at a hold of {format_time(self.period_s)} these gains let errors grow "
                 f"{multiplier:.3g} times a period; shorten clock.period, or change the weights"
             )
-        self.load(step, craft, self._row(0))
+        self.load(step, model, self._row(0))
 
     def _solve(self, settings: Settings) -> dict[str, np.ndarray]:
         regulator = Regulator(self.path.orbit.dynamics, self.path.track, *settings.weights())

@@ -20,7 +20,7 @@ from sailbench.fsw.laws.sliding_mode.records import (
     UNKNOWNS,
 )
 from sailbench.fsw.laws.sliding_mode.step import ALLOCATION, TELEMETRY, step
-from sailbench.fsw.model import Craft
+from sailbench.fsw.model import OnboardModel
 from sailbench.icd.samples import TICK
 from sailbench.mission.environments.earth_moon import earth_moon_of
 from sailbench.mission.references.formation import Formation
@@ -55,8 +55,8 @@ class Settings(LawSettings):
     bias_walk_km2_s5: Annotated[float, InUnit("km2/s5")] = typed("1e-23 m2/s5", ge=1e-50, le=1e-10)
     """The density of the random walk that the observer expects of the acceleration bias."""
 
-    def build(self, craft: Craft) -> "FormationHold":
-        return FormationHold(self, craft)
+    def build(self, model: OnboardModel) -> "FormationHold":
+        return FormationHold(self, model)
 
     def is_stable(self, hold_s: float) -> bool:
         """Of one axis with a perfect observer, where a single fuzzy rule does all the learning."""
@@ -75,20 +75,20 @@ class FormationHold(CompiledLaw):
     remembers = ("memory", "limited_tick")
     telemetry = TELEMETRY
 
-    def __init__(self, settings: Settings, craft: Craft) -> None:
+    def __init__(self, settings: Settings, model: OnboardModel) -> None:
         super().__init__(PARAMETERS, MEMORY)
         self.limited_tick = -1 - _QUIET_TICKS
         self._own_limits: dict[int, int] = {}
         """The elevation counts at which the law stops short of the actuator's range, each with its place."""
         law = self.parameters[0]
-        self._describe_mission(law, craft)
-        self._design_observer(law, settings, craft)
-        self._design_command(law, settings, craft.mission.period_s)
-        self._design_allocation(law, settings, craft)
+        self._describe_mission(law, model)
+        self._design_observer(law, settings, model)
+        self._design_command(law, settings, model.mission.period_s)
+        self._design_allocation(law, settings, model)
         self._hands_over = settings.allocation == "hybrid"
         self._in_use = self._memories["allocation"]
         self._in_use[0] = law["allocation"]
-        self.load(step, craft)
+        self.load(step, model)
 
     def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> None:
         before = self._in_use[0]
@@ -107,8 +107,8 @@ class FormationHold(CompiledLaw):
                     self.report("warning", "saturated", text)
                 self.limited_tick = int(navigation[TICK])
 
-    def _describe_mission(self, law: Any, craft: Craft) -> None:
-        mission = craft.mission
+    def _describe_mission(self, law: Any, model: OnboardModel) -> None:
+        mission = model.mission
         law["world"] = earth_moon_of(mission, "fsw.law").world
         if not isinstance(mission.path, Formation):
             raise KeyProblem("fsw.law", 'this law needs reference.kind = "formation"')
@@ -116,12 +116,12 @@ class FormationHold(CompiledLaw):
             raise KeyProblem(
                 "clock.period", f"this law needs a tick of {format_time(_LONGEST_TICK_S)} at most"
             )
-        law["shape"], law["leader_place"] = mission.path.shape, craft.navigation.index("leader_x_km")
+        law["shape"], law["leader_place"] = mission.path.shape, model.navigation.index("leader_x_km")
         law["period_s"], law["longest_step_s"] = mission.period_s, max(mission.period_s, _LONGEST_STEP_S)
-        law["pointing"], law["nominal_drive"] = POINTINGS[mission.sail.pointing], craft.nominal_drive[:5]
+        law["pointing"], law["nominal_drive"] = POINTINGS[mission.sail.pointing], model.nominal_drive[:5]
 
-    def _design_observer(self, law: Any, settings: Settings, craft: Craft) -> None:
-        sheet, period_s = craft.sensors["position"], craft.mission.period_s
+    def _design_observer(self, law: Any, settings: Settings, model: OnboardModel) -> None:
+        sheet, period_s = model.sensors["position"], model.mission.period_s
         variance_km2 = (settings.fix_noise_km or max(sheet.noise, _LEAST_NOISE_KM)) ** 2
         law["fix_variance_km2"], law["bias_walk_km2_s5"] = variance_km2, settings.bias_walk_km2_s5
         law["latency_s"] = sheet.latency_ticks * period_s
@@ -145,35 +145,35 @@ class FormationHold(CompiledLaw):
                 f"{format_time(period_s)}; shorten it, or lower the gains in [fsw.sliding-mode]"
             )
 
-    def _design_allocation(self, law: Any, settings: Settings, craft: Craft) -> None:
+    def _design_allocation(self, law: Any, settings: Settings, model: OnboardModel) -> None:
         allocation = law["allocation"] = ALLOCATIONS.index(settings.allocation)
         law["handover"], needed = settings.handover, set(UNKNOWNS[allocation])
         if allocation == HYBRID and settings.handover:
             needed.update(UNKNOWNS[THRUSTERS])
-        if missing := sorted({CHANNELS[index] for index in needed if craft.find(CHANNELS[index]) is None}):
+        if missing := sorted({CHANNELS[index] for index in needed if model.find(CHANNELS[index]) is None}):
             raise KeyProblem(
                 "fsw.sliding-mode.allocation",
                 f'"{settings.allocation}" needs channels that this craft lacks ({", ".join(missing)}); '
                 "they come from [actuators.ppt], [actuators.pointing] and [actuators.area]",
             )
         law["step"] = 1.0  # stays so for a channel that the craft lacks, since the kernel divides by it
-        self.describe_channels(craft, CHANNELS)
+        self.describe_channels(model, CHANNELS)
         for index, name in enumerate(CHANNELS[THRUST:], THRUST):
-            if (place := craft.find(name)) is not None:
-                law["step"][index] *= craft.actuators[place].effects[name]
+            if (place := model.find(name)) is not None:
+                law["step"][index] *= model.actuators[place].effects[name]
         if allocation != THRUSTERS:
-            self._limit_steering(law, settings, craft)
+            self._limit_steering(law, settings, model)
 
-    def _limit_steering(self, law: Any, settings: Settings, craft: Craft) -> None:
-        if craft.nominal_drive[:3].sum() == 0:
+    def _limit_steering(self, law: Any, settings: Settings, model: OnboardModel) -> None:
+        if model.nominal_drive[:3].sum() == 0:
             raise KeyProblem("fsw.sliding-mode.allocation", 'this sail has no push to steer; use "thrusters"')
-        if craft.mission.sail.pointing == "frame":
+        if model.mission.sail.pointing == "frame":
             raise KeyProblem("sail.pointing", 'a sail that steers must follow the Sun; use "sun-local"')
-        largest_rad, nominal_rad = settings.largest_elevation_rad, craft.nominal_drive[ELEVATION]
+        largest_rad, nominal_rad = settings.largest_elevation_rad, model.nominal_drive[ELEVATION]
         if abs(nominal_rad) >= largest_rad:
             raise KeyProblem("fsw.sliding-mode.largest_elevation", "must be more than sail.elevation")
         room_rad = np.array([largest_rad + nominal_rad, largest_rad - nominal_rad])
         down, up = np.floor(room_rad / law["step"][PITCH] + 1e-9)
         for end, limit in (("lowest", -int(down)), ("highest", int(up))):
             if abs(limit) < abs(law[end][PITCH]):
-                law[end][PITCH], self._own_limits[limit] = limit, craft.need("elevation")
+                law[end][PITCH], self._own_limits[limit] = limit, model.need("elevation")

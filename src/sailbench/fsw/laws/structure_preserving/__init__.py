@@ -17,7 +17,7 @@ from sailbench.astrodyn.three_body import CORIOLIS
 from sailbench.fsw.laws import LawSettings
 from sailbench.fsw.laws._orbit_follower import OrbitFollower
 from sailbench.fsw.laws.structure_preserving.step import MEMORY, PARAMETERS, TELEMETRY, step
-from sailbench.fsw.model import Craft
+from sailbench.fsw.model import OnboardModel
 from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.support.cache import cached_arrays
 from sailbench.support.errors import BadInput
@@ -39,8 +39,8 @@ class Settings(LawSettings):
     carry_remainder: bool = False
     """Add what rounding left of each command to the next."""
 
-    def build(self, craft: Craft) -> "StructurePreserving":
-        return StructurePreserving(self, craft)
+    def build(self, model: OnboardModel) -> "StructurePreserving":
+        return StructurePreserving(self, model)
 
 
 def adjustable_surface(channel: ActuatorChannel, nominal_drive: np.ndarray, cone_limit_rad: float) -> Surface:
@@ -59,17 +59,17 @@ def adjustable_surface(channel: ActuatorChannel, nominal_drive: np.ndarray, cone
 class StructurePreserving(OrbitFollower):
     telemetry = TELEMETRY
 
-    def __init__(self, settings: Settings, craft: Craft) -> None:
-        channel = next((each for each in craft.actuators if each.name in AREA_CHANNELS), None)
+    def __init__(self, settings: Settings, model: OnboardModel) -> None:
+        channel = next((each for each in model.actuators if each.name in AREA_CHANNELS), None)
         if channel is None:
             raise KeyProblem("fsw.law", "this law needs flaps or pixels among the actuators")
-        super().__init__(craft, channel.name, PARAMETERS, MEMORY)
-        if craft.mission.sail.pointing != "sun" or not self.path.orbit.dynamics.faces_sun:
+        super().__init__(model, channel.name, PARAMETERS, MEMORY)
+        if model.mission.sail.pointing != "sun" or not self.path.orbit.dynamics.faces_sun:
             raise KeyProblem(
                 "sail.pointing", 'this law needs "sun", with sail.azimuth and sail.elevation zero'
             )
         law, self._is_plain = self.parameters[0], settings.sampling == "plain"
-        law["surface"] = adjustable_surface(channel, craft.nominal_drive, settings.cone_limit_rad)
+        law["surface"] = adjustable_surface(channel, model.nominal_drive, settings.cone_limit_rad)
         law["damping"], law["bandwidth"] = settings.damping, settings.observer_bandwidth
         law["is_plain"], law["carry"] = self._is_plain, settings.carry_remainder
         self._design = cached_arrays(
@@ -78,7 +78,7 @@ class StructurePreserving(OrbitFollower):
             lambda: self._tabulate(settings.gain),
         )
         self._warn(settings)
-        self.load(step, craft, self._row(0))
+        self.load(step, model, self._row(0))
 
     def _tabulate(self, gain: float) -> dict[str, np.ndarray]:
         loop = ClosedLoop(self.path.orbit.dynamics, self.path.track)
