@@ -12,10 +12,10 @@ import numpy as np
 from sailbench.astrodyn.actuation import POINTINGS
 from sailbench.fsw.compiled_law import CompiledLaw
 from sailbench.fsw.laws import LawSettings
-from sailbench.fsw.laws.lqr.design import discretise, linearise
 from sailbench.fsw.laws.lqr.records import BIAS, CHANNELS, MEMORY, STATES, TORQUES, WITH_FEED
 from sailbench.fsw.laws.lqr.step import TELEMETRY
 from sailbench.fsw.laws.lqr.step import step as step_kernel
+from sailbench.fsw.linear import discretise, linearise
 from sailbench.fsw.model import OnboardModel
 from sailbench.mission.environments.three_body import three_body_of
 from sailbench.mission.references.equilibrium import FixedPoint
