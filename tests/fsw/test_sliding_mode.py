@@ -3,10 +3,10 @@ import itertools
 import numpy as np
 import pytest
 from formation_support import FREE, codes, error_m, optical, rms_m, settled_d, yearly_n_s
+from sailbench.fsw.laws.sliding_mode.records import MEMORY, THRUSTERS
 from scipy.linalg import solve_discrete_are
 
 from sailbench.fsw.core import FlightSoftware
-from sailbench.fsw.laws.sliding_mode.records import MEMORY, THRUSTERS
 from sailbench.icd.samples import FRESH, POSITION, TICK
 from sailbench.support.errors import BadInput
 

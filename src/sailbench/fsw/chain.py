@@ -1,15 +1,27 @@
-"""The law, and what an operator can do to any law: retune it, restart it, and move its reference."""
+"""The chain from screened measurements to counts: estimator, law, attitude control and quantiser.
+
+It also does what an operator can do to any law: retune it, restart it, and move its reference.
+"""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from sailbench.astrodyn.actuation import TORQUE_N, TORQUE_Q
-from sailbench.fsw.laws import Law, LawSettings
+from sailbench.fsw.attitude.pid import TORQUES, AttitudeControl
+from sailbench.fsw.laws import Law
+from sailbench.fsw.laws._kernel_law import KernelLaw
 from sailbench.fsw.model import OnboardModel
-from sailbench.icd.samples import ESTIMATE, FRESH, FRESH_POSITION, FRESH_VELOCITY, POSITION, TICK
+from sailbench.fsw.navigation import Estimator
+from sailbench.fsw.records import Record, Tables
+from sailbench.fsw.settings import FswSettings
+from sailbench.fsw.stage import BLOCK_TICKS, Stage
+from sailbench.icd.samples import ESTIMATE, POSITION, TICK
+from sailbench.support.compiled import direct, helper, kernel
 from sailbench.support.state import restore, save
+
+MakeLaw = Callable[[OnboardModel], Law]
 
 
 class Offset:
@@ -34,70 +46,165 @@ class Offset:
         return np.append(position_km, way_km * 6.0 * share * (1.0 - share) / self.span_s)
 
 
+@helper
+def _no_law(*arguments: Any) -> int:
+    return 0
+
+
+@cache
+def _joined(navigate: Any, steer: Any, point: Any) -> Callable[..., int]:
+    """One kernel that steps each stage in turn, so that a tick crosses from Python only once."""
+
+    def step(
+        flights: np.ndarray,
+        navigation_tables: Tables,
+        law_tables: Tables,
+        navigation: np.ndarray,
+        counts: np.ndarray,
+        telemetry: np.ndarray,
+    ) -> int:
+        flight: Record = flights[0]
+        estimate, columns = flight.estimator_state, telemetry[int(flight.estimator_column) :]
+        navigate(flight.estimator_parameters, estimate, navigation_tables, navigation, counts, columns)
+        estimate.last_tick = navigation[TICK]
+        for part in range(6):
+            telemetry[part] = estimate.state_km[part]
+        state, columns = flight.law_state, telemetry[int(flight.law_column) :]
+        events = steer(flight.law_parameters, state, law_tables, navigation, estimate, counts, columns)
+        if point is not None:  # noqa: SIM102 (numba drops only a whole branch)
+            if not flight.safe:
+                point(flight.attitude_parameters, flight.attitude_state, navigation, state.angles_rad, counts)
+        return events
+
+    return direct(kernel(step))
+
+
 class Chain:
-    """With `make_law` the law is someone else's, and may remember more than it declares."""
+    """With `make_law` the law is someone else's, and may have more state than it declares."""
 
-    remembers = ("law", "offset", "safe_memory")
+    remembers = ("estimator", "law", "attitude", "offset")
 
-    def __init__(
-        self, model: OnboardModel, settings: LawSettings, make_law: Callable[[OnboardModel], Law] | None
-    ) -> None:
-        self._model, self._make_law = model, make_law
-        self.law = settings.build(model) if make_law is None else make_law(model)
-        self._settings, self._first_memory = settings, save(self.law)
-        self.estimates = [each.name for each in self.law.telemetry[:6]] == [each.name for each in ESTIMATE]
-        self.offset = Offset()
-        self.safe_memory: dict[str, Any] | None = None
-        """Of the second copy of the law, which holds the attitude in safe mode."""
-        self._torques = model.drive_per_count[:, TORQUE_N : TORQUE_Q + 1].any(axis=1)
+    def __init__(self, model: OnboardModel, settings: FswSettings, make_law: MakeLaw | None) -> None:
+        self._model, self._settings, self._make_law = model, settings, make_law
+        law = self.law = settings.law_settings.build(model) if make_law is None else make_law(model)
+        self._compiled = law if isinstance(law, KernelLaw) else None
+        self._reads_estimate = make_law is None and settings.law_settings.default_navigation is not None
+        self.estimator: Estimator | None = None
+        self.attitude: AttitudeControl | None = None
+        self.telemetry, self.offset, self._block = law.telemetry, Offset(), -1
+        if name := settings.navigation if make_law else settings.estimator:
+            channels = [each.name for each in model.actuators] if law.channels is None else law.channels
+            self.estimator = settings.stage_settings(name).build(model, channels)
+            law.warnings = [*law.warnings, *settings.unused_keys()]
+        can_point = "attitude" in model.sensors and all(model.find(name) is not None for name in TORQUES)
+        if model.mission.sail.pointing == "body" and (law.points or (law.safe_attitude and can_point)):
+            self.attitude = AttitudeControl(settings.stage_settings("attitude"), model, settings.attitude_key)
+            law.warnings = [*law.warnings, *self.attitude.warnings]
+        self._first_state = save(self)
+        self._join()
+        self.estimates = [each.name for each in self.telemetry[:6]] == [each.name for each in ESTIMATE]
 
-    def retune(self, settings: LawSettings) -> None:
-        """Design the law anew, and give it what the old one remembered. Raises `BadInput`."""
-        if settings != self._settings and self._make_law is None:
-            law = settings.build(self._model)
-            if law.telemetry != self.law.telemetry:
-                raise ValueError("it would change the telemetry")
-            law.check_offset(self.offset.to_km)
-            first_memory = save(law)
-            restore(law, save(self.law))
-            self.law, self._settings, self._first_memory = law, settings, first_memory
-            self.warn()
+    def _join(self) -> None:
+        """Gather the stages' records into one, which they then share, and compile its kernel."""
+        named = {"estimator": self.estimator, "law": self._compiled, "attitude": self.attitude}
+        self._stages: dict[str, Stage] = {name: stage for name, stage in named.items() if stage}
+        blank = Stage(np.dtype([("none", np.float64)]), np.dtype([("none", np.float64)]))
+        parts = [
+            (f"{name}_{part}", stage or blank, part)
+            for name, stage in named.items()
+            for part in ("parameters", "state")
+        ]
+        fields = [(name, getattr(stage, part).dtype) for name, stage, part in parts]
+        self._flight = np.zeros(
+            1, [*fields, ("estimator_column", "f8"), ("law_column", "f8"), ("safe", "f8")]
+        )
+        for name, stage, part in parts:
+            self._flight[name] = getattr(stage, part)
+            setattr(stage, part, self._flight[name])
+        self.look_ahead(0)
+        law, estimator, self._law_columns = self.law, self.estimator, slice(None)
+        if estimator is None:
+            return
+        first, second = (law, estimator) if law.telemetry_first else (estimator, law)
+        self.telemetry = (*ESTIMATE, *first.telemetry, *second.telemetry)
+        starts = [len(ESTIMATE), len(ESTIMATE) + len(first.telemetry)][:: -1 if law.telemetry_first else 1]
+        self._flight["estimator_column"], self._flight["law_column"] = starts
+        self._law_columns = slice(starts[1], starts[1] + len(law.telemetry))
+        law.estimate = estimator.state.view(np.recarray)[0]
+        point = direct(self.attitude.kernel) if self._compiled and self.attitude and law.points else None
+        steer = direct(self._compiled.kernel if self._compiled else _no_law)
+        self._kernel = _joined(direct(estimator.kernel), steer, point)
+        rows = *self._model.blank_rows(), np.zeros(len(self.telemetry))
+        self._kernel(
+            self._flight.copy(), estimator.tables, self._compiled.tables if self._compiled else (), *rows
+        )
 
-    def warn(self) -> None:
-        for warning in self.law.warnings:
-            self.law.report("warning", "settings", warning)
+    def look_ahead(self, tick: int) -> None:
+        """Have the stages' schedules hold this tick."""
+        if (block := tick // BLOCK_TICKS) != self._block:
+            self._block, mission = block, self._model.mission
+            ticks = np.minimum(block * BLOCK_TICKS + np.arange(BLOCK_TICKS), max(tick, mission.cycles - 1))
+            for stage in self._stages.values():
+                stage.look_ahead(ticks * mission.period_s)
 
-    def restart(self) -> None:
-        if self._make_law is None:
-            restore(self.law, self._first_memory)
-        else:
-            self.law = self._make_law(self._model)
+    def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> None:
+        """Overwrite `counts`, which holds the command in force. It may change `navigation`."""
+        law, estimator = self._compiled, self.estimator
+        if law and estimator:
+            if events := self._kernel(
+                self._flight, estimator.tables, law.tables, navigation, counts, telemetry
+            ):
+                law.announce(events)
+            return
+        if estimator:
+            self._kernel(self._flight, estimator.tables, (), navigation, counts, telemetry)
+            if not self._reads_estimate and self.law.estimate.valid:
+                navigation[POSITION : POSITION + 6] = telemetry[:6]
+            telemetry = telemetry[self._law_columns]
+        self.law.step(navigation, counts, telemetry)
+        if self.attitude and self.law.points and not self._flight["safe"][0]:
+            self.attitude.step(navigation, np.array(self.law.angles_rad, np.float64), counts)
 
-    def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> np.ndarray:
-        """Run the law about the shifted reference. It may change `navigation`, and returns the shift."""
+    def fly(
+        self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray, safe: bool
+    ) -> np.ndarray:
+        """`step` about the shifted reference; returns the shift. In safe mode only the attitude is held."""
         time_s = navigation[TICK] * self._model.mission.period_s
         shift_km = self.offset.state_km(time_s)
         if self.law.aims:
             self.law.aim(time_s, shift_km)
         else:
             navigation[POSITION : POSITION + 6] -= shift_km
-        self.law.step(navigation, counts, telemetry)
+        self._flight["safe"] = safe
+        self.step(navigation, counts, telemetry)
         if self.estimates and not self.law.aims:
             telemetry[:6] += shift_km
+        if safe:
+            counts[:] = 0
+            if self.attitude:
+                self.attitude.step(navigation, np.zeros(2), counts)
         return shift_km
 
-    def hold_attitude(
-        self, navigation: np.ndarray, reference_km: np.ndarray, counts: np.ndarray
-    ) -> np.ndarray:
-        """Safe mode's command: nominal, but for the torques that the law gives on its reference."""
-        if not self._torques.any() or self._make_law is not None:
-            return np.zeros_like(counts)
-        navigation[POSITION : POSITION + 6] = reference_km
-        navigation[FRESH] = int(navigation[FRESH]) | FRESH_POSITION | FRESH_VELOCITY
-        law, memory = self.law, save(self.law)
-        restore(law, self.safe_memory or self._first_memory)
-        law.aim(0.0, np.zeros(6))
-        law.step(navigation, counts, np.zeros(len(law.telemetry)))
-        self.safe_memory = save(law)
-        restore(law, memory)
-        return counts * self._torques
+    def retuned(self, settings: FswSettings) -> "Chain":
+        """Designed anew if the settings call for it, with the state carried over. Raises `BadInput`."""
+        if settings.model_extra == self._settings.model_extra:
+            return self
+        chain = Chain(self._model, settings, self._make_law and (lambda _: self.law))
+        if chain.telemetry != self.telemetry:
+            raise ValueError("it would change the telemetry")
+        chain.law.check_offset(self.offset.to_km)
+        restore(chain, save(self))
+        chain._make_law = self._make_law
+        chain.warn()
+        return chain
+
+    def warn(self) -> None:
+        for warning in self.law.warnings:
+            self.law.report("warning", "settings", warning)
+
+    def restart(self) -> None:
+        """Forget all but the offset."""
+        restore(self, self._first_state | {"offset": save(self.offset)})
+        if self._make_law is not None:
+            estimate, self.law = self.law.estimate, self._make_law(self._model)
+            self.law.estimate = estimate

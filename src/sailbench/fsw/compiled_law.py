@@ -1,4 +1,4 @@
-"""What the laws share whose step is a kernel over two records: their constants, and their memory."""
+"""A base for a user's law whose step is a kernel over two records: its constants, and its state."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -7,7 +7,6 @@ import numpy as np
 
 from sailbench.fsw.laws import Law
 from sailbench.fsw.model import OnboardModel
-from sailbench.fsw.records import ABSENT
 from sailbench.support.compiled import direct
 
 
@@ -23,13 +22,7 @@ class CompiledLaw(Law):
 
     def describe_channels(self, model: OnboardModel, names: Sequence[str | None]) -> None:
         """Fill the `channel_fields` of the parameters, in the order of `names`."""
-        law = self.parameters[0]
-        law["place"] = ABSENT
-        for index, name in enumerate(names):
-            if name is not None and (place := model.find(name)) is not None:
-                channel = model.actuators[place]
-                law["place"][index], law["step"][index] = place, channel.step
-                law["lowest"][index], law["highest"][index] = channel.min_counts, channel.max_counts
+        model.describe_channels(self.parameters[0], names)
 
     def load(self, step: Callable[..., Any], model: OnboardModel, *extra: np.ndarray) -> None:
         """Take the kernel, and compile it before tick 0. `extra` are its arguments before the navigation."""

@@ -34,9 +34,11 @@ class Sensor:
     """A sensor's data sheet."""
 
     noise: float
-    """One standard deviation per axis: km, km/s, rad or rad/s."""
+    """One standard deviation per axis, in `unit`."""
     period_s: float
     latency_s: float
+    unit: str = ""
+    columns: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +85,8 @@ class Navigation:
     """The sensors that have a new sample. Any other repeats its last."""
     actuators: Mapping[str, float]
     """Where each actuator channel is, in its own unit."""
+    readings: Mapping[str, Array] = field(default_factory=dict)
+    """Each sensor's latest good sample, by name, in the order of its `Sensor.columns`."""
 
 
 class Controller(Protocol):

@@ -8,6 +8,10 @@ from sailbench.astrodyn.actuation import AZIMUTH, ELEVATION
 from sailbench.astrodyn.equilibria import rest_gradient, sail_acceleration
 from sailbench.astrodyn.riccati import exponential, lqr_gain
 from sailbench.astrodyn.three_body import state_matrix
+from sailbench.fsw.model import OnboardModel
+from sailbench.mission.environments.three_body import three_body_of
+from sailbench.mission.references.equilibrium import FixedPoint
+from sailbench.support.settings import KeyProblem
 
 
 class LinearModel(NamedTuple):
@@ -15,6 +19,7 @@ class LinearModel(NamedTuple):
 
     a: np.ndarray
     b: np.ndarray
+    equilibrium: np.ndarray
 
     def diagonal_gains(
         self, state_weights: np.ndarray, input_weights: np.ndarray
@@ -41,7 +46,14 @@ class LinearModel(NamedTuple):
         return float(np.abs(np.linalg.eigvals(held[:6, :6] + held[:6, 6:])).max())
 
 
-def linearise(mu: float, pointing: int, drive: np.ndarray, equilibrium: np.ndarray) -> LinearModel:
+def linearise(model: OnboardModel, key: str) -> LinearModel:
+    """About the mission's reference, for a part (named by its `key`) that works only at an equilibrium."""
+    mission, drive = model.mission, model.nominal_drive
+    mu, pointing = three_body_of(mission, key).mass_ratio, mission.sail.design_pointing
+    if not isinstance(mission.path, FixedPoint):
+        raise KeyProblem(key, 'this choice needs reference.kind = "equilibrium"')
+    model.need_push()
+    equilibrium = mission.path.state_km[:3] / model.units[0]
     changes = np.zeros((3, len(drive)))
     changes[0, :3] = drive[:3] / drive[:3].sum()
     changes[1, AZIMUTH] = changes[2, ELEVATION] = 1.0
@@ -49,7 +61,7 @@ def linearise(mu: float, pointing: int, drive: np.ndarray, equilibrium: np.ndarr
     for column, change in enumerate(step * changes):
         ahead = sail_acceleration(mu, pointing, drive + change, equilibrium)
         b[3:, column] = (ahead - sail_acceleration(mu, pointing, drive - change, equilibrium)) / (2.0 * step)
-    return LinearModel(state_matrix(rest_gradient(mu, pointing, drive, equilibrium)), b)
+    return LinearModel(state_matrix(rest_gradient(mu, pointing, drive, equilibrium)), b, equilibrium)
 
 
 def discretise(a: np.ndarray, noise_density: np.ndarray, period: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,11 +1,25 @@
 """The spacecraft as the flight software knows it."""
 
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from sailbench.astrodyn.actuation import DIFFUSE, SLOTS
+from sailbench.fsw.records import ABSENT, Record
 from sailbench.icd.session import Welcome
+from sailbench.icd.vehicle import complete_sheets
 from sailbench.mission.design import Mission
+from sailbench.mission.environments import three_body
+from sailbench.support.errors import BadInput, suggest
 from sailbench.support.settings import KeyProblem, read_table
+
+
+class SensorPlace(NamedTuple):
+    """`navigation[columns]` is the sensor's sample, which is new if `int(navigation[FRESH]) & fresh`."""
+
+    columns: slice
+    fresh: int
 
 
 class OnboardModel:
@@ -14,8 +28,23 @@ class OnboardModel:
     def __init__(self, welcome: Welcome) -> None:
         self.mission = read_table(Mission, welcome.mission, "the plant's mission")
         self.actuators = welcome.actuators
-        self.sensors = welcome.sensors
+        self.sensors = complete_sheets(welcome.sensors)
         self.navigation = welcome.navigation
+        environment, first = (
+            self.mission.environment,
+            [f"{each.name}_readback" for each in self.actuators[:1]],
+        )
+        self.first_readback = self.navigation.index(first[0]) if first else 0
+        """The readbacks follow one another in a navigation row."""
+        self.origin = (
+            self.navigation.index(f"{environment.companions[0]}_x_km") if environment.companions else 0
+        )
+        """Where the state that errors are measured from is in a navigation row, if there is one."""
+        self.units = environment.state_units if isinstance(environment, three_body.Settings) else np.ones(6)
+        """Of an estimate's `state` and `error`, in km and km/s: a three-body problem's own, or else ones."""
+        late_ticks = [self.sensors[name].latency_ticks for name in ("position", "velocity")]
+        self.latencies_s = np.multiply(late_ticks, self.mission.period_s)
+        """Of the position and the velocity."""
         self.nominal_drive = self.mission.sail.nominal_drive()
         self.drive_per_count = np.zeros((len(self.actuators), len(SLOTS)))
         for row, channel in zip(self.drive_per_count, self.actuators, strict=True):
@@ -32,6 +61,31 @@ class OnboardModel:
         if index is None:
             raise KeyProblem("fsw.law", f'this law needs an actuator with a "{name}" channel')
         return index
+
+    def sensor(self, name: str) -> SensorPlace:
+        """Where in the navigation a sensor is that the law cannot fly without."""
+        if name not in self.sensors:
+            raise KeyProblem("fsw.law", f'this law needs a sensor "{name}"; {suggest(name, self.sensors)}')
+        sheet = self.sensors[name]
+        if not sheet.columns:
+            raise BadInput(f"the data sheet of the {name} sensor names no columns")
+        first = self.navigation.index(sheet.columns[0])
+        return SensorPlace(slice(first, first + len(sheet.columns)), 1 << sheet.bit)
+
+    def as_sensed(self, states: Callable[[np.ndarray], np.ndarray], time_s: np.ndarray) -> list[np.ndarray]:
+        """A path's states at these times, and as the late position and velocity sensors show them then."""
+        at = {late_s: states(time_s - late_s) for late_s in {0.0, *self.latencies_s}}
+        return [at[0.0], np.hstack([at[self.latencies_s[0]][:, :3], at[self.latencies_s[1]][:, 3:]])]
+
+    def describe_channels(self, parameters: Record, names: Sequence[str | None]) -> None:
+        """Fill the `channel_fields` of a record, in the order of `names`."""
+        parameters["place"] = ABSENT
+        for index, name in enumerate(names):
+            if name is not None and (place := self.find(name)) is not None:
+                channel = self.actuators[place]
+                parameters["place"][index], parameters["step"][index] = place, channel.step
+                parameters["lowest"][index] = channel.min_counts
+                parameters["highest"][index] = channel.max_counts
 
     def need_push(self) -> float:
         """The nominal lightness number, for a law that cannot fly without one."""

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from sailbench.fsw.records import ABSENT
+from sailbench.fsw.records import ABSENT, Record
 from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.support.compiled import helper, kernel
 from sailbench.support.errors import BenchFailure
@@ -23,7 +22,21 @@ def round_counts(wanted: float, lowest: float, highest: float) -> tuple[float, f
 
 
 @helper
-def place_counts(law: Any, wanted: np.ndarray, counts: np.ndarray) -> None:
+def quantise(law: Record, state: Record, channel: int, value: float) -> float:
+    """Round a value, from nominal, into `state.counts`, and carry `state.remainder` to the next command.
+
+    `law` has the `channel_fields`. Returns +1 or -1 if the demand is out of range.
+    """
+    if law.place[channel] == ABSENT:
+        return 0.0
+    wanted = value / law.step[channel] + state.remainder[channel]
+    lowest, highest = law.lowest[channel], law.highest[channel]
+    state.counts[channel], state.remainder[channel] = round_counts(wanted, lowest, highest)
+    return 1.0 if wanted > highest else -1.0 if wanted < lowest else 0.0
+
+
+@helper
+def place_counts(law: Record, wanted: np.ndarray, counts: np.ndarray) -> None:
     """Copy the counts of a law's own channels to their places in a command. The rest are nominal."""
     counts[:] = 0
     for channel in range(len(wanted)):

@@ -1,7 +1,12 @@
 """Records of float64 alone: kernels read them by field name, and a board can be sent one as it is."""
 
+from typing import Any
+
 import numpy as np
 
+Record = Any
+"""In a kernel: one record, whose fields are read as attributes."""
+Tables = tuple[np.ndarray, ...]
 ABSENT = -1
 """In place of a channel that the craft does not have."""
 

@@ -1,39 +1,62 @@
-"""Fault detection that needs nothing of the law: it watches the samples and the actuators' readbacks.
+"""Screening: fault detection that needs nothing of the law. It follows from the sensors' data sheets.
 
-A sample, less the reference, is compared with the straight line through the last two good ones. It may miss
-by the noise, by what the craft's own actuators could have done meanwhile, and by a multiple of the recent
-misses, which stands for the natural motion that the line leaves out.
+A sample of the craft's state, less the reference, is compared with the straight line through the last two
+good ones. It may miss by the noise, by what the craft's own actuators could have done meanwhile, and by a
+multiple of the recent misses, which stands for the natural motion that the line leaves out. A sample of
+anything else may differ from the last good one by the noise and by its sheet's fastest change.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from sailbench.astrodyn.actuation import ALONG_SUN, DIFFUSE, THRUST_X, THRUST_Z, TORQUE_N, TORQUE_Q
 from sailbench.fsw.model import OnboardModel
+from sailbench.fsw.records import Record, record
 from sailbench.fsw.settings import Protection
+from sailbench.fsw.stage import BLOCK_TICKS
 from sailbench.icd.layout import times_s
-from sailbench.icd.samples import ATTITUDE, FRESH, HEALTH, POSITION, RATE, SENSORS, TICK, VELOCITY
+from sailbench.icd.samples import FRESH, TICK
 from sailbench.icd.session import Welcome
 from sailbench.support.compiled import direct, helper, kernel
+from sailbench.support.errors import BadInput
 
-BLOCK_TICKS = 1024
-# The columns of the sensor table: what is known in advance, then what is learnt. The last four are vectors.
-PLACE, SIZE, ORIGIN, PERIOD, PERIOD_S, NOISE, AUTHORITY, GATE, WARM_UP = range(9)
-OFF, SETTLING, GOOD, ACQUIRED, MISSED, REJECTED, FROZEN, LAST_TICK, SPAN, ROUGHNESS = range(9, 19)
-SEEN, KEPT, LAST, SLOPE, _SENSOR_COLUMNS = range(19, 39, 4)
-# The columns of the actuator table.
-READBACK_PLACE, LOWEST, HIGHEST, CLOSING, MOST_MOVE, TOLERANCE, PATIENCE = range(7)
-EXPECTED, ANCHOR, READBACK, STILL, STALLED, _CHANNEL_COLUMNS = range(7, 13)
-# Places in the HEALTH columns.
-MODE, OFF_REFERENCE, GAP, REJECTED_SENSORS, STALLED_ACTUATORS = range(5)
-NOT_FINITE = -1.0
-"""In a sensor's `FROZEN` column: its last rejected sample was NaN or infinite."""
-AIM = 6
-"""A row of `Monitor.references_km` has the state that the sensors should show, then where to be."""
+MOST_COLUMNS = 8
+FINDINGS = (
+    "off",
+    "settling",
+    "good",
+    "acquired",
+    "missed",
+    "rejected",
+    "trouble",
+    "last_tick",
+    "span",
+    "roughness",
+)
+"""What is learnt of a sensor, and forgotten when it is switched on. `span` is between its last good ticks."""
+SAMPLES = ("seen", "kept", "last", "slope")
+"""The latest, the last good one, that less the reference, and its change a tick."""
+JUMPED, FROZEN, NOT_FINITE = range(3)  # a rejected sample's `trouble`
+MOTION = ("expected", "anchor", "readback", "still", "stalled")
+"""What is learnt of a channel. `anchor` is where it was expected when its readback last moved."""
+SENSOR = record(
+    **dict.fromkeys(
+        ("place", "width", "fresh", "origin", "period", "period_s", "intermittent", "is_fix"), ()
+    ),
+    **dict.fromkeys(("noise", "gate", "warm_up", "on_line", "authority", "fastest", *FINDINGS), ()),
+    **dict.fromkeys(SAMPLES, (MOST_COLUMNS,)),
+    aim_km=(3,),  # the commanded offset
+)
+CHANNEL = record(
+    **dict.fromkeys(
+        ("readback_place", "lowest", "highest", "closing", "most_move", "tolerance", "patience", *MOTION), ()
+    )
+)
+MODE, OFF_REFERENCE, GAP, REJECTED_SENSORS, STALLED_ACTUATORS = range(5)  # places in the HEALTH columns
 
-_PLACES = (POSITION, VELOCITY, ATTITUDE, RATE)
-_ORBIT_SENSORS = 2  # the first of SENSORS, which measure a part of the reference's state
+_IN_STATE = {"position": 0, "velocity": 3}
 _SUN_GM_KM3_S2 = 1.327e11
 _ROUGHNESS_MARGIN, _ROUGHNESS_KEPT, _NOISE_SIGMAS = 4.0, 0.95, 3.0
 _STEADY_TOLERANCES = 10.0
@@ -41,67 +64,78 @@ _ROUNDING, _RESOLVED = 1e-15, 1e-12  # of a value: its last digits, and the leas
 
 
 @helper
-def _is_finite(navigation: np.ndarray, first: int, size: int) -> bool:
-    finite = True
-    for place in range(first, first + size):
-        finite &= math.isfinite(navigation[place])
-    return finite
-
-
-@helper
-def _judge(sensor: np.ndarray, navigation: np.ndarray, reference_km: np.ndarray, first: int) -> bool:
-    """Whether a new sample is believed. If so, the line moves on to it.
-
-    `first` is the place of its reference in `reference_km`; from `AIM` on, it has none.
-    """
-    place, origin, size = int(sensor[PLACE]), int(sensor[ORIGIN]), int(sensor[SIZE])
-    steps, miss, change, scale = navigation[TICK] - sensor[LAST_TICK], 0.0, 0.0, 0.0
+def _judge(sensor: Record, navigation: np.ndarray, reference: np.ndarray) -> bool:
+    """Whether a new, finite sample is believed. If so, the line moves on to it."""
+    place, origin, size = int(sensor.place), int(sensor.origin), int(sensor.width)
+    steps, miss, change, scale = navigation[TICK] - sensor.last_tick, 0.0, 0.0, 0.0
     for axis in range(size):
         value = navigation[place + axis] - (navigation[origin + axis] if origin else 0.0)
-        change = max(change, abs(value - sensor[SEEN + axis]))
+        change = max(change, abs(value - sensor.seen[axis]))
         scale = max(scale, abs(navigation[place + axis]))
-        sensor[SEEN + axis] = value
-        value -= reference_km[first + axis] if first < AIM else 0.0
-        miss = max(miss, abs(value - sensor[LAST + axis] - sensor[SLOPE + axis] * steps))
-    if sensor[GOOD] >= 2:
-        ratio = steps / sensor[SPAN]
-        sigma = sensor[NOISE] * math.sqrt(1.0 + (1.0 + ratio) ** 2 + ratio**2) + _RESOLVED * scale
-        growth = steps * (steps + sensor[SPAN]) / (2.0 * sensor[PERIOD] ** 2)
-        if sensor[GOOD] >= sensor[WARM_UP]:
-            sensor[FROZEN] = change <= _ROUNDING * scale and sensor[NOISE] > _RESOLVED * scale
-            motion = (sensor[AUTHORITY] + _ROUGHNESS_MARGIN * sensor[ROUGHNESS]) * growth
-            if sensor[FROZEN] or miss > sensor[GATE] * sigma + motion:
+        sensor.seen[axis] = value
+        value -= reference[axis] if axis < 3 else 0.0
+        miss = max(miss, abs(value - sensor.last[axis] - sensor.slope[axis] * steps))
+    if sensor.good >= 2:
+        ratio = steps / sensor.span if sensor.on_line else 0.0
+        sigma = sensor.noise * math.sqrt(1.0 + (1.0 + ratio) ** 2 + ratio**2) + _RESOLVED * scale
+        growth = steps * (steps + sensor.span) / (2.0 * sensor.period**2)
+        if sensor.good >= sensor.warm_up:
+            frozen = change <= _ROUNDING * scale and sensor.noise > _RESOLVED * scale
+            sensor.trouble = FROZEN if frozen else JUMPED
+            motion = (sensor.authority + _ROUGHNESS_MARGIN * sensor.roughness) * growth
+            if frozen or miss > sensor.gate * sigma + (motion if sensor.on_line else sensor.fastest * steps):
                 return False
-        sensor[ROUGHNESS] = max(_ROUGHNESS_KEPT * sensor[ROUGHNESS], (miss - _NOISE_SIGMAS * sigma) / growth)
+        sensor.roughness = max(_ROUGHNESS_KEPT * sensor.roughness, (miss - _NOISE_SIGMAS * sigma) / growth)
     for axis in range(size):
-        value = sensor[SEEN + axis] - (reference_km[first + axis] if first < AIM else 0.0)
-        sensor[SLOPE + axis] = (value - sensor[LAST + axis]) / steps if sensor[GOOD] else 0.0
-        sensor[KEPT + axis], sensor[LAST + axis] = sensor[SEEN + axis], value
-    sensor[LAST_TICK], sensor[SPAN] = navigation[TICK], steps
-    sensor[GOOD] += 1
-    sensor[ACQUIRED] += 1
+        value = sensor.seen[axis] - (reference[axis] if axis < 3 else 0.0)
+        sensor.slope[axis] = (value - sensor.last[axis]) / steps if sensor.good and sensor.on_line else 0.0
+        sensor.kept[axis], sensor.last[axis] = sensor.seen[axis], value
+    sensor.last_tick, sensor.span = navigation[TICK], steps
+    sensor.good += 1
+    sensor.acquired += 1
     return True
 
 
 @helper
-def _follow(channel: np.ndarray, commanded: int, readback: float) -> None:
+def _screen(sensor: Record, navigation: np.ndarray, reference: np.ndarray, screened: np.ndarray) -> bool:
+    """Returns whether it has a good new sample. One that is off or not believed repeats its last good one."""
+    place, origin, size = int(sensor.place), int(sensor.origin), int(sensor.width)
+    finite, good, in_use = True, False, not (sensor.off or sensor.settling)
+    for axis in range(size):
+        finite &= math.isfinite(navigation[place + axis] - (navigation[origin + axis] if origin else 0.0))
+    if in_use and int(screened[FRESH]) & int(sensor.fresh):
+        good = finite and _judge(sensor, navigation, reference)
+        sensor.missed, sensor.rejected = (0.0, 0.0) if good else (sensor.missed + 1, sensor.rejected + 1)
+        if not finite:
+            sensor.trouble = NOT_FINITE
+    elif in_use and not sensor.intermittent:
+        sensor.missed += int(navigation[TICK]) % int(sensor.period) == 0
+    if sensor.rejected or not (in_use and finite):
+        for axis in range(size):
+            screened[place + axis] = sensor.kept[axis] + (screened[origin + axis] if origin else 0.0)
+        screened[FRESH] = int(screened[FRESH]) & ~int(sensor.fresh)
+    return good
+
+
+@helper
+def _follow(channel: Record, commanded: int, readback: float) -> None:
     """A channel has stalled if its readback has stood still while it should have moved."""
-    gap = min(max(commanded, channel[LOWEST]), channel[HIGHEST]) - channel[EXPECTED]
-    channel[EXPECTED] += min(max(gap * channel[CLOSING], -channel[MOST_MOVE]), channel[MOST_MOVE])
+    gap = min(max(commanded, channel.lowest), channel.highest) - channel.expected
+    channel.expected += min(max(gap * channel.closing, -channel.most_move), channel.most_move)
     if not math.isfinite(readback):
-        channel[READBACK] = readback
-        channel[STILL] += 1
-        channel[STALLED] = channel[STILL] >= channel[PATIENCE]
+        channel.readback = readback
+        channel.still += 1
+        channel.stalled = channel.still >= channel.patience
         return
-    if readback != channel[READBACK]:
-        channel[READBACK], channel[ANCHOR] = readback, channel[EXPECTED]
-        channel[STILL] = channel[STALLED] = 0.0
+    if readback != channel.readback:
+        channel.readback, channel.anchor = readback, channel.expected
+        channel.still = channel.stalled = 0.0
         return
     # A small, steady miss is let pass: it is what a few stuck cells of an array look like.
-    miss, asked = abs(channel[EXPECTED] - readback), abs(channel[EXPECTED] - channel[ANCHOR])
-    if min(miss, asked) > channel[TOLERANCE] or miss > _STEADY_TOLERANCES * channel[TOLERANCE]:
-        channel[STILL] += 1
-        channel[STALLED] = channel[STILL] >= channel[PATIENCE]
+    miss, asked = abs(channel.expected - readback), abs(channel.expected - channel.anchor)
+    if min(miss, asked) > channel.tolerance or miss > _STEADY_TOLERANCES * channel.tolerance:
+        channel.still += 1
+        channel.stalled = channel.still >= channel.patience
 
 
 @kernel
@@ -110,104 +144,124 @@ def _watch(
     counts: np.ndarray,
     sensors: np.ndarray,
     channels: np.ndarray,
-    references_km: np.ndarray,
-    finite: np.ndarray,
+    references: np.ndarray,
+    screened: np.ndarray,
     health: np.ndarray,
 ) -> bool:
-    """Returns whether anything is amiss. `finite` keeps the last finite value of each column."""
-    tick, fresh = int(navigation[TICK]), int(navigation[FRESH]) if math.isfinite(navigation[FRESH]) else 0
-    reference_km = references_km[tick % BLOCK_TICKS]
-    gap_s, rejected, stalled, amiss = 0.0, 0, 0.0, False
+    """Fill `screened`, in which all is finite, and `health`. Returns whether anything is amiss."""
+    screened[FRESH] = 0.0
     for place in range(len(navigation)):
         if math.isfinite(navigation[place]):
-            finite[place] = navigation[place]
-        else:
-            amiss = True
+            screened[place] = navigation[place]
+    gap_s, rejected, stalled, amiss = 0.0, 0, 0.0, False
     for index in range(len(sensors)):
         sensor = sensors[index]
-        if sensor[OFF] or sensor[SETTLING]:
-            amiss = True
-            continue
-        size = int(sensor[SIZE])
-        usable = _is_finite(navigation, int(sensor[PLACE]), size)
-        usable &= sensor[ORIGIN] == 0 or _is_finite(navigation, int(sensor[ORIGIN]), size)
-        if not fresh >> index & 1:
-            sensor[MISSED] += tick % int(sensor[PERIOD]) == 0
-        elif usable and _judge(sensor, navigation, reference_km, 3 * index):
-            sensor[MISSED] = sensor[REJECTED] = 0.0
-            if index == 0:
-                squares = 0.0
-                for axis in range(3):
-                    squares += (sensor[LAST + axis] - reference_km[AIM + axis]) ** 2
-                health[OFF_REFERENCE] = math.sqrt(squares)
-        else:
-            if not usable:
-                sensor[FROZEN] = NOT_FINITE
-            sensor[MISSED] += 1
-            sensor[REJECTED] += 1
-        gap_s = max(gap_s, sensor[MISSED] * sensor[PERIOD_S])
-        rejected |= (sensor[REJECTED] > 0) << index
+        if (
+            _screen(sensor, navigation, references[int(navigation[TICK]) % BLOCK_TICKS, index], screened)
+            and sensor.is_fix
+        ):
+            squares = 0.0
+            for axis in range(3):
+                squares += (sensor.last[axis] - sensor.aim_km[axis]) ** 2
+            health[OFF_REFERENCE] = math.sqrt(squares)
+        amiss |= sensor.off + sensor.settling > 0
+        sensor.settling = 0.0
+        gap_s = max(gap_s, sensor.missed * sensor.period_s)
+        rejected |= int(sensor.fresh) if sensor.rejected else 0
     for index in range(len(channels)):
-        _follow(channels[index], counts[index], navigation[int(channels[index, READBACK_PLACE])])
-        stalled += channels[index, STALLED]
+        channel = channels[index]
+        _follow(channel, counts[index], navigation[int(channel.readback_place)])
+        stalled += channel.stalled
+        if not math.isfinite(channel.readback):
+            screened[int(channel.readback_place)], amiss = np.rint(channel.expected), True
     health[GAP], health[REJECTED_SENSORS], health[STALLED_ACTUATORS] = gap_s, rejected, stalled
     return amiss or gap_s > 0 or stalled > 0
 
 
 class Monitor:
-    remembers = ("sensors", "channels")
+    """`watch(navigation, counts, *tables, health)` screens one tick into `screened`."""
+
+    remembers = ("saved", "screened")
 
     def __init__(self, model: OnboardModel, welcome: Welcome) -> None:
-        self._free_run = welcome.free_run
+        self._model, self._free_run = model, welcome.free_run
         self._latency_ticks = model.mission.ticks(welcome.command_latency_ns)
-        self._model, companions = model, model.mission.environment.companions
-        self.names = [name for name in SENSORS if name in model.sensors]
-        self.origin = model.navigation.index(f"{companions[0]}_x_km") if companions else 0
-        """Where the state that errors are measured from is in the navigation, if there is one."""
-        self.sensors = np.zeros((len(self.names), _SENSOR_COLUMNS))
-        self.channels = np.zeros((len(model.actuators), _CHANNEL_COLUMNS))
-        self.references_km = np.zeros((BLOCK_TICKS, AIM + 3))
-        self._block = -1
-        self.watch = direct(_watch)
-        health = np.zeros(len(HEALTH))
-        self.finite, counts = model.blank_rows()
-        none = self.sensors[:0], self.channels[:0]
-        self.watch(self.finite, counts, *none, self.references_km, self.finite, health)
-        self.tables = self.sensors, self.channels, self.references_km, self.finite
-        if self.origin:
-            self.finite[self.origin : self.origin + 6] = model.mission.environment.companion_states_km[0]
+        self.names = sorted(model.sensors, key=lambda name: model.sensors[name].bit)
+        self.sensors, self.channels = (
+            np.zeros(len(self.names), SENSOR),
+            np.zeros(len(model.actuators), CHANNEL),
+        )
+        self._references = np.zeros((BLOCK_TICKS, len(self.names), 3))
+        """What each sensor should show, if it measures the orbit."""
+        self.screened, counts = model.blank_rows()
+        self.tables = self.sensors, self.channels, self._references, self.screened
+        self.watch, self._block = direct(_watch), -1
+        self.watch(self.screened, counts, self.sensors[:0], self.channels[:0], *self.tables[2:], np.zeros(5))
+        if model.origin:
+            self._origin_km()[:] = model.mission.environment.companion_states_km[0]
+        self.look_ahead(0)
+        self._describe_sensors()
 
-    def configure(self, protection: Protection, enabled: bool) -> None:
-        self._configure_sensors(protection, enabled)
-        self._configure_channels(protection, enabled)
+    @property
+    def saved(self) -> dict[str, Any]:
+        sensors = {name: self.sensors[name].tolist() for name in (*FINDINGS, *SAMPLES)}
+        return sensors | {name: self.channels[name].tolist() for name in MOTION}
 
-    def _configure_sensors(self, protection: Protection, enabled: bool) -> None:
+    @saved.setter
+    def saved(self, fields: dict[str, Any]) -> None:
+        for table, names in ((self.sensors, (*FINDINGS, *SAMPLES)), (self.channels, MOTION)):
+            for name in names:
+                table[name] = np.reshape(fields[name], table[name].shape)
+
+    def sensor(self, name: str) -> Record:
+        return self.sensors[self.names.index(name)]
+
+    def _describe_sensors(self) -> None:
         model, period_s = self._model, self._model.mission.period_s
         linear_km_s2, angular_rad_s2 = self._authority()
-        for index, (row, name) in enumerate(zip(self.sensors, self.names, strict=True)):
-            sheet, span_s = model.sensors[name], model.sensors[name].period_ticks * period_s
-            row[[PLACE, SIZE, PERIOD, PERIOD_S]] = _PLACES[index], 3, sheet.period_ticks, span_s
-            row[NOISE], row[GATE] = sheet.noise, protection.outlier_gate
-            acceleration = linear_km_s2 if index < _ORBIT_SENSORS else angular_rad_s2
-            row[AUTHORITY] = acceleration * span_s ** (1 if name in ("velocity", "rate") else 2)
-            row[ORIGIN] = self.origin + 3 * index if self.origin and index < _ORBIT_SENSORS else 0
-            if name == "attitude":  # a quaternion moves by half the angle
-                row[SIZE], row[NOISE], row[AUTHORITY] = 4, row[NOISE] / 2, row[AUTHORITY] / 2
-            row[WARM_UP] = 4 + math.ceil(sheet.latency_ticks / sheet.period_ticks) if enabled else math.inf
+        for row, name, reference in zip(self.sensors, self.names, self._references[0], strict=True):
+            sheet, (columns, row["fresh"]) = model.sensors[name], model.sensor(name)
+            size, measures, span_s = len(sheet.columns), sheet.measures, sheet.period_ticks * period_s
+            if size > MOST_COLUMNS or (measures and size != 3 + (measures == "attitude")):
+                raise BadInput(
+                    f"the {name} sensor has {size} columns; a sensor has at most {MOST_COLUMNS}, and one "
+                    "that measures the craft's state has 3, or 4 for an attitude"
+                )
+            row["place"], row["width"], row["is_fix"] = columns.start, size, name == "position"
+            row["period"], row["period_s"], row["intermittent"] = (
+                sheet.period_ticks,
+                span_s,
+                sheet.intermittent,
+            )
+            row["noise"], row["on_line"], row["kept"][:3] = sheet.noise, bool(measures), reference
+            row["fastest"] = math.inf if sheet.fastest_per_s is None else sheet.fastest_per_s * period_s
+            acceleration = linear_km_s2 if measures in _IN_STATE else angular_rad_s2
+            row["authority"] = acceleration * span_s ** (1 if measures in ("velocity", "rate") else 2)
+            row["origin"] = (
+                model.origin + _IN_STATE[measures] if model.origin and measures in _IN_STATE else 0
+            )
+            if measures == "attitude":  # a quaternion moves by half the angle
+                row["kept"][0], row["noise"], row["authority"] = 1.0, row["noise"] / 2, row["authority"] / 2
 
-    def _configure_channels(self, protection: Protection, enabled: bool) -> None:
+    def configure(self, protection: Protection, enabled: bool) -> None:
+        sheets = [self._model.sensors[name] for name in self.names]
+        warm_up = [4 + math.ceil(sheet.latency_ticks / sheet.period_ticks) for sheet in sheets]
+        self.sensors["gate"], self.sensors["warm_up"] = (
+            protection.outlier_gate,
+            warm_up if enabled else math.inf,
+        )
         model, period_s = self._model, self._model.mission.period_s
         # In a free run a late command is never obeyed, and that would look like a stall.
         patience = protection.stall_ticks if enabled and not self._free_run else math.inf
         for row, channel in zip(self.channels, model.actuators, strict=True):
-            row[READBACK_PLACE] = model.navigation.index(f"{channel.name}_readback")
-            row[LOWEST], row[HIGHEST] = channel.min_counts, channel.max_counts
-            row[CLOSING] = -math.expm1(-period_s / channel.lag_s) if channel.lag_s else 1.0
-            row[MOST_MOVE] = (channel.rate_limit_per_s or math.inf) / channel.step * period_s
+            row["readback_place"] = model.navigation.index(f"{channel.name}_readback")
+            row["lowest"], row["highest"] = channel.min_counts, channel.max_counts
+            row["closing"] = -math.expm1(-period_s / channel.lag_s) if channel.lag_s else 1.0
+            row["most_move"] = (channel.rate_limit_per_s or math.inf) / channel.step * period_s
             reach = max(-channel.min_counts, channel.max_counts)
-            instant = row[CLOSING] > 0.999 and row[MOST_MOVE] >= reach
-            row[TOLERANCE] = max(0.5 if instant else 1.5, protection.stall_tolerance * reach)
-            row[PATIENCE] = patience + self._latency_ticks
+            instant = row["closing"] > 0.999 and row["most_move"] >= reach
+            row["tolerance"] = max(0.5 if instant else 1.5, protection.stall_tolerance * reach)
+            row["patience"] = patience + self._latency_ticks
 
     def _authority(self) -> tuple[float, float]:
         """The most by which the craft can change its own acceleration, linear and angular."""
@@ -224,54 +278,34 @@ class Monitor:
         """Fetch the reference for the block that holds this tick. Returns the tick at which it runs out."""
         mission, block = self._model.mission, tick // BLOCK_TICKS
         if block != self._block:
-            self._block = block
+            self._block, sheets = block, [self._model.sensors[name] for name in self.names]
             ticks = np.arange(block * BLOCK_TICKS, min((block + 1) * BLOCK_TICKS, mission.cycles))
-            lateness = [self._model.sensors[name].latency_ticks for name in self.names[:_ORBIT_SENSORS]]
             states_km = {
                 late: mission.path.states_km(times_s(np.maximum(ticks - late, 0), mission.clock.period_ns))
-                for late in {0, *lateness}
+                for late in {0, *(sheet.latency_ticks for sheet in sheets if sheet.measures in _IN_STATE)}
             }
             self._present_km = states_km[0]
-            self.references_km[: len(ticks), :3] = states_km[lateness[0]][:, :3]
-            self.references_km[: len(ticks), 3:AIM] = states_km[lateness[1]][:, 3:]
+            for index, sheet in enumerate(sheets):
+                if (first := _IN_STATE.get(sheet.measures)) is not None:
+                    self._references[: len(ticks), index] = states_km[sheet.latency_ticks][
+                        :, first : first + 3
+                    ]
         return (block + 1) * BLOCK_TICKS
 
-    def origin_km(self) -> np.ndarray:
-        return self.finite[self.origin : self.origin + 6] if self.origin else np.zeros(6)
+    def _origin_km(self) -> np.ndarray:
+        return self.screened[self._model.origin :][:6] if self._model.origin else np.zeros(6)
 
-    def reference_km(self, navigation: np.ndarray) -> np.ndarray:
+    def reference_km(self, tick: int) -> np.ndarray:
         """The state in which the craft should now be, in the navigation's frame."""
-        return self._present_km[int(navigation[TICK]) % BLOCK_TICKS] + self.origin_km()
-
-    def screen(self, navigation: np.ndarray) -> np.ndarray:
-        """A copy in which a sensor that is off or not believed holds its last good sample, not fresh."""
-        screened = self.finite.copy()
-        screened[FRESH] *= math.isfinite(navigation[FRESH])
-        for row in self.channels[~np.isfinite(self.channels[:, READBACK])]:
-            screened[int(row[READBACK_PLACE])] = np.rint(row[EXPECTED])
-        for index, row in enumerate(self.sensors):
-            place, size = int(row[PLACE]), int(row[SIZE])
-            unusable = not np.isfinite(navigation[place : place + size]).all()
-            if row[OFF] or row[SETTLING] or row[REJECTED] or unusable:
-                row[SETTLING] = 0.0
-                screened[place : place + size] = row[KEPT : KEPT + size]
-                if not row[KEPT : KEPT + size].any():  # no good sample yet: the reference, or no rotation
-                    at_rest = [*self._present_km[int(navigation[TICK]) % BLOCK_TICKS], 0, 1, 0, 0, 0, 0, 0, 0]
-                    screened[place : place + size] = at_rest[place - POSITION :][:size]
-                if index < _ORBIT_SENSORS:
-                    screened[place : place + 3] += self.origin_km()[3 * index : 3 * index + 3]
-                screened[FRESH] = int(screened[FRESH]) & ~(1 << index)
-        return screened
+        return self._present_km[tick % BLOCK_TICKS] + self._origin_km()
 
     def use_sensor(self, name: str, use: bool, settle: bool = False) -> None:
         """A sensor that is switched on is believed afresh. `settle` passes over this tick's sample."""
-        row = self.sensors[self.names.index(name)]
-        row[OFF:SEEN] = 0.0
-        row[OFF], row[SETTLING] = not use, settle
-
-    def count_afresh(self) -> None:
-        self.sensors[:, ACQUIRED] = 0.0
+        row = self.sensor(name)
+        for field in FINDINGS:
+            row[field] = 0.0
+        row["off"], row["settling"] = not use, settle
 
     def trust_channel(self, place: int) -> None:
         row = self.channels[place]
-        row[ANCHOR], row[STILL], row[STALLED] = row[EXPECTED], 0.0, 0.0
+        row["anchor"], row["still"], row["stalled"] = row["expected"], 0.0, 0.0

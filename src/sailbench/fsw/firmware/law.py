@@ -5,18 +5,68 @@ import json
 import numpy as np
 
 from sailbench.astrodyn import actuation as drive
+from sailbench.fsw.attitude import pid
 from sailbench.fsw.core import FlightSoftware
-from sailbench.fsw.laws.lqr import EquilibriumHold, records
-from sailbench.fsw.laws.lqr import step as loops
-from sailbench.fsw.records import ABSENT
+from sailbench.fsw.laws.lqr import EquilibriumHold
+from sailbench.fsw.navigation import kalman
+from sailbench.fsw.records import ABSENT, channel_fields, record
 from sailbench.icd.documents.c_header import c_header, defines, record_struct
 from sailbench.icd.line.messages import record_bytes, record_check
+from sailbench.icd.samples import ESTIMATE
 from sailbench.icd.session import Welcome
 from sailbench.support.errors import BadInput
 
 LAWS = ("none", "lqr")
 """Those that the firmware holds. A law's place here is its `kind` in the upload."""
-LAW = np.dtype([("kind", np.float64), *records.PARAMETERS.descr])
+# The firmware's lqr law is the Kalman filter, the orbit loop and attitude control in one. Boards in the field
+# hold these records, so their layouts are fixed.
+CHANNELS = (*kalman.CHANNELS, *pid.TORQUES)
+STATES = kalman.STATES
+LAW = record(
+    kind=(),
+    mass_ratio=(),
+    length_km=(),
+    speed_km_s=(),
+    period_s=(),
+    equilibrium=(3,),
+    pointing=(),  # one of astrodyn.drive's POINTING_ numbers
+    nominal_drive=(5,),  # the three lightness parts and the two angles
+    # The filter.
+    substeps=(),  # Runge-Kutta steps in a tick
+    substep=(),
+    transition=(STATES, STATES),  # over one tick
+    process_noise=(STATES, STATES),
+    measurement_variance=(2,),  # position, velocity
+    latency=(2,),
+    bias_variance=(),
+    # The orbit loop: lightness (relative) from x, azimuth from y, elevation from z.
+    orbit_ticks=(),
+    position_gain=(3,),
+    velocity_gain=(3,),
+    angle_limit_rad=(),
+    # The attitude loop, as torques.
+    attitude_ticks=(),
+    attitude_latency_s=(),
+    frame_rate_rad_s=(),
+    angle_gain=(3,),
+    rate_gain=(3,),
+    integral_gain=(3,),
+    **channel_fields(len(CHANNELS)),
+)
+MEMORY = record(
+    started=(),
+    last_tick=(),
+    next_orbit_tick=(),
+    next_attitude_tick=(),
+    estimate=(STATES,),
+    covariance=(STATES, STATES),
+    normal=(3,),  # from the latest attitude sample
+    angles_rad=(2,),  # wanted, from nominal
+    integral_rad_s=(3,),
+    counts=(6,),
+    remainder=(6,),
+)
+TELEMETRY = (*ESTIMATE, *kalman.KalmanFilter.telemetry, *EquilibriumHold.telemetry)
 LAW_CHECK = record_check(LAW)
 
 
@@ -26,34 +76,43 @@ def refuse_other_laws(welcome: Welcome) -> None:
             f'fsw.law: the C firmware holds the laws "lqr" and "none", not "{law}"; to fly it over a line, '
             "run `sailbench fsw --serial PORT` at the far end"
         )
+    if (estimator := welcome.fsw.get("navigation")) and (law, estimator) != ("lqr", "kalman"):
+        raise BadInput('fsw.navigation: the C firmware holds only "kalman", under "lqr"; leave this key out')
 
 
 def law_upload(welcome: Welcome) -> tuple[bytes, list[str]]:
     """Design the law here, as the Python flight software does. Returns its record and its warnings."""
     refuse_other_laws(welcome)
-    law = FlightSoftware(welcome).law
+    software = FlightSoftware(welcome)
+    law, chain = software.law, software.chain
     upload = np.zeros(1, LAW)
     upload["kind"] = LAWS.index(welcome.fsw["law"])
     if isinstance(law, EquilibriumHold):
-        for name in records.PARAMETERS.names or ():
-            upload[name] = law.parameters[name]
+        for stage in filter(None, (chain.estimator, law, chain.attitude)):
+            for name in {*LAW.names} & {*stage.parameters.dtype.names} - {*channel_fields(0)}:
+                upload[name] = stage.parameters[name]
+        upload["period_s"] = software.model.mission.period_s
+        software.model.describe_channels(upload[0], CHANNELS)
     return record_bytes(upload), list(law.warnings)
 
 
 def firmware_header(welcome: Welcome) -> str:
     """The interface's header, with the built-in law's records."""
-    columns = [", ".join(map(json.dumps, (each.name, each.unit, each.doc))) for each in loops.TELEMETRY]
+    columns = [", ".join(map(json.dumps, (each.name, each.unit, each.doc))) for each in TELEMETRY]
     numbers = {
         **{f"law_{name}": kind for kind, name in enumerate(LAWS)},
         **{f"pointing_{name.replace('-', '_')}": number for name, number in drive.POINTINGS.items()},
         **{f"drive_{name}": slot for slot, name in enumerate(drive.SLOTS[: drive.ELEVATION + 1])},
         **{
-            f"lqr_{name}": getattr(records, name)
-            for name in ("STATES", "BIAS", "LIGHTNESS", "ANGLES", "TORQUES")
+            "lqr_STATES": STATES,
+            "lqr_BIAS": kalman.BIAS,
+            "lqr_LIGHTNESS": 0,
+            "lqr_ANGLES": 1,
+            "lqr_TORQUES": 3,
         },
-        "lqr_channels": len(records.CHANNELS),
+        "lqr_channels": len(CHANNELS),
         "lqr_absent": f"({ABSENT})",
-        **{f"lqr_at_{column.name}": place for place, column in enumerate(loops.TELEMETRY)},
+        **{f"lqr_at_{column.name}": place for place, column in enumerate(TELEMETRY)},
         "lqr_telemetry": ",".join(f" \\\n    {{{column}}}" for column in columns).lstrip(),
     }
     return c_header(
@@ -61,6 +120,6 @@ def firmware_header(welcome: Welcome) -> str:
         [
             defines("The built-in laws", {"law_check": f"0x{LAW_CHECK:08X}u", **numbers}),
             record_struct("law", "With SB_WANTS_LAW, this follows sb_craft in the upload", LAW),
-            record_struct("lqr_memory", "What the lqr law keeps between ticks", records.MEMORY),
+            record_struct("lqr_memory", "What the lqr law keeps between ticks", MEMORY),
         ],
     )

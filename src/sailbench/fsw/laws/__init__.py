@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -27,6 +28,18 @@ class Law(ABC):
     events: Sequence[tuple[Severity, str, str]] = ()
     aims = False
     """Whether it takes a commanded offset through `aim`. If not, the offset is taken off its navigation."""
+    estimate: Any = None
+    """If an estimator flies: its `navigation.ESTIMATE_FIELDS`, as attributes, current at each `step`."""
+    channels: Sequence[str] | None = None
+    """The actuator channels that it drives, which its estimator must model. By default all."""
+    points = False
+    """Whether it leaves a rigid body's torques to attitude control, which then follows `angles_rad`."""
+    angles_rad: Any = (0.0, 0.0)
+    """The azimuth and the elevation that it wants, from nominal."""
+    safe_attitude = True
+    """Whether attitude control holds a rigid body in safe mode. If not, the torques are zero."""
+    telemetry_first = False
+    """Whether its columns come before the estimator's own, straight after the position and the velocity."""
 
     @abstractmethod
     def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> None:
@@ -48,6 +61,11 @@ class Law(ABC):
 
 
 class LawSettings(Table):
+    default_navigation: ClassVar[str | None] = None
+    """The estimator that the law asks for, unless `fsw.navigation` names another."""
+    shared_keys: ClassVar[dict[str, dict[str, str]]] = {}
+    """By the name of another stage's table: keys of this one that it takes, each with its name there."""
+
     @abstractmethod
     def build(self, model: OnboardModel) -> Law:
         """Design the law for this model, or raise `BadInput` with the reason why it cannot fly it."""

@@ -7,6 +7,8 @@ from sailbench.fsw.model import OnboardModel
 
 
 class Nominal(Law):
+    channels, safe_attitude = (), False
+
     def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> None:
         counts[:] = 0
 

@@ -1,49 +1,92 @@
-"""The onboard model of the follower's acceleration relative to the leader."""
+"""The onboard model of the follower's acceleration relative to the leader, in km and s."""
 
-from typing import Any
+import numpy as np
 
-from sailbench.astrodyn.actuation import AZIMUTH, ELEVATION
-from sailbench.astrodyn.earth_moon import coasting_km_s2, sun_position_km, sunlight
+from sailbench.astrodyn.actuation import AZIMUTH, ELEVATION, POINTINGS
+from sailbench.astrodyn.earth_moon import WORLD_SIZE, coasting_km_s2, sun_position_km, sunlight
 from sailbench.astrodyn.radiation import Vector, pointed_normal, sail_push
-from sailbench.fsw.laws.sliding_mode.records import AREA, PITCH, POSITION, THRUST, VELOCITY, YAW
+from sailbench.fsw.model import OnboardModel
+from sailbench.fsw.navigation import SAIL_SLOTS
+from sailbench.fsw.records import ABSENT, Record, channel_fields
+from sailbench.mission.environments.earth_moon import earth_moon_of
+from sailbench.mission.references.formation import Formation
 from sailbench.support.compiled import helper
+from sailbench.support.settings import KeyProblem
+
+# A channel's value is its distance from nominal: a share of the area, an angle, or an acceleration.
+CHANNELS = ("area", "azimuth", "elevation", "thrust_x", "thrust_y", "thrust_z")
+AREA, YAW, PITCH, THRUST = range(4)
+CHANNEL_COUNT = len(CHANNELS)
+MOTION_PARAMETERS: dict[str, tuple[int, ...]] = {
+    "world": (WORLD_SIZE,),
+    "shape": (3, 4),  # of the reference formation
+    "period_s": (),
+    "longest_step_s": (),  # of a prediction, and of the law's integrators after skipped ticks
+    "leader_place": (),  # in a navigation row
+    "pointing": (),  # one of astrodyn.drive's POINTING_ numbers
+    "nominal_drive": (SAIL_SLOTS,),
+    **channel_fields(CHANNEL_COUNT),
+}
+MOTION_SCRATCH: dict[str, tuple[int, ...]] = {"values": (CHANNEL_COUNT,), "drive": (SAIL_SLOTS,)}
+_LONGEST_STEP_S = 1200.0
 
 Light = tuple[float, Vector, Vector]
 """At the leader: the push of a lightness of one, the direction from the Sun, and the leader's own push."""
 
 
+def describe_motion(own: Record, model: OnboardModel, key: str) -> None:
+    """Fill the `MOTION_PARAMETERS` of a part, which is named by its `key`."""
+    mission = model.mission
+    own["world"] = earth_moon_of(mission, key).world
+    if not isinstance(mission.path, Formation):
+        raise KeyProblem(key, 'this choice needs reference.kind = "formation"')
+    own["shape"], own["leader_place"] = mission.path.shape, model.origin
+    own["period_s"], own["longest_step_s"] = mission.period_s, max(mission.period_s, _LONGEST_STEP_S)
+    own["pointing"], own["nominal_drive"] = POINTINGS[mission.sail.pointing], model.nominal_drive[:SAIL_SLOTS]
+    own["step"] = 1.0  # stays so for a channel that the craft lacks
+    model.describe_channels(own, CHANNELS)
+    for index, name in enumerate(CHANNELS[THRUST:], THRUST):
+        if (place := model.find(name)) is not None:
+            own["step"][index] *= model.actuators[place].effects[name]
+
+
+@helper
+def counts_in_force(own: Record, counts: np.ndarray, channel: int) -> int:
+    return 0 if own.place[channel] == ABSENT else counts[int(own.place[channel])]
+
+
 @helper
 def surroundings(
-    law: Any, memory: Any, time_s: float, leader_km: Vector, ahead_s: float
+    own: Record, estimate: Record, time_s: float, leader_km: Vector, ahead_s: float
 ) -> tuple[Vector, Light]:
     """The follower's unforced acceleration, and the light, at `time_s`: `ahead_s` after the estimate."""
-    (x, y, z), estimate, last = leader_km, memory.estimate, memory.acceleration_km_s2
+    (x, y, z), state, last = leader_km, estimate.state, estimate.acceleration_km_s2
     # The frame's terms are linear in velocity, so the leader's own drops out of the difference.
     leader = x, y, z, 0.0, 0.0, 0.0
     follower = (
-        x + estimate[POSITION, 0] + ahead_s * estimate[VELOCITY, 0],
-        y + estimate[POSITION, 1] + ahead_s * estimate[VELOCITY, 1],
-        z + estimate[POSITION, 2] + ahead_s * estimate[VELOCITY, 2],
-        estimate[VELOCITY, 0] + ahead_s * last[0],
-        estimate[VELOCITY, 1] + ahead_s * last[1],
-        estimate[VELOCITY, 2] + ahead_s * last[2],
+        x + state[0] + ahead_s * state[3],
+        y + state[1] + ahead_s * state[4],
+        z + state[2] + ahead_s * state[5],
+        state[3] + ahead_s * last[0],
+        state[4] + ahead_s * last[1],
+        state[5] + ahead_s * last[2],
     )
-    sun_km = sun_position_km(law.world, time_s)
-    its, own = coasting_km_s2(law.world, sun_km, leader), coasting_km_s2(law.world, sun_km, follower)
-    light_km_s2, sun_hat = sunlight(law.world, sun_km, leader)
-    normal = pointed_normal(int(law.pointing), law.nominal_drive, sun_hat)
-    light = light_km_s2, sun_hat, sail_push(law.nominal_drive, light_km_s2, sun_hat, normal)
-    return (own[0] - its[0], own[1] - its[1], own[2] - its[2]), light
+    sun_km = sun_position_km(own.world, time_s)
+    its, mine = coasting_km_s2(own.world, sun_km, leader), coasting_km_s2(own.world, sun_km, follower)
+    light_km_s2, sun_hat = sunlight(own.world, sun_km, leader)
+    normal = pointed_normal(int(own.pointing), own.nominal_drive, sun_hat)
+    light = light_km_s2, sun_hat, sail_push(own.nominal_drive, light_km_s2, sun_hat, normal)
+    return (mine[0] - its[0], mine[1] - its[1], mine[2] - its[2]), light
 
 
 @helper
-def control_km_s2(law: Any, memory: Any, light: Light) -> Vector:
-    """The follower's push at `memory.values`, less the leader's."""
-    (light_km_s2, sun_hat, leader), values, drive = light, memory.values, memory.drive
-    drive[AZIMUTH] = law.nominal_drive[AZIMUTH] + values[YAW]
-    drive[ELEVATION] = law.nominal_drive[ELEVATION] + values[PITCH]
-    normal = pointed_normal(int(law.pointing), drive, sun_hat)
-    push = sail_push(law.nominal_drive, light_km_s2 * (1.0 + values[AREA]), sun_hat, normal)
+def control_km_s2(own: Record, values: np.ndarray, drive: np.ndarray, light: Light) -> Vector:
+    """The follower's push at `values`, less the leader's. `drive` is room to work in."""
+    light_km_s2, sun_hat, leader = light
+    drive[AZIMUTH] = own.nominal_drive[AZIMUTH] + values[YAW]
+    drive[ELEVATION] = own.nominal_drive[ELEVATION] + values[PITCH]
+    normal = pointed_normal(int(own.pointing), drive, sun_hat)
+    push = sail_push(own.nominal_drive, light_km_s2 * (1.0 + values[AREA]), sun_hat, normal)
     return (
         push[0] - leader[0] + values[THRUST],
         push[1] - leader[1] + values[THRUST + 1],

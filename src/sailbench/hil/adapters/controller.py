@@ -1,4 +1,4 @@
-"""A team's controller, dressed as a law: rows become physical units, and its command becomes counts."""
+"""Adapts a user's controller to the law interface: rows become physical units, and its command counts."""
 
 import contextlib
 import inspect
@@ -17,7 +17,7 @@ from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.quantise import Quantiser
 from sailbench.hil.adapters.watchdog import Misbehaved, Watchdog
 from sailbench.icd.layout import Column, times_s
-from sailbench.icd.samples import ATTITUDE, FRESH, POSITION, RATE, SENSORS, TICK
+from sailbench.icd.samples import ATTITUDE, FRESH, POSITION, RATE, TICK
 from sailbench.support.errors import BadInput, BenchFailure, suggest
 from sailbench.support.state import save
 from sailbench.support.units import format_time
@@ -44,7 +44,11 @@ def _describe(model: OnboardModel, report: Callable[..., None]) -> Spacecraft:
     }
     sensors = {
         name: Sensor(
-            noise=each.noise, period_s=each.period_ticks * period_s, latency_s=each.latency_ticks * period_s
+            noise=each.noise,
+            period_s=each.period_ticks * period_s,
+            latency_s=each.latency_ticks * period_s,
+            unit=each.unit,
+            columns=each.columns,
         )
         for name, each in model.sensors.items()
     }
@@ -71,12 +75,7 @@ class _Reader:
         self._names = [each.name for each in model.actuators]
         self._readbacks = [layout.index(f"{name}_readback") for name in self._names]
         self._rigid = model.mission.sail.pointing == "body"
-        companions = model.mission.environment.companions
-        self._origin = layout.index(f"{companions[0]}_x_km") if companions else None
-        self._fresh = [
-            frozenset(name for bit, name in enumerate(SENSORS) if mask >> bit & 1)
-            for mask in range(1 << len(SENSORS))
-        ]
+        self._origin, self._sensors = model.origin, {name: model.sensor(name) for name in model.sensors}
         self._fetch_reference(0)
 
     def _fetch_reference(self, block: int) -> None:
@@ -85,12 +84,12 @@ class _Reader:
         self._reference = self._mission.path.states_km(times_s(ticks, self._mission.clock.period_ns))
 
     def read(self, navigation: np.ndarray) -> Navigation:
-        row, tick = navigation.copy(), int(navigation[TICK])
+        row, tick, fresh = navigation.copy(), int(navigation[TICK]), int(navigation[FRESH])
         block, place = divmod(tick, _REFERENCE_TICKS)
         if block != self._block:
             self._fetch_reference(block)
         state = row[POSITION : POSITION + 6]
-        origin = 0.0 if self._origin is None else row[self._origin : self._origin + 6]
+        origin = row[self._origin : self._origin + 6] if self._origin else 0.0
         error = state - origin - self._reference[place]
         return Navigation(
             tick=tick,
@@ -101,7 +100,8 @@ class _Reader:
             velocity_error_km_s=error[3:],
             attitude=row[ATTITUDE : ATTITUDE + 4] if self._rigid else None,
             rate_rad_s=row[RATE : RATE + 3] if self._rigid else None,
-            fresh=self._fresh[int(row[FRESH]) % len(self._fresh)],
+            fresh=frozenset([name for name, sensor in self._sensors.items() if fresh & sensor.fresh]),
+            readings={name: row[sensor.columns] for name, sensor in self._sensors.items()},
             actuators=dict(
                 zip(self._names, self._quantiser.values(row[self._readbacks]).tolist(), strict=True)
             ),
@@ -163,6 +163,8 @@ def _build(make: Any, spacecraft: Spacecraft) -> Any:
 
 
 class ControllerLaw(Law):
+    safe_attitude = False
+
     def __init__(
         self, make: Any, model: OnboardModel, watchdog: Watchdog, patience_s: float, set_up_s: float
     ) -> None:

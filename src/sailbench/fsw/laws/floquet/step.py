@@ -1,76 +1,81 @@
-"""The Floquet law's hot paths. Each takes the four fields of a `Guide` as its first arguments."""
+"""One tick of the Floquet law. Its tables are the reference, its Floquet projections, and the gravity."""
 
 import math
 
 import numpy as np
 
-from sailbench.icd.samples import FRESH, FRESH_POSITION, FRESH_VELOCITY, POSITION, VELOCITY
+from sailbench.astrodyn.actuation import AZIMUTH, ELEVATION
+from sailbench.astrodyn.solar_system.gravity import Gravity, propagate
+from sailbench.fsw.navigation import SAIL_SLOTS
+from sailbench.fsw.quantise import place_counts, quantise
+from sailbench.fsw.records import Record, Tables, channel_fields, record
+from sailbench.icd.layout import Column, columns
+from sailbench.icd.samples import FRESH, FRESH_POSITION, FRESH_VELOCITY, TICK
 from sailbench.mission.solar_system.frames import IN_PLANE, UNSTABLE, VERTICAL, project
 from sailbench.mission.solar_system.table import state_at
-from sailbench.support.compiled import kernel
+from sailbench.support.compiled import helper
+from sailbench.support.units import DAY_S
 
-MODES = 6
-"""Where s1 is in the telemetry, after the estimate."""
+PARAMETERS = record(
+    period_s=(),
+    row_s=(),  # between the rows of the reference
+    sample_s=(),  # between the projections
+    frame_rate_rad_s=(),
+    pointing=(),
+    nominal_drive=(SAIL_SLOTS,),
+    threshold=(),
+    aborts=(),
+    chains=(),
+    check_ticks=(),
+    interval_ticks=(),  # a manoeuvre lasts from `fewest` to `most` of these
+    fewest=(),
+    most=(),
+    **channel_fields(2),  # azimuth and elevation
+)
+STATE = record(
+    awake=(),
+    news=(),  # the `fresh` bits of the sensors that have been heard from since the last check
+    check_tick=(),
+    start_tick=(),  # of the present coast or manoeuvre
+    end_tick=(),  # of the manoeuvre; zero in a coast
+    planned_s1=(),
+    s1=(),
+    counts=(2,),
+    remainder=(2,),
+)
+TELEMETRY = (
+    Column(name="s1", doc="Unstable mode of the offset from the reference"),
+    Column(name="s2", doc="Stable mode"),
+    *columns("s3 s4", "", "In-plane centre mode"),
+    *columns("s5 s6", "", "Vertical centre mode"),
+    Column(name="manoeuvre_left_s", unit="s", doc="Time to the end of the manoeuvre; zero in a coast"),
+    Column(name="coasted_s", unit="s", doc="Time since the coast began; zero in a manoeuvre"),
+)
+COAST, MANOEUVRE, CHAINED, ABORTED = 1, 2, 4, 8  # the events
 NUDGE_RAD = 1e-5
 NOMINAL, TURNED_IN_AZIMUTH, TURNED_IN_ELEVATION = range(3)
 """The sails of a forecast. The last two are turned by `NUDGE_RAD`."""
+_BOTH = FRESH_POSITION | FRESH_VELOCITY
 
 
-@kernel
-def usable(navigation: np.ndarray) -> int:
-    """The bits in `fresh` of the position and the velocity, if they are new and are numbers."""
-    bits = 0
-    for bit, first in ((FRESH_POSITION, POSITION), (FRESH_VELOCITY, VELOCITY)):
-        if math.isfinite(navigation[first] + navigation[first + 1] + navigation[first + 2]):
-            bits |= bit & int(navigation[FRESH])
-    return bits
+@helper
+def _forecast(law: Record, tables: Tables, time_s: float, state_km: np.ndarray) -> np.ndarray:
+    drives, states_km = np.empty((3, SAIL_SLOTS)), np.empty((3, 6))
+    for sail in range(3):
+        for slot in range(SAIL_SLOTS):
+            drives[sail, slot] = law.nominal_drive[slot]
+        for part in range(6):
+            states_km[sail, part] = state_km[part]
+    drives[TURNED_IN_AZIMUTH, AZIMUTH] += NUDGE_RAD
+    drives[TURNED_IN_ELEVATION, ELEVATION] += NUDGE_RAD
+    gravity, span_s = Gravity(tables[2], tables[3], law.frame_rate_rad_s), law.interval_ticks * law.period_s
+    substeps = max(1, math.ceil(span_s / DAY_S))
+    return propagate(gravity, int(law.pointing), drives, states_km, time_s, span_s, int(law.most), substeps)
 
 
-@kernel
-def observe(
-    rows_km: np.ndarray,
-    row_s: float,
-    projections: np.ndarray,
-    sample_s: float,
-    time_s: float,
-    fresh: int,
-    latency_s: np.ndarray,
-    navigation: np.ndarray,
-    estimate_km: np.ndarray,
-    telemetry: np.ndarray,
-) -> float:
-    """Put new samples into the estimate, and write it and its modes to the telemetry. Returns s1.
-
-    A late sample is brought up to date by way of its offset from the reference, which changes slowly.
-    """
-    work = np.empty(18)
-    now_km, then_km, offset_km = work[:6], work[6:12], work[12:]
-    state_at(rows_km, row_s, time_s, now_km)
-    if fresh & FRESH_VELOCITY:
-        state_at(rows_km, row_s, time_s - latency_s[1], then_km)
-        for axis in range(3, 6):
-            estimate_km[axis] = navigation[POSITION + axis] + (now_km[axis] - then_km[axis])
-    if fresh & FRESH_POSITION:
-        state_at(rows_km, row_s, time_s - latency_s[0], then_km)
-        for axis in range(3):
-            drift_km = latency_s[0] * (estimate_km[3 + axis] - now_km[3 + axis])
-            estimate_km[axis] = navigation[POSITION + axis] + (now_km[axis] - then_km[axis]) + drift_km
-    for axis in range(6):
-        telemetry[axis], offset_km[axis] = estimate_km[axis], estimate_km[axis] - now_km[axis]
-    project(projections, sample_s, time_s, offset_km, telemetry[MODES:])
-    return telemetry[MODES + UNSTABLE]
-
-
-@kernel
-def best_turn(
-    rows_km: np.ndarray,
-    row_s: float,
-    projections: np.ndarray,
-    sample_s: float,
-    time_s: float,
-    interval_s: float,
-    fewest: int,
-    forecast_km: np.ndarray,
+@helper
+def _best_turn(
+    law: Record, tables: Tables, time_s: float, forecast_km: np.ndarray
 ) -> tuple[int, float, float]:
     """How many intervals of the forecast to turn for, and by what azimuth and elevation.
 
@@ -79,6 +84,8 @@ def best_turn(
     """
     s, reference_km, offset_km = np.empty((3, 6)), np.empty(6), np.empty(6)
     free, by_azimuth, by_elevation = s[NOMINAL], s[TURNED_IN_AZIMUTH], s[TURNED_IN_ELEVATION]
+    rows_km, projections, interval_s = tables[0], tables[1], law.interval_ticks * law.period_s
+    row_s, sample_s, fewest = law.row_s, law.sample_s, int(law.fewest)
     least, best = math.inf, (fewest, 0.0, 0.0)
     for intervals in range(fewest, len(forecast_km)):
         end_s, states_km = time_s + intervals * interval_s, forecast_km[intervals]
@@ -103,3 +110,52 @@ def best_turn(
         if left < least:
             least, best = left, (intervals, azimuth_rad, elevation_rad)
     return best
+
+
+@helper
+def _decide(law: Record, state: Record, tick: float) -> int:
+    """The event that is due, if any."""
+    heard, size, event = state.news == _BOTH, abs(state.s1), 0
+    if state.end_tick and tick >= state.end_tick:
+        event = CHAINED if law.chains and heard and size > law.threshold else COAST
+    elif tick < state.check_tick or not heard:
+        return 0
+    elif not state.end_tick:
+        event = MANOEUVRE if size > law.threshold else 0
+    elif law.aborts and tick - state.start_tick >= law.fewest * law.interval_ticks:
+        event = ABORTED if size > abs(state.planned_s1) else 0
+    state.news, state.check_tick = 0.0, tick + law.check_ticks
+    return event
+
+
+@helper
+def step(
+    law: Record,
+    state: Record,
+    tables: Tables,
+    navigation: np.ndarray,
+    estimate: Record,
+    counts: np.ndarray,
+    telemetry: np.ndarray,
+) -> int:
+    tick, time_s, offset_km = navigation[TICK], navigation[TICK] * law.period_s, np.empty(6)
+    if not state.awake:
+        state.awake, state.start_tick = 1.0, tick
+    state_at(tables[0], law.row_s, time_s, offset_km)
+    for part in range(6):
+        offset_km[part] = estimate.state_km[part] - offset_km[part]
+    project(tables[1], law.sample_s, time_s, offset_km, telemetry)
+    state.s1, state.news = telemetry[UNSTABLE], int(state.news) | int(navigation[FRESH]) & _BOTH
+    event = _decide(law, state, tick)
+    if event == COAST:
+        state.start_tick, state.end_tick, state.counts[0], state.counts[1] = tick, 0.0, 0.0, 0.0
+    elif event:
+        plan = _best_turn(law, tables, time_s, _forecast(law, tables, time_s, estimate.state_km))
+        state.start_tick, state.end_tick = tick, tick + plan[0] * law.interval_ticks
+        state.planned_s1, state.remainder[0], state.remainder[1] = state.s1, 0.0, 0.0
+        quantise(law, state, 0, plan[1])
+        quantise(law, state, 1, plan[2])
+    place_counts(law, state.counts, counts)
+    telemetry[6] = (state.end_tick - tick) * law.period_s if state.end_tick else 0.0
+    telemetry[7] = 0.0 if state.end_tick else (tick - state.start_tick) * law.period_s
+    return event

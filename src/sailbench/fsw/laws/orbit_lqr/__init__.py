@@ -6,7 +6,7 @@ fixed.
 """
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -21,7 +21,8 @@ from sailbench.astrodyn.orbits.regulator import (
 )
 from sailbench.fsw.laws import LawSettings
 from sailbench.fsw.laws._orbit_follower import OrbitFollower
-from sailbench.fsw.laws.orbit_lqr.step import MEMORY, PARAMETERS, TELEMETRY, step
+from sailbench.fsw.laws._orbit_step import LIMITS
+from sailbench.fsw.laws.orbit_lqr.step import PARAMETERS, STATE, step
 from sailbench.fsw.model import OnboardModel
 from sailbench.support.cache import cached_arrays
 from sailbench.support.errors import BadInput
@@ -49,9 +50,11 @@ class Settings(LawSettings):
     tilt_limit_rad: Rad = typed("60 deg", gt=0, le=math.radians(89))
     """Of the normal from the x axis."""
     trim_time_s: Seconds = typed("10 d", ge=0)
-    """The time constant with which a bias in the lightness is learnt. Zero turns the trim off."""
     carry_remainder: bool = True
     """Add what rounding left of each command to the next. Without it, low gains leave a dead band."""
+
+    default_navigation = "trimmed-fix"
+    shared_keys: ClassVar = {"trimmed-fix": {"trim_time": "trim_time"}}
 
     def weights(self) -> tuple[list[float], list[float]]:
         """The diagonals of Q and R."""
@@ -67,22 +70,21 @@ class Settings(LawSettings):
 
 
 class OrbitRegulator(OrbitFollower):
-    telemetry = TELEMETRY
+    kernel, telemetry, telemetry_first = step, (LIMITS,), True
 
     def __init__(self, settings: Settings, model: OnboardModel) -> None:
         self._attitude_only = settings.gains == "attitude-only"
-        super().__init__(model, None if self._attitude_only else "lightness", PARAMETERS, MEMORY)
+        super().__init__(model, None if self._attitude_only else "lightness", PARAMETERS, STATE)
         law, orbit = self.parameters[0], self.path.orbit
         law["controls"], law["carry"] = nominal_controls(orbit.dynamics), settings.carry_remainder
         law["most_sine"] = math.sin(settings.tilt_limit_rad)
         if math.hypot(*law["controls"][:2]) >= law["most_sine"]:
             raise KeyProblem("fsw.orbit-lqr.tilt_limit", "must be more than the sail's nominal tilt")
-        law["trim_rate"] = self.system.time_s / settings.trim_time_s if settings.trim_time_s else 0.0
 
         design = ["orbit-lqr", self.path.identity, settings.gains, settings.weights()]
         stored = cached_arrays("gains", design, lambda: self._solve(settings))
         self._times, self._gains = stored["times"], stored["gains"].reshape(-1, 18)
-        holds = min(round(orbit.period / law["tick"]), _INTERVALS)
+        holds = min(round(orbit.period / (self.period_s / self.system.time_s)), _INTERVALS)
         multiplier = cached_arrays(
             "gains",
             [*design, holds],
@@ -93,7 +95,6 @@ class OrbitRegulator(OrbitFollower):
                 f"fsw.orbit-lqr.gains: at a hold of {format_time(self.period_s)} these gains let errors grow "
                 f"{multiplier:.3g} times a period; shorten clock.period, or change the weights"
             )
-        self.load(step, model, self._row(0))
 
     def _solve(self, settings: Settings) -> dict[str, np.ndarray]:
         regulator = Regulator(self.path.orbit.dynamics, self.path.track, *settings.weights())
@@ -112,8 +113,8 @@ class OrbitRegulator(OrbitFollower):
         a, b = jacobians(self.path.orbit.dynamics, self.path.track.at(orbit_times))
         return a, b, self.gains_at(orbit_times).reshape(-1, 3, 6)
 
-    def schedule(self, time_s: np.ndarray) -> np.ndarray:
-        return self.gains_at(self.path.orbit_times(time_s))
+    def gains(self, time_s: np.ndarray) -> np.ndarray:
+        return self.gains_at(self.path.orbit_times(time_s)).reshape(-1, 3, 6)
 
     def check_offset(self, offset_km: np.ndarray) -> None:
         if self._attitude_only and offset_km.any():
@@ -121,6 +122,6 @@ class OrbitRegulator(OrbitFollower):
 
     def feed(self, time_s: np.ndarray, offset: np.ndarray) -> np.ndarray:
         """The gains are those of this tick, and the push that holds the offset that of the hold's middle."""
-        gain = self.schedule(time_s).reshape(3, 6)
+        gain = self.gains(time_s)[0]
         middle = self.path.track.at(self.path.orbit_times(time_s + self.period_s / 2.0))[0]
         return gain @ offset + holding_change(self.path.orbit.dynamics, middle, offset)

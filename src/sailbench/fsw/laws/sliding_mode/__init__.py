@@ -1,37 +1,32 @@
 """Holds a place in a formation by a sliding-mode law with an adaptive fuzzy term (Li et al.)."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
-from sailbench.astrodyn.actuation import ELEVATION, POINTINGS
-from sailbench.fsw.compiled_law import CompiledLaw
+from sailbench.astrodyn.actuation import ELEVATION
 from sailbench.fsw.laws import LawSettings
-from sailbench.fsw.laws.sliding_mode.records import (
-    ALLOCATIONS,
-    CHANNELS,
-    HYBRID,
-    MEMORY,
+from sailbench.fsw.laws._kernel_law import KernelLaw
+from sailbench.fsw.laws.sliding_mode.allocation import ALLOCATIONS, HYBRID, THRUSTERS, UNKNOWNS
+from sailbench.fsw.laws.sliding_mode.step import (
+    AT_LIMIT,
     PARAMETERS,
-    PITCH,
-    THRUST,
-    THRUSTERS,
-    UNKNOWNS,
+    QUIET_TICKS,
+    STATE,
+    TELEMETRY,
+    TO_SAIL,
+    TO_THRUSTERS,
+    step,
 )
-from sailbench.fsw.laws.sliding_mode.step import ALLOCATION, TELEMETRY, step
 from sailbench.fsw.model import OnboardModel
-from sailbench.icd.samples import TICK
-from sailbench.mission.environments.earth_moon import earth_moon_of
-from sailbench.mission.references.formation import Formation
+from sailbench.fsw.navigation._relative_motion import CHANNELS, PITCH, describe_motion
+from sailbench.fsw.records import Record
 from sailbench.support.settings import InUnit, KeyProblem, Km, KmPerS2, PerSecond, Rad, Ratio, typed
 from sailbench.support.units import format_time
 
-_LEAST_NOISE_KM = 1e-5  # a perfect sensor would leave the observer no smoothing at all
-_LONGEST_STEP_S = 1200.0
 _LONGEST_TICK_S = 86_400.0
 _HOLD_MARGIN = 2.0  # flown from far out of place, the loop diverges at two thirds of the linear limit
-_QUIET_TICKS = 100  # between events about the elevation limit
 
 
 class Settings(LawSettings):
@@ -51,9 +46,10 @@ class Settings(LawSettings):
     """The hybrid hands over to thrusters while the direction that it cannot tilt to has less x than this."""
     largest_elevation_rad: Rad = typed("70 deg", gt=0, le=math.pi / 2)
     fix_noise_km: Km | None = typed(None, ge=1e-9, le=1e10)
-    """What the observer expects of a fix. The default is the position sensor's data sheet."""
     bias_walk_km2_s5: Annotated[float, InUnit("km2/s5")] = typed("1e-23 m2/s5", ge=1e-50, le=1e-10)
-    """The density of the random walk that the observer expects of the acceleration bias."""
+
+    default_navigation = "relative-kalman"
+    shared_keys: ClassVar = {"relative-kalman": {"fix_noise": "fix_noise", "bias_walk": "bias_walk"}}
 
     def build(self, model: OnboardModel) -> "FormationHold":
         return FormationHold(self, model)
@@ -71,70 +67,36 @@ class Settings(LawSettings):
         return bool(np.all(2.0 * poles.real + hold * np.abs(poles) ** 2 < 1e-9))
 
 
-class FormationHold(CompiledLaw):
-    remembers = ("memory", "limited_tick")
-    telemetry = TELEMETRY
+class FormationHold(KernelLaw):
+    kernel, telemetry = step, TELEMETRY
 
     def __init__(self, settings: Settings, model: OnboardModel) -> None:
-        super().__init__(PARAMETERS, MEMORY)
-        self.limited_tick = -1 - _QUIET_TICKS
-        self._own_limits: dict[int, int] = {}
-        """The elevation counts at which the law stops short of the actuator's range, each with its place."""
+        super().__init__(PARAMETERS, STATE)
         law = self.parameters[0]
-        self._describe_mission(law, model)
-        self._design_observer(law, settings, model)
-        self._design_command(law, settings, model.mission.period_s)
-        self._design_allocation(law, settings, model)
-        self._hands_over = settings.allocation == "hybrid"
-        self._in_use = self._memories["allocation"]
-        self._in_use[0] = law["allocation"]
-        self.load(step, model)
-
-    def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> None:
-        before = self._in_use[0]
-        self._step(self.parameters, self._memories, navigation, counts, telemetry)
-        if self._hands_over and (telemetry[ALLOCATION] == THRUSTERS) != (before == THRUSTERS):
-            text = (
-                "The hybrid allocation is nearly singular; three thrusters take over"
-                if telemetry[ALLOCATION] == THRUSTERS
-                else "The sail angles take over again from the y and z thrusters"
-            )
-            self.report("info", "handover", text)
-        for limit, place in self._own_limits.items():
-            if counts[place] == limit:
-                if navigation[TICK] - self.limited_tick > _QUIET_TICKS:
-                    text = "elevation is saturated at fsw.sliding-mode.largest_elevation"
-                    self.report("warning", "saturated", text)
-                self.limited_tick = int(navigation[TICK])
-
-    def _describe_mission(self, law: Any, model: OnboardModel) -> None:
-        mission = model.mission
-        law["world"] = earth_moon_of(mission, "fsw.law").world
-        if not isinstance(mission.path, Formation):
-            raise KeyProblem("fsw.law", 'this law needs reference.kind = "formation"')
-        if mission.period_s > _LONGEST_TICK_S:
+        describe_motion(law, model, "fsw.law")
+        if model.mission.period_s > _LONGEST_TICK_S:
             raise KeyProblem(
                 "clock.period", f"this law needs a tick of {format_time(_LONGEST_TICK_S)} at most"
             )
-        law["shape"], law["leader_place"] = mission.path.shape, model.navigation.index("leader_x_km")
-        law["period_s"], law["longest_step_s"] = mission.period_s, max(mission.period_s, _LONGEST_STEP_S)
-        law["pointing"], law["nominal_drive"] = POINTINGS[mission.sail.pointing], model.nominal_drive[:5]
+        self.channels = [name for name in CHANNELS if model.find(name) is not None]
+        self._design_command(law, settings, model.mission.period_s)
+        self._design_allocation(law, settings, model)
+        self.state["allocation"], self.state["limited_tick"] = law["allocation"], -1 - QUIET_TICKS
+        self.messages = {
+            TO_THRUSTERS: (
+                "info",
+                "handover",
+                "The hybrid allocation is nearly singular; three thrusters take over",
+            ),
+            TO_SAIL: ("info", "handover", "The sail angles take over again from the y and z thrusters"),
+            AT_LIMIT: (
+                "warning",
+                "saturated",
+                "elevation is saturated at fsw.sliding-mode.largest_elevation",
+            ),
+        }
 
-    def _design_observer(self, law: Any, settings: Settings, model: OnboardModel) -> None:
-        sheet, period_s = model.sensors["position"], model.mission.period_s
-        variance_km2 = (settings.fix_noise_km or max(sheet.noise, _LEAST_NOISE_KM)) ** 2
-        law["fix_variance_km2"], law["bias_walk_km2_s5"] = variance_km2, settings.bias_walk_km2_s5
-        law["latency_s"] = sheet.latency_ticks * period_s
-        # Velocity and bias start with the doubt that a steady filter in continuous time would have.
-        density_km2_s = variance_km2 * sheet.period_ticks * period_s
-        bandwidth = (settings.bias_walk_km2_s5 / density_km2_s) ** (1 / 6)
-        law["first_variance"] = (
-            variance_km2,
-            3 * density_km2_s * bandwidth**3,
-            2 * density_km2_s * bandwidth**5,
-        )
-
-    def _design_command(self, law: Any, settings: Settings, period_s: float) -> None:
+    def _design_command(self, law: Record, settings: Settings, period_s: float) -> None:
         law["surface_rate_per_s"] = settings.surface_rate_per_s
         law["reaching_rate_per_s"] = settings.reaching_rate_per_s
         law["adaptation_per_s2"] = settings.adaptation_per_s2
@@ -145,7 +107,7 @@ class FormationHold(CompiledLaw):
                 f"{format_time(period_s)}; shorten it, or lower the gains in [fsw.sliding-mode]"
             )
 
-    def _design_allocation(self, law: Any, settings: Settings, model: OnboardModel) -> None:
+    def _design_allocation(self, law: Record, settings: Settings, model: OnboardModel) -> None:
         allocation = law["allocation"] = ALLOCATIONS.index(settings.allocation)
         law["handover"], needed = settings.handover, set(UNKNOWNS[allocation])
         if allocation == HYBRID and settings.handover:
@@ -156,15 +118,11 @@ class FormationHold(CompiledLaw):
                 f'"{settings.allocation}" needs channels that this craft lacks ({", ".join(missing)}); '
                 "they come from [actuators.ppt], [actuators.pointing] and [actuators.area]",
             )
-        law["step"] = 1.0  # stays so for a channel that the craft lacks, since the kernel divides by it
-        self.describe_channels(model, CHANNELS)
-        for index, name in enumerate(CHANNELS[THRUST:], THRUST):
-            if (place := model.find(name)) is not None:
-                law["step"][index] *= model.actuators[place].effects[name]
+        law["own_limits"] = np.inf
         if allocation != THRUSTERS:
             self._limit_steering(law, settings, model)
 
-    def _limit_steering(self, law: Any, settings: Settings, model: OnboardModel) -> None:
+    def _limit_steering(self, law: Record, settings: Settings, model: OnboardModel) -> None:
         if model.nominal_drive[:3].sum() == 0:
             raise KeyProblem("fsw.sliding-mode.allocation", 'this sail has no push to steer; use "thrusters"')
         if model.mission.sail.pointing == "frame":
@@ -174,6 +132,6 @@ class FormationHold(CompiledLaw):
             raise KeyProblem("fsw.sliding-mode.largest_elevation", "must be more than sail.elevation")
         room_rad = np.array([largest_rad + nominal_rad, largest_rad - nominal_rad])
         down, up = np.floor(room_rad / law["step"][PITCH] + 1e-9)
-        for end, limit in (("lowest", -int(down)), ("highest", int(up))):
+        for index, (end, limit) in enumerate((("lowest", -int(down)), ("highest", int(up)))):
             if abs(limit) < abs(law[end][PITCH]):
-                law[end][PITCH], self._own_limits[limit] = limit, model.need("elevation")
+                law[end][PITCH] = law["own_limits"][index] = limit

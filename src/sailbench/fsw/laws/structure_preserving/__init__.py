@@ -5,7 +5,7 @@ predicts the error for the middle of each hold, and its velocity gives a little 
 """
 
 import math
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -16,7 +16,7 @@ from sailbench.astrodyn.orbits.structure import MOST_GAIN, STABLE, ClosedLoop
 from sailbench.astrodyn.three_body import CORIOLIS
 from sailbench.fsw.laws import LawSettings
 from sailbench.fsw.laws._orbit_follower import OrbitFollower
-from sailbench.fsw.laws.structure_preserving.step import MEMORY, PARAMETERS, TELEMETRY, step
+from sailbench.fsw.laws.structure_preserving.step import PARAMETERS, STATE, TELEMETRY, step
 from sailbench.fsw.model import OnboardModel
 from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.support.cache import cached_arrays
@@ -32,12 +32,14 @@ class Settings(LawSettings):
     damping: Ratio = Field(default=0.5, ge=0, le=100)
     """The push against the estimated velocity error, in the three-body problem's units."""
     observer_bandwidth: Ratio = Field(default=20.0, gt=0, le=1e6)
-    """In the problem's units."""
     sampling: Literal["predicted", "plain"] = "predicted"
     """With "plain", the paper's push for the measured error is held: no observer and no damping."""
     cone_limit_rad: Rad = typed("30 deg", gt=0, le=math.radians(45))
     carry_remainder: bool = False
     """Add what rounding left of each command to the next."""
+
+    default_navigation = "observer"
+    shared_keys: ClassVar = {"observer": {"observer_bandwidth": "bandwidth", "sampling": "sampling"}}
 
     def build(self, model: OnboardModel) -> "StructurePreserving":
         return StructurePreserving(self, model)
@@ -57,20 +59,23 @@ def adjustable_surface(channel: ActuatorChannel, nominal_drive: np.ndarray, cone
 
 
 class StructurePreserving(OrbitFollower):
-    telemetry = TELEMETRY
+    kernel, telemetry = step, TELEMETRY
 
     def __init__(self, settings: Settings, model: OnboardModel) -> None:
         channel = next((each for each in model.actuators if each.name in AREA_CHANNELS), None)
         if channel is None:
             raise KeyProblem("fsw.law", "this law needs flaps or pixels among the actuators")
-        super().__init__(model, channel.name, PARAMETERS, MEMORY)
+        super().__init__(model, channel.name, PARAMETERS, STATE)
         if model.mission.sail.pointing != "sun" or not self.path.orbit.dynamics.faces_sun:
             raise KeyProblem(
                 "sail.pointing", 'this law needs "sun", with sail.azimuth and sail.elevation zero'
             )
         law, self._is_plain = self.parameters[0], settings.sampling == "plain"
         law["surface"] = adjustable_surface(channel, model.nominal_drive, settings.cone_limit_rad)
-        law["damping"], law["bandwidth"] = settings.damping, settings.observer_bandwidth
+        law["damping"], law["mass_ratio"] = settings.damping, self.system.mass_ratio
+        law["length_km"], law["speed_km_s"] = model.units[[0, 3]]
+        law["lightness"] = model.nominal_drive[ALONG_SUN] + model.nominal_drive[SPECULAR]
+        law["mirror_per_count"] = model.drive_per_count[model.need(channel.name), SPECULAR]
         law["is_plain"], law["carry"] = self._is_plain, settings.carry_remainder
         self._design = cached_arrays(
             "gains",
@@ -78,7 +83,6 @@ class StructurePreserving(OrbitFollower):
             lambda: self._tabulate(settings.gain),
         )
         self._warn(settings)
-        self.load(step, model, self._row(0))
 
     def _tabulate(self, gain: float) -> dict[str, np.ndarray]:
         loop = ClosedLoop(self.path.orbit.dynamics, self.path.track)
@@ -111,16 +115,16 @@ class StructurePreserving(OrbitFollower):
                 f"above {needed:.2g}"
             )
 
-    def schedule(self, time_s: np.ndarray) -> np.ndarray:
-        half_s = 0.0 if self._is_plain else self.period_s / 2.0
-        behind, ahead = (
-            np.searchsorted(self._design["ends"], self.path.orbit_times(time_s + shift_s))
-            for shift_s in (-half_s, half_s)
-        )
-        return np.hstack([self._design["hessians"][behind], self._design["gains"][ahead]])
+    def _look_up(self, table: str, time_s: np.ndarray, ticks_ahead: float) -> np.ndarray:
+        orbit_times = self.path.orbit_times(time_s + (0.0 if self._is_plain else ticks_ahead * self.period_s))
+        return self._design[table][np.searchsorted(self._design["ends"], orbit_times)].reshape(-1, 3, 3)
+
+    def gains(self, time_s: np.ndarray) -> np.ndarray:
+        """Of the middle of the coming hold."""
+        return self._look_up("gains", time_s, 0.5)
 
     def feed(self, time_s: np.ndarray, offset: np.ndarray) -> np.ndarray:
-        hessian, gain = self.schedule(time_s).reshape(2, 3, 3)
+        hessian, gain = self._look_up("hessians", time_s, -0.5)[0], self.gains(time_s)[0]
         damping = 0.0 if self._is_plain else self.parameters[0]["damping"]
         position, velocity = offset[:3], offset[3:]
         return damping * velocity - CORIOLIS @ velocity - (hessian + gain) @ position
