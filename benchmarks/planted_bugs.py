@@ -20,30 +20,27 @@ from mcap.reader import make_reader
 import sailbench
 
 FLIGHT = ["l1-hold", "--duration=20 d", "--in-process"]
-LOOPS, FILTER, LAW = "fsw/laws/lqr/step.py", "fsw/navigation/kalman.py", "fsw/laws/lqr/__init__.py"
+LOOP, FILTER, LAW = "fsw/laws/lqr/step.py", "fsw/navigation/kalman.py", "fsw/laws/lqr/__init__.py"
+ATTITUDE, QUANTISER = "fsw/attitude/pid.py", "fsw/quantise.py"
 BUGS = {
-    "a flipped sign": (LOOPS, "- law.velocity_gain[axis]", "+ law.velocity_gain[axis]"),
+    "a flipped sign": (LOOP, "- law.velocity_gain[axis]", "+ law.velocity_gain[axis]"),
     "an orbit gain off by 1%": (LAW, "self.position_gain * relative", "self.position_gain * relative * 1.01"),
-    "an attitude gain off by 1%": (
-        LAW,
-        "2.0 * settings.attitude_damping",
-        "2.02 * settings.attitude_damping",
+    "an attitude gain off by 1%": (ATTITUDE, "2.0 * settings.damping", "2.02 * settings.damping"),
+    "a loop one tick late": (LOOP, "tick >= state.next_orbit_tick", "tick > state.next_orbit_tick"),
+    "m/s for km/s": (FILTER, "axis] / own.speed_km_s + pull", "axis] * 1e3 / own.speed_km_s + pull"),
+    "hours for seconds": (ATTITUDE, "attitude_ticks * own.period_s", "attitude_ticks * own.period_s / 3600"),
+    "truncating for rounding": (QUANTISER, "np.floor(within + 0.5)", "np.trunc(within)"),
+    "a remainder dropped": (QUANTISER, " + state.remainder[channel]\n", "\n"),
+    "two axes swapped": (LOOP, "state.angles_rad[axis - 1] = ", "state.angles_rad[2 - axis] = "),
+    "> for >= in the anti-windup": (ATTITUDE, "* error_rad >= 0.0", "* error_rad > 0.0"),
+    "a range one count short": ("fsw/model.py", "= channel.min_counts", "= channel.min_counts + 1"),
+    "a wrong Runge-Kutta weight": (FILTER, "take_step(own.substep,", "take_step(own.substep * 5 / 6,"),
+    "a sigma for a variance": (FILTER, "settings.bias_sigma**2", "settings.bias_sigma"),
+    "a counter that wraps": (
+        "fsw/chain.py",
+        "last_tick = navigation[TICK]",
+        "last_tick = navigation[TICK] - navigation[TICK] // 2048",
     ),
-    "a loop one tick late": (LOOPS, "tick >= memory.next_orbit_tick", "tick > memory.next_orbit_tick"),
-    "m/s for km/s": (LOOPS, "VELOCITY + axis] / law.speed_km_s", "VELOCITY + axis] * 1e3 / law.speed_km_s"),
-    "hours for seconds": (LOOPS, "attitude_ticks * law.period_s", "attitude_ticks * law.period_s / 3600"),
-    "truncating for rounding": ("fsw/quantise.py", "np.floor(within + 0.5)", "np.trunc(within)"),
-    "a remainder dropped": (LOOPS, " + memory.remainder[channel]\n", "\n"),
-    "two axes swapped": (LOOPS, "memory.angles_rad[axis - 1] = ", "memory.angles_rad[2 - axis] = "),
-    "> for >= in the anti-windup": (LOOPS, "* error_rad >= 0.0", "* error_rad > 0.0"),
-    "a range one count short": (
-        "fsw/compiled_law.py",
-        "channel.min_counts, channel",
-        "channel.min_counts + 1, channel",
-    ),
-    "a wrong Runge-Kutta weight": (FILTER, "take_step(law.substep,", "take_step(law.substep * 5 / 6,"),
-    "a sigma for a variance": (LAW, "settings.bias_sigma**2", "settings.bias_sigma"),
-    "a counter that wraps": (LOOPS, "memory.last_tick = tick", "memory.last_tick = tick - tick // 2048"),
 }
 
 

@@ -18,7 +18,7 @@ def main() -> None:
     loop.observers.append(lambda batch: blocks.extend(batch.rows.get("navigation", ())))
     loop.fly()
     whole, bare = FlightSoftware(loop.welcome), FlightSoftware(loop.welcome)
-    law, counts, telemetry = bare.law, bare.counts, np.zeros(len(bare.law.telemetry))
+    law, counts, telemetry = bare.chain, bare.counts, np.zeros(len(bare.chain.telemetry))
     costs_us = []
     for first in range(0, len(blocks) - _STRETCH, _STRETCH):
         rows, started_s = blocks[first : first + _STRETCH], time.thread_time()

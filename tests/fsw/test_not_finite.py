@@ -101,7 +101,7 @@ def test_a_controller_is_given_the_last_good_sample_or_the_reference():
 def test_a_demand_that_is_not_finite_stops_the_run(name, gain):
     def broken(welcome):
         adapter = FlightSoftware(welcome)
-        adapter.law.parameters[gain] = np.nan
+        (adapter.chain.attitude if gain == "rate_gain" else adapter.law).parameters[gain] = np.nan
         return adapter
 
     summary = spoiled(name, [], 0, (), make=broken).summary

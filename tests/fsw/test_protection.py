@@ -28,11 +28,12 @@ class BareLaw:
     name, telemetry = "bare", ()
 
     def __init__(self, welcome):
-        self.law = FlightSoftware(welcome).law
+        self.chain = FlightSoftware(welcome).chain
         self.answer = Answer(np.zeros(len(welcome.actuators), np.int64))
 
     def step(self, navigation, notes):
-        self.law.step(navigation, self.answer.counts, np.zeros(len(self.law.telemetry)))
+        self.chain.look_ahead(int(navigation[0]))
+        self.chain.step(navigation, self.answer.counts, np.zeros(len(self.chain.telemetry)))
         return self.answer
 
 

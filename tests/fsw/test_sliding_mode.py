@@ -3,10 +3,10 @@ import itertools
 import numpy as np
 import pytest
 from formation_support import FREE, codes, error_m, optical, rms_m, settled_d, yearly_n_s
-from sailbench.fsw.laws.sliding_mode.records import MEMORY, THRUSTERS
 from scipy.linalg import solve_discrete_are
 
 from sailbench.fsw.core import FlightSoftware
+from sailbench.fsw.laws.sliding_mode.allocation import THRUSTERS
 from sailbench.icd.samples import FRESH, POSITION, TICK
 from sailbench.support.errors import BadInput
 
@@ -21,10 +21,6 @@ PEAKS = {  # of the first 40 days: the change of area, and the angle in degrees
     ("l4-hybrid", "free"): (0, 21.9),
     ("l4-sail", "free"): (0.2, 9.5),
 }
-
-
-def memory_of(adapter):
-    return adapter.law.memory.view(MEMORY)[0]
 
 
 @pytest.mark.parametrize(
@@ -139,7 +135,7 @@ def test_the_law_reports_its_own_elevation_limit():
 @pytest.mark.parametrize("period_s", [600, 60, 1800])
 def test_the_observer_settles_to_the_steady_kalman_gain(period_s):
     adapter = fly("l4-sail", f"clock.period={period_s} s", "duration=3 d").loop.adapter
-    gain = memory_of(adapter)["covariance"][0] / 1e-8
+    gain = adapter.law.estimate.covariance[0] / 1e-8
     walk = np.array([[1 / 20, 1 / 8, 1 / 6], [1 / 8, 1 / 3, 1 / 2], [1 / 6, 1 / 2, 1]])  # time in ticks
     transition = np.array([[1, 1, 0.5], [0, 1, 1], [0, 0, 1]])
     prior = solve_discrete_are(transition.T, np.eye(3, 1), walk * 1e-23 * period_s**5 / 0.01, 1)
@@ -154,11 +150,11 @@ def test_the_observer_knows_its_own_error():
 
 
 def test_the_fuzzy_term_is_the_sum_of_27_gaussian_rules():
-    memory = memory_of(fly("l4-sail", "truth.lightness_bias=5 %", "duration=6 h").loop.adapter)
+    state = fly("l4-sail", "truth.lightness_bias=5 %", "duration=6 h").loop.adapter.law.state[0]
     centres = np.array(list(itertools.product([-1, 0, 1], repeat=3)))
-    grades = np.exp(-np.sum((memory["surface_km_s2"] / 2e-10 - centres) ** 2, axis=1))
-    assert memory["fuzzy_km_s3"].all()
-    assert memory["fuzzy_km_s3"] == pytest.approx(grades @ memory["weights_km_s3"] / grades.sum(), 1e-9, 0)
+    grades = np.exp(-np.sum((state["surface_km_s2"] / 2e-10 - centres) ** 2, axis=1))
+    assert state["fuzzy_km_s3"].all()
+    assert state["fuzzy_km_s3"] == pytest.approx(grades @ state["weights_km_s3"] / grades.sum(), 1e-9, 0)
 
 
 class Blinded(FlightSoftware):

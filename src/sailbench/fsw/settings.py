@@ -109,7 +109,7 @@ class FswSettings(Table):
         return [f"fsw.{self.law}.{key}: {problem}" for key in keys if given.get(key) != usual.get(key)]
 
     def changed(self, parameters: dict[str, str]) -> "FswSettings":
-        """With new values for keys of the law's table, or "TABLE.KEY" for another in use. Raises `BadInput`."""
+        """With new values for keys of the law's table, or another's "TABLE.KEY". Raises `BadInput`."""
         if not parameters:
             return self
         tables, others = self.as_typed(), list(filter(None, ("protection", "attitude", self.estimator)))

@@ -31,8 +31,9 @@ class Settings(EstimatorSettings):
 def _reckon(own: Record, estimate: Record, tables: Tables, counts: np.ndarray, span_s: float) -> None:
     """Carry the estimate through `span_s`, under the command in force."""
     _, drive_per_count, bodies, coefficients_km = tables
-    drives, states_km = np.zeros((1, SAIL_SLOTS)), np.empty((1, 6))
+    drives, states_km = estimate.drives, np.empty((1, 6))
     for slot in range(SAIL_SLOTS):
+        drives[0, slot] = 0.0
         for channel in range(len(counts)):
             drives[0, slot] += counts[channel] * drive_per_count[channel, slot]
         drives[0, slot] += own.nominal_drive[slot]
@@ -80,7 +81,7 @@ class DeadReckoning(Estimator):
     kernel = step
 
     def __init__(self, model: OnboardModel, channels: Sequence[str]) -> None:
-        super().__init__(PARAMETERS)
+        super().__init__(PARAMETERS, drives=(1, SAIL_SLOTS))  # room to work in
         self._model, mission, own = model, model.mission, self.parameters[0]
         bodies, coefficients_km, own["frame_rate_rad_s"] = gravity_of(mission, KEY)
         refuse_unmodelled(model, channels)

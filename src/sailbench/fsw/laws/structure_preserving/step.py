@@ -33,7 +33,7 @@ PARAMETERS = record(
     damping=(),
     is_plain=(),
 )
-STATE = record(**SHARED_STATE, started=(), last_tick=(), last_error=(3,))
+STATE = record(started=(), last_tick=(), last_error=(3,), **SHARED_STATE)
 
 
 @helper
