@@ -14,7 +14,7 @@ from sailbench.fsw.laws import Law
 from sailbench.fsw.laws._kernel_law import KernelLaw
 from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.navigation import Estimator
-from sailbench.fsw.records import Record, Tables
+from sailbench.fsw.records import Record, Tables, record
 from sailbench.fsw.settings import FswSettings
 from sailbench.fsw.stage import BLOCK_TICKS, Stage
 from sailbench.icd.samples import ESTIMATE, POSITION, TICK
@@ -108,16 +108,14 @@ class Chain:
         """Gather the stages' records into one, which they then share, and compile its kernel."""
         named = {"estimator": self.estimator, "law": self._compiled, "attitude": self.attitude}
         self._stages: dict[str, Stage] = {name: stage for name, stage in named.items() if stage}
-        blank = Stage(np.dtype([("none", np.float64)]), np.dtype([("none", np.float64)]))
+        blank = Stage(record(none=()), record(none=()))
         parts = [
             (f"{name}_{part}", stage or blank, part)
             for name, stage in named.items()
             for part in ("parameters", "state")
         ]
-        fields = [(name, getattr(stage, part).dtype) for name, stage, part in parts]
-        self._flight = np.zeros(
-            1, [*fields, ("estimator_column", "f8"), ("law_column", "f8"), ("safe", "f8")]
-        )
+        fields = {name: getattr(stage, part).dtype for name, stage, part in parts}
+        self._flight = np.zeros(1, record(**fields, estimator_column=(), law_column=(), safe=()))
         for name, stage, part in parts:
             self._flight[name] = getattr(stage, part)
             setattr(stage, part, self._flight[name])

@@ -1,5 +1,6 @@
 """Records of float64 alone: kernels read them by field name, and a board can be sent one as it is."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,12 @@ ABSENT = -1
 """In place of a channel that the craft does not have."""
 
 
-def record(**shapes: tuple[int, ...]) -> np.dtype:
-    return np.dtype([(name, np.float64, shape) for name, shape in shapes.items()])
+@cache
+def record(**fields: tuple[int, ...] | np.dtype) -> np.dtype:
+    """Each field is a shape or another record. Equal records are one object, as numba finds that faster."""
+    return np.dtype(
+        [(name, each if isinstance(each, np.dtype) else (np.float64, each)) for name, each in fields.items()]
+    )
 
 
 def channel_fields(count: int) -> dict[str, tuple[int, ...]]:

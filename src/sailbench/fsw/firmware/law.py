@@ -89,7 +89,7 @@ def law_upload(welcome: Welcome) -> tuple[bytes, list[str]]:
     upload["kind"] = LAWS.index(welcome.fsw["law"])
     if isinstance(law, EquilibriumHold):
         for stage in filter(None, (chain.estimator, law, chain.attitude)):
-            for name in {*LAW.names} & {*stage.parameters.dtype.names} - {*channel_fields(0)}:
+            for name in {*(LAW.names or ())} & {*(stage.parameters.dtype.names or ())} - {*channel_fields(0)}:
                 upload[name] = stage.parameters[name]
         upload["period_s"] = software.model.mission.period_s
         software.model.describe_channels(upload[0], CHANNELS)

@@ -44,9 +44,7 @@ def _reckon(own: Record, estimate: Record, tables: Tables, counts: np.ndarray, s
         estimate.last_tick * own.period_s,
     )
     substeps = max(1, math.ceil(span_s / _LONGEST_STEP_S))
-    flown_km = propagate(
-        gravity, int(own.pointing), drives, states_km, start_s, span_s, np.int64(1), substeps
-    )
+    flown_km = propagate(gravity, int(own.pointing), drives, states_km, start_s, span_s, 1, substeps)
     for part in range(6):
         estimate.state_km[part] = flown_km[1, 0, part]
 
