@@ -131,11 +131,11 @@ class Chain:
         law.estimate = estimator.state.view(np.recarray)[0]
         point = direct(self.attitude.kernel) if self._compiled and self.attitude and law.points else None
         steer = direct(self._compiled.kernel if self._compiled else _no_law)
-        self._kernel = _joined(direct(estimator.kernel), steer, point)
-        rows = *self._model.blank_rows(), np.zeros(len(self.telemetry))
-        self._kernel(
-            self._flight.copy(), estimator.tables, self._compiled.tables if self._compiled else (), *rows
-        )
+        joined: Any = _joined(direct(estimator.kernel), steer, point)
+        tables = estimator.tables, self._compiled.tables if self._compiled else ()
+        arguments = self._flight, *tables, *self._model.blank_rows(), np.zeros(0)
+        # Bound to these types, so that they are not looked up at every tick.
+        self._kernel = joined.compile(tuple(map(joined.typeof_pyval, arguments)))
 
     def look_ahead(self, tick: int) -> None:
         """Have the stages' schedules hold this tick."""
@@ -146,7 +146,7 @@ class Chain:
                 stage.look_ahead(ticks * mission.period_s)
 
     def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> None:
-        """Overwrite `counts`, which holds the command in force. It may change `navigation`."""
+        """Overwrite `counts`, which holds the command in force. It may change `navigation`. All are contiguous."""
         law, estimator = self._compiled, self.estimator
         if law and estimator:
             if events := self._kernel(

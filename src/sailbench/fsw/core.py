@@ -51,7 +51,7 @@ class FlightSoftware:
         self._due_tick = 0
         """Before this tick a step needs only screening and the chain, unless something is amiss."""
         self._notes: list[Note] = []
-        self.monitor = Monitor(self.model, welcome)
+        self.monitor = Monitor(self.model, welcome, self.counts, self._health)
         self.protection = FaultProtection(self.model, self.monitor, self.report)
         self.sequencer = Sequencer(
             partial(commands.check, self), partial(commands.run, self), lambda note: self._notes.append(note)
@@ -89,12 +89,13 @@ class FlightSoftware:
     def step(self, navigation: np.ndarray, notes: Sequence[Note]) -> Answer:
         tick = self.row[TICK] = navigation[TICK]
         monitor, chain = self.monitor, self.chain
+        monitor.measured[:] = navigation
         if notes or tick >= self._due_tick:
             self._step_fully(navigation, notes)
             if self.boot_tick is not None:  # down: the actuators keep the last command, and nothing is sent
                 return Answer(self.counts)
             return self._answer_with_notes(int(tick))
-        if monitor.watch(navigation, self.counts, *monitor.tables, self._health):
+        if monitor.watch():
             self.tick, self._due_tick = int(tick), 0
             self._fly()
             return self._answer_with_notes(int(tick))
@@ -131,7 +132,7 @@ class FlightSoftware:
         self.chain.look_ahead(tick)
         shift_km = self.chain.offset.state_km(tick * self.model.mission.period_s)
         monitor.sensors["aim_km"] = shift_km[:3]
-        monitor.watch(navigation, self.counts, *monitor.tables, self._health)
+        monitor.watch()
         self._fly()
         shifted = shift_km.any() or self.chain.offset.to_km.any()
         if self.mode == "hold" and not (shifted or self.overrides or self.protection.findings):

@@ -7,6 +7,7 @@ anything else may differ from the last good one by the noise and by its sheet's 
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -179,11 +180,11 @@ def _watch(
 
 
 class Monitor:
-    """`watch(navigation, counts, *tables, health)` screens one tick into `screened`."""
+    """`watch()` screens the row in `measured` into `screened`, fills `health`, and is true on a fault."""
 
     remembers = ("saved", "screened")
 
-    def __init__(self, model: OnboardModel, welcome: Welcome) -> None:
+    def __init__(self, model: OnboardModel, welcome: Welcome, counts: np.ndarray, health: np.ndarray) -> None:
         self._model, self._free_run = model, welcome.free_run
         self._latency_ticks = model.mission.ticks(welcome.command_latency_ns)
         self.names = sorted(model.sensors, key=lambda name: model.sensors[name].bit)
@@ -193,10 +194,12 @@ class Monitor:
         )
         self._references = np.zeros((BLOCK_TICKS, len(self.names), 3))
         """What each sensor should show, if it measures the orbit."""
-        self.screened, counts = model.blank_rows()
-        self.tables = self.sensors, self.channels, self._references, self.screened
-        self.watch, self._block = direct(_watch), -1
-        self.watch(self.screened, counts, self.sensors[:0], self.channels[:0], *self.tables[2:], np.zeros(5))
+        self.screened = np.zeros(model.navigation.width)
+        self.measured, self._block = self.screened.copy(), -1
+        arrays = self.measured, counts, self.sensors, self.channels, self._references, self.screened, health
+        dispatcher: Any = direct(_watch)
+        # The arrays never change, so their types are looked up once and not at every tick.
+        self.watch = partial(dispatcher.compile(tuple(map(dispatcher.typeof_pyval, arrays))), *arrays)
         if model.origin:
             self._origin_km()[:] = model.mission.environment.companion_states_km[0]
         self.look_ahead(0)
