@@ -16,7 +16,11 @@ from helpers import fly, vectors
     [
         ("l1-hold", "trimmed-fix", ["sensors.velocity_noise=0.1 mm/s", "truth.lightness_bias=1 %"]),
         ("l1-hold-reflectivity", "dead-reckoning", ["sensors.position_period=3 h"]),
-        ("sunjammer-three-body", "kalman", ["fsw.kalman.velocity_walk=1 cm/s"]),
+        (
+            "sunjammer-three-body",
+            "kalman",
+            ["fsw.kalman.velocity_walk=1 cm/s", "sensors.position_noise=100 km"],
+        ),
         ("halo-flaps", "trimmed-fix", []),
         ("eight-b", "dead-reckoning", []),
     ],

@@ -146,7 +146,7 @@ class Chain:
                 stage.look_ahead(ticks * mission.period_s)
 
     def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> None:
-        """Overwrite `counts`, which holds the command in force. It may change `navigation`. All are contiguous."""
+        """Overwrite `counts`, the command in force. It may change `navigation`. All must be contiguous."""
         law, estimator = self._compiled, self.estimator
         if law and estimator:
             if events := self._kernel(
