@@ -32,7 +32,7 @@ def shortened(framed):
     return HEADER.pack(identification, 0xC000, len(last.data) - 2) + last.data[:-1]
 
 
-@pytest.mark.parametrize("far_end", ["python", "c"])
+@pytest.mark.parametrize("target_end", ["python", "c"])
 def test_short_frames_with_a_sound_crc_are_counted_and_skipped_at_both_ends(target_end, tmp_path):
     sent = {True: 0, False: 0}
 
