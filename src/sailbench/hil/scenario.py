@@ -1,7 +1,7 @@
 """A whole scenario: every package's settings put together, from a file and the changes made to it."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -24,7 +24,7 @@ from sailbench.hil.document import (
 from sailbench.hil.plugins import anchor_plugins, apply_change, plugins_in, settle_stage_tables, vetted
 from sailbench.plant.settings import PlantSettings
 from sailbench.support.errors import BadInput
-from sailbench.support.registry import allowing, identity, is_plugin
+from sailbench.support.registry import Part, allowing, identity, is_plugin
 from sailbench.support.settings import dotted_values, read_table
 
 SCENARIO_FORMAT = 1
@@ -44,11 +44,15 @@ class ScenarioSettings(PlantSettings):
     @property
     def plugins(self) -> dict[str, dict[str, str]]:
         """By its key, the identity of each of the plant's parts that is not built in."""
-        sorts = {"sensors": self.sensors, "actuators": self.actuators, "effects": self.effects}
+        sorts: dict[str, Mapping[str, Part]] = {
+            "sensors": self.sensors,
+            "actuators": self.actuators,
+            "effects": self.effects,
+        }
         return {
             f"{sort}.{name}": identity(part.kind, part)
             for sort, parts in sorts.items()
-            for name, part in dict(parts).items()
+            for name, part in parts.items()
             if is_plugin(part.kind, part)
         }
 
