@@ -19,6 +19,7 @@ from sailbench.fsw.settings import FswSettings
 from sailbench.fsw.stage import BLOCK_TICKS, Stage
 from sailbench.icd.samples import ESTIMATE, POSITION, TICK
 from sailbench.support.compiled import direct, helper, kernel
+from sailbench.support.settings import KeyProblem
 from sailbench.support.state import restore, save
 
 MakeLaw = Callable[[OnboardModel], Law]
@@ -87,6 +88,8 @@ class Chain:
     def __init__(self, model: OnboardModel, settings: FswSettings, make_law: MakeLaw | None) -> None:
         self._model, self._settings, self._make_law = model, settings, make_law
         law = self.law = settings.law_settings.build(model) if make_law is None else make_law(model)
+        if make_law is None and not isinstance(law, Law):
+            raise KeyProblem("fsw.law", f"build() must return an instance of a Law, and gave {law!r:.60}")
         self._compiled = law if isinstance(law, KernelLaw) else None
         self._reads_estimate = make_law is None and settings.law_settings.default_navigation is not None
         self.estimator: Estimator | None = None

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sailbench.fsw.blame import blaming_design, blaming_step
 from sailbench.fsw.chain import Chain, MakeLaw
 from sailbench.fsw.executive import commands
 from sailbench.fsw.executive.modes import STEERING, TRANSITIONS
@@ -25,6 +26,7 @@ from sailbench.icd.notes.telecommand import Uplink
 from sailbench.icd.samples import HEALTH, MODES, TICK
 from sailbench.icd.session import Welcome
 from sailbench.support import state as memory
+from sailbench.support.registry import short_kind
 from sailbench.support.settings import read_table
 
 
@@ -40,8 +42,13 @@ class FlightSoftware:
         self.model = OnboardModel(welcome)
         self._designed = self.settings = read_table(FswSettings, welcome.fsw, "the plant's [fsw] table")
         self.own_law = make_law is not None
-        self.chain = Chain(self.model, self.settings, make_law)
-        self.name: str = getattr(self.law, "name", f"law {self.settings.law}")
+        self.plugins = self.settings.plugins
+        if self.own_law:
+            self.plugins.pop("fsw.law", None)
+        with blaming_design(self.plugins):
+            self.chain = Chain(self.model, self.settings, make_law)
+        name = f"law {short_kind(self.settings.law)}"
+        self.name: str = getattr(self.law, "name", name) if self.own_law else name
         self.telemetry = (*self.chain.telemetry, *HEALTH)
         self.counts = np.zeros(len(self.model.actuators), np.int64)
         self.row = np.zeros(1 + len(self.telemetry))
@@ -70,6 +77,8 @@ class FlightSoftware:
         """During a reset, when the software comes back."""
         self.configure()
         self.chain.warn()
+        if self.plugins:
+            self.step = blaming_step(self.step, self.plugins, self.model.mission.period_s)  # type: ignore[assignment, method-assign]
 
     @property
     def law(self) -> Law:

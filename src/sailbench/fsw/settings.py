@@ -2,21 +2,20 @@
 
 from typing import Any, Literal, cast
 
-from pydantic import ConfigDict, Field, ValidationError, model_serializer, model_validator
+from pydantic import ConfigDict, Field, ValidationError, ValidationInfo, model_serializer, model_validator
 
 from sailbench.fsw.attitude import pid
 from sailbench.fsw.laws import LawSettings
-from sailbench.support.errors import BadInput, suggest
-from sailbench.support.registry import part_kinds, part_module
-from sailbench.support.settings import KeyProblem, Km, Nanoseconds, Ratio, Table, explain, typed
+from sailbench.fsw.navigation import EstimatorSettings
+from sailbench.support.errors import BadInput
+from sailbench.support.registry import identity, is_plugin, part_class, read_stages, stage_table
+from sailbench.support.settings import Km, Nanoseconds, Ratio, Table, explain, typed
 
-LAWS, ESTIMATORS = "sailbench.fsw.laws", "sailbench.fsw.navigation"
-
-
-def _table_type(name: str) -> Any:
-    if name == "attitude":
-        return pid.Settings
-    return part_module(LAWS if name in part_kinds(LAWS) else ESTIMATORS, name).Settings
+STAGES = {
+    "law": ("sailbench.fsw.laws", LawSettings),
+    "navigation": ("sailbench.fsw.navigation", EstimatorSettings),
+}
+"""For each key that picks a part: the package of the built-in ones, and the class that all subclass."""
 
 
 class Protection(Table):
@@ -49,28 +48,12 @@ class FswSettings(Table):
 
     @model_validator(mode="before")
     @classmethod
-    def _read_stages(cls, table: Any) -> Any:
+    def _read_stages(cls, table: Any, info: ValidationInfo) -> Any:
+        """The context may hold the tables' classes, so that a plug-in is not loaded again in flight."""
         if not isinstance(table, dict):
             return table
         own = [field.alias or name for name, field in cls.model_fields.items()]
-        read, stages = dict(table), [*part_kinds(LAWS), *part_kinds(ESTIMATORS), "attitude"]
-        for key, package in (("law", LAWS), ("navigation", ESTIMATORS)):
-            try:
-                if key in table:
-                    part_module(package, table[key])
-            except BadInput as error:
-                raise KeyProblem(key, str(error)) from None
-        if "law" in table:
-            read.setdefault(table["law"], {})
-        for key in [key for key in read if key not in own]:
-            if key not in stages:
-                raise KeyProblem(key, f"unknown key; {suggest(key, own + stages)}")
-            try:
-                read[key] = _table_type(key).model_validate(read[key])
-            except ValidationError as failure:
-                inner, colon, problem = explain(failure)[0].partition(": ")
-                raise (KeyProblem(f"{key}.{inner}", problem) if colon else KeyProblem(key, inner)) from None
-        return read
+        return read_stages(table, own, STAGES, {"attitude": pid.Settings} | (info.context or {}))
 
     @model_serializer(mode="wrap")
     def _write_stages(self, write: Any) -> dict[str, Any]:
@@ -79,7 +62,16 @@ class FswSettings(Table):
 
     @property
     def law_settings(self) -> LawSettings:
-        return cast(LawSettings, (self.model_extra or {})[self.law])
+        return cast(LawSettings, (self.model_extra or {})[stage_table(self.law)])
+
+    @property
+    def plugins(self) -> dict[str, dict[str, str]]:
+        """By its key, the identity of the law and of the estimator, if they are not built in."""
+        kinds = {f"fsw.{key}": kind for key in STAGES if (kind := getattr(self, key))}
+        tables = {key: (self.model_extra or {}).get(stage_table(kind)) for key, kind in kinds.items()}
+        return {
+            key: identity(kind, tables[key]) for key, kind in kinds.items() if is_plugin(kind, tables[key])
+        }
 
     @property
     def estimator(self) -> str | None:
@@ -89,14 +81,18 @@ class FswSettings(Table):
     def attitude_key(self) -> str:
         """How the keys of attitude control start, as this scenario writes them."""
         in_law = "attitude" in self.law_settings.shared_keys and "attitude" not in (self.model_extra or {})
-        return f"fsw.{self.law}.attitude_" if in_law else "fsw.attitude."
+        return f"fsw.{stage_table(self.law)}.attitude_" if in_law else "fsw.attitude."
 
     def stage_settings(self, name: str) -> Any:
         """An estimator's or attitude control's own keys, and for the rest those in the law's table."""
-        law, own = self.law_settings.as_typed(), (self.model_extra or {}).get(name)
+        law, own = self.law_settings.as_typed(), (self.model_extra or {}).get(stage_table(name))
         shared = self.law_settings.shared_keys.get(name, {})
         taken = {theirs: law[key] for key, theirs in shared.items() if key in law}
-        return _table_type(name).model_validate(taken | (own.as_typed() if own else {}))
+        if own is not None:
+            found = type(own)
+        else:
+            found = pid.Settings if name == "attitude" else part_class(STAGES["navigation"][0], name)
+        return found.model_validate(taken | (own.as_typed() if own else {}))
 
     def unused_keys(self) -> list[str]:
         """Warnings of keys that were set in the law's table for an estimator that does not fly."""
@@ -106,24 +102,32 @@ class FswSettings(Table):
             return []
         given, usual = law.as_typed(), type(law)().as_typed()
         problem = f'is for the estimator "{law.default_navigation}", and does not reach "{self.estimator}"'
-        return [f"fsw.{self.law}.{key}: {problem}" for key in keys if given.get(key) != usual.get(key)]
+        return [
+            f"fsw.{stage_table(self.law)}.{key}: {problem}"
+            for key in keys
+            if given.get(key) != usual.get(key)
+        ]
 
     def changed(self, parameters: dict[str, str]) -> "FswSettings":
         """With new values for keys of the law's table, or another's "TABLE.KEY". Raises `BadInput`."""
         if not parameters:
             return self
-        tables, others = self.as_typed(), list(filter(None, ("protection", "attitude", self.estimator)))
+        law, *others = map(stage_table, filter(None, (self.law, "protection", "attitude", self.estimator)))
+        spelt = {each["kind"].rpartition(":")[2]: stage_table(each["kind"]) for each in self.plugins.values()}
+        tables = self.as_typed()
         for name, text in parameters.items():
             table, _, key = name.rpartition(".")
-            if table not in ("", self.law, *others) or key.rpartition("_")[2] == "file":
+            table = spelt.get(table, table or law)
+            if table not in (law, *others) or key.rpartition("_")[2] == "file":
                 choices = " or ".join(f"{other}.KEY" for other in others)
-                raise BadInput(f'"{name}" cannot be changed; name a key of [fsw.{self.law}], or {choices}')
+                raise BadInput(f'"{name}" cannot be changed; name a key of [fsw.{law}], or {choices}')
             for stage, shared in self.law_settings.shared_keys.items():
-                if table in ("", self.law) and key in shared:  # the stage's own key would hide the new value
+                if table == law and key in shared:  # the stage's own key would hide the new value
                     tables.get(stage, {}).pop(shared[key], None)
             items = [item.strip(" \"'") for item in text.strip("[]").split(",")]
-            tables.setdefault(table or self.law, {})[key] = items if text.startswith("[") else text
+            tables.setdefault(table, {})[key] = items if text.startswith("[") else text
         try:
-            return self.model_validate(tables)
+            classes = {name: type(table) for name, table in (self.model_extra or {}).items()}
+            return self.model_validate(tables, context=classes)
         except ValidationError as failure:
             raise BadInput(explain(failure)[0]) from None

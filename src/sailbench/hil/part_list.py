@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, get_args
 
 from pydantic.fields import FieldInfo
 
-from sailbench.fsw.laws import LawSettings
+from sailbench.fsw.settings import STAGES
 from sailbench.icd.record import field_docs
 from sailbench.plant.actuators import ActuatorPart
 from sailbench.plant.effects import EffectPart
@@ -30,7 +30,8 @@ SORTS = {
     "sensors": Sort('[sensors.NAME] with kind = "..."', "sailbench.plant.sensors", SensorPart),
     "actuators": Sort('[actuators.NAME] with kind = "..."', "sailbench.plant.actuators", ActuatorPart),
     "effects": Sort('[effects.NAME] with kind = "..."', "sailbench.plant.effects", EffectPart),
-    "laws": Sort('fsw.law = "NAME", with its keys in [fsw.NAME]', "sailbench.fsw.laws", LawSettings),
+    "laws": Sort('fsw.law = "NAME", with its keys in [fsw.NAME]', *STAGES["law"]),
+    "estimators": Sort('fsw.navigation = "NAME", with its keys in [fsw.NAME]', *STAGES["navigation"]),
     "environments": Sort('[environment] with kind = "..."', "sailbench.mission.environments"),
     "sails": Sort('[sail] with kind = "..."', "sailbench.mission.sails"),
     "references": Sort('[reference] with kind = "..."', "sailbench.mission.references"),

@@ -88,7 +88,7 @@ class LoadedScenario:
     @property
     def plugins(self) -> dict[str, dict[str, str]]:
         """The identity of each plug-in, the flight software's too."""
-        return self.settings.plugins | getattr(self.settings.fsw, "plugins", {})
+        return self.settings.plugins | self.settings.fsw.plugins
 
     @property
     def overridden(self) -> list[str]:

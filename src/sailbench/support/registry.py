@@ -115,16 +115,16 @@ def read_stages(
 ) -> dict[str, Any]:
     """Read the tables within [fsw]. `stages` has a package and a base class for each key that picks a part.
 
-    `classes` are those of the tables that are known already. A part that is not picked may keep its table.
+    `classes` are those of tables that need no looking up. A part that is not picked may keep its table.
     """
     read, found, own = dict(table), dict(classes), list(own_keys)
     for key, (package, base) in stages.items():
         if key not in table:
             continue
-        kind = table[key]
+        kind = str(table[key])
         try:
-            name = stage_table(str(kind))
-            if name not in classes:
+            name = stage_table(kind)
+            if (kind, classes.get(name)) not in _hashes:
                 found[name] = part_class(package, kind, base)
         except BadInput as error:
             raise KeyProblem(key, str(error)) from None

@@ -42,10 +42,10 @@ def _unused_by_law(
     settings: ScenarioSettings, channels: Mapping[str, Sequence[ActuatorChannel]]
 ) -> tuple[list[str], list[str]]:
     """The sensors and the actuators that neither the law nor anything scripted uses."""
-    if (uses := _law_uses(settings.fsw.law, dict(settings.fsw.law_settings))) is None:
+    if settings.fsw.plugins or (uses := _law_uses(settings.fsw.law, dict(settings.fsw.law_settings))) is None:
         return [], []
     read, driven = (set(names.split()) for names in uses)
-    if getattr(settings.fsw, "navigation", None):  # an estimator that is not the law's own may read any
+    if settings.fsw.navigation:  # an estimator that is not the law's own may read any
         read |= set(settings.sensors)
     # Fault protection judges a faulty sensor by its data sheet, and a check may be on any of them.
     read |= {fault.target or "" for fault in settings.fault}
