@@ -53,7 +53,7 @@ def test_a_damaged_checkpoint_is_never_misread(folder, data):
     (folder / "checkpoint").write_bytes(data.draw(damaged(CHECKPOINT.read_bytes())))
     with suppress(BadInput):
         read = read_checkpoint(folder / "checkpoint")
-        assert msgpack.packb(read.model_dump()) == ENVELOPE["body"]
+        assert msgpack.packb(read.model_dump(exclude_unset=True)) == ENVELOPE["body"]
 
 
 ENVELOPE = msgpack.unpackb(CHECKPOINT.read_bytes())

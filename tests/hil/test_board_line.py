@@ -57,7 +57,7 @@ def fly_on(url, *scenario):
         return fly(*scenario, make_adapter=make_adapter)
 
 
-@pytest.mark.parametrize("far_end", ["c", "python"])
+@pytest.mark.parametrize("target_end", ["c", "python"])
 def test_a_dirty_line_changes_nothing_and_its_rejects_are_counted(target_end, clean, welcome, tmp_path):
     dirt, uploading = Dirt(), threading.Event()
 

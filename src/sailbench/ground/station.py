@@ -103,7 +103,7 @@ def ground_of(recording: Recording) -> Ground:
     """The ground's core as it was at the recording's first tick."""
     try:
         return first_ground(recording.header)
-    except MALFORMED:
+    except (*MALFORMED, AttributeError):
         raise BadInput(f"{recording.path} is damaged: the scenario in it cannot be read") from None
 
 
