@@ -115,6 +115,15 @@ def test_a_law_that_cannot_be_designed_is_bad_input(team):
         fly(team / "own.toml", SHORT, "fsw.steady-tilt.trouble=design")
 
 
+def test_an_installed_law_has_a_table_of_its_name_whether_it_flies_or_not(team, monkeypatch):
+    (info := team / "tilt-1.0.dist-info").mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: tilt\nVersion: 1.0\n")
+    (info / "entry_points.txt").write_text("[sailbench.parts]\nleaning = tilt:SteadyTilt\n")
+    monkeypatch.syspath_prepend(team)
+    assert fly("l1-hold", SHORT, "fsw.leaning.tilt=4", "fsw.law=leaning").telemetry["tilt"][-1] == 4
+    assert load_scenario("l1-hold", ["fsw.leaning.tilt=4"]).plugins == {}
+
+
 def test_an_estimator_is_a_plugin_too(team):
     tuned = [
         fly("l1-hold", SHORT, f"fsw.navigation={kind}", f"fsw.{table}.bias_sigma=9 %").summary

@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -23,6 +24,7 @@ from sizes import PUSH_N
 
 with open(os.environ["MARKER"], "a") as marker:
     marker.write("x")
+print("this must not spoil a command's JSON")
 
 
 class Leak(EffectPart):
@@ -269,8 +271,9 @@ def campaign(team, *options, status=0):
 
 
 def rows(folder="many"):
-    with open(f"{folder}/journal.jsonl") as journal:  # noqa: PTH123
-        return sorted(map(json.loads, journal), key=lambda row: row["run"])
+    return sorted(
+        map(json.loads, Path(folder, "journal.jsonl").read_text().splitlines()), key=lambda row: row["run"]
+    )
 
 
 @pytest.mark.parametrize("grid", ["effects.leak.fails_at=-1,3", "sensors.gauge.fails=false,true"])
@@ -284,6 +287,26 @@ def test_a_part_that_fails_costs_a_campaign_one_row(team, grid):
     imports(team)
     sailbench_here("report", "many")
     assert imports(team) == 0
+
+
+@pytest.mark.usefixtures("installed")
+def test_a_campaign_notices_a_change_to_an_installed_part(team):
+    study = (
+        "campaign",
+        "l1-hold",
+        *SHORT,
+        "--runs",
+        1,
+        "--workers",
+        1,
+        "--set",
+        "effects.leak.share=1",
+        "--out",
+        "o",
+    )
+    sailbench(*study, env={"PYTHONPATH": os.pathsep.join(sys.path)})
+    (team / "sizes.py").write_text("PUSH_N = 2e-4\n")
+    assert "the plug-in leak has changed" in sailbench_here(*study, status=2).stderr
 
 
 def test_caveats_say_nothing_false_of_a_vehicle_with_plugins(team):
@@ -302,9 +325,10 @@ def test_caveats_say_nothing_false_of_a_vehicle_with_plugins(team):
 
 
 def test_the_launcher_finds_plugins_without_running_them_or_numpy(team):
+    (team.parent / "pd.py").touch()
     program = (
         "import sys; from sailbench.hil.backends.three_processes import own_plugins; "
-        "print(*own_plugins('team/own.toml', ['fsw.law=pd.py:PD']), 'numpy' in sys.modules)"
+        "print(*own_plugins('team/own.toml', ['fsw.law=gone.py:PD', 'fsw.law=pd.py:PD']), 'numpy' in sys.modules)"
     )
     words = subprocess.check_output([sys.executable, "-c", program], text=True, env=os.environ).split()
     assert set(words) == {

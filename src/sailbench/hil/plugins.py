@@ -100,7 +100,11 @@ def own_plugins(scenario: str | None, changes: Sequence[str]) -> list[str]:
         with suppress(BadInput):
             set_key(document, *split_setting(change))
             named += plugins_in(anchor_plugins(document, Path.cwd()))
-    return list(dict.fromkeys(named))
+    found = []
+    for plugin in dict.fromkeys(named):
+        with suppress(BadInput):
+            found += check_plugins([plugin])
+    return found
 
 
 def _source_of(plugin: str) -> ClassName:

@@ -13,7 +13,7 @@ import linecache
 import re
 import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from functools import lru_cache, partial, reduce
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -239,7 +239,8 @@ def _run_once(source: UsersModule, is_file: bool) -> ModuleType:
 
 def _directly(work: Callable[[], Any]) -> Any:
     try:
-        return work()
+        with redirect_stdout(sys.stderr):  # standard output may be a command's JSON
+            return work()
     except (Exception, SystemExit) as error:
         raise Misbehaved(users_traceback(error)) from None
 
