@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import sailbench
+from sailbench import Scenario, run
 from sailbench.hil.adapters.choice import open_adapter
 from sailbench.hil.catalogue import built_in, scenario_text
 from sailbench.hil.caveats.idle_keys import IdleKeys
@@ -178,3 +179,11 @@ def test_a_controller_a_fault_or_an_override_may_use_what_the_law_does_not():
     spike = "fault=[{kind = sensor-spike, target = velocity, size = 1 m/s}]"
     assert idle_in("l4-sail", "sensors.velocity_noise=1 m/s") == ["sensors.velocity_noise"]
     assert not idle_in("l4-sail", "sensors.velocity_noise=1 m/s", spike)
+
+
+def test_a_bench_of_three_processes_knows_which_keys_were_set(tmp_path):
+    changes = {"sensors.rate_noise": "1e-7 rad/s", "fsw.law": "none", "check": []}  # the noise is its own
+    scenario = Scenario("l1-hold", changes, duration="1 h")
+    one, three = (run(scenario, processes=count, out=tmp_path / str(count)) for count in (1, 3))
+    assert idle(one.caveats) == idle(three.caveats) == ["sensors.rate_noise"]
+    assert (one.path / "scenario.toml").read_text() == (three.path / "scenario.toml").read_text()

@@ -58,7 +58,8 @@ def header_for(scenario: LoadedScenario, plant: Plant | None, ready: Ready, pace
         idle = IdleKeys(scenario, own_law=ready.can.own_law)
         lit = (settings.truth.sail or settings.sail).feels_light(slots)
         caveats = [*environment_caveats(environment, lit), *idle.caveats()]
-        document = document | {"overridden": idle.overridden} if idle.overridden else document
+        document = {key: value for key, value in document.items() if key != "overridden"}
+        document |= {"overridden": idle.overridden} if idle.overridden else {}
     header = Header(
         sailbench=__version__,
         name=settings.name,

@@ -74,7 +74,8 @@ def commands_for(request: Request, with_ground: bool = True) -> Iterator[Command
             yield _commands(request, request.scenario, with_ground)
             return
     with tempfile.TemporaryDirectory() as folder:
-        write_whole(copy := Path(folder, SCENARIO), tomli_w.dumps(request.loaded[0].resolved))
+        scenario, copy = request.loaded[0], Path(folder, SCENARIO)
+        write_whole(copy, tomli_w.dumps(scenario.resolved | {"overridden": scenario.overridden}))
         yield _commands(request, str(copy), with_ground)
 
 
