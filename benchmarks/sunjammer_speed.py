@@ -151,7 +151,7 @@ def sailbench_ends_km() -> tuple[np.ndarray, np.ndarray]:
     loop = Runner(load_scenario("sunjammer", changes))
     loop.fly()
     mission = loop.plant.settings
-    gravity, drives = mission.environment.ephemeris.gravity, mission.sail.nominal_drive()[None]
+    gravity, drives = mission.environment.ephemeris.gravity, mission.sail.nominal_actuation()[None]
     planned = propagate(gravity, 0, drives, CHECK_START[None], 0.0, DAY_S, CHECK_DAYS, 1)
     return loop.plant.vehicle.state[:3], planned[-1, 0, :3]
 

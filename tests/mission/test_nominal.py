@@ -38,18 +38,20 @@ def test_the_equilibrium():
 
 def test_the_three_body_modes():
     settings = mission(scenario="sunjammer-three-body")
-    frame, drive = equilibrium_frame(settings, settings.path), settings.sail.nominal_drive()
+    frame, actuation = equilibrium_frame(settings, settings.path), settings.sail.nominal_actuation()
     projection = frame.projections[0, 0] * settings.environment.state_units
     assert frame.multipliers[0, 0] == pytest.approx(2198.235, abs=0.02)
     assert projection[0] == pytest.approx([2.190019, -0.451133, 0, 0.651726, 0.695905, 0], abs=1e-5)
 
     expected = np.diag([1.22476258, -1.22534619, 0.00029181, 0.00029181, 0, 0])
     expected[[2, 3, 4, 5], [3, 2, 5, 4]] = 1.35893854, -1.35893854, 1.28609205, -1.28609205
-    jacobian = state_matrix(rest_gradient(MU, 0, drive, P0))
+    jacobian = state_matrix(rest_gradient(MU, 0, actuation, P0))
     assert projection @ jacobian @ np.linalg.inv(projection) == pytest.approx(expected, abs=1e-6)
 
-    turn = 1e-4 * np.eye(len(drive))[AZIMUTH]
-    push = (sail_acceleration(MU, 0, drive + turn, P0) - sail_acceleration(MU, 0, drive - turn, P0)) / 2e-4
+    turn = 1e-4 * np.eye(len(actuation))[AZIMUTH]
+    push = (
+        sail_acceleration(MU, 0, actuation + turn, P0) - sail_acceleration(MU, 0, actuation - turn, P0)
+    ) / 2e-4
     assert projection[0, 3:] @ push == pytest.approx(0.025947, abs=1e-5)
 
 

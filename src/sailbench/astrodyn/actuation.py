@@ -1,6 +1,6 @@
-"""The drive: the linear model of the actuators, as their data sheets give it to the flight software.
+"""The actuation: the linear model of the actuators, as their data sheets give it to the flight software.
 
-A sail gives the nominal drive; each actuator channel adds its value times a gain to some of the slots. The
+A sail gives its nominal value; each actuator channel adds its value times a gain to some of the slots. The
 plant takes only the sail's own slots from it. True forces and torques come from each part's `act`.
 """
 

@@ -13,10 +13,10 @@ _BALANCED, _ROUNDING = 1e-11, 2e-15  # of the acceleration that is left
 
 
 @kernel
-def sail_acceleration(mu: float, pointing: int, drive: np.ndarray, position: np.ndarray) -> np.ndarray:
+def sail_acceleration(mu: float, pointing: int, actuation: np.ndarray, position: np.ndarray) -> np.ndarray:
     """The acceleration of a sail at rest, in the problem's units."""
     x, y, z = position[0], position[1], position[2]
-    push = pointed_push(pointing, drive, 1.0 - mu, x + mu, y, z)
+    push = pointed_push(pointing, actuation, 1.0 - mu, x + mu, y, z)
     natural = natural_acceleration(mu, x, y, z, 0.0, 0.0)
     return np.array([natural[0] + push[0], natural[1] + push[1], natural[2] + push[2]])
 
@@ -33,25 +33,25 @@ def _natural_guess(mu: float, point: str) -> np.ndarray:
     return np.array([x, y, 0.0])
 
 
-def rest_gradient(mu: float, pointing: int, drive: np.ndarray, position: np.ndarray) -> np.ndarray:
+def rest_gradient(mu: float, pointing: int, actuation: np.ndarray, position: np.ndarray) -> np.ndarray:
     """The gradient of `sail_acceleration` by position, from fourth-order differences."""
     step = 1e-3 * min(float(np.linalg.norm(position - [centre_x, 0, 0])) for centre_x in (-mu, 1.0 - mu))
 
     def across(offset: np.ndarray) -> np.ndarray:
-        ahead = sail_acceleration(mu, pointing, drive, position + offset)
-        return ahead - sail_acceleration(mu, pointing, drive, position - offset)
+        ahead = sail_acceleration(mu, pointing, actuation, position + offset)
+        return ahead - sail_acceleration(mu, pointing, actuation, position - offset)
 
     return np.column_stack(
         [(8.0 * across(axis) - across(2.0 * axis)) / (12.0 * step) for axis in step * np.eye(3)]
     )
 
 
-def find_equilibrium(mu: float, point: str, pointing: int, drive: np.ndarray) -> np.ndarray:
-    """The position that `point` moves to as the sail's lightness grows from zero to that of `drive`."""
+def find_equilibrium(mu: float, point: str, pointing: int, actuation: np.ndarray) -> np.ndarray:
+    """The position that `point` moves to as the sail's lightness grows from zero to that of `actuation`."""
     position = _natural_guess(mu, point)
-    staged = drive.copy()
+    staged = actuation.copy()
     for share in np.linspace(0.0, 1.0, _STAGES + 1) ** 2:
-        staged[:3] = share * drive[:3]
+        staged[:3] = share * actuation[:3]
         for _ in range(_MOST_ITERATIONS):
             residual = sail_acceleration(mu, pointing, staged, position)
             if np.abs(residual).max() < (_ROUNDING if share == 1.0 else _BALANCED):

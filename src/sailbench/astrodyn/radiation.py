@@ -19,10 +19,10 @@ Vector = tuple[float, float, float]
 
 
 @helper
-def pointed_normal(pointing: int, drive: np.ndarray, sun_hat: Vector) -> Vector:
-    """The sail normal for the drive's two angles. `sun_hat` points from the Sun to the craft."""
-    cos_az, sin_az = math.cos(drive[AZIMUTH]), math.sin(drive[AZIMUTH])
-    cos_el, sin_el = math.cos(drive[ELEVATION]), math.sin(drive[ELEVATION])
+def pointed_normal(pointing: int, actuation: np.ndarray, sun_hat: Vector) -> Vector:
+    """The sail normal for the actuation's two angles. `sun_hat` points from the Sun to the craft."""
+    cos_az, sin_az = math.cos(actuation[AZIMUTH]), math.sin(actuation[AZIMUTH])
+    cos_el, sin_el = math.cos(actuation[ELEVATION]), math.sin(actuation[ELEVATION])
     if pointing == POINTING_FRAME:
         return cos_el * cos_az, cos_el * sin_az, sin_el
     sx, sy, sz = sun_hat
@@ -44,12 +44,12 @@ def pointed_normal(pointing: int, drive: np.ndarray, sun_hat: Vector) -> Vector:
 
 
 @helper
-def sail_push(drive: np.ndarray, sun_gravity: float, sun_hat: Vector, normal: Vector) -> Vector:
+def sail_push(actuation: np.ndarray, sun_gravity: float, sun_hat: Vector, normal: Vector) -> Vector:
     """The acceleration, in the unit of `sun_gravity`, which is GM_sun/d² at the craft."""
     cone = sun_hat[0] * normal[0] + sun_hat[1] * normal[1] + sun_hat[2] * normal[2]
     lit = abs(cone)
-    along_sun = sun_gravity * lit * drive[ALONG_SUN]
-    along_normal = sun_gravity * cone * (drive[SPECULAR] * lit + drive[DIFFUSE])
+    along_sun = sun_gravity * lit * actuation[ALONG_SUN]
+    along_normal = sun_gravity * cone * (actuation[SPECULAR] * lit + actuation[DIFFUSE])
     return (
         along_sun * sun_hat[0] + along_normal * normal[0],
         along_sun * sun_hat[1] + along_normal * normal[1],
@@ -58,9 +58,9 @@ def sail_push(drive: np.ndarray, sun_gravity: float, sun_hat: Vector, normal: Ve
 
 
 @helper
-def pointed_push(pointing: int, drive: np.ndarray, sun_gm: float, x: float, y: float, z: float) -> Vector:
+def pointed_push(pointing: int, actuation: np.ndarray, sun_gm: float, x: float, y: float, z: float) -> Vector:
     """The push at (x, y, z) from the Sun on a sail that its two angles point, in the units of `sun_gm`."""
     distance = math.sqrt(x * x + y * y + z * z)
     sun_hat = x / distance, y / distance, z / distance
-    normal = pointed_normal(pointing, drive, sun_hat)
-    return sail_push(drive, sun_gm / (distance * distance), sun_hat, normal)
+    normal = pointed_normal(pointing, actuation, sun_hat)
+    return sail_push(actuation, sun_gm / (distance * distance), sun_hat, normal)

@@ -25,7 +25,7 @@ from sailbench.icd.notes.fault import Reset
 from sailbench.icd.notes.telecommand import Uplink
 from sailbench.icd.samples import HEALTH, MODES, TICK
 from sailbench.icd.session import Welcome
-from sailbench.support import state as memory
+from sailbench.support import state
 from sailbench.support.registry import short_kind
 from sailbench.support.settings import read_table
 
@@ -92,7 +92,7 @@ class FlightSoftware:
             None if self.own_law else self.settings.law,
             map(self.model.find, ("azimuth", "elevation")),
         )
-        memory.restore(self, migrated(saved, memory.save(self), law, list(angles)))
+        state.restore(self, migrated(saved, state.save(self), law, list(angles)))
         self.law.events, self._due_tick = (), 0
 
     def step(self, navigation: np.ndarray, notes: Sequence[Note]) -> Answer:

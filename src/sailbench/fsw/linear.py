@@ -48,20 +48,22 @@ class LinearModel(NamedTuple):
 
 def linearise(model: OnboardModel, key: str) -> LinearModel:
     """About the mission's reference, for a part (named by its `key`) that works only at an equilibrium."""
-    mission, drive = model.mission, model.nominal_drive
+    mission, actuation = model.mission, model.nominal_actuation
     mu, pointing = three_body_of(mission, key).mass_ratio, mission.sail.design_pointing
     if not isinstance(mission.path, FixedPoint):
         raise KeyProblem(key, 'this choice needs reference.kind = "equilibrium"')
     model.need_push()
     equilibrium = mission.path.state_km[:3] / model.units[0]
-    changes = np.zeros((3, len(drive)))
-    changes[0, :3] = drive[:3] / drive[:3].sum()
+    changes = np.zeros((3, len(actuation)))
+    changes[0, :3] = actuation[:3] / actuation[:3].sum()
     changes[1, AZIMUTH] = changes[2, ELEVATION] = 1.0
     b, step = np.zeros((6, 3)), 1e-4
     for column, change in enumerate(step * changes):
-        ahead = sail_acceleration(mu, pointing, drive + change, equilibrium)
-        b[3:, column] = (ahead - sail_acceleration(mu, pointing, drive - change, equilibrium)) / (2.0 * step)
-    return LinearModel(state_matrix(rest_gradient(mu, pointing, drive, equilibrium)), b, equilibrium)
+        ahead = sail_acceleration(mu, pointing, actuation + change, equilibrium)
+        b[3:, column] = (ahead - sail_acceleration(mu, pointing, actuation - change, equilibrium)) / (
+            2.0 * step
+        )
+    return LinearModel(state_matrix(rest_gradient(mu, pointing, actuation, equilibrium)), b, equilibrium)
 
 
 def discretise(a: np.ndarray, noise_density: np.ndarray, period: float) -> tuple[np.ndarray, np.ndarray]:

@@ -45,9 +45,9 @@ class OnboardModel:
         late_ticks = [self.sensors[name].latency_ticks for name in ("position", "velocity")]
         self.latencies_s = np.multiply(late_ticks, self.mission.period_s)
         """Of the position and the velocity."""
-        self.nominal_drive = self.mission.sail.nominal_drive()
-        self.drive_per_count = np.zeros((len(self.actuators), len(SLOTS)))
-        for row, channel in zip(self.drive_per_count, self.actuators, strict=True):
+        self.nominal_actuation = self.mission.sail.nominal_actuation()
+        self.actuation_per_count = np.zeros((len(self.actuators), len(SLOTS)))
+        for row, channel in zip(self.actuation_per_count, self.actuators, strict=True):
             for slot, effect in channel.effects.items():
                 row[SLOTS.index(slot)] = effect * channel.step
 
@@ -89,7 +89,7 @@ class OnboardModel:
 
     def need_push(self) -> float:
         """The nominal lightness number, for a law that cannot fly without one."""
-        lightness = float(self.nominal_drive[: DIFFUSE + 1].sum())
+        lightness = float(self.nominal_actuation[: DIFFUSE + 1].sum())
         if lightness == 0:
             raise KeyProblem("sail.lightness", "is zero, so this law has no push to steer")
         return lightness
@@ -98,6 +98,8 @@ class OnboardModel:
         """A navigation row and a command, both of zeros, on which to compile a kernel before tick 0."""
         return np.zeros(self.navigation.width), np.zeros(len(self.actuators), np.int64)
 
-    def drive(self, counts: np.ndarray) -> np.ndarray:
-        """The drive that a command should give."""
-        return self.nominal_drive + counts @ self.drive_per_count
+    def actuation(self, counts: np.ndarray) -> np.ndarray:
+        """The actuation that a command should give."""
+        return self.nominal_actuation + counts @ self.actuation_per_count
+
+    drive = actuation  # its released name

@@ -1,4 +1,4 @@
-"""Enough points for a plot from any number of rows, in one pass and level memory."""
+"""Enough points for a plot from any number of rows, in one pass and constant memory."""
 
 import numpy as np
 

@@ -27,7 +27,7 @@ class ActuatorChannel(Record):
     """The time constant of a first-order lag."""
     rate_limit_per_s: float | None = None
     effects: dict[str, float]
-    """By drive slot: what one `unit` above nominal adds to it."""
+    """By actuation slot: what one `unit` above nominal adds to it."""
 
     def saturated(self, counts: np.ndarray) -> np.ndarray:
         """Which commands are at an end of the range. Resting at nominal never counts."""

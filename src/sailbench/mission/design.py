@@ -100,7 +100,7 @@ class Sail(Part):
 
     @abstractmethod
     def lightness_parts(self) -> tuple[float, float, float]:
-        """The drive's ALONG_SUN, SPECULAR and DIFFUSE slots. Their sum is the lightness number."""
+        """The actuation's ALONG_SUN, SPECULAR and DIFFUSE slots. Their sum is the lightness number."""
 
     @property
     def design_pointing_name(self) -> str:
@@ -115,11 +115,11 @@ class Sail(Part):
         """Whether light pushes or turns a spacecraft whose actuators change these slots."""
         return any(self.lightness_parts()) or any(slot in _LIGHT_DRIVEN for slot in slots)
 
-    def nominal_drive(self) -> np.ndarray:
-        drive = np.zeros(len(SLOTS))
-        drive[:3] = self.lightness_parts()
-        drive[AZIMUTH], drive[ELEVATION] = self.azimuth_rad, self.elevation_rad
-        return drive
+    def nominal_actuation(self) -> np.ndarray:
+        actuation = np.zeros(len(SLOTS))
+        actuation[:3] = self.lightness_parts()
+        actuation[AZIMUTH], actuation[ELEVATION] = self.azimuth_rad, self.elevation_rad
+        return actuation
 
 
 PositiveMetres = Annotated[Metres, Field(gt=0)]

@@ -64,7 +64,7 @@ def _start_state(settings: PlantSettings, dynamics: EnvironmentDynamics) -> np.n
 def _describe(record: Any, settings: PlantSettings, sail: Sail, parts: Iterable[PlantPart]) -> None:
     """Fill in the true vehicle's constants."""
     record["pointing"], record["mass_kg"] = POINTINGS[sail.pointing], sail.mass_kg
-    record["nominal_sail"] = sail.nominal_drive()[:SAIL_SLOTS]
+    record["nominal_sail"] = sail.nominal_actuation()[:SAIL_SLOTS]
     record["frame_rate_rad_s"] = settings.environment.frame_rate_rad_s
     record["has_leader"] = bool(settings.environment.companions)
     record["lightness_scale"] = 1.0 + settings.truth.lightness_bias

@@ -140,7 +140,7 @@ def test_sensitivities_match_differences():
 def test_the_integrators_equations_are_those_that_fly(pointing):
     dynamics = Dynamics(0.01, 0.05, 0.3, -0.2, pointing, (0.1, 0.8, 0.1))
     state = np.array([0.8, 0.1, 0.05, 0, 0, 0])
-    at_rest = 0.01, POINTINGS[pointing], dynamics.drive, state[:3]
+    at_rest = 0.01, POINTINGS[pointing], dynamics.actuation, state[:3]
     assert dynamics.fly(state, np.zeros(1)).rates[0, 3:] == pytest.approx(
         sail_acceleration(*at_rest), abs=1e-14
     )

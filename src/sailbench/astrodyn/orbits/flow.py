@@ -35,18 +35,18 @@ class Collision(BadInput):
 
 @helper
 def _add_sail_slopes(
-    push: float, pointing: int, drive: np.ndarray, x: float, y: float, z: float, slopes: np.ndarray
+    push: float, pointing: int, actuation: np.ndarray, x: float, y: float, z: float, slopes: np.ndarray
 ) -> None:
     """Add the push's derivatives by the position and the two angles, from central differences."""
     for column in (X, Y, Z, BY_ELEVATION, BY_AZIMUTH):
         step = _NUDGE * math.sqrt(x * x + y * y + z * z) if column <= Z else _NUDGE
         slot = ELEVATION if column == BY_ELEVATION else AZIMUTH
-        angle = drive[slot]
+        angle = actuation[slot]
         for nudge in (step, -step):
-            drive[slot] = angle + nudge * (column > Z)
+            actuation[slot] = angle + nudge * (column > Z)
             nudged = pointed_push(
                 pointing,
-                drive,
+                actuation,
                 1.0,
                 x + nudge * (column == X),
                 y + nudge * (column == Y),
@@ -54,7 +54,7 @@ def _add_sail_slopes(
             )
             for axis in range(3):
                 slopes[axis, column] += push * nudged[axis] / (2.0 * nudge)
-        drive[slot] = angle
+        actuation[slot] = angle
 
 
 @helper
@@ -62,14 +62,14 @@ def _rates(
     mu: float,
     lightness: float,
     pointing: int,
-    drive: np.ndarray,
+    actuation: np.ndarray,
     point: np.ndarray,
     slopes: np.ndarray,
     rates: np.ndarray,
 ) -> None:
     """The rates of a state about the smaller body and, if `point` has them, of its sensitivities."""
     x, y, z, sensitive = point[X], point[Y], point[Z], len(point) > 6
-    unit_push = pointed_push(pointing, drive, 1.0, x + 1.0, y, z)
+    unit_push = pointed_push(pointing, actuation, 1.0, x + 1.0, y, z)
     turning = x + 1.0 - mu + 2.0 * point[VY], y - 2.0 * point[VX], 0.0
     for axis in range(3):
         rates[axis] = point[VX + axis]
@@ -94,7 +94,7 @@ def _rates(
     slopes[Y, Y] += 1.0
     slopes[X, VY], slopes[Y, VX] = 2.0, -2.0
     if lightness != 0.0:
-        _add_sail_slopes((1.0 - mu) * lightness, pointing, drive, x + 1.0, y, z, slopes)
+        _add_sail_slopes((1.0 - mu) * lightness, pointing, actuation, x + 1.0, y, z, slopes)
     for column in range(_COLUMNS):
         first = 6 + 6 * column
         for axis in range(3):
@@ -110,7 +110,7 @@ def _integrate(
     mu: float,
     lightness: float,
     pointing: int,
-    drive: np.ndarray,
+    actuation: np.ndarray,
     tableau: np.ndarray,
     stops: np.ndarray,
     every_step: bool,
@@ -124,7 +124,7 @@ def _integrate(
     point, trial = np.empty(size), np.empty(size)
     for part in range(size):
         point[part] = points[0, part]
-    _rates(mu, lightness, pointing, drive, point, slopes, rates[0])
+    _rates(mu, lightness, pointing, actuation, point, slopes, rates[0])
     for part in range(size):
         stages[0, part] = rates[0, part]
     time, wanted, rows, stop = times[0], 1e-3, 1, 0
@@ -140,7 +140,7 @@ def _integrate(
                 for earlier in range(stage):
                     total += tableau[stage, earlier] * stages[earlier, part]
                 trial[part] = point[part] + step * total
-            _rates(mu, lightness, pointing, drive, trial, slopes, stages[stage])
+            _rates(mu, lightness, pointing, actuation, trial, slopes, stages[stage])
         fifth, third, largest = 0.0, 0.0, 1.0
         for part in range(6, size):
             largest = max(largest, abs(trial[part]))
@@ -200,7 +200,7 @@ class Dynamics:
     pointing: str = "sun"
     """What the angles are measured from: "sun", "frame" or "sun-local"."""
     shares: tuple[float, ...] = (0.0, 1.0, 0.0)
-    """Of the lightness, in the drive's first three slots. The default is an ideal mirror."""
+    """Of the lightness, in the actuation's first three slots. The default is an ideal mirror."""
 
     def __post_init__(self) -> None:
         if not 0.0 < self.mass_ratio <= 0.5:
@@ -214,14 +214,14 @@ class Dynamics:
             )
 
     @property
-    def drive(self) -> np.ndarray:
-        return self._drive(self.lightness)
+    def actuation(self) -> np.ndarray:
+        return self._actuation(self.lightness)
 
-    def _drive(self, lightness: float) -> np.ndarray:
-        drive = np.zeros(len(SLOTS))
-        drive[:3] = lightness * np.array(self.shares)
-        drive[AZIMUTH], drive[ELEVATION] = self.azimuth_rad, self.elevation_rad
-        return drive
+    def _actuation(self, lightness: float) -> np.ndarray:
+        actuation = np.zeros(len(SLOTS))
+        actuation[:3] = lightness * np.array(self.shares)
+        actuation[AZIMUTH], actuation[ELEVATION] = self.azimuth_rad, self.elevation_rad
+        return actuation
 
     @property
     def furled(self) -> "Dynamics":
@@ -261,7 +261,7 @@ class Dynamics:
         times, points, rates = np.zeros(rows), np.empty((rows, size)), np.empty((rows, size))
         points[0] = np.concatenate([state, np.eye(_COLUMNS, 6).ravel()])[:size]
         points[0, X] -= 1.0 - self.mass_ratio
-        sail = float(self.lightness), POINTINGS[self.pointing], self._drive(1.0)
+        sail = float(self.lightness), POINTINGS[self.pointing], self._actuation(1.0)
         rows = _integrate(self.mass_ratio, *sail, _tableau(), stop_times, every_step, times, points, rates)
         if rows == 0:
             raise Collision("the path falls into the centre of a body, or circles it too often to follow")

@@ -39,7 +39,7 @@ def equilibrium(dynamics: Dynamics, name: str) -> Point:
     if name.upper() not in POINTS:
         raise BadInput(f'"{name}" is not a Lagrange point; choose from {", ".join(POINTS)}')
     position = find_equilibrium(
-        dynamics.mass_ratio, name.upper(), POINTINGS[dynamics.pointing], dynamics.drive
+        dynamics.mass_ratio, name.upper(), POINTINGS[dynamics.pointing], dynamics.actuation
     )
     state = np.concatenate([position, np.zeros(3)])
     values, vectors = np.linalg.eig(dynamics.slopes(state[None])[0, :, :6])

@@ -114,14 +114,14 @@ def orbit_time_s(
 
 @helper
 def _acceleration_km_s2(
-    gravity: Gravity, places_km: np.ndarray, pointing: int, drive: np.ndarray, state: np.ndarray
+    gravity: Gravity, places_km: np.ndarray, pointing: int, actuation: np.ndarray, state: np.ndarray
 ) -> Vector:
     x, y, z, rate = state[0], state[1], state[2], gravity.frame_rate_rad_s
     dx, dy, dz = x - places_km[SUN, 0], y - places_km[SUN, 1], z - places_km[SUN, 2]
     near = 1.0 / math.sqrt(dx * dx + dy * dy + dz * dz)
     sun_hat = dx * near, dy * near, dz * near
-    normal = pointed_normal(pointing, drive, sun_hat)
-    push = sail_push(drive, gravity.bodies[SUN, GM_KM3_S2] * near * near, sun_hat, normal)
+    normal = pointed_normal(pointing, actuation, sun_hat)
+    push = sail_push(actuation, gravity.bodies[SUN, GM_KM3_S2] * near * near, sun_hat, normal)
     pull = pull_km_s2(gravity.bodies, places_km, x, y, z)
     return (
         pull[0] + push[0] + rate * (rate * x + 2.0 * state[4]),
@@ -134,14 +134,14 @@ def _acceleration_km_s2(
 def propagate(
     gravity: Gravity,
     pointing: int,
-    drives: np.ndarray,
+    actuations: np.ndarray,
     states: np.ndarray,
     start_s: float,
     interval_s: float,
     intervals: int,
     substeps: int,
 ) -> np.ndarray:
-    """Fly several sails side by side, a row of `drives` and `states` each, by classical Runge-Kutta steps.
+    """Fly several sails side by side, a row of `actuations` and `states` each, by classical Runge-Kutta steps.
 
     Returns their states at the start and after each interval, indexed by time, sail and component.
     """
@@ -162,11 +162,11 @@ def propagate(
             time_s = start_s + 0.5 * half * step_s
             place_bodies(time_s, gravity.bodies, gravity.coefficients_km, places_km[half % 3])
         for sail in range(len(states)):
-            state, drive = now[sail], drives[sail]
+            state, actuation = now[sail], actuations[sail]
             for stage in range(STAGES):
                 probe_stage(stage, step_s, state, slope, probe)
                 slope[3], slope[4], slope[5] = _acceleration_km_s2(
-                    gravity, places_km[(2 * step + half_steps(stage)) % 3], pointing, drive, probe
+                    gravity, places_km[(2 * step + half_steps(stage)) % 3], pointing, actuation, probe
                 )
                 slope[0], slope[1], slope[2] = probe[3], probe[4], probe[5]
                 add_slope(stage, slope, slope_sum)

@@ -104,8 +104,10 @@ def _vehicle(scenario: ScenarioSettings, cone_limit_rad: float) -> tuple[str, Su
     for actuator in scenario.actuators.values():
         for channel in actuator.channels(scenario, scenario.sail):
             if channel.name in structure_preserving.AREA_CHANNELS:
-                drive = scenario.sail.nominal_drive()
-                return actuator.kind, structure_preserving.adjustable_surface(channel, drive, cone_limit_rad)
+                actuation = scenario.sail.nominal_actuation()
+                return actuator.kind, structure_preserving.adjustable_surface(
+                    channel, actuation, cone_limit_rad
+                )
     return None
 
 

@@ -99,7 +99,7 @@ class AttitudeControl(Stage):
         own["attitude_ticks"] = samples * max(1, math.ceil(mission.ticks(settings.period_ns) / samples))
         own["attitude_latency_s"] = model.sensors["attitude"].latency_ticks * mission.period_s
         own["period_s"], own["frame_rate_rad_s"] = mission.period_s, mission.environment.frame_rate_rad_s
-        own["nominal_rad"] = model.nominal_drive[[AZIMUTH, ELEVATION]]
+        own["nominal_rad"] = model.nominal_actuation[[AZIMUTH, ELEVATION]]
         inertia_kg_m2, bandwidth = mission.body.inertia_kg_m2(mission.sail), settings.bandwidth_rad_s
         own["angle_gain"] = inertia_kg_m2 * bandwidth**2
         own["rate_gain"] = inertia_kg_m2 * 2.0 * settings.damping * bandwidth

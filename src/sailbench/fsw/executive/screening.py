@@ -270,7 +270,7 @@ class Monitor:
         """The most by which the craft can change its own acceleration, linear and angular."""
         model, mission = self._model, self._model.mission
         ranges = np.array([each.max_counts - each.min_counts for each in model.actuators], np.float64)
-        reach = np.abs(model.nominal_drive) + ranges @ np.abs(model.drive_per_count)
+        reach = np.abs(model.nominal_actuation) + ranges @ np.abs(model.actuation_per_count)
         push_km_s2 = reach[ALONG_SUN : DIFFUSE + 1].sum() * _SUN_GM_KM3_S2 / mission.sun_distance_km**2
         angular_rad_s2 = 0.0
         if mission.body is not None:

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from sailbench.astrodyn import actuation as drive
+from sailbench.astrodyn import actuation
 from sailbench.fsw.attitude import pid
 from sailbench.fsw.core import FlightSoftware
 from sailbench.fsw.laws.lqr import EquilibriumHold
@@ -29,7 +29,7 @@ LAW = record(
     speed_km_s=(),
     period_s=(),
     equilibrium=(3,),
-    pointing=(),  # one of astrodyn.drive's POINTING_ numbers
+    pointing=(),  # one of astrodyn.actuation's POINTING_ numbers
     nominal_drive=(5,),  # the three lightness parts and the two angles
     # The filter.
     substeps=(),  # Runge-Kutta steps in a tick
@@ -91,6 +91,7 @@ def law_upload(welcome: Welcome) -> tuple[bytes, list[str]]:
         for stage in filter(None, (chain.estimator, law, chain.attitude)):
             for name in {*(LAW.names or ())} & {*(stage.parameters.dtype.names or ())} - {*channel_fields(0)}:
                 upload[name] = stage.parameters[name]
+        upload["nominal_drive"] = software.model.nominal_actuation[:5]
         upload["period_s"] = software.model.mission.period_s
         software.model.describe_channels(upload[0], CHANNELS)
     return record_bytes(upload), list(law.warnings)
@@ -101,8 +102,8 @@ def firmware_header(welcome: Welcome) -> str:
     columns = [", ".join(map(json.dumps, (each.name, each.unit, each.doc))) for each in TELEMETRY]
     numbers = {
         **{f"law_{name}": kind for kind, name in enumerate(LAWS)},
-        **{f"pointing_{name.replace('-', '_')}": number for name, number in drive.POINTINGS.items()},
-        **{f"drive_{name}": slot for slot, name in enumerate(drive.SLOTS[: drive.ELEVATION + 1])},
+        **{f"pointing_{name.replace('-', '_')}": number for name, number in actuation.POINTINGS.items()},
+        **{f"drive_{name}": slot for slot, name in enumerate(actuation.SLOTS[: actuation.ELEVATION + 1])},
         **{
             "lqr_STATES": STATES,
             "lqr_BIAS": kalman.BIAS,

@@ -27,7 +27,7 @@ ESTIMATE_FIELDS: dict[str, tuple[int, ...]] = {
 """The estimate that a law is given. Every estimator's state starts with these fields."""
 LIGHTNESS_BIAS = Column(name="lightness_bias", doc="Estimated push over the designed push, less one")
 SAIL_SLOTS = ELEVATION + 1
-"""The drive's slots that describe the sail: three of lightness, and two angles."""
+"""The actuation's slots that describe the sail: three of lightness, and two angles."""
 
 
 class Estimator(Stage):
@@ -52,7 +52,7 @@ def refuse_unmodelled(
 ) -> None:
     """Refuse a channel that moves the orbit and is not `known`. By default any is known but a thruster."""
     for name in channels:
-        effects = model.drive_per_count[model.need(name)]
+        effects = model.actuation_per_count[model.need(name)]
         pushes = known is not None and effects[:SAIL_SLOTS].any()
         if (pushes or effects[THRUST_X:].any()) and name not in (known or ()):
             raise KeyProblem(KEY, f'this estimator has no model of the "{name}" channel; choose another')

@@ -21,7 +21,7 @@ THREE_BODY: dict[str, tuple[int, ...]] = {
     "tick": (),  # in the problem's units, as are all times here
     "latency": (),  # of the position
     "first_fix_ticks": (2,),  # of the position and the velocity
-    "nominal_drive": (SAIL_SLOTS,),
+    "nominal_actuation": (SAIL_SLOTS,),
     "first_readback": (),  # in a navigation row
 }
 LOST = 10.0
@@ -29,7 +29,7 @@ LOST = 10.0
 
 
 class ThreeBodyEstimator(Estimator):
-    """Its tables are a schedule, and what a count of each channel that the law drives adds to the drive."""
+    """Its tables are a schedule, and what a count of each driven channel adds to the actuation."""
 
     def describe(self, model: OnboardModel, channels: Sequence[str], **row: tuple[int, ...]) -> None:
         system, own, self._model = three_body_of(model.mission, KEY), self.parameters[0], model
@@ -37,9 +37,12 @@ class ThreeBodyEstimator(Estimator):
         own["mass_ratio"], own["units"] = system.mass_ratio, model.units
         own["tick"], own["latency"] = np.divide([model.mission.period_s, model.latencies_s[0]], system.time_s)
         own["first_fix_ticks"] = np.rint(model.latencies_s / model.mission.period_s)
-        own["nominal_drive"], own["first_readback"] = model.nominal_drive[:SAIL_SLOTS], model.first_readback
+        own["nominal_actuation"], own["first_readback"] = (
+            model.nominal_actuation[:SAIL_SLOTS],
+            model.first_readback,
+        )
         driven = np.isin([each.name for each in model.actuators], channels)
-        effects = model.drive_per_count[:, :SAIL_SLOTS] * driven[:, None]
+        effects = model.actuation_per_count[:, :SAIL_SLOTS] * driven[:, None]
         self.tables = np.zeros(BLOCK_TICKS, record(**ROW, **row)), effects
 
     def _states(self, time_s: np.ndarray) -> np.ndarray:
@@ -60,11 +63,13 @@ def fresh_sensors(own: Record, navigation: np.ndarray) -> int:
 
 
 @helper
-def delivered_drive(own: Record, drive_per_count: np.ndarray, navigation: np.ndarray) -> np.ndarray:
-    """The drive through the last hold, from the actuators' readback."""
-    drive = np.empty(SAIL_SLOTS)
+def delivered_actuation(own: Record, actuation_per_count: np.ndarray, navigation: np.ndarray) -> np.ndarray:
+    """The actuation through the last hold, from the actuators' readback."""
+    actuation = np.empty(SAIL_SLOTS)
     for slot in range(SAIL_SLOTS):
-        drive[slot] = own.nominal_drive[slot]
-        for channel in range(len(drive_per_count)):
-            drive[slot] += navigation[int(own.first_readback) + channel] * drive_per_count[channel, slot]
-    return drive
+        actuation[slot] = own.nominal_actuation[slot]
+        for channel in range(len(actuation_per_count)):
+            actuation[slot] += (
+                navigation[int(own.first_readback) + channel] * actuation_per_count[channel, slot]
+            )
+    return actuation

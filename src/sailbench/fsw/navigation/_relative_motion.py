@@ -23,11 +23,11 @@ MOTION_PARAMETERS: dict[str, tuple[int, ...]] = {
     "period_s": (),
     "longest_step_s": (),  # of a prediction, and of the law's integrators after skipped ticks
     "leader_place": (),  # in a navigation row
-    "pointing": (),  # one of astrodyn.drive's POINTING_ numbers
-    "nominal_drive": (SAIL_SLOTS,),
+    "pointing": (),  # one of astrodyn.actuation's POINTING_ numbers
+    "nominal_actuation": (SAIL_SLOTS,),
     **channel_fields(CHANNEL_COUNT),
 }
-MOTION_SCRATCH: dict[str, tuple[int, ...]] = {"values": (CHANNEL_COUNT,), "drive": (SAIL_SLOTS,)}
+MOTION_SCRATCH: dict[str, tuple[int, ...]] = {"values": (CHANNEL_COUNT,), "actuation": (SAIL_SLOTS,)}
 _LONGEST_STEP_S = 1200.0
 
 Light = tuple[float, Vector, Vector]
@@ -42,7 +42,10 @@ def describe_motion(own: Record, model: OnboardModel, key: str) -> None:
         raise KeyProblem(key, 'this choice needs reference.kind = "formation"')
     own["shape"], own["leader_place"] = mission.path.shape, model.origin
     own["period_s"], own["longest_step_s"] = mission.period_s, max(mission.period_s, _LONGEST_STEP_S)
-    own["pointing"], own["nominal_drive"] = POINTINGS[mission.sail.pointing], model.nominal_drive[:SAIL_SLOTS]
+    own["pointing"], own["nominal_actuation"] = (
+        POINTINGS[mission.sail.pointing],
+        model.nominal_actuation[:SAIL_SLOTS],
+    )
     own["step"] = 1.0  # stays so for a channel that the craft lacks
     model.describe_channels(own, CHANNELS)
     for index, name in enumerate(CHANNELS[THRUST:], THRUST):
@@ -74,19 +77,19 @@ def surroundings(
     sun_km = sun_position_km(own.world, time_s)
     its, mine = coasting_km_s2(own.world, sun_km, leader), coasting_km_s2(own.world, sun_km, follower)
     light_km_s2, sun_hat = sunlight(own.world, sun_km, leader)
-    normal = pointed_normal(int(own.pointing), own.nominal_drive, sun_hat)
-    light = light_km_s2, sun_hat, sail_push(own.nominal_drive, light_km_s2, sun_hat, normal)
+    normal = pointed_normal(int(own.pointing), own.nominal_actuation, sun_hat)
+    light = light_km_s2, sun_hat, sail_push(own.nominal_actuation, light_km_s2, sun_hat, normal)
     return (mine[0] - its[0], mine[1] - its[1], mine[2] - its[2]), light
 
 
 @helper
-def control_km_s2(own: Record, values: np.ndarray, drive: np.ndarray, light: Light) -> Vector:
-    """The follower's push at `values`, less the leader's. `drive` is room to work in."""
+def control_km_s2(own: Record, values: np.ndarray, actuation: np.ndarray, light: Light) -> Vector:
+    """The follower's push at `values`, less the leader's. `actuation` is room to work in."""
     light_km_s2, sun_hat, leader = light
-    drive[AZIMUTH] = own.nominal_drive[AZIMUTH] + values[YAW]
-    drive[ELEVATION] = own.nominal_drive[ELEVATION] + values[PITCH]
-    normal = pointed_normal(int(own.pointing), drive, sun_hat)
-    push = sail_push(own.nominal_drive, light_km_s2 * (1.0 + values[AREA]), sun_hat, normal)
+    actuation[AZIMUTH] = own.nominal_actuation[AZIMUTH] + values[YAW]
+    actuation[ELEVATION] = own.nominal_actuation[ELEVATION] + values[PITCH]
+    normal = pointed_normal(int(own.pointing), actuation, sun_hat)
+    push = sail_push(own.nominal_actuation, light_km_s2 * (1.0 + values[AREA]), sun_hat, normal)
     return (
         push[0] - leader[0] + values[THRUST],
         push[1] - leader[1] + values[THRUST + 1],

@@ -17,7 +17,7 @@ from sailbench.support.compiled import helper
 from sailbench.support.units import DAY_S
 
 PARAMETERS = record(
-    units=(6,), period_s=(), latency_s=(), frame_rate_rad_s=(), pointing=(), nominal_drive=(SAIL_SLOTS,)
+    units=(6,), period_s=(), latency_s=(), frame_rate_rad_s=(), pointing=(), nominal_actuation=(SAIL_SLOTS,)
 )
 _LONGEST_STEP_S = 0.25 * DAY_S
 
@@ -30,13 +30,13 @@ class Settings(EstimatorSettings):
 @helper
 def _reckon(own: Record, estimate: Record, tables: Tables, counts: np.ndarray, span_s: float) -> None:
     """Carry the estimate through `span_s`, under the command in force."""
-    _, drive_per_count, bodies, coefficients_km = tables
+    _, actuation_per_count, bodies, coefficients_km = tables
     drives, states_km = estimate.drives, np.empty((1, 6))
     for slot in range(SAIL_SLOTS):
         drives[0, slot] = 0.0
         for channel in range(len(counts)):
-            drives[0, slot] += counts[channel] * drive_per_count[channel, slot]
-        drives[0, slot] += own.nominal_drive[slot]
+            drives[0, slot] += counts[channel] * actuation_per_count[channel, slot]
+        drives[0, slot] += own.nominal_actuation[slot]
     for part in range(6):
         states_km[0, part] = estimate.state_km[part]
     gravity, start_s = (
@@ -84,8 +84,11 @@ class DeadReckoning(Estimator):
         bodies, coefficients_km, own["frame_rate_rad_s"] = gravity_of(mission, KEY)
         refuse_unmodelled(model, channels)
         own["units"], own["period_s"], own["latency_s"] = model.units, mission.period_s, model.latencies_s[0]
-        own["pointing"], own["nominal_drive"] = mission.sail.design_pointing, model.nominal_drive[:SAIL_SLOTS]
-        self.tables = np.zeros(BLOCK_TICKS, record(**ROW)), model.drive_per_count, bodies, coefficients_km
+        own["pointing"], own["nominal_actuation"] = (
+            mission.sail.design_pointing,
+            model.nominal_actuation[:SAIL_SLOTS],
+        )
+        self.tables = np.zeros(BLOCK_TICKS, record(**ROW)), model.actuation_per_count, bodies, coefficients_km
 
     def look_ahead(self, time_s: np.ndarray) -> None:
         states_km = self._model.mission.path.states_km

@@ -50,8 +50,8 @@ PARAMETERS = record(
     length_km=(),
     speed_km_s=(),
     equilibrium=(3,),
-    pointing=(),  # one of astrodyn.drive's POINTING_ numbers
-    nominal_drive=(SAIL_SLOTS,),
+    pointing=(),  # one of astrodyn.actuation's POINTING_ numbers
+    nominal_actuation=(SAIL_SLOTS,),
     substeps=(),  # Runge-Kutta steps in a tick
     substep=(),
     transition=(STATES, STATES),  # over one tick
@@ -78,14 +78,16 @@ class Settings(EstimatorSettings):
 
 
 @helper
-def acceleration(own: Record, state: np.ndarray, drive: np.ndarray, body_normal: Vector) -> Vector:
+def acceleration(own: Record, state: np.ndarray, actuation: np.ndarray, body_normal: Vector) -> Vector:
     mu = own.mass_ratio
     x, y, z = own.equilibrium[0] + state[0], own.equilibrium[1] + state[1], own.equilibrium[2] + state[2]
     sun_hat, distance = sun_line(mu, x, y, z)
     normal = (
-        body_normal if own.pointing == POINTING_BODY else pointed_normal(int(own.pointing), drive, sun_hat)
+        body_normal
+        if own.pointing == POINTING_BODY
+        else pointed_normal(int(own.pointing), actuation, sun_hat)
     )
-    push = sail_push(drive, (1.0 + state[BIAS]) * (1.0 - mu) / (distance * distance), sun_hat, normal)
+    push = sail_push(actuation, (1.0 + state[BIAS]) * (1.0 - mu) / (distance * distance), sun_hat, normal)
     natural = natural_acceleration(mu, x, y, z, state[3], state[4])
     return natural[0] + push[0], natural[1] + push[1], natural[2] + push[2]
 
@@ -104,7 +106,7 @@ def start(own: Record, estimate: Record, navigation: np.ndarray) -> None:
 
 
 @helper
-def predict(own: Record, estimate: Record, drive: np.ndarray, body_normal: Vector) -> None:
+def predict(own: Record, estimate: Record, actuation: np.ndarray, body_normal: Vector) -> None:
     """Move the estimate and its covariance on by one tick."""
     work = np.zeros((3 + STATES, STATES))
     probe, slope, slope_sum, carried = work[0], work[1], work[2], work[3:]
@@ -112,7 +114,7 @@ def predict(own: Record, estimate: Record, drive: np.ndarray, body_normal: Vecto
     for _ in range(int(own.substeps)):
         for stage in range(STAGES):
             probe_stage(stage, own.substep, x, slope, probe)
-            pull = acceleration(own, probe, drive, body_normal)
+            pull = acceleration(own, probe, actuation, body_normal)
             for axis in range(3):
                 slope[axis], slope[3 + axis] = probe[3 + axis], pull[axis]
             add_slope(stage, slope, slope_sum)
@@ -161,14 +163,14 @@ def _mean_normal(estimate: Record, navigation: np.ndarray, fresh: int) -> Vector
 
 
 @helper
-def _drive_in_force(own: Record, counts: np.ndarray) -> np.ndarray:
-    drive = own.nominal_drive.copy()
+def _actuation_in_force(own: Record, counts: np.ndarray) -> np.ndarray:
+    actuation = own.nominal_actuation.copy()
     for slot in range(SAIL_SLOTS):
         channel = max(0, 1 + slot - AZIMUTH)
         if own.place[channel] != ABSENT:
             change = counts[int(own.place[channel])] * own.step[channel]
-            drive[slot] = drive[slot] + change if channel else drive[slot] * (1.0 + change)
-    return drive
+            actuation[slot] = actuation[slot] + change if channel else actuation[slot] * (1.0 + change)
+    return actuation
 
 
 @helper
@@ -183,15 +185,15 @@ def step(
     fresh, x = int(navigation[FRESH]), estimate.x
     normal = _mean_normal(estimate, navigation, fresh)
     if estimate.valid:
-        drive = _drive_in_force(own, counts)
+        actuation = _actuation_in_force(own, counts)
         for _ in range(int(navigation[TICK] - estimate.last_tick)):
-            predict(own, estimate, drive, normal)
+            predict(own, estimate, actuation, normal)
         if fresh & FRESH_POSITION:
             for axis in range(3):
                 position = navigation[POSITION + axis] / own.length_km - own.equilibrium[axis]
                 correct(estimate, axis, position + x[3 + axis] * own.latency[0], own.measurement_variance[0])
         if fresh & FRESH_VELOCITY:
-            pull = acceleration(own, x, drive, normal)
+            pull = acceleration(own, x, actuation, normal)
             for axis in range(3):
                 velocity = navigation[VELOCITY + axis] / own.speed_km_s + pull[axis] * own.latency[1]
                 correct(estimate, 3 + axis, velocity, own.measurement_variance[1])
@@ -225,9 +227,9 @@ class KalmanFilter(Estimator):
         model.describe_channels(own, CHANNELS)
         own["mass_ratio"], own["equilibrium"] = system.mass_ratio, linear.equilibrium
         own["length_km"], own["speed_km_s"] = model.units[[0, 3]]
-        own["pointing"], own["nominal_drive"] = (
+        own["pointing"], own["nominal_actuation"] = (
             POINTINGS[mission.sail.pointing],
-            model.nominal_drive[:SAIL_SLOTS],
+            model.nominal_actuation[:SAIL_SLOTS],
         )
         period = mission.period_s / system.time_s
         if period > 1:

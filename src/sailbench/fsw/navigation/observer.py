@@ -16,7 +16,7 @@ from sailbench.fsw.navigation._reference import (
     LOST,
     THREE_BODY,
     ThreeBodyEstimator,
-    delivered_drive,
+    delivered_actuation,
     fresh_sensors,
 )
 from sailbench.fsw.records import Record, Tables, record
@@ -45,13 +45,13 @@ class Settings(EstimatorSettings):
 
 
 @helper
-def _predict(own: Record, row: Record, drive: np.ndarray, span: float, error: np.ndarray) -> None:
+def _predict(own: Record, row: Record, actuation: np.ndarray, span: float, error: np.ndarray) -> None:
     """Carry the error through `span` under the delivered push, by the midpoint rule."""
     x, y, z = row.now[0] + error[0], row.now[1] + error[1], row.now[2] + error[2]
     sun_hat, distance = sun_line(own.mass_ratio, x, y, z)
     pull = (1.0 - own.mass_ratio) / (distance * distance)
-    push = sail_push(drive, pull, sun_hat, pointed_normal(POINTING_SUN, drive, sun_hat))
-    nominal = pull * (own.nominal_drive[ALONG_SUN] + own.nominal_drive[SPECULAR])
+    push = sail_push(actuation, pull, sun_hat, pointed_normal(POINTING_SUN, actuation, sun_hat))
+    nominal = pull * (own.nominal_actuation[ALONG_SUN] + own.nominal_actuation[SPECULAR])
     substeps = max(1, math.ceil(span / _LONGEST_SUBSTEP))
     start, rates = np.empty(6), np.empty(6)
     for _ in range(substeps):
@@ -94,11 +94,11 @@ def step(
     counts: np.ndarray,
     telemetry: np.ndarray,
 ) -> None:
-    schedule, drive_per_count = tables
+    schedule, actuation_per_count = tables
     row = schedule[int(navigation[TICK]) % BLOCK_TICKS]
     span = (navigation[TICK] - estimate.last_tick) * own.tick
     if estimate.valid and not own.is_plain and span > 0.0:
-        _predict(own, row, delivered_drive(own, drive_per_count, navigation), span, estimate.error)
+        _predict(own, row, delivered_actuation(own, actuation_per_count, navigation), span, estimate.error)
         estimate.since_fix += span
     if fresh_sensors(own, navigation) & FRESH_POSITION:
         _correct(own, estimate, row, navigation)

@@ -87,7 +87,7 @@ def predict(own: Record, estimate: Record, leader: np.ndarray, ticks: float) -> 
         )
         middle_s = estimate.last_tick * own.period_s + share * span_s
         drift, light = surroundings(own, estimate, middle_s, leader_km, 0.5 * step_s)
-        control = control_km_s2(own, estimate.values, estimate.drive, light)
+        control = control_km_s2(own, estimate.values, estimate.actuation, light)
         # Most of a bias is an error in the sail's push, so it turns with the Sun line.
         turn_rad = (own.world[SUN_RATE_RAD_S] - own.world[RATE_RAD_S]) * step_s
         cos, sin, x, y = math.cos(turn_rad), math.sin(turn_rad), bias[0], bias[1]

@@ -14,7 +14,7 @@ from sailbench.fsw.navigation._reference import (
     LOST,
     THREE_BODY,
     ThreeBodyEstimator,
-    delivered_drive,
+    delivered_actuation,
     fresh_sensors,
 )
 from sailbench.fsw.records import Record, Tables, record
@@ -29,13 +29,13 @@ _MOST_BIAS = 0.5
 
 
 @helper
-def _modelled_push(own: Record, drive: np.ndarray, state: np.ndarray) -> Vector:
+def _modelled_push(own: Record, actuation: np.ndarray, state: np.ndarray) -> Vector:
     mu = own.mass_ratio
-    return pointed_push(int(own.pointing), drive, 1.0 - mu, state[0] + mu, state[1], state[2])
+    return pointed_push(int(own.pointing), actuation, 1.0 - mu, state[0] + mu, state[1], state[2])
 
 
 @helper
-def _coast(own: Record, drive: np.ndarray, bias: float, span: float, state: np.ndarray) -> None:
+def _coast(own: Record, actuation: np.ndarray, bias: float, span: float, state: np.ndarray) -> None:
     """Carry the state through `span`, by the classical Runge-Kutta rule."""
     substeps = max(1, math.ceil(span / _LONGEST_SUBSTEP))
     substep, work = span / substeps, np.empty((3, 6))
@@ -44,7 +44,7 @@ def _coast(own: Record, drive: np.ndarray, bias: float, span: float, state: np.n
         for stage in range(STAGES):
             probe_stage(stage, substep, state, slope, probe)
             natural = natural_acceleration(own.mass_ratio, probe[0], probe[1], probe[2], probe[3], probe[4])
-            push = _modelled_push(own, drive, probe)
+            push = _modelled_push(own, actuation, probe)
             for axis in range(3):
                 slope[axis], slope[3 + axis] = probe[3 + axis], natural[axis] + (1.0 + bias) * push[axis]
             add_slope(stage, slope, slope_sum)
@@ -52,10 +52,12 @@ def _coast(own: Record, drive: np.ndarray, bias: float, span: float, state: np.n
 
 
 @helper
-def _take_fix(own: Record, estimate: Record, row: Record, navigation: np.ndarray, drive: np.ndarray) -> None:
+def _take_fix(
+    own: Record, estimate: Record, row: Record, navigation: np.ndarray, actuation: np.ndarray
+) -> None:
     """Take each fresh measurement as it is. The velocity's innovation along the push trims the bias."""
     state, fresh = estimate.state, fresh_sensors(own, navigation)
-    push = _modelled_push(own, drive, state)
+    push = _modelled_push(own, actuation, state)
     along_push, push_squared = 0.0, 0.0
     for part in range(5, -1, -1):  # the velocity first, since it brings a late position up to date
         error = navigation[POSITION + part] / own.units[part] - row.sensed[part]
@@ -83,17 +85,17 @@ def step(
     counts: np.ndarray,
     telemetry: np.ndarray,
 ) -> None:
-    schedule, drive_per_count = tables
+    schedule, actuation_per_count = tables
     row, state = schedule[int(navigation[TICK]) % BLOCK_TICKS], estimate.state
     span = (navigation[TICK] - estimate.last_tick) * own.tick
-    drive = delivered_drive(own, drive_per_count, navigation)
+    actuation = delivered_actuation(own, actuation_per_count, navigation)
     if estimate.valid:
-        _coast(own, drive, estimate.lightness_bias, span, state)
+        _coast(own, actuation, estimate.lightness_bias, span, state)
         estimate.since_fix += span
     for part in range(6):
         if not (estimate.valid and abs(state[part] - row.now[part]) < LOST):
             state[part] = row.now[part]
-    _take_fix(own, estimate, row, navigation, drive)
+    _take_fix(own, estimate, row, navigation, actuation)
     for part in range(6):
         estimate.error[part] = state[part] - row.now[part]
         estimate.state_km[part] = state[part] * own.units[part]

@@ -1,1 +1,1 @@
-"""Comparing two logs as they stream past, in level memory: what `diff`, `replay` and golden runs share."""
+"""Comparing two logs as they stream past, in constant memory: what `diff`, `replay` and golden runs share."""

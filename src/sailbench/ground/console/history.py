@@ -1,4 +1,4 @@
-"""What a page that joins late is shown of the past, in level memory and with no peak hidden."""
+"""What a page that joins late is shown of the past, in constant memory and with no peak hidden."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Reads a recording from front to back, in level memory, whether it is whole, cut short or damaged."""
+"""Reads a recording from front to back, in constant memory, whether it is whole, cut short or damaged."""
 
 import io
 import json

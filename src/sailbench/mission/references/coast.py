@@ -36,11 +36,14 @@ class Settings(ReferenceSettings):
     def build(self, mission: Mission) -> Tabulated:
         gravity, sail = gravity_of(mission, "reference.kind"), mission.sail
         pointing = sail.design_pointing
-        start_km, drive = np.array([[*self.position_km, *self.velocity_km_s]]), sail.nominal_drive()[None]
+        start_km, actuation = (
+            np.array([[*self.position_km, *self.velocity_km_s]]),
+            sail.nominal_actuation()[None],
+        )
         step_s = min(0.5 * DAY_S, _longest_row_s(gravity, start_km, 0.0))
         while step_s * _MOST_ROWS > mission.duration_s:
             rows = math.ceil(mission.duration_s / step_s)
-            rows_km = propagate(gravity, pointing, drive, start_km, 0.0, step_s, rows, _SUBSTEPS)[:, 0]
+            rows_km = propagate(gravity, pointing, actuation, start_km, 0.0, step_s, rows, _SUBSTEPS)[:, 0]
             allowed_s = _longest_row_s(gravity, rows_km, step_s)
             if step_s <= 2.0 * allowed_s:
                 return Tabulated(np.ascontiguousarray(rows_km), step_s)

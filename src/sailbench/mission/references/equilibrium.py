@@ -22,5 +22,7 @@ class Settings(ReferenceSettings):
 
     def build(self, mission: Mission) -> FixedPoint:
         system, sail = three_body_of(mission, "reference.kind"), mission.sail
-        position = find_equilibrium(system.mass_ratio, self.point, sail.design_pointing, sail.nominal_drive())
+        position = find_equilibrium(
+            system.mass_ratio, self.point, sail.design_pointing, sail.nominal_actuation()
+        )
         return FixedPoint(position * system.length_km)

@@ -30,19 +30,19 @@ class Design(NamedTuple):
     mass_ratio: float
     point: str
     pointing: int
-    drive: tuple[float, ...]
+    actuation: tuple[float, ...]
     years: int
 
 
 class Substitute(Tabulated):
     def __init__(self, design: Design, environment: n_body.Settings) -> None:
         self._design = design
-        self._sailing = Sailing(environment.ephemeris.gravity, design.pointing, np.array(design.drive))
+        self._sailing = Sailing(environment.ephemeris.gravity, design.pointing, np.array(design.actuation))
         super().__init__(cached_arrays("nominal", [_FORMAT, design], self._shoot)["rows_km"], ROW_S)
 
     def _shoot(self) -> Arrays:
         design = self._design
-        point = find_equilibrium(design.mass_ratio, design.point, design.pointing, self._sailing.drive)
+        point = find_equilibrium(design.mass_ratio, design.point, design.pointing, self._sailing.actuation)
         from_sun = point + np.array([design.mass_ratio, 0.0, 0.0])
         return {"rows_km": nominal_orbit(self._sailing, from_sun, design.years)}
 
@@ -72,6 +72,8 @@ class Settings(ReferenceSettings):
         environment.check_span(needed * YEAR_S, "this flight's nominal orbit")
         ephemeris = environment.ephemeris
         years = max(needed, min(math.ceil(self.span_s / YEAR_S), int(ephemeris.end_s / YEAR_S)))
-        drive = tuple(sail.nominal_drive().tolist())
-        design = Design(ephemeris.digest, self.mass_ratio, self.point, POINTINGS[sail.pointing], drive, years)
+        actuation = tuple(sail.nominal_actuation().tolist())
+        design = Design(
+            ephemeris.digest, self.mass_ratio, self.point, POINTINGS[sail.pointing], actuation, years
+        )
         return _substitute(design, environment)

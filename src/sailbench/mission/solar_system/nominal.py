@@ -26,13 +26,13 @@ class Sailing(NamedTuple):
 
     gravity: Gravity
     pointing: int
-    drive: np.ndarray
+    actuation: np.ndarray
 
     def arc(self, index: int, state_km: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The states along one arc, and their derivatives by its first, in `STATE_UNITS`."""
         nudges_km = _NUDGE * np.diag(STATE_UNITS)
         starts_km = state_km + np.vstack([np.zeros(6), nudges_km, -nudges_km])
-        drives = np.tile(self.drive, (len(starts_km), 1))
+        drives = np.tile(self.actuation, (len(starts_km), 1))
         flown_km = propagate(
             self.gravity, self.pointing, drives, starts_km, index * ARC_S, ROW_S, ROWS_AN_ARC, _SUBSTEPS
         )

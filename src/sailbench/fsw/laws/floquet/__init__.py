@@ -71,9 +71,9 @@ class FloquetKeeping(KernelLaw):
         bodies, coefficients_km, law["frame_rate_rad_s"] = gravity_of(mission, "fsw.law")
         self.tables = rows_km, projections, bodies, coefficients_km
         law["period_s"], law["threshold"] = mission.period_s, settings.threshold
-        law["pointing"], law["nominal_drive"] = (
+        law["pointing"], law["nominal_actuation"] = (
             POINTINGS[mission.sail.pointing],
-            model.nominal_drive[:SAIL_SLOTS],
+            model.nominal_actuation[:SAIL_SLOTS],
         )
         law["aborts"], law["chains"] = "abort" in settings.rules, "chain" in settings.rules
         law["check_ticks"] = max(1, mission.ticks(settings.check_period_ns))

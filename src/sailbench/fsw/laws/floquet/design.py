@@ -31,7 +31,7 @@ class Guide(NamedTuple):
 def equilibrium_frame(mission: Mission, point: FixedPoint) -> Frames:
     system, sail = three_body_of(mission, "fsw.law"), mission.sail
     position = point.state_km[:3] / system.length_km
-    gradient = rest_gradient(system.mass_ratio, POINTINGS[sail.pointing], sail.nominal_drive(), position)
+    gradient = rest_gradient(system.mass_ratio, POINTINGS[sail.pointing], sail.nominal_actuation(), position)
     return fixed_frame(state_matrix(gradient), system.state_units)
 
 

@@ -22,7 +22,7 @@ PARAMETERS = record(
     sample_s=(),  # between the projections
     frame_rate_rad_s=(),
     pointing=(),
-    nominal_drive=(SAIL_SLOTS,),
+    nominal_actuation=(SAIL_SLOTS,),
     threshold=(),
     aborts=(),
     chains=(),
@@ -63,7 +63,7 @@ def _forecast(law: Record, tables: Tables, time_s: float, state_km: np.ndarray) 
     drives, states_km = np.empty((3, SAIL_SLOTS)), np.empty((3, 6))
     for sail in range(3):
         for slot in range(SAIL_SLOTS):
-            drives[sail, slot] = law.nominal_drive[slot]
+            drives[sail, slot] = law.nominal_actuation[slot]
         for part in range(6):
             states_km[sail, part] = state_km[part]
     drives[TURNED_IN_AZIMUTH, AZIMUTH] += NUDGE_RAD

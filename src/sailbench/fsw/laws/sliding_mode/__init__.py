@@ -123,11 +123,11 @@ class FormationHold(KernelLaw):
             self._limit_steering(law, settings, model)
 
     def _limit_steering(self, law: Record, settings: Settings, model: OnboardModel) -> None:
-        if model.nominal_drive[:3].sum() == 0:
+        if model.nominal_actuation[:3].sum() == 0:
             raise KeyProblem("fsw.sliding-mode.allocation", 'this sail has no push to steer; use "thrusters"')
         if model.mission.sail.pointing == "frame":
             raise KeyProblem("sail.pointing", 'a sail that steers must follow the Sun; use "sun-local"')
-        largest_rad, nominal_rad = settings.largest_elevation_rad, model.nominal_drive[ELEVATION]
+        largest_rad, nominal_rad = settings.largest_elevation_rad, model.nominal_actuation[ELEVATION]
         if abs(nominal_rad) >= largest_rad:
             raise KeyProblem("fsw.sliding-mode.largest_elevation", "must be more than sail.elevation")
         room_rad = np.array([largest_rad + nominal_rad, largest_rad - nominal_rad])

@@ -38,12 +38,12 @@ def _cross(matrix: np.ndarray, first: int, second: int) -> Vector:
 @helper
 def _linearise(law: Record, state: Record, light: Light, allocation: int) -> Vector:
     """The control at `state.values`. Each row of the Jacobian gets its slope by one unknown."""
-    control = control_km_s2(law, state.values, state.drive, light)
+    control = control_km_s2(law, state.values, state.actuation, light)
     for row in range(3):
         channel = UNKNOWNS[allocation][row]
         value, nudge = state.values[channel], _THRUST_NUDGE_KM_S2 if channel >= THRUST else _SAIL_NUDGE
         state.values[channel] = value + nudge
-        nudged = control_km_s2(law, state.values, state.drive, light)
+        nudged = control_km_s2(law, state.values, state.actuation, light)
         state.values[channel] = value
         for axis in range(3):
             state.jacobian[row, axis] = (nudged[axis] - control[axis]) / nudge

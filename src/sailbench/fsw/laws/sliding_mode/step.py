@@ -115,13 +115,13 @@ def _command(
         place_on_axis(law.shape, 2, time_s + half_s)[2] - drift[2],
     )
     if state.overridden:  # something else has the actuators: carry on from its command, and learn nothing
-        control = control_km_s2(law, state.values, state.drive, light)
+        control = control_km_s2(law, state.values, state.actuation, light)
         state.clamped = 1.0
         for axis in range(3):
             wanted[axis] = control[axis] - ahead[axis]
     _slide(law, state, estimate, step_s)
     allocate(law, state, light, (wanted[0] + ahead[0], wanted[1] + ahead[1], wanted[2] + ahead[2]))
-    control = control_km_s2(law, state.values, state.drive, light)
+    control = control_km_s2(law, state.values, state.actuation, light)
     for axis in range(3):  # anti-windup: ask for no more than was given
         wanted[axis] = control[axis] - ahead[axis]
     for channel in range(CHANNEL_COUNT):

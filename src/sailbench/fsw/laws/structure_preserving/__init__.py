@@ -45,13 +45,15 @@ class Settings(LawSettings):
         return StructurePreserving(self, model)
 
 
-def adjustable_surface(channel: ActuatorChannel, nominal_drive: np.ndarray, cone_limit_rad: float) -> Surface:
+def adjustable_surface(
+    channel: ActuatorChannel, nominal_actuation: np.ndarray, cone_limit_rad: float
+) -> Surface:
     """The vehicle, from its flaps' or pixels' data sheet. Its areas are given as lightness numbers."""
     mirror, absorber = channel.effects["specular"], 2.0 * channel.effects.get("along_sun", 0.0)
     closing = channel.min_counts * channel.step
     return Surface(
-        fixed_mirror=max(nominal_drive[SPECULAR] + closing * mirror, 0.0),
-        absorber=2.0 * nominal_drive[ALONG_SUN] + closing * absorber,
+        fixed_mirror=max(nominal_actuation[SPECULAR] + closing * mirror, 0.0),
+        absorber=2.0 * nominal_actuation[ALONG_SUN] + closing * absorber,
         most_mirror=(channel.max_counts - channel.min_counts) * channel.step * mirror,
         hides=-absorber / mirror,
         most_sine=math.sin(cone_limit_rad),
@@ -71,11 +73,11 @@ class StructurePreserving(OrbitFollower):
                 "sail.pointing", 'this law needs "sun", with sail.azimuth and sail.elevation zero'
             )
         law, self._is_plain = self.parameters[0], settings.sampling == "plain"
-        law["surface"] = adjustable_surface(channel, model.nominal_drive, settings.cone_limit_rad)
+        law["surface"] = adjustable_surface(channel, model.nominal_actuation, settings.cone_limit_rad)
         law["damping"], law["mass_ratio"] = settings.damping, self.system.mass_ratio
         law["length_km"], law["speed_km_s"] = model.units[[0, 3]]
-        law["lightness"] = model.nominal_drive[ALONG_SUN] + model.nominal_drive[SPECULAR]
-        law["mirror_per_count"] = model.drive_per_count[model.need(channel.name), SPECULAR]
+        law["lightness"] = model.nominal_actuation[ALONG_SUN] + model.nominal_actuation[SPECULAR]
+        law["mirror_per_count"] = model.actuation_per_count[model.need(channel.name), SPECULAR]
         law["is_plain"], law["carry"] = self._is_plain, settings.carry_remainder
         self._design = cached_arrays(
             "gains",
