@@ -1,4 +1,4 @@
-import re
+import shutil
 
 import pytest
 
@@ -7,13 +7,8 @@ from sailbench.fsw import laws
 from helpers import ROOT, fly
 
 
-def test_a_law_takes_one_module_and_one_scenario(tmp_path, monkeypatch):
-    files = re.findall(
-        r'title="src/[^"]*/([^"]+)"\n(.*?)```', (ROOT / "docs/extending.md").read_text(), re.DOTALL
-    )
-    assert [name for name, _ in files] == ["sunward_pd.py", "sunward.toml"]
-    for name, text in files:
-        (tmp_path / name).write_text(text)
+def test_the_law_of_the_released_guide_still_flies(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "tests/fixtures/format-1/guide", tmp_path, dirs_exist_ok=True)
     monkeypatch.setattr(laws, "__path__", [*laws.__path__, str(tmp_path)])  # as if it were in that folder
     summary = fly(tmp_path / "sunward.toml").summary
     assert (summary["verdict"], summary["checks"][0]["status"]) == ("pass", "pass")

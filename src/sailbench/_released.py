@@ -8,9 +8,11 @@ from types import ModuleType
 _MOVED = {
     "sailbench.astrodyn.settings": "sailbench.support.settings",
     "sailbench.errors": "sailbench.support.errors",
+    "sailbench.fsw.craft": "sailbench.fsw.model",
     "sailbench.hil.cli": "sailbench.cli",
     "sailbench.hil.pytest_plugin": "sailbench.testing.pytest_plugin",
 }
+_RENAMED = {"Craft": "OnboardModel"}
 
 
 class MovedModules:
@@ -25,7 +27,8 @@ class MovedModules:
     def exec_module(self, module: ModuleType) -> None:
         contents = vars(importlib.import_module(_MOVED[module.__name__]))
         vars(module).update({name: each for name, each in contents.items() if not name.startswith("__")})
+        vars(module).update({old: contents[new] for old, new in _RENAMED.items() if new in contents})
 
 
 def install() -> None:
-    sys.meta_path.append(MovedModules())
+    sys.meta_path.insert(0, MovedModules())  # ahead of any empty folder that a checkout has left behind

@@ -87,6 +87,6 @@ def test_a_damaged_or_newer_checkpoint_is_refused(checkpoint):
             checkpoint.write_bytes(damaged)
             with pytest.raises(BadInput):
                 read_checkpoint(checkpoint)
-    checkpoint.write_bytes(msgpack.packb(msgpack.unpackb(data) | {"format": 2}))
+    checkpoint.write_bytes(msgpack.packb(msgpack.unpackb(data) | {"format": 3}))
     with pytest.raises(BadInput, match="upgrade"):
         read_checkpoint(checkpoint)

@@ -18,7 +18,7 @@ from sailbench.fsw.records import Record, Tables, record
 from sailbench.fsw.settings import FswSettings
 from sailbench.fsw.stage import BLOCK_TICKS, Stage
 from sailbench.icd.samples import ESTIMATE, POSITION, TICK
-from sailbench.support.compiled import direct, helper, kernel
+from sailbench.support.compiled import direct, entry_point, helper, kernel
 from sailbench.support.settings import KeyProblem
 from sailbench.support.state import restore, save
 
@@ -137,8 +137,7 @@ class Chain:
         joined: Any = _joined(direct(estimator.kernel), steer, point)
         tables = estimator.tables, self._compiled.tables if self._compiled else ()
         arguments = self._flight, *tables, *self._model.blank_rows(), np.zeros(0)
-        # Bound to these types, so that they are not looked up at every tick.
-        self._kernel = joined.compile(tuple(map(joined.typeof_pyval, arguments)))
+        self._kernel = entry_point(joined, *arguments)
 
     def look_ahead(self, tick: int) -> None:
         """Have the stages' schedules hold this tick."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from sailbench.astrodyn.actuation import DIFFUSE, SLOTS
 from sailbench.fsw.records import ABSENT, Record
+from sailbench.icd.samples import FRESH, complete_sheets
 from sailbench.icd.session import Welcome
-from sailbench.icd.vehicle import complete_sheets
 from sailbench.mission.design import Mission
 from sailbench.mission.environments import three_body
 from sailbench.support.errors import BadInput, suggest
@@ -16,10 +16,13 @@ from sailbench.support.settings import KeyProblem, read_table
 
 
 class SensorPlace(NamedTuple):
-    """`navigation[columns]` is the sensor's sample, which is new if `int(navigation[FRESH]) & fresh`."""
+    """`navigation[columns]` is the sensor's sample, and `fresh` is its mask in the navigation's."""
 
     columns: slice
     fresh: int
+
+    def is_fresh(self, navigation: np.ndarray) -> bool:
+        return bool(int(navigation[FRESH]) & self.fresh)
 
 
 class OnboardModel:

@@ -17,7 +17,7 @@ from sailbench.icd.session import Caveat, Header, PluginIdentity, Snapshot, plug
 from sailbench.support.errors import BadInput
 from sailbench.support.state import restore, save
 
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2
 MOST_CHECKPOINT_BYTES = 64 * 2**20
 _KIND = "sailbench checkpoint"
 

@@ -3,15 +3,13 @@
 from collections.abc import Mapping, Sequence
 
 from sailbench.icd.layout import Column, Layout, columns
-from sailbench.icd.vehicle import ActuatorChannel
+from sailbench.icd.vehicle import ActuatorChannel, SensorSheet
 
 # Places that are the same in every run. Slices such as `row[POSITION : POSITION + 3]` give the vectors.
 TICK, POSITION, VELOCITY = 0, 1, 4
 FRESH, ATTITUDE, RATE = 7, 8, 12  # in navigation; attitude and rate only with a rigid body
 PUSH, NORMAL, CONE, LIGHTNESS_BIAS, ERROR, DISTANCE, TRUE_ATTITUDE = 7, 10, 13, 14, 15, 18, 19  # in truth
 
-# The sensors, in the order of their bits in `fresh`.
-SENSORS = ("position", "velocity", "attitude", "rate")
 FRESH_POSITION, FRESH_VELOCITY, FRESH_ATTITUDE, FRESH_RATE = 1, 2, 4, 8
 
 
@@ -37,6 +35,18 @@ STANDARD_COLUMNS = {
     "rate": _ATTITUDE[4:],
 }
 """Of the standard sensors, in the order of their bits in `fresh`."""
+
+
+def complete_sheets(sheets: Mapping[str, SensorSheet]) -> dict[str, SensorSheet]:
+    """A standard sensor's sheet need only give its noise, period and latency."""
+    whole = dict(sheets)
+    for bit, (name, own) in enumerate(STANDARD_COLUMNS.items()):
+        if name in sheets:
+            known = {"bit": bit, "measures": name, "unit": own[0].unit or "rad"}
+            whole[name] = sheets[name].model_copy(
+                update=known | {"columns": tuple(each.name for each in own)}
+            )
+    return whole
 
 
 def value_name(channel: ActuatorChannel) -> str:

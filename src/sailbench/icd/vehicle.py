@@ -1,6 +1,6 @@
 """What the flight software is told about its actuators and sensors."""
 
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -53,28 +53,3 @@ class SensorSheet(Record):
     """For any other sensor: how fast what it measures can change. Without it, no jump is rejected."""
     intermittent: bool = False
     """Whether gaps in its samples are normal."""
-
-
-class StandardSensor(NamedTuple):
-    """A sensor whose name, columns and bit are the same on every vehicle that has it."""
-
-    unit: str
-    columns: tuple[str, ...]
-
-
-STANDARD_SENSORS: dict[Quantity, StandardSensor] = {
-    "position": StandardSensor("km", ("x_km", "y_km", "z_km")),
-    "velocity": StandardSensor("km/s", ("vx_km_s", "vy_km_s", "vz_km_s")),
-    "attitude": StandardSensor("rad", ("q0", "q1", "q2", "q3")),
-    "rate": StandardSensor("rad/s", ("rate_n_rad_s", "rate_p_rad_s", "rate_q_rad_s")),
-}
-"""In the order of their bits. Other sensors take the bits after these."""
-
-
-def complete_sheets(sheets: dict[str, SensorSheet]) -> dict[str, SensorSheet]:
-    """A standard sensor's sheet need only give its noise, period and latency."""
-    whole = dict(sheets)
-    for bit, (name, standard) in enumerate(STANDARD_SENSORS.items()):
-        if name in sheets:
-            whole[name] = sheets[name].model_copy(update={"bit": bit, "measures": name, **standard._asdict()})
-    return whole

@@ -19,6 +19,7 @@ __getattr__, __dir__, __all__ = exports(
             "Nanoseconds NewtonMetres PerSecond Rad RadPerS Ratio Seconds SquareMetres"
         ),
         "sailbench.fsw.laws": "Law LawSettings",
+        "sailbench.fsw.model": "OnboardModel",
         "sailbench.fsw.quantise": "Quantiser",
     },
 )

@@ -141,7 +141,7 @@ def propagate(
     intervals: int,
     substeps: int,
 ) -> np.ndarray:
-    """Fly several sails side by side, a row of `actuations` and `states` each, by classical Runge-Kutta steps.
+    """Fly several sails side by side, a row of `actuations` and `states` each, by Runge-Kutta steps.
 
     Returns their states at the start and after each interval, indexed by time, sail and component.
     """

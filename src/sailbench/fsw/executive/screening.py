@@ -20,10 +20,10 @@ from sailbench.fsw.stage import BLOCK_TICKS
 from sailbench.icd.layout import times_s
 from sailbench.icd.samples import FRESH, TICK
 from sailbench.icd.session import Welcome
-from sailbench.support.compiled import direct, helper, kernel
+from sailbench.icd.vehicle import MOST_SENSOR_COLUMNS
+from sailbench.support.compiled import entry_point, helper, kernel
 from sailbench.support.errors import BadInput
 
-MOST_COLUMNS = 8
 FINDINGS = (
     "off",
     "settling",
@@ -47,7 +47,7 @@ SENSOR = record(
         ("place", "width", "fresh", "origin", "period", "period_s", "intermittent", "is_fix"), ()
     ),
     **dict.fromkeys(("noise", "gate", "warm_up", "on_line", "authority", "fastest", *FINDINGS), ()),
-    **dict.fromkeys(SAMPLES, (MOST_COLUMNS,)),
+    **dict.fromkeys(SAMPLES, (MOST_SENSOR_COLUMNS,)),
     aim_km=(3,),  # the commanded offset
 )
 CHANNEL = record(
@@ -197,9 +197,7 @@ class Monitor:
         self.screened = np.zeros(model.navigation.width)
         self.measured, self._block = self.screened.copy(), -1
         arrays = self.measured, counts, self.sensors, self.channels, self._references, self.screened, health
-        dispatcher: Any = direct(_watch)
-        # The arrays never change, so their types are looked up once and not at every tick.
-        self.watch = partial(dispatcher.compile(tuple(map(dispatcher.typeof_pyval, arrays))), *arrays)
+        self.watch = partial(entry_point(_watch, *arrays), *arrays)
         if model.origin:
             self._origin_km()[:] = model.mission.environment.companion_states_km[0]
         self.look_ahead(0)
@@ -225,9 +223,9 @@ class Monitor:
         for row, name, reference in zip(self.sensors, self.names, self._references[0], strict=True):
             sheet, (columns, row["fresh"]) = model.sensors[name], model.sensor(name)
             size, measures, span_s = len(sheet.columns), sheet.measures, sheet.period_ticks * period_s
-            if size > MOST_COLUMNS or (measures and size != 3 + (measures == "attitude")):
+            if size > MOST_SENSOR_COLUMNS or (measures and size != 3 + (measures == "attitude")):
                 raise BadInput(
-                    f"the {name} sensor has {size} columns; a sensor has at most {MOST_COLUMNS}, and one "
+                    f"the {name} sensor has {size} columns; the most is {MOST_SENSOR_COLUMNS}, and one "
                     "that measures the craft's state has 3, or 4 for an attitude"
                 )
             row["place"], row["width"], row["is_fix"] = columns.start, size, name == "position"
@@ -240,9 +238,8 @@ class Monitor:
             row["fastest"] = math.inf if sheet.fastest_per_s is None else sheet.fastest_per_s * period_s
             acceleration = linear_km_s2 if measures in _IN_STATE else angular_rad_s2
             row["authority"] = acceleration * span_s ** (1 if measures in ("velocity", "rate") else 2)
-            row["origin"] = (
-                model.origin + _IN_STATE[measures] if model.origin and measures in _IN_STATE else 0
-            )
+            # Only the standard sensors have the companion's state added to their samples.
+            row["origin"] = model.origin + _IN_STATE[name] if model.origin and name in _IN_STATE else 0
             if measures == "attitude":  # a quaternion moves by half the angle
                 row["kept"][0], row["noise"], row["authority"] = 1.0, row["noise"] / 2, row["authority"] / 2
 

@@ -9,7 +9,6 @@ from sailbench.icd.line import messages
 from sailbench.icd.packets import HEADER, SAMPLE_APIDS, STAMP, UNSEGMENTED, Field, PacketType, SampleCodec
 from sailbench.icd.record import VERSION
 from sailbench.icd.session import Welcome
-from sailbench.icd.vehicle import complete_sheets
 
 HEADER_FILE = "sailbench_icd.h"
 _TYPES = {
@@ -142,7 +141,7 @@ def _packet(packet: PacketType) -> str:
 def c_header(welcome: Welcome, more: Iterable[str] = ()) -> str:
     """For the vehicle of this welcome. `more` holds further declarations, such as a law's records."""
     channels = welcome.actuators
-    bits = {name: sheet.bit for name, sheet in complete_sheets(welcome.sensors).items()}
+    bits = {name: sheet.bit for name, sheet in samples.complete_sheets(welcome.sensors).items()}
     exchanged = [
         SampleCodec(layout, welcome.period_ns).type for layout in messages.exchanged_layouts(welcome)
     ]
