@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sailbench.fsw.executive.screening import FINDINGS, MOTION, SAMPLES
+from sailbench.icd.vehicle import MOST_SENSOR_COLUMNS
 
 Fields = dict[str, Any]
 _FOLLOWER = "started:1 last_tick:1 since_fix:1 remainder:3"
@@ -52,7 +53,7 @@ def migrated(saved: Fields, present: Fields, law: str | None, angle_places: list
     else:
         chain["law"] = control["law"]
     sensors, channels = np.reshape(monitor["sensors"], (-1, 35)), np.reshape(monitor["channels"], (-1, 12))
-    samples = np.pad(sensors[:, 19:].reshape(-1, 4, 4), ((0, 0), (0, 0), (0 - 4)))
+    samples = np.pad(sensors[:, 19:].reshape(-1, 4, 4), ((0, 0), (0, 0), (0, MOST_SENSOR_COLUMNS - 4)))
     columns = *sensors[:, 9:19].T, *samples.transpose(1, 0, 2), *channels[:, 7:].T
     learnt = dict(zip((*FINDINGS, *SAMPLES, *MOTION), columns, strict=True))
     protection = saved["protection"] | {"monitor": present["protection"]["monitor"] | {"saved": learnt}}

@@ -66,6 +66,7 @@ _TABLE: dict[tuple[int, ...], dict[str, str | float | Fraction]] = {
     (1, -1, 1, 0): {"Ns": "1", "mNs": "1e-3", "uNs": "1e-6"},
     (2, -2, 1, 0): {"Nm": "1", "mNm": "1e-3", "uNm": "1e-6", "nNm": "1e-9"},
     (2, -1, 1, 0): {"Nms": "1", "mNms": "1e-3", "uNms": "1e-6"},
+    (2, -3, 1, 0): {"W watt": "1", "kW kilowatt": "1e3"},
     (-1, -2, 1, 0): {"Pa pascal": "1", "uPa": "1e-6"},
     (0, 0, 0, 0): {"1 count": "1", "% percent": "1e-2", "ppm": "1e-6"},
 }
