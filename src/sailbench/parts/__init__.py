@@ -20,6 +20,7 @@ __getattr__, __dir__, __all__ = exports(
         ),
         "sailbench.fsw.laws": "Law LawSettings",
         "sailbench.fsw.model": "OnboardModel",
+        "sailbench.fsw.navigation": "Estimator EstimatorSettings",
         "sailbench.fsw.quantise": "Quantiser",
     },
 )

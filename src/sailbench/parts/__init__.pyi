@@ -3,6 +3,8 @@ from sailbench.astrodyn.quaternion import to_frame as to_frame
 from sailbench.fsw.laws import Law as Law
 from sailbench.fsw.laws import LawSettings as LawSettings
 from sailbench.fsw.model import OnboardModel as OnboardModel
+from sailbench.fsw.navigation import Estimator as Estimator
+from sailbench.fsw.navigation import EstimatorSettings as EstimatorSettings
 from sailbench.fsw.quantise import Quantiser as Quantiser
 from sailbench.icd.layout import Column as Column
 from sailbench.icd.vehicle import ActuatorChannel as ActuatorChannel

@@ -10,9 +10,11 @@ from sailbench.support.settings import KeyProblem, PerSecond, Ratio, typed
 
 class Settings(ActuatorPart):
     step: Ratio = typed("0.1 %", ge=1e-9)
+    """One count, as a share of the nominal area."""
     limit: Ratio = typed("20 %", gt=0, le=1)
     """How far the area may go each way, as a share of the nominal area."""
     rate_limit_per_s: PerSecond | None = typed(None, gt=0)
+    """The fastest change of that share."""
 
     @model_validator(mode="after")
     def _check_step(self) -> "Settings":

@@ -19,7 +19,9 @@ class Settings(ActuatorPart):
     least_area_m2: SquareMetres = typed("0 m2", ge=0)
     """What they show when closed as far as they go."""
     step_m2: SquareMetres = typed("0.01 m2", gt=0)
+    """One count."""
     rate_limit_m2_s: Annotated[float, InUnit("m2/s")] | None = typed(None, gt=0)
+    """How fast they open or close."""
 
     def channels(self, mission: Mission, sail: Sail) -> list[ActuatorChannel]:
         if not isinstance(sail, surfaces.Settings):

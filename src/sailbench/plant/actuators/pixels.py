@@ -31,6 +31,7 @@ class Settings(ActuatorPart):
     cells: int = Field(default=256, ge=1, le=2**20)
     """They share the sail's `mirror_area` and `dark_area`."""
     stuck: tuple[Stuck, ...] = ()
+    """Groups of cells that stop obeying."""
 
     @model_validator(mode="after")
     def _check_stuck(self) -> "Settings":

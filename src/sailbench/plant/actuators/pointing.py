@@ -15,9 +15,11 @@ from sailbench.support.settings import KeyProblem, Rad, RadPerS, typed
 
 class Settings(ActuatorPart):
     step_rad: Rad = typed("0.01 deg", ge=1e-9)
+    """One count."""
     limit_rad: Rad = typed("30 deg", gt=0, le=math.pi / 2)
     """How far each angle may go from the sail's nominal one."""
     slew_limit_rad_s: RadPerS | None = typed(None, gt=0)
+    """The fastest turn of each angle."""
     error_rad: Rad = typed("0 deg", ge=0, le=math.pi / 2)
     """The limit of a Gaussian error (σ is a third of it), drawn anew whenever the command changes."""
     bias_rad: tuple[Rad, Rad] = typed(("0 deg", "0 deg"))

@@ -30,7 +30,9 @@ _BITS, _PULSES, _MISFIRES, _OWED = range(4)  # its tally; from _OWED, each axis'
 
 class Settings(ActuatorPart):
     axes: tuple[Literal["x", "y", "z"], ...] = Field(default=("x", "y", "z"), min_length=1)
+    """The frame's axes that have a pair of thrusters."""
     impulse_bit_n_s: Annotated[float, InUnit("N s")] = typed("40 uN s", ge=1e-12, le=1e3)
+    """Of one pulse."""
     rate_limit_hz: Annotated[float, InUnit("Hz")] = typed("1 Hz", gt=0, le=1e6)
     """On each axis."""
     window_s: Seconds = typed("600 s", gt=0)
@@ -40,7 +42,9 @@ class Settings(ActuatorPart):
     misfire: Ratio = typed("0 %", ge=0, le=1)
     """The chance that a pulse does not fire. It then gives no impulse and uses no propellant."""
     propellant_kg: Kg = typed("20 g", ge=0)
+    """At the start."""
     specific_impulse_s: Seconds = typed("600 s", ge=1, le=1e6)
+    """It sets the propellant that a pulse uses."""
 
     @model_validator(mode="after")
     def _check_thrusters(self) -> "Settings":

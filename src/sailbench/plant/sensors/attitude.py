@@ -9,7 +9,9 @@ from sailbench.support.settings import Angle, Rad, typed
 
 class Settings(WhiteNoise):
     noise_rad: Rad = typed("0 rad", ge=0, le=7)
+    """White and Gaussian: one standard deviation per axis."""
     bias_rad: tuple[Angle, Angle, Angle] = typed(["0 rad"] * 3)
+    """A fixed error per axis."""
     measures = "attitude"
 
     @kernel

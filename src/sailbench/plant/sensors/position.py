@@ -8,7 +8,9 @@ from sailbench.support.settings import Distance, Km, typed
 
 class Settings(WhiteNoise):
     noise_km: Km = typed("0 km", ge=0, le=1e10)
+    """White and Gaussian: one standard deviation per axis."""
     bias_km: tuple[Distance, Distance, Distance] = typed(["0 km"] * 3)
+    """A fixed error per axis."""
     measures = "position"
 
     @kernel

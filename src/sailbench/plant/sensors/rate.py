@@ -8,7 +8,9 @@ from sailbench.support.settings import RadPerS, Spin, typed
 
 class Settings(WhiteNoise):
     noise_rad_s: RadPerS = typed("0 rad/s", ge=0, le=1)
+    """White and Gaussian: one standard deviation per axis."""
     bias_rad_s: tuple[Spin, Spin, Spin] = typed(["0 rad/s"] * 3)
+    """A fixed error per axis."""
     measures = "rate"
 
     @kernel

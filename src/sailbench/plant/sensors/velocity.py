@@ -8,7 +8,9 @@ from sailbench.support.settings import KmPerS, Speed, typed
 
 class Settings(WhiteNoise):
     noise_km_s: KmPerS = typed("0 m/s", ge=0, le=1e4)
+    """White and Gaussian: one standard deviation per axis."""
     bias_km_s: tuple[Speed, Speed, Speed] = typed(["0 m/s"] * 3)
+    """A fixed error per axis."""
     measures = "velocity"
 
     @kernel
