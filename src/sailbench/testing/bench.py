@@ -10,7 +10,8 @@ import numpy as np
 from sailbench.ground.comparison.rules import Tolerances
 from sailbench.ground.folder import new_folder
 from sailbench.hil.adapters.choice import ControllerSource, check_timeout
-from sailbench.hil.backends import open_backend
+from sailbench.hil.backends.one_process import OneProcess
+from sailbench.hil.backends.stepped import SteppedProcesses
 from sailbench.hil.request import Request
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import EventNote
@@ -59,7 +60,6 @@ class Bench:
         check_timeout(timeout_s)
         request = Request(
             loaded,
-            in_process=processes == 1,
             paused=True,
             controller=controller,
             board=board,
@@ -69,7 +69,7 @@ class Bench:
         )
         with new_folder(None if out is None else Path(out), loaded.settings.name) as folder:
             self._folder = folder.absolute()
-            backend = open_backend(request, self._folder)
+            backend = (OneProcess if processes == 1 else SteppedProcesses)(request, self._folder)
         self._flight = ScriptedFlight(backend, self._folder if self._writes_report else None)
         self._header: Header = backend.header
         self._acted_tick = 0

@@ -9,7 +9,8 @@ import numpy as np
 
 from sailbench.ground.core import Summary
 from sailbench.ground.report import ensure_report
-from sailbench.hil.backends import Backend
+from sailbench.hil.backends.one_process import OneProcess
+from sailbench.hil.backends.stepped import SteppedProcesses
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes.event import EventNote
 from sailbench.icd.notes.fault import FaultChange
@@ -25,7 +26,7 @@ _MOST_EVENTS = 10_000
 
 
 class ScriptedFlight:
-    def __init__(self, backend: Backend, report_in: Path | None) -> None:
+    def __init__(self, backend: OneProcess | SteppedProcesses, report_in: Path | None) -> None:
         self.backend, self.header, self._report_in = backend, backend.header, report_in
         self._summary: Summary | None = None
         self.tick = 0

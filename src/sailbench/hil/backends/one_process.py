@@ -4,11 +4,12 @@ import contextlib
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
 from sailbench.ground.core import Summary
 from sailbench.ground.folder import RECORDING, new_folder
 from sailbench.ground.station import Station
 from sailbench.hil.adapters.choice import open_adapter, prints_to_stderr
-from sailbench.hil.backends import Condition
 from sailbench.hil.backends.buffer import BufferingStation
 from sailbench.hil.flight import end_of_flight
 from sailbench.hil.request import Progress, Request
@@ -19,6 +20,9 @@ from sailbench.icd.notes import Note
 from sailbench.icd.session import Failure, Ready, Welcome
 from sailbench.support.errors import Interrupted
 from sailbench.support.system import on_stop_signal
+
+Condition = tuple[str, Callable[[np.ndarray], bool]]
+"""A channel's name, and a test of one of its rows."""
 
 
 class OneProcess(Runner):
@@ -45,8 +49,8 @@ class OneProcess(Runner):
             self.station = BufferingStation(self.station)
 
     def approach(self, ticks: int, condition: Condition | None) -> None:
-        """It looks into the plant's log, since handing that over costs more than a tick does."""
-        log = self.plant.log
+        """Fly one tick or more, but not beyond the first that logs a note or meets the condition."""
+        log = self.plant.log  # read in place, since handing it over costs more than a tick does
 
         def has_news() -> bool:
             if log.notes or not log.row:  # an empty log has just been handed over, with whatever it held

@@ -12,8 +12,8 @@ from pathlib import Path
 from sailbench.ground.core import Summary
 from sailbench.ground.station import Station
 from sailbench.hil.adapters.loading import spec_of
-from sailbench.hil.backends import Condition
 from sailbench.hil.backends.buffer import BufferingStation
+from sailbench.hil.backends.one_process import Condition
 from sailbench.hil.backends.three_processes import commands_for
 from sailbench.hil.launcher import Launcher, News
 from sailbench.hil.request import Request
