@@ -328,7 +328,8 @@ def test_the_launcher_finds_plugins_without_running_them_or_numpy(team):
     (team.parent / "pd.py").touch()
     program = (
         "import sys; from sailbench.hil.backends.three_processes import own_plugins; "
-        "print(*own_plugins('team/own.toml', ['fsw.law=gone.py:PD', 'fsw.law=pd.py:PD']), 'numpy' in sys.modules)"
+        "print(*own_plugins('team/own.toml', ['fsw.law=gone.py:PD', 'fsw.law=pd.py:PD']), "
+        "'numpy' in sys.modules)"
     )
     words = subprocess.check_output([sys.executable, "-c", program], text=True, env=os.environ).split()
     assert set(words) == {
