@@ -25,7 +25,11 @@ SOURCES = Path(__file__).with_name("c")
 Target = Literal["host", "stm32f405"]
 
 _WRITTEN = ".written"
-_COMMON = ("main.c", "session.c", "frame.c")
+_COMMON = ("main.c", "session.c", "reply.c", "supervisor.c", "frame.c")
+_BOARD_LAYERS = {
+    "host": ("board_host.c", "watch_host.c"),
+    "stm32f405": ("board_stm32f405.c", "watch_stm32f405.c", "semihosting.c"),
+}
 _BUILT_IN = ("laws.c", "lqr.c", "filter.c")
 # Without contraction, arithmetic and sqrt give the same bits on every target as they do in Python.
 _FLAGS = (
@@ -39,6 +43,8 @@ _FLAGS = (
 )
 _ARM_FLAGS = (
     *("-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=soft", "-ffunction-sections", "-fdata-sections"),
+    # A function tries its frame before it takes it, so an overflow leaves room to record where it was.
+    "-fstack-clash-protection",
     *("-nostartfiles", "--specs=nano.specs", "-Wl,--gc-sections", "-Tstm32f405.ld"),
 )
 _ARM_PACKAGES = "gcc-arm-none-eabi libnewlib-arm-none-eabi"
@@ -49,6 +55,7 @@ _FOR_LINKING = re.compile(r"-[lLT].+|-Wl,.+|-nostartfiles|[^-@].*\.(a|o|c|dylib|
 _TRANSPARENT = re.compile(
     r"-[DUI].+|-O\w*|-g\d?|-W[\w=+-]+|-m[\w=.+-]+|-std=\w+|-pedantic|--specs=nano\.specs"
     r"|-f(no-)?(sanitize(-recover)?=[\w,-]+|fp-contract=\w+|(function|data)-sections|omit-frame-pointer)"
+    r"|-fstack-clash-protection"
 )
 
 
@@ -139,7 +146,7 @@ def recipe_for(
     files[HEADER_FILE] = firmware_header(welcome).encode()
     program = "firmware" if target == "host" else "firmware.elf"
     compiler, flags = _compiler(target, baud)
-    command = [*compiler, *flies, *_COMMON, f"board_{target}.c", *flags, "-I.", "-lm", "-o", program]
+    command = [*compiler, *flies, *_COMMON, *_BOARD_LAYERS[target], *flags, "-I.", "-lm", "-o", program]
     return Recipe(files, command, program, controller)
 
 
@@ -212,6 +219,15 @@ def cached_program(recipe: Recipe) -> Path:
     return program
 
 
+def coverage_program(recipe: Recipe, folder: Path) -> Path:
+    """Build a host program that leaves gcov's data in this folder, in place of an earlier run's."""
+    counted = replace(recipe, command=[*recipe.command, "--coverage", "-O0", "-DSB_COVERAGE"])
+    (program,) = write_folder(counted, folder, "--coverage")
+    for stale in folder.glob(f"{recipe.program}-*.gcda"):
+        stale.unlink()
+    return program.absolute()
+
+
 def _write_image(program: Path) -> Path:
     """The raw flash image of an STM32F405 program."""
     image = program.with_suffix(".bin")
@@ -221,7 +237,7 @@ def _write_image(program: Path) -> Path:
     return image
 
 
-def write_folder(recipe: Recipe, folder: Path) -> list[Path]:
+def write_folder(recipe: Recipe, folder: Path, option: str = "--out") -> list[Path]:
     """Build in a folder of the user's, and return the programs. A source that they changed is never lost."""
     record = folder / _WRITTEN
     try:
@@ -231,13 +247,13 @@ def write_folder(recipe: Recipe, folder: Path) -> list[Path]:
         for name in recipe.files:
             if (folder / name).exists() and _stamp(name, (folder / name).read_bytes()) not in ours | earlier:
                 raise BadInput(
-                    f"{folder / name} holds changes that would be lost; move it, or choose another --out"
+                    f"{folder / name} holds changes that would be lost; move it, or choose another {option}"
                 )
         record.write_text("\n".join(sorted(ours)), "utf-8")
         recipe.write(folder)
         recipe.run(folder)
     except OSError as error:
-        raise BadInput(f"--out: {folder} cannot be written: {error.strerror}") from None
+        raise BadInput(f"{option}: {folder} cannot be written: {error.strerror}") from None
     program = folder / recipe.program
     return [program, _write_image(program)] if program.suffix == ".elf" else [program]
 

@@ -171,6 +171,8 @@ def c_header(welcome: Welcome, more: Iterable[str] = ()) -> str:
         defines("The most that one upload packet carries", {"chunk_bytes": f"{messages.CHUNK_BYTES}u"}),
         defines("For sb_identity.wants", {f"wants_{each.name}": each.value for each in messages.Wants}),
         defines("For sb_status.cause", {f"cause_{each.name}": each.value for each in messages.Cause}),
+        defines("For sb_order.action", {f"action_{each.name}": each.value for each in messages.OrderAction}),
+        defines("For sb_crash.cause", {f"crash_{each.name}": each.value for each in messages.CrashCause}),
         *map(_packet, (*messages.SESSION_PACKETS, *exchanged)),
         defines(
             "Telemetry: tick and time_ns as in a command, then the columns that `ready` declared",

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from sailbench.icd.layout import Column, Layout
 from sailbench.icd.line.framing import BITS_PER_BYTE, most_frame_bytes
-from sailbench.icd.line.messages import exchanged_layouts
+from sailbench.icd.line.messages import COST, exchanged_layouts
 from sailbench.icd.packets import HEADER, SampleCodec
 from sailbench.icd.samples import telemetry_layout
 from sailbench.icd.session import Welcome
@@ -14,21 +14,22 @@ from sailbench.support.errors import BadInput
 _USUAL_BAUDS = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600, 1_000_000, 2_000_000, 3_000_000)
 
 
-def tick_bytes(welcome: Welcome, telemetry: Sequence[Column]) -> int:
-    """On the line in one tick, both ways, with no notes."""
+def tick_bytes(welcome: Welcome, telemetry: Sequence[Column], counts: bool = False) -> int:
+    """On the line in one tick, both ways, with no notes. A board that `counts` adds its `cost`."""
 
     def size(layout: Layout) -> int:
         return HEADER.size + SampleCodec(layout, welcome.period_ns).type.size
 
     navigation, command = exchanged_layouts(welcome)
     answer = size(command) + (size(telemetry_layout(telemetry)) if telemetry else 0)
+    answer += HEADER.size + COST.size if counts else 0
     return most_frame_bytes(size(navigation)) + most_frame_bytes(answer)
 
 
-def needed_baud(welcome: Welcome, telemetry: Sequence[Column]) -> int:
+def needed_baud(welcome: Welcome, telemetry: Sequence[Column], counts: bool = False) -> int:
     """Zero for a run that is not paced."""
     ticks_per_s = (welcome.speed or 0.0) * 1e9 / welcome.period_ns
-    return math.ceil(ticks_per_s * tick_bytes(welcome, telemetry) * BITS_PER_BYTE)
+    return math.ceil(ticks_per_s * tick_bytes(welcome, telemetry, counts) * BITS_PER_BYTE)
 
 
 def _round_down(value: float) -> float:
@@ -37,11 +38,11 @@ def _round_down(value: float) -> float:
     return math.floor(value / scale * (1 - 1e-12)) * scale
 
 
-def check_budget(welcome: Welcome, telemetry: Sequence[Column], baud: int) -> None:
-    needed = needed_baud(welcome, telemetry)
+def check_budget(welcome: Welcome, telemetry: Sequence[Column], baud: int, counts: bool = False) -> None:
+    needed = needed_baud(welcome, telemetry, counts)
     if needed <= baud:
         return
-    size, period_s = tick_bytes(welcome, telemetry), welcome.period_ns / 1e9
+    size, period_s = tick_bytes(welcome, telemetry, counts), welcome.period_ns / 1e9
     most_hz = baud / (size * BITS_PER_BYTE)
     faster = next((usual for usual in _USUAL_BAUDS if usual >= needed), needed)
     raise BadInput(

@@ -10,7 +10,7 @@ import numpy as np
 from sailbench.icd.exchange import Answer
 from sailbench.icd.line import messages
 from sailbench.icd.line.framing import BITS_PER_BYTE, Deframer, frame
-from sailbench.icd.line.messages import Cause, Wants
+from sailbench.icd.line.messages import BoardSheet, Cause, Crash, CrashCause, OrderAction, Wants
 from sailbench.icd.maps import MALFORMED
 from sailbench.icd.notes import Note
 from sailbench.icd.packets import BadPacket, Packet, SampleCodec, split_packets
@@ -24,6 +24,7 @@ _LEAST_PATIENCE_S, _MOST_PATIENCE_S = 0.1, 0.5
 _SETTLE_S = 0.002  # after a rejected frame, in case it was only noise ahead of the real one
 _NEWEST_WEIGHT = 1 / 8  # in the running mean of the round trip
 _MOST_RESETS = 3  # with no tick answered in between
+_ORDERED_HANG_MS = 50  # its length in simulated time is the plant's to say
 _MOST_BAD_ANSWERS = 20  # to one request, each with a sound CRC: the fault is not the line's
 
 
@@ -40,7 +41,9 @@ class SessionStage(Enum):
     HELLO = auto()
     UPLOAD = auto()
     START = auto()
+    WATCH = auto()
     FLYING = auto()
+    RESET = auto()
 
 
 @dataclass
@@ -62,11 +65,18 @@ class HostEnd:
         upload_for: Callable[[Identity], bytes],
         baud: int | None,
         session: int,
+        watchdog_ms: int = 0,
+        describe: Callable[[Crash], str] = str,
     ) -> None:
         self.name = name
         self.identity: Identity | None = None
         self.ready: Ready | None = None
+        self.sheet = BoardSheet()
         self.answer: Answer | None = None
+        self.cost: tuple[int, int] | None = None
+        """The count and the stack's high-water mark that came with the answer."""
+        self.crash = ""
+        """In words, the last crash that the board has reported since the tick was asked for."""
         self.tally = Tally()
         self.resets = 0
         self.replies = 0
@@ -77,6 +87,7 @@ class HostEnd:
         self.due_s = -np.inf
         """When `outgoing` will next give the request."""
         self._welcome, self._upload_for, self._session = welcome, upload_for, session
+        self._watchdog_ms, self._describe = watchdog_ms, describe
         self._byte_s = BITS_PER_BYTE / baud if baud else 0.0
         self._navigation, self._command = (
             SampleCodec(layout, welcome.period_ns) for layout in messages.exchanged_layouts(welcome)
@@ -113,10 +124,14 @@ class HostEnd:
             "see `sailbench icd --format markdown`"
         )
 
-    def restart(self) -> None:
-        """Open a new session, in which the flight software starts afresh."""
+    def restart(self, hang: bool = False) -> None:
+        """Open a new session. First a board that can is reset, perhaps by way of a hang and its watchdog."""
         self._tick_request = b""
-        self._greet()
+        if not self.sheet.resets:
+            self._greet()
+            return
+        action = OrderAction.HANG if hang and self.sheet.watchdog else OrderAction.RESET
+        self._ask(SessionStage.RESET, messages.ORDER.pack(self.resets, action, _ORDERED_HANG_MS))
 
     def _ask(self, stage: SessionStage, payload: bytes) -> None:
         self.stage, self._request = stage, frame(payload) if payload else b""
@@ -141,7 +156,7 @@ class HostEnd:
         self._notes_sent += len(notes)
         self._tick = int(navigation[TICK])
         self._tick_request = packed_notes + self._navigation.pack(navigation)
-        self.answer = None
+        self.answer, self.cost, self.crash = None, None, ""
         self._ask(SessionStage.FLYING, self._tick_request)
 
     def outgoing(self, now_s: float) -> bytes:
@@ -151,7 +166,7 @@ class HostEnd:
         if self._tries and self.stage in (
             SessionStage.UPLOAD,
             SessionStage.FLYING,
-        ):  # the other two are polls
+        ):  # the others are polls
             self.tally.resent += 1
         patience_s = min(_LEAST_PATIENCE_S * 2 ** min(self._tries, 8), _MOST_PATIENCE_S)
         self._tries += 1
@@ -205,6 +220,8 @@ class HostEnd:
         elif messages.FAILURE.holds(last):
             failure = Failure.model_validate(messages.from_json(last.data))
             raise Failure(reason=f"{self.name}: {failure.reason}", status=max(failure.status, 2)).error()
+        elif messages.CRASH.holds(last):
+            self._take_crash(Crash.unpack(last.data))
         elif messages.STATUS.holds(last):
             self._take_status(*messages.STATUS.unpack(last.data), now_s=now_s)
         elif stage is SessionStage.UPLOAD and messages.STORED.holds(last):
@@ -215,7 +232,10 @@ class HostEnd:
         elif stage is SessionStage.START and messages.READY.holds(last):
             fields = messages.from_json(last.data)
             check_telemetry_count(self.name, fields.get("telemetry", ()))
-            self._take_ready(Ready.model_validate(fields))
+            self._take_ready(Ready.model_validate(fields), BoardSheet.model_validate(fields.get("board", {})))
+        elif stage is SessionStage.WATCH and messages.WATCHING.holds(last):
+            self.replies += 1
+            self._ask(SessionStage.FLYING, self._tick_request)
         elif stage is SessionStage.FLYING and self._command.type.holds(last):
             self._take_answer(packets, now_s)
 
@@ -244,13 +264,27 @@ class HostEnd:
         self._stored = self._rejected_by_board = 0
         self._upload_next()
 
+    def _take_crash(self, crash: Crash) -> None:
+        self.replies += 1
+        if self.stage is SessionStage.RESET:
+            return
+        self.crash = self._describe(crash)
+        if crash.cause == CrashCause.HANG:
+            raise BenchFailure(
+                f"{self.name} was stopped by its watchdog {self.owed}, after {self.crash}; "
+                "if the step is only slow, raise --timeout"
+            )
+
     def _take_status(self, cause: int, rejected: int, *, now_s: float) -> None:
+        if cause == Cause.NO_SESSION and self.stage is SessionStage.RESET:
+            self.replies += 1
+            self._greet()
+            return
         if cause == Cause.NO_SESSION:
             self.resets, self._resets_in_a_row = self.resets + 1, self._resets_in_a_row + 1
             if self._resets_in_a_row >= _MOST_RESETS:
-                raise BenchFailure(
-                    f"{self.name} keeps resetting {self.owed}; check its power and its firmware"
-                )
+                why = f", after {self.crash}" if self.crash else "; check its power and its firmware"
+                raise BenchFailure(f"{self.name} keeps resetting {self.owed}{why}")
             self.replies += 1
             self._greet()
             return
@@ -261,12 +295,16 @@ class HostEnd:
         elif self.stage is SessionStage.START:
             self.replies += 1
 
-    def _take_ready(self, ready: Ready) -> None:
-        if self.ready not in (None, ready):
+    def _take_ready(self, ready: Ready, sheet: BoardSheet) -> None:
+        if self.ready is not None and (self.ready, self.sheet) != (ready, sheet):
             raise BenchFailure(f"{self.name} came back from a reset with other firmware")
-        self.ready, self.replies = ready, self.replies + 1
+        self.ready, self.sheet, self.replies = ready, sheet, self.replies + 1
         self._telemetry = SampleCodec(telemetry_layout(ready.telemetry), self._welcome.period_ns)
-        self._ask(SessionStage.FLYING, self._tick_request)
+        if sheet.watchdog or sheet.counts:
+            order = messages.ORDER.pack(self.resets, OrderAction.WATCH, self._watchdog_ms)
+            self._ask(SessionStage.WATCH, order)
+        else:
+            self._ask(SessionStage.FLYING, self._tick_request)
 
     def _take_answer(self, packets: list[Packet], now_s: float) -> None:
         assert self._telemetry is not None
@@ -277,6 +315,9 @@ class HostEnd:
         for packet in packets[:-1]:
             if messages.NOTE_DOWN.holds(packet):
                 notes.append(messages.unpack_note(packet.data))
+            elif messages.COST.holds(packet):
+                count, stack_bytes = messages.COST.unpack(packet.data)
+                self.cost = count, stack_bytes
             elif self._telemetry.type.holds(packet):
                 telemetry = self._telemetry.unpack(packet.data)
                 telemetry[TICK] = self._tick

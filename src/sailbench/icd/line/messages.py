@@ -4,13 +4,15 @@ import json
 import zlib
 from collections.abc import Sequence
 from enum import IntEnum
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import pydantic
 
 from sailbench.icd.layout import Layout
 from sailbench.icd.notes import Note, note_from_map
 from sailbench.icd.packets import Field, PacketType
+from sailbench.icd.record import Record
 from sailbench.icd.samples import command_layout
 from sailbench.icd.session import Welcome
 
@@ -61,7 +63,11 @@ START = PacketType(
     "start", 5, True, "The upload is whole", (Field("length", "u32", "byte", "Of the whole upload"),)
 )
 READY = PacketType(
-    "ready", 6, False, "Answers a start: tick 0 may come", tail="JSON: the `ready` message's keys"
+    "ready",
+    6,
+    False,
+    "Answers a start: tick 0 may come",
+    tail="JSON: the `ready` message's keys, and perhaps `board`, a BoardSheet",
 )
 STATUS = PacketType(
     "status",
@@ -77,7 +83,85 @@ FAILURE = PacketType("failure", 8, False, "The board cannot go on", tail="JSON: 
 NOTE_UP = PacketType("note_up", 9, True, "A note for the flight software", tail="JSON: one note")
 NOTE_DOWN = PacketType("note_down", 10, False, "A note from the flight software", tail="JSON: one note")
 
-SESSION_PACKETS = (HELLO, IDENTITY, UPLOAD, STORED, START, READY, STATUS, FAILURE, NOTE_UP, NOTE_DOWN)
+_WATCHDOG = Field("watchdog_ms", "u32", "ms", "The longest that a step may take; 0 for no limit")
+ORDER = PacketType(
+    "order",
+    11,
+    True,
+    "Only for a board whose `ready` has `board`. One that has reset answers a repeat with `status`",
+    (Field("action", "u8", doc="0 watch and measure each step, 1 reset, 2 hang until the watchdog resets"), _WATCHDOG),
+)
+WATCHING = PacketType("watching", 12, False, "Answers an order to watch", (_WATCHDOG,))
+COST = PacketType(
+    "cost",
+    13,
+    False,
+    "In each tick's answer, from a board that `counts` and has been ordered to watch",
+    (
+        Field("count", "u32", doc="The step's instructions or cycles"),
+        Field("stack_bytes", "u32", "byte", "The most stack in use since the last reset"),
+    ),
+)
+CRASH = PacketType(
+    "crash",
+    14,
+    False,
+    "A board's last frame before it resets or ends by itself",
+    (
+        Field("cause", "u8", doc="0 a hard fault, 1 a stack overflow, 2 a hang, 3 a POSIX signal"),
+        Field("detail", "u32", doc="The fault status register (CFSR), or the signal's number"),
+        Field("address", "i64", doc="Of the data that could not be reached"),
+    ),
+    tail="Code addresses as u32: where it stopped, or 0 if that is not known, and then the calls that led there",
+)
+
+SESSION_PACKETS = (
+    *(HELLO, IDENTITY, UPLOAD, STORED, START, READY, STATUS, FAILURE, NOTE_UP, NOTE_DOWN),
+    *(ORDER, WATCHING, COST, CRASH),
+)
+
+
+class BoardSheet(Record):
+    """What a board offers besides flying. One that sends none is never sent an `order`."""
+
+    resets: bool = False
+    """Whether it obeys an order to reset."""
+    watchdog: str = pydantic.Field(default="", max_length=100)
+    """What ends a hang, in a few words; empty if nothing does."""
+    counts: Literal["", "instructions", "cycles"] = ""
+    """What its `cost` packets count; empty if it sends none."""
+    flash_bytes: int = 0
+    """Its code, its constants and the first values of its data."""
+    ram_bytes: int = 0
+    """Its static data, and all the room that is set aside for the stack."""
+
+
+class OrderAction(IntEnum):
+    WATCH = 0
+    RESET = 1
+    HANG = 2
+
+
+class CrashCause(IntEnum):
+    FAULT = 0
+    STACK_OVERFLOW = 1
+    HANG = 2
+    SIGNAL = 3
+
+
+class Crash(NamedTuple):
+    """A `crash` packet."""
+
+    cause: int
+    detail: int
+    address: int
+    places: tuple[int, ...]
+
+    @classmethod
+    def unpack(cls, data: bytes) -> "Crash":
+        cause, detail, address, tail = CRASH.unpack(data)
+        places = tuple(int.from_bytes(tail[at : at + 4]) for at in range(0, min(len(tail), 256), 4))
+        return cls(cause, detail, address, places)
 
 
 class Cause(IntEnum):

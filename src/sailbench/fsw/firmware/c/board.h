@@ -1,4 +1,5 @@
-/* All that the firmware needs of a board. To port it, write these three functions. */
+/* All that the firmware needs of a board. To port it, write these three functions.
+ * Those of watch.h are optional. */
 #ifndef SB_BOARD_H
 #define SB_BOARD_H
 

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "board.h"
+#include "host.h"
 
 static int line_out;
 
@@ -12,6 +13,7 @@ void sb_board_start(void) {
     /* What a controller prints goes to standard error, not down the line. */
     line_out = dup(STDOUT_FILENO);
     if (line_out < 0 || dup2(STDERR_FILENO, STDOUT_FILENO) < 0) exit(EXIT_FAILURE);
+    sb_watch_start(line_out);
 }
 
 size_t sb_board_read(uint8_t *bytes, size_t most) {

@@ -1,17 +1,17 @@
 /* The board layer and start-up code of an STM32F405, after its reference manual (ST, RM0090).
  *
  * It runs on the 16 MHz internal clock. The line is USART1: PA9 sends and PA10 receives.
+ * Under QEMU's -icount, the same image carries the line by semihosting.
  */
 #include <string.h>
 
 #include "board.h"
+#include "stm32f405.h"
 
 #ifndef SB_BAUD
 #define SB_BAUD 115200u
 #endif
-#define CLOCK_HZ 16000000u
 
-#define REGISTER(address) (*(volatile uint32_t *)(address))
 #define RCC_CR REGISTER(0x40023800u)
 #define RCC_CFGR REGISTER(0x40023808u)
 #define RCC_CIR REGISTER(0x4002380Cu)
@@ -26,16 +26,13 @@
 #define USART1_DR REGISTER(0x40011004u)
 #define USART1_BRR REGISTER(0x40011008u)
 #define USART1_CR1 REGISTER(0x4001100Cu)
-#define SYSTICK_CTRL REGISTER(0xE000E010u)
 #define NVIC_ISER1 REGISTER(0xE000E104u)
 #define NVIC_ICER(word) REGISTER(0xE000E180u + 4u * (word))
 #define NVIC_ICPR(word) REGISTER(0xE000E280u + 4u * (word))
 #define SCB_ICSR REGISTER(0xE000ED04u)
 #define SCB_VTOR REGISTER(0xE000ED08u)
-#define SCB_AIRCR REGISTER(0xE000ED0Cu)
 #define SCB_SHCSR REGISTER(0xE000ED24u)
 #define SCB_CPACR REGISTER(0xE000ED88u)
-#define MPU_CTRL REGISTER(0xE000ED94u)
 
 enum { CR_HSION = 1 << 0, CR_HSIRDY = 1 << 1, CR_HSEON = 1 << 16, CR_CSSON = 1 << 19, CR_PLLON = 1 << 24 };
 enum { CFGR_SW = 3 << 0, CFGR_SWS = 3 << 2, MOST_CLOCK_POLLS = 10000 };
@@ -44,7 +41,7 @@ enum { ICSR_PENDSTCLR = 1 << 25, ICSR_PENDSVCLR = 1 << 27, CPACR_FPU = 15 << 20,
 enum { SR_ORE = 1 << 3, SR_RXNE = 1 << 5, SR_TXE = 1 << 7 };
 enum { CR1_RE = 1 << 2, CR1_TE = 1 << 3, CR1_RXNEIE = 1 << 5, CR1_UE = 1 << 13 };
 enum { TX_PIN = 9, RX_PIN = 10, MODE_ALTERNATE = 2, PULL_UP = 1, AF_USART1 = 7 };
-enum { SYSTEM_VECTORS = 16, USART1_IRQ = 37, AIRCR_RESET = 0x05FA0004 };
+enum { SYSTEM_VECTORS = 16, USART1_IRQ = 37 };
 
 #define RING_BYTES 4096u /* a power of two, so that the two counts may wrap */
 static volatile uint8_t ring[RING_BYTES];
@@ -68,6 +65,7 @@ static void give_pin_to_usart1(unsigned pin) {
 }
 
 void sb_board_start(void) {
+    if (sb_chip == SB_QEMU_COUNTING) sb_semihosting_start();
     RCC_AHB1ENR |= GPIOAEN;
     RCC_APB2ENR |= USART1EN;
     (void)RCC_APB2ENR; /* the clocks take a moment to arrive */
@@ -79,6 +77,7 @@ void sb_board_start(void) {
 }
 
 size_t sb_board_read(uint8_t *bytes, size_t most) {
+    if (sb_chip == SB_QEMU_COUNTING) return sb_semihosting_read(bytes, most);
     while (received == taken) {
         /* Masked, a byte cannot slip in between the test and the sleep. It still ends the sleep. */
         __asm__ volatile("cpsid i" ::: "memory");
@@ -91,21 +90,16 @@ size_t sb_board_read(uint8_t *bytes, size_t most) {
 }
 
 void sb_board_write(const uint8_t *bytes, size_t size) {
+    if (sb_chip == SB_QEMU_COUNTING) {
+        sb_semihosting_write(bytes, size);
+        return;
+    }
     for (size_t index = 0; index < size; index++) {
         while (!(USART1_SR & SR_TXE)) continue;
         USART1_DR = bytes[index];
     }
 }
 
-/* A fault resets the chip, which the bridge notices and reports. */
-static void on_fault(void) {
-    __asm__ volatile("dsb" ::: "memory");
-    SCB_AIRCR = AIRCR_RESET;
-    for (;;) continue;
-}
-
-extern uint8_t sb_vectors[], sb_data_load[], sb_data_start[], sb_data_end[], sb_bss_start[], sb_bss_end[];
-extern uint8_t sb_stack_top[];
 extern void (*const sb_constructors_start[])(void), (*const sb_constructors_end[])(void);
 int main(void);
 
@@ -150,10 +144,11 @@ __attribute__((used)) void sb_start_up(void) {
     reset_core();
     memcpy(sb_data_start, sb_data_load, (uintptr_t)sb_data_end - (uintptr_t)sb_data_start);
     memset(sb_bss_start, 0, (uintptr_t)sb_bss_end - (uintptr_t)sb_bss_start);
+    sb_watch_start();
     __asm__ volatile("cpsie if" ::: "memory");
     for (void (*const *each)(void) = sb_constructors_start; each != sb_constructors_end; each++) (*each)();
     main();
-    on_fault();
+    sb_watch_reset();
 }
 
 /* Masks interrupts and takes our own stack, whichever one a boot loader was on, before any C runs. */
@@ -170,14 +165,15 @@ __attribute__((naked)) void sb_on_reset(void) {
 }
 
 /* The faults that have no entry here are disabled, and so arrive as a hard fault. */
-enum { STACK_VECTOR, RESET_VECTOR, NMI_VECTOR, HARD_FAULT_VECTOR };
+enum { STACK_VECTOR, RESET_VECTOR, NMI_VECTOR, HARD_FAULT_VECTOR, SYSTICK_VECTOR = 15 };
 static const union {
     void *stack;
     void (*handler)(void);
 } vectors[] __attribute__((section(".vectors"), used)) = {
     [STACK_VECTOR] = {.stack = sb_stack_top},
     [RESET_VECTOR] = {.handler = sb_on_reset},
-    [NMI_VECTOR] = {.handler = on_fault},
-    [HARD_FAULT_VECTOR] = {.handler = on_fault},
+    [NMI_VECTOR] = {.handler = sb_on_fault},
+    [HARD_FAULT_VECTOR] = {.handler = sb_on_fault},
+    [SYSTICK_VECTOR] = {.handler = sb_on_systick},
     [SYSTEM_VECTORS + USART1_IRQ] = {.handler = on_usart1},
 };

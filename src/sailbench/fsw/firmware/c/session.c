@@ -5,6 +5,8 @@
 
 #include "controller.h"
 #include "frame.h"
+#include "reply.h"
+#include "supervisor.h"
 
 #ifdef SB_BUILT_IN_LAWS
 #define UPLOAD_BYTES (sizeof(sb_craft) + sizeof(sb_law))
@@ -12,13 +14,9 @@
 #define UPLOAD_BYTES sizeof(sb_craft)
 #endif
 #define TO_BOARD_BIT 0x1000u
-#define STAMP_BYTES 16u /* tick and time_ns */
 #define MOST_REQUEST (SB_HEADER_BYTES + SB_UPLOAD_BYTES + SB_CHUNK_BYTES + SB_NAVIGATION_BYTES)
-#define MOST_SAMPLES (2 * SB_HEADER_BYTES + STAMP_BYTES + 8u * SB_MOST_TELEMETRY + SB_COMMAND_BYTES)
-#define MOST_TEXT 4096
 #define QUOTED(words) #words
 #define AS_TEXT(macro) QUOTED(macro)
-#define MOST_REPLY (MOST_TEXT + MOST_SAMPLES)
 
 static uint8_t request[SB_FRAME_BYTES(MOST_REQUEST)];
 static sb_deframer deframer = {.bytes = request, .most_payload = MOST_REQUEST};
@@ -32,126 +30,63 @@ static struct {
     sb_command command;
     double telemetry[SB_MOST_TELEMETRY];
     uint16_t notes_sent;
-    uint8_t answer[SB_FRAME_BYTES(MOST_REPLY)]; /* the last tick's, kept for a repeat */
+    uint8_t answer[SB_FRAME_BYTES(SB_MOST_REPLY)]; /* the last tick's, kept for a repeat */
     size_t answer_size;
 } session;
 
-/* ---- Writing a reply ---- */
-
-static struct {
-    uint8_t bytes[MOST_REPLY];
-    size_t size;
-    bool text_overflowed;
-} reply;
-
-static void put_header(size_t at, unsigned id, uint64_t count) {
-    sb_put(reply.bytes + at, 2, id);
-    sb_put(reply.bytes + at + 2, 2, SB_UNSEGMENTED | (count & ~SB_UNSEGMENTED));
-    sb_put(reply.bytes + at + 4, 2, reply.size - at - SB_HEADER_BYTES - 1);
-}
-
-/* Adds a packet, and returns where its fields go. */
-static uint8_t *add_packet(unsigned id, uint64_t count, size_t size) {
-    size_t at = reply.size;
-    reply.size += SB_HEADER_BYTES + size;
-    put_header(at, id, count);
-    return reply.bytes + at + SB_HEADER_BYTES;
-}
-
-static void add_char(char character) {
-    if (reply.size < MOST_TEXT) {
-        reply.bytes[reply.size++] = (uint8_t)character;
-    } else {
-        reply.text_overflowed = true;
-    }
-}
-
-static void add_text(const char *text) {
-    while (*text) add_char(*text++);
-}
-
-/* Adds `before`, and then `text` as a JSON string. */
-static void add_string(const char *before, const char *text) {
-    add_text(before);
-    add_char('"');
-    for (; text && *text; text++) {
-        if (*text == '"' || *text == '\\') add_char('\\');
-        add_char((uint8_t)*text < ' ' ? ' ' : *text);
-    }
-    add_char('"');
-}
-
-static void add_number(uint64_t number) {
-    if (number >= 10) add_number(number / 10);
-    add_char((char)('0' + number % 10));
-}
-
-/* Starts a packet of JSON, and returns its place for `end_text`. */
-static size_t begin_text(void) {
-    reply.text_overflowed = false;
-    reply.size += SB_HEADER_BYTES;
-    return reply.size - SB_HEADER_BYTES;
-}
-
-/* Keeps the packet only if all of it fitted. */
-static bool end_text(size_t at, unsigned id, uint64_t count) {
-    if (reply.text_overflowed) {
-        reply.size = at;
-        return false;
-    }
-    put_header(at, id, count);
-    return true;
-}
+/* ---- Replies ---- */
 
 static void send_reply(sb_writer *write) {
-    static uint8_t frame[SB_FRAME_BYTES(MOST_REPLY)];
-    write(frame, sb_frame(frame, reply.bytes, reply.size));
+    static uint8_t frame[SB_FRAME_BYTES(SB_MOST_REPLY)];
+    write(frame, sb_reply_frame(frame));
 }
 
 static void send_status(uint8_t cause, sb_writer *write) {
-    reply.size = 0;
-    sb_pack_status(add_packet(SB_STATUS_ID, 0, SB_STATUS_BYTES), &(sb_status){cause, deframer.rejected});
+    sb_reply_clear();
+    sb_pack_status(sb_reply_packet(SB_STATUS_ID, 0, SB_STATUS_BYTES), &(sb_status){cause, deframer.rejected});
     send_reply(write);
 }
 
 /* `status` is the one with which the run ends. */
 enum { BAD_INPUT = 2, BENCH_FAILED = 3 };
 static void add_failure(const char *reason, unsigned status) {
-    size_t at = begin_text();
-    add_string("{\"reason\":", reason);
-    add_text(",\"status\":");
-    add_number(status);
-    add_char('}');
-    end_text(at, SB_FAILURE_ID, 0);
+    size_t at = sb_reply_begin_text();
+    sb_reply_string("{\"reason\":", reason);
+    sb_reply_text(",\"status\":");
+    sb_reply_number(status);
+    sb_reply_char('}');
+    sb_reply_end_text(at, SB_FAILURE_ID, 0);
 }
 
 static bool add_ready(const sb_about *about) {
     if (about->telemetry_columns > SB_MOST_TELEMETRY) return false;
-    size_t at = begin_text();
-    add_string("{\"name\":", about->name);
-    add_text(",\"telemetry\":[");
+    size_t at = sb_reply_begin_text();
+    sb_reply_string("{\"name\":", about->name);
+    sb_reply_text(",\"telemetry\":[");
     for (size_t index = 0; index < about->telemetry_columns; index++) {
-        add_string(index ? ",{\"name\":" : "{\"name\":", about->telemetry[index].name);
-        add_string(",\"unit\":", about->telemetry[index].unit);
-        add_string(",\"doc\":", about->telemetry[index].doc);
-        add_char('}');
+        sb_reply_string(index ? ",{\"name\":" : "{\"name\":", about->telemetry[index].name);
+        sb_reply_string(",\"unit\":", about->telemetry[index].unit);
+        sb_reply_string(",\"doc\":", about->telemetry[index].doc);
+        sb_reply_char('}');
     }
-    add_text("]}");
-    return end_text(at, SB_READY_ID, 0);
+    sb_reply_char(']');
+    sb_supervisor_declare();
+    sb_reply_char('}');
+    return sb_reply_end_text(at, SB_READY_ID, 0);
 }
 
 /* ---- What a controller may call ---- */
 
 void sb_report(const char *severity, const char *code, const char *text) {
     if (!session.flying) return;
-    size_t at = begin_text();
-    add_text("{\"topic\":\"events\",\"source\":\"fsw\",\"tick\":");
-    add_number((uint64_t)session.command.tick);
-    add_string(",\"severity\":", severity);
-    add_string(",\"code\":", code);
-    add_string(",\"text\":", text);
-    add_char('}');
-    if (end_text(at, SB_NOTE_DOWN_ID, session.notes_sent)) session.notes_sent++;
+    size_t at = sb_reply_begin_text();
+    sb_reply_text("{\"topic\":\"events\",\"source\":\"fsw\",\"tick\":");
+    sb_reply_number((uint64_t)session.command.tick);
+    sb_reply_string(",\"severity\":", severity);
+    sb_reply_string(",\"code\":", code);
+    sb_reply_string(",\"text\":", text);
+    sb_reply_char('}');
+    if (sb_reply_end_text(at, SB_NOTE_DOWN_ID, session.notes_sent)) session.notes_sent++;
 }
 
 int32_t sb_counts(int channel, double value) {
@@ -173,6 +108,7 @@ static void on_hello(const uint8_t *data, uint64_t count) {
     sb_unpack_hello(&hello, data);
     memset(&session, 0, sizeof session);
     session.open = true;
+    sb_supervisor_open();
     deframer.rejected = 0;
     sb_identity identity = {.version = SB_VERSION, .session = hello.session, .layout_check = SB_LAYOUT_CHECK};
 #ifdef SB_BUILT_IN_LAWS
@@ -181,7 +117,7 @@ static void on_hello(const uint8_t *data, uint64_t count) {
 #else
     identity.wants = SB_WANTS_CRAFT;
 #endif
-    sb_pack_identity(add_packet(SB_IDENTITY_ID, count, SB_IDENTITY_BYTES), &identity);
+    sb_pack_identity(sb_reply_packet(SB_IDENTITY_ID, count, SB_IDENTITY_BYTES), &identity);
 }
 
 static void on_upload(const uint8_t *data, size_t size, uint64_t count) {
@@ -196,7 +132,7 @@ static void on_upload(const uint8_t *data, size_t size, uint64_t count) {
         memcpy(session.upload + session.stored, data + SB_UPLOAD_BYTES, part);
         session.stored += part;
     }
-    sb_pack_stored(add_packet(SB_STORED_ID, count, SB_STORED_BYTES), &(sb_stored){(uint32_t)session.stored});
+    sb_pack_stored(sb_reply_packet(SB_STORED_ID, count, SB_STORED_BYTES), &(sb_stored){(uint32_t)session.stored});
 }
 
 static void on_start(void) {
@@ -218,29 +154,32 @@ static void on_start(void) {
     if (!session.flying) {
         add_failure("the controller declares more telemetry than the firmware has room for: at most "
                     AS_TEXT(SB_MOST_TELEMETRY) " columns, whose names, units and docs take at most "
-                    AS_TEXT(MOST_TEXT) " bytes as JSON", BAD_INPUT);
+                    AS_TEXT(SB_MOST_TEXT) " bytes as JSON", BAD_INPUT);
     }
 }
 
 static void run_tick(const sb_navigation *navigation) {
     sb_command *command = &session.command;
     command->tick = navigation->tick;
+    sb_supervisor_begin_step();
     sb_controller_step(navigation, command, session.telemetry);
+    sb_supervisor_end_step();
     command->tick = navigation->tick; /* again, for a controller that assigns the whole struct */
     command->time_ns = navigation->time_ns;
 
     uint64_t tick = (uint64_t)command->tick;
+    sb_supervisor_add_cost(tick);
     size_t columns = session.about.telemetry_columns;
     if (columns > 0) {
-        uint8_t *data = add_packet(SB_TELEMETRY_ID, tick, STAMP_BYTES + 8 * columns);
+        uint8_t *data = sb_reply_packet(SB_TELEMETRY_ID, tick, SB_STAMP_BYTES + 8 * columns);
         sb_put(data, 8, tick);
         sb_put(data + 8, 8, (uint64_t)command->time_ns);
         for (size_t index = 0; index < columns; index++) {
-            sb_put_f64(data + STAMP_BYTES + 8 * index, session.telemetry[index]);
+            sb_put_f64(data + SB_STAMP_BYTES + 8 * index, session.telemetry[index]);
         }
     }
-    sb_pack_command(add_packet(SB_COMMAND_ID, tick, SB_COMMAND_BYTES), command);
-    session.answer_size = sb_frame(session.answer, reply.bytes, reply.size);
+    sb_pack_command(sb_reply_packet(SB_COMMAND_ID, tick, SB_COMMAND_BYTES), command);
+    session.answer_size = sb_reply_frame(session.answer);
 }
 
 static void on_navigation(const uint8_t *data, sb_writer *write) {
@@ -259,7 +198,7 @@ static bool on_request(size_t size, sb_writer *write) {
     size -= SB_HEADER_BYTES;
     if (length <= size && !(id & TO_BOARD_BIT)) return true; /* the line echoes */
     if (length != size) return false;
-    reply.size = 0;
+    sb_reply_clear();
 
     if (id == SB_HELLO_ID && size >= SB_HELLO_BYTES) {
         on_hello(data, count);
@@ -267,12 +206,15 @@ static bool on_request(size_t size, sb_writer *write) {
         on_upload(data, size, count);
     } else if (id == SB_START_ID && size == SB_START_BYTES && session.open) {
         on_start();
+    } else if (id == SB_ORDER_ID && size == SB_ORDER_BYTES && session.flying) {
+        if (!sb_supervisor_obey(data, count)) return false;
     } else if (id == SB_NAVIGATION_ID && size == SB_NAVIGATION_BYTES && session.flying) {
         on_navigation(data, write);
         return true;
     } else {
-        bool lacks_session = id == SB_NAVIGATION_ID ? !session.flying
-                                                    : (id == SB_UPLOAD_ID || id == SB_START_ID) && !session.open;
+        bool lacks_session = id == SB_NAVIGATION_ID || id == SB_ORDER_ID
+                                 ? !session.flying
+                                 : (id == SB_UPLOAD_ID || id == SB_START_ID) && !session.open;
         if (lacks_session) send_status(SB_CAUSE_NO_SESSION, write);
         return lacks_session;
     }

@@ -10,6 +10,7 @@ SECTIONS {
         sb_vectors = .;
         KEEP(*(.vectors))
         *(.text*)
+        sb_code_end = .;
         *(.rodata*)
     } > FLASH
     .init_array : ALIGN(4) {
@@ -23,6 +24,7 @@ SECTIONS {
 
     /* The stack comes first, so that an overflow faults instead of writing over data. */
     .stack (NOLOAD) : {
+        sb_stack_bottom = .;
         . += 16K;
         sb_stack_top = .;
     } > RAM

@@ -2,21 +2,26 @@
 
 import contextlib
 import logging
+import math
 import secrets
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Self
 
 import numpy as np
 
 from sailbench.fsw.core import FlightSoftware
 from sailbench.fsw.firmware.law import LAW_CHECK, law_upload
+from sailbench.hil.adapters.board.crash import describe
 from sailbench.hil.adapters.board.emulated import ProgramPort, command_for, is_emulated
 from sailbench.hil.adapters.board.ports import Port, SerialPort
 from sailbench.hil.plugins import plugins_in
 from sailbench.icd.capabilities import undeclared
+from sailbench.hil.adapters.debugging import NO_DEBUGGING, Debugging
 from sailbench.icd.exchange import Answer
 from sailbench.icd.line.budget import check_budget, needed_baud
 from sailbench.icd.line.host import HostEnd, Identity, Tally
@@ -36,13 +41,14 @@ LACKS = "no telecommands, modes or fault protection"
 _LONGEST_READ_S = 0.1
 _TALLY_GAP_S, _LONGEST_TALLY_GAP_S = 1.0, 30.0  # it doubles, so that a bad line cannot flood the log
 _FIRST_CONTACT = 2  # timeouts: a device may still be booting
+_WATCHDOG_GRACE_S = 3.0  # for a board to report a hang, which it finds only once the timeout has passed
 
 
 class BoardAdapter:
     """Building one reaches the board and sets it up. `close` it, since it may own an emulator.
 
-    `url` is a device, a pyserial URL, or "qemu" or "host", each perhaps with ":FILE". `wait_s` is how long a
-    device may take to appear at first, if that is longer than the timeout allows.
+    `url` is a device, a pyserial URL, or "qemu", "qemu-fast" or "host", each perhaps with ":FILE".
+    `wait_s` is how long a device may take to appear at first, if that is longer than the timeout allows.
     """
 
     def __init__(
@@ -52,11 +58,17 @@ class BoardAdapter:
         baud: int | None = None,
         timeout_s: float = DEFAULT_TIMEOUT_S,
         wait_s: float = 0.0,
+        debugging: Debugging = NO_DEBUGGING,
     ) -> None:
+        debugging.check(url)
         if not url:
-            raise BadInput("the board's name is empty; give a device, a pyserial URL, qemu or host")
+            raise BadInput("the board's name is empty; give a device, a pyserial URL, qemu, qemu-fast or host")
         if baud is not None and not (isinstance(baud, int) and baud > 0):
             raise BadInput(f"baud is a whole number above 0, such as {DEFAULT_BAUD}, and not {baud!r}")
+        watchdog_ms = math.ceil(min(timeout_s * 1000, 2**32 - 1))
+        if debugging.gdb_port:
+            timeout_s, watchdog_ms = math.inf, 0
+        self._url = url
         self._board, self._welcome, self._timeout_s = f"the board ({url})", welcome, timeout_s
         self._events: list[tuple[Severity, str, str]] = []
         self._tally_told, self._tally_due_s, self._tally_gap_s = Tally(), 0.0, _TALLY_GAP_S
@@ -68,10 +80,14 @@ class BoardAdapter:
         unlimited = is_emulated(url) or url.startswith("socket://")
         self._baud = baud or (None if unlimited else DEFAULT_BAUD)
         self._refuse_hopeless_rate()
-        self._near = HostEnd(self._board, welcome, self._upload_for, self._baud, secrets.randbits(32))
+        command = command_for(url, welcome, debugging.gdb_port, debugging.coverage) if is_emulated(url) else []
+        in_words = partial(describe, program=Path(command[-1]) if command else None)
+        self._near = HostEnd(
+            self._board, welcome, self._upload_for, self._baud, secrets.randbits(32), watchdog_ms, in_words
+        )
         self._port: Port = (
-            ProgramPort(self._board, command_for(url, welcome))
-            if is_emulated(url)
+            ProgramPort(self._board, command, saves_on_exit=debugging.coverage is not None)
+            if command
             else SerialPort(url, baud or DEFAULT_BAUD)
         )
         try:
@@ -113,7 +129,7 @@ class BoardAdapter:
         assert ready is not None
         assert identity is not None
         if self._baud:
-            check_budget(self._welcome, ready.telemetry, self._baud)
+            check_budget(self._welcome, ready.telemetry, self._baud, bool(self._near.sheet.counts))
         self._takes_notes, self.telemetry = identity.takes_notes, ready.telemetry
         self.name = f"{ready.name or 'firmware'}, on {self._board}"[:150]
         if not self._takes_notes:
@@ -128,6 +144,7 @@ class BoardAdapter:
         """Until the open request has been answered."""
         near, port, silence = self._near, self._port, Silence()
         with self._in_use:
+            grace_s = _WATCHDOG_GRACE_S if near.sheet.watchdog else 0.0
             while near.waiting:
                 if self._closing:
                     raise Interrupted
@@ -137,12 +154,13 @@ class BoardAdapter:
                 try:
                     data = port.read(min(max(near.due_s - now_s, 0.0), _LONGEST_READ_S))
                 except BenchFailure as ended:
-                    raise BenchFailure(f"{ended} {near.owed}") from None
+                    why = f", after {near.crash}" if near.crash else ""
+                    raise BenchFailure(f"{ended} {near.owed}{why}") from None
                 near.feed(data, time.monotonic())
                 quiet_s = silence.seconds()
                 if near.replies > replies:
                     silence.heard()
-                elif quiet_s > timeout_s + near.transit_s:
+                elif quiet_s > timeout_s + grace_s + near.transit_s:
                     raise BenchFailure(self._explain_silence(timeout_s))
 
     def _explain_silence(self, timeout_s: float) -> str:
@@ -160,17 +178,32 @@ class BoardAdapter:
             hint = "the line only echoes what is sent; connect TX and RX to the board, not to each other"
         elif near.deframer.rejected or near.deframer.pending:
             hint = "it sends bytes, but no frames; check --baud, and that it runs the firmware"
+        elif self._url.startswith("qemu-fast:") and self._url.endswith(".elf"):
+            hint = "it is silent; build it again with `sailbench firmware`, or fly it with --board qemu"
         else:
             hint = "it is silent; check its power, its wiring and --baud, and that it runs the firmware"
         return f"{self._board} has not answered in {timeout_s:g} s: {hint}"
 
+    def _reset(self, note: Reset) -> None:
+        """The board is back at once by the wall clock; it is held down for the note's ticks."""
+        sheet, hangs = self._near.sheet, getattr(note, "cause", "") == "hang"
+        self._near.restart(hangs)
+        self._converse(self._timeout_s)
+        self._down_until_tick = max(self._down_until_tick, note.tick + note.down_ticks)
+        how = f"hangs until its watchdog ({sheet.watchdog}) resets it" if hangs and sheet.watchdog else "restarts"
+        self._events.append(("warning", "reset", f"The flight software on {self._board} {how}"))
+        if not sheet.resets:
+            text = f"The firmware on {self._board} takes no order to reset, so only its session was opened again"
+            self._events.append(("warning", "board_not_reset", f"{text} and its static data lived on"))
+        elif hangs and not sheet.watchdog:
+            text = f"The firmware on {self._board} has no watchdog, so it was reset without a hang"
+            self._events.append(("warning", "board_not_hung", text))
+
     def _stand_in(self, tick: int, notes: Sequence[Note]) -> list[Note]:
         """Act on the notes that the board cannot be sent."""
-        if resets := [note for note in notes if isinstance(note, Reset)]:
-            self._near.restart()
-            self._converse(self._timeout_s)
-            self._down_until_tick = tick + resets[-1].down_ticks
-            self._events.append(("warning", "reset", f"The flight software on {self._board} restarts"))
+        for note in notes:
+            if isinstance(note, Reset):
+                self._reset(note)
         reason = f"the firmware on {self._board} has {LACKS}"
         uplinks = (note for note in notes if isinstance(note, Uplink))
         return [Verification(tick=tick, id=each.id, stage="rejected", reason=reason) for each in uplinks]
@@ -180,9 +213,10 @@ class BoardAdapter:
             text = f"The line to {self._board} went and came back"
             self._events.append(("warning", "board_reconnected", text))
         if self._near.resets > self._resets:
-            text = f"There was a reset of {self._board}; it was set up again, and its law starts afresh"
+            why = f", after {self._near.crash}" if self._near.crash else ""
+            text = f"There was a reset of {self._board}{why}; it was set up again, and its law starts afresh"
             self._events.append(("critical", "board_reset", text))
-            log.warning("warning: %s reset before tick %d; its law starts afresh", self._board, tick)
+            log.warning("warning: %s reset before tick %d%s; its law starts afresh", self._board, tick, why)
         self._resets, self._openings = self._near.resets, self._port.openings
 
     def _note_line_errors(self, tick: int) -> None:

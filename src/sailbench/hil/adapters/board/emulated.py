@@ -2,38 +2,63 @@
 
 import concurrent.futures
 import contextlib
+import logging
 import os
+import shlex
+import socket
 import subprocess
 import threading
+from pathlib import Path
 
-from sailbench.fsw.firmware.build import cached_program, find_tool, recipe_for
+from sailbench.fsw.firmware.build import cached_program, coverage_program, find_tool, recipe_for
 from sailbench.icd.session import Welcome
 from sailbench.support.errors import BadInput, BenchFailure
 from sailbench.support.system import describe_exit, tied_to_caller, wait_readable
 from sailbench.support.text import typed_path
 
-_QEMU_OPTIONS = (
-    *("-machine", "netduinoplus2", "-nodefaults", "-display", "none"),
-    *("-chardev", "stdio,id=line,signal=off", "-serial", "chardev:line"),
-)
+_MACHINE = ("-machine", "netduinoplus2", "-nodefaults", "-display", "none")
+_LINES = {
+    "qemu": ("-chardev", "stdio,id=line,signal=off", "-serial", "chardev:line"),
+    # The firmware finds that each instruction takes a nanosecond, and then turns to semihosting.
+    "qemu-fast": ("-icount", "shift=0", "-semihosting-config", "enable=on,target=native"),
+}
+_LOOPBACK = "127.0.0.1"
+_PARTING_S = 5.0
 
 
 def is_emulated(url: str) -> bool:
-    return url.partition(":")[0] in ("qemu", "host")
+    return url.partition(":")[0] in ("host", *_LINES)
 
 
-def command_for(url: str, welcome: Welcome) -> list[str]:
-    """For qemu or host, perhaps followed by :FILE. It builds the firmware if need be."""
+def _wait_for_debugger(port: int, program: Path) -> list[str]:
+    """QEMU's options for that. Anyone who reaches the port controls the chip, so it is on loopback."""
+    try:
+        socket.create_server((_LOOPBACK, port)).close()
+    except OSError as error:
+        raise BadInput(
+            f"--gdb: port {port} cannot be used ({os.strerror(error.errno or 0)}); choose another with --gdb-port"
+        ) from None
+    attach = shlex.join(["gdb-multiarch", str(program), "-ex", f"target remote {_LOOPBACK}:{port}"])
+    logging.getLogger("sailbench").warning("the chip is halted until a debugger continues it: %s", attach)
+    return ["-S", "-gdb", f"tcp:{_LOOPBACK}:{port}"]
+
+
+def command_for(
+    url: str, welcome: Welcome, gdb_port: int | None = None, coverage: Path | None = None
+) -> list[str]:
+    """For an emulated board, perhaps followed by :FILE. It builds the firmware, which is the last word."""
     kind, _, name = url.partition(":")
     file = typed_path(name) if name else None
     if kind == "host":
-        return [str(cached_program(recipe_for(welcome, "host", file)))]
+        recipe = recipe_for(welcome, "host", file)
+        return [str(coverage_program(recipe, coverage) if coverage else cached_program(recipe))]
     qemu = find_tool("qemu-system-arm", "the emulated board", "qemu-system-arm")
     if file is None or file.suffix != ".elf":
         file = cached_program(recipe_for(welcome, "stm32f405", file))
     elif not file.is_file():
         raise BadInput(f"there is no file {file}; build it with `sailbench firmware`")
-    return [qemu, *_QEMU_OPTIONS, "-kernel", str(file)]
+    debugging = _wait_for_debugger(gdb_port, file) if gdb_port else []
+    return [qemu, *_MACHINE, *_LINES[kind], *debugging, "-kernel", str(file)]
 
 
 class ProgramPort:
@@ -41,8 +66,8 @@ class ProgramPort:
 
     absence, openings = "", 1
 
-    def __init__(self, name: str, command: list[str]) -> None:
-        self._name = name
+    def __init__(self, name: str, command: list[str], saves_on_exit: bool = False) -> None:
+        self._name, self._saves_on_exit = name, saves_on_exit
         started: concurrent.futures.Future[subprocess.Popen[bytes]] = concurrent.futures.Future()
         threading.Thread(target=self._keep, args=(command, started), daemon=True).start()
         self._child = started.result()
@@ -77,4 +102,9 @@ class ProgramPort:
 
     def close(self) -> None:
         with self._child:
+            if self._saves_on_exit:  # the end of its input ends it
+                assert self._child.stdin is not None
+                self._child.stdin.close()
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    self._child.wait(_PARTING_S)
             self._child.kill()

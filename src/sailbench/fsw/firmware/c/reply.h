@@ -1,0 +1,37 @@
+/* The reply that is being written: packets of fields, and packets of JSON. No I/O. */
+#ifndef SB_REPLY_H
+#define SB_REPLY_H
+
+#include <stdbool.h>
+
+#include "controller.h"
+#include "frame.h"
+
+#define SB_STAMP_BYTES 16u /* tick and time_ns */
+#define SB_MOST_DECLARED 160 /* for the supervisor's part of `ready` */
+#define SB_MOST_TEXT 4096
+#define SB_MOST_SAMPLES \
+    (3 * SB_HEADER_BYTES + SB_COST_BYTES + SB_STAMP_BYTES + 8u * SB_MOST_TELEMETRY + SB_COMMAND_BYTES)
+#define SB_MOST_REPLY (SB_MOST_TEXT + SB_MOST_DECLARED + SB_MOST_SAMPLES)
+
+void sb_reply_clear(void);
+
+/* Adds a packet, and returns where its fields go. After any text there is room for SB_MOST_SAMPLES. */
+uint8_t *sb_reply_packet(unsigned id, uint64_t count, size_t size);
+
+/* Starts a packet of JSON, and returns its place for `sb_reply_end_text`. */
+size_t sb_reply_begin_text(void);
+void sb_reply_char(char character);
+void sb_reply_text(const char *text);
+void sb_reply_number(uint64_t number);
+
+/* Adds `before`, and then `text` as a JSON string. */
+void sb_reply_string(const char *before, const char *text);
+
+/* Keeps the packet only if all of it fitted. */
+bool sb_reply_end_text(size_t at, unsigned id, uint64_t count);
+
+/* Writes the reply's frame into room for SB_FRAME_BYTES(SB_MOST_REPLY), and returns its size. */
+size_t sb_reply_frame(uint8_t *frame);
+
+#endif

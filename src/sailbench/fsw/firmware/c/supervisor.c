@@ -1,0 +1,79 @@
+#include "supervisor.h"
+
+#include "board.h"
+#include "reply.h"
+#include "watch.h"
+
+__attribute__((weak)) sb_watch_sheet sb_watch_describe(void) { return (sb_watch_sheet){0}; }
+__attribute__((weak)) void sb_watch_begin_step(uint32_t watchdog_ms) { (void)watchdog_ms; }
+__attribute__((weak)) uint32_t sb_watch_end_step(void) { return 0; }
+__attribute__((weak)) uint32_t sb_watch_stack_bytes(void) { return 0; }
+__attribute__((weak)) void sb_watch_reset(void) {}
+
+static struct {
+    bool open, watching, measuring;
+    uint32_t watchdog_ms, count;
+} supervisor;
+
+void sb_supervisor_open(void) {
+    memset(&supervisor, 0, sizeof supervisor);
+    supervisor.open = true;
+}
+
+void sb_supervisor_declare(void) {
+    sb_watch_sheet sheet = sb_watch_describe();
+    sb_reply_text(sheet.resets ? ",\"board\":{\"resets\":true" : ",\"board\":{\"resets\":false");
+    sb_reply_string(",\"watchdog\":", sheet.watchdog);
+    sb_reply_string(",\"counts\":", sheet.counts);
+    sb_reply_text(",\"flash_bytes\":");
+    sb_reply_number(sheet.flash_bytes);
+    sb_reply_text(",\"ram_bytes\":");
+    sb_reply_number(sheet.ram_bytes);
+    sb_reply_char('}');
+}
+
+bool sb_supervisor_obey(const uint8_t *data, uint64_t count) {
+    sb_order order;
+    sb_unpack_order(&order, data);
+    sb_watch_sheet sheet = sb_watch_describe();
+    if (order.action == SB_ACTION_RESET && sheet.resets) sb_watch_reset();
+    if (order.action == SB_ACTION_HANG && sheet.watchdog && order.watchdog_ms > 0) {
+        sb_watch_begin_step(order.watchdog_ms);
+        for (;;) continue;
+    }
+    if (order.action != SB_ACTION_WATCH) return false;
+    supervisor.watching = true;
+    supervisor.measuring = sheet.counts != NULL;
+    supervisor.watchdog_ms = order.watchdog_ms;
+    sb_pack_watching(sb_reply_packet(SB_WATCHING_ID, count, SB_WATCHING_BYTES), &(sb_watching){order.watchdog_ms});
+    return true;
+}
+
+void sb_supervisor_begin_step(void) {
+    if (supervisor.watching) sb_watch_begin_step(supervisor.watchdog_ms);
+}
+
+void sb_supervisor_end_step(void) {
+    if (supervisor.watching) supervisor.count = sb_watch_end_step();
+}
+
+void sb_supervisor_add_cost(uint64_t tick) {
+    if (!supervisor.measuring) return;
+    sb_cost cost = {supervisor.count, sb_watch_stack_bytes()};
+    sb_pack_cost(sb_reply_packet(SB_COST_ID, tick, SB_COST_BYTES), &cost);
+}
+
+/* It has buffers of its own, since the crash may have spoilt the reply's. */
+void sb_supervisor_crash(uint8_t cause, uint32_t detail, uintptr_t address, const uint32_t *places, size_t count) {
+    uint8_t packet[SB_HEADER_BYTES + SB_CRASH_BYTES + 4 * SB_MOST_PLACES], frame[SB_FRAME_BYTES(sizeof packet)];
+    size_t size = SB_HEADER_BYTES + SB_CRASH_BYTES;
+    if (!supervisor.open) return;
+    for (size_t index = 0; index < count && index < SB_MOST_PLACES; index++, size += 4) {
+        sb_put(packet + size, 4, places[index]);
+    }
+    sb_put(packet, 2, SB_CRASH_ID);
+    sb_put(packet + 2, 2, SB_UNSEGMENTED);
+    sb_put(packet + 4, 2, size - SB_HEADER_BYTES - 1);
+    sb_pack_crash(packet + SB_HEADER_BYTES, &(sb_crash){cause, detail, (int64_t)address});
+    sb_board_write(frame, sb_frame(frame, packet, size));
+}
