@@ -89,6 +89,15 @@ Plugins = Annotated[
     Option("--plugin", metavar="FILE_OR_MODULE", help="Trust your copy of a plug-in that the run names."),
 ]
 Baud = Annotated[int | None, Option(parser=count, metavar="RATE", help="The baud rate of the board's line.")]
+Gdb = Annotated[
+    bool, Option("--gdb", help="Halt the emulated chip for a debugger, and never time a board out.")
+]
+GdbPort = Annotated[
+    int | None, Option(parser=count, metavar="PORT", help="As --gdb, on this loopback port and not 1234.")
+]
+Coverage = Annotated[
+    Path | None, Option(parser=folder, metavar="DIR", help="Leave gcov's data here. Needs the host board.")
+]
 Console = Annotated[bool, Option("--console", help="Serve the live console, and print its address.")]
 Publish = Annotated[
     str | None, Option(metavar="HOST:PORT", help="Publish a live stream for viewers such as PlotJuggler.")

@@ -68,6 +68,15 @@ def result_lines(folder: Path, summary: dict[str, Any]) -> list[str]:
                 f"  {warning['severity']} at {format_time(warning['time_s'])}: {warning['text']}{more}"
             )
     lines += [f"  caveat: {caveat['text']}" for caveat in caveats]
+    if target := summary.get("target"):
+        counted_in = "instructions" if "instructions" in target else "cycles"
+        most = (
+            f"{target[counted_in]['max']:,} {counted_in}{' (not cycles)' if counted_in != 'cycles' else ''}"
+        )
+        sizes = ", ".join(
+            f"{target[f'{name.lower()}_bytes']:,} of {name}" for name in ("stack", "flash", "RAM")
+        )
+        lines.append(f"  target: at most {most} a tick; bytes: {sizes}")
     if timing["speed"] and "timing.lateness_us" not in summary.get("unknown", ()):
         lateness = quantity(timing["lateness_us"]["p99"], "us")
         lines.append(f"  {timing['deadline_misses']:,} deadline misses; p99 lateness {lateness}")

@@ -7,6 +7,7 @@ import typer
 
 from sailbench.cli import _options as option
 from sailbench.cli._result import print_result, progress_bar
+from sailbench.hil.adapters.debugging import Debugging
 from sailbench.hil.backends import fly
 from sailbench.hil.request import Request
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S
@@ -26,7 +27,7 @@ def run(
     free_run: option.FreeRun = False,
     board: Annotated[
         str | None,
-        typer.Option(metavar="URL|qemu", help="Fly a board on a serial line, or the emulated one."),
+        typer.Option(metavar="URL|qemu", help="Fly a board on a serial line, or qemu, qemu-fast or host."),
     ] = None,
     baud: option.Baud = None,
     controller: option.Controller = None,
@@ -42,6 +43,9 @@ def run(
     junit: option.JUnit = None,
     timeout: option.Timeout = DEFAULT_TIMEOUT_S,
     strict: option.Strict = False,
+    gdb: option.Gdb = False,
+    gdb_port: option.GdbPort = None,
+    coverage: option.Coverage = None,
 ) -> None:
     """Fly a scenario as three processes in lockstep, and write its report."""
     request = Request(
@@ -65,6 +69,7 @@ def run(
         publish=publish,
         strict=strict,
         plugins=tuple(plugins or ()),
+        debugging=Debugging.of(gdb, gdb_port, coverage),
     )
     request.check_options()
     with progress_bar(Path(scenario).stem) as progress:

@@ -1,6 +1,6 @@
 """What a verdict did not test: whatever was asked for and had no effect, or happened and was not modelled."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Protocol
 
 from sailbench.ground.checks import Check
@@ -8,9 +8,11 @@ from sailbench.ground.operations.telemetry_state import TelemetryState
 from sailbench.ground.shadow import ShadowWatch
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes.alarm import EVERY_ALARM, Acknowledge
-from sailbench.icd.samples import TIMING
+from sailbench.icd.samples import TARGET, TIMING
 from sailbench.icd.session import Caveat, End, Header
 from sailbench.support.units import format_time
+
+_FAULTS_NOT_AS_ASKED = ("board_not_reset", "board_not_hung")  # events, which keep their codes as caveats
 
 
 class Watcher(Protocol):
@@ -85,10 +87,14 @@ class Caveats:
             return f"it begins at {begins}, and the flight's last tick is at {last}; fly for longer"
         if check.layout.name == TIMING.name and header.speed is None:
             return f"it is on {check.settings.signal}, which only a run with --speed has"
+        if check.layout.name == TARGET.name and TARGET.name not in header.layouts:
+            return f"it is on {check.settings.signal}, and this flight software gives no such figures; use --board qemu-fast"
         if flown_ticks is None:
             return None
         if check.first_tick >= flown_ticks:
             return f"it begins at {begins}, and the flight ended early, at {self._time(flown_ticks)}"
+        if check.layout.name == TARGET.name:
+            return f"the board gave no {check.column.name} within its window; qemu-fast counts instructions, and a real chip cycles"
         return f"no {check.layout.name} message came within its window"
 
     def _of_checks(self, flown_ticks: int | None) -> Iterator[Caveat]:
@@ -112,7 +118,11 @@ class Caveats:
         return [*self._header.caveats, *self._of_limits(), *self._of_checks(None)]
 
     def result(
-        self, end: End, flown_ticks: int, objectives: Iterable[dict[str, Any]]
+        self,
+        end: End,
+        flown_ticks: int,
+        objectives: Iterable[dict[str, Any]],
+        warnings: Mapping[str, dict[str, Any]],
     ) -> list[dict[str, str]]:
         found = [*self._header.caveats, *self._of_limits(), *self._of_checks(flown_ticks), *end.caveats]
         if flown_ticks <= self._header.first_tick:
@@ -121,5 +131,10 @@ class Caveats:
             if each["status"] == "not reached":
                 text = f'The objective "{each["name"]}" could not be judged. {each["detail"]}.'
                 found.append(Caveat(code="objective_not_judged", text=text))
+        found += [
+            Caveat(code=code, text=f"{warnings[code]['text']}.")
+            for code in _FAULTS_NOT_AS_ASKED
+            if code in warnings
+        ]
         found += [caveat for watcher in self._watchers for caveat in watcher.caveats()]
         return [caveat.model_dump() for caveat in dict.fromkeys(found)]

@@ -118,7 +118,7 @@ def first_ground(header: Header) -> Ground:
         if (memory := first_memory(header, "ground")) is not None:
             # A watcher that the checkpoint's release lacked starts afresh.
             caveats = save(ground.caveats) | memory.get("caveats", {})
-            restore(ground, memory | {"caveats": caveats})
+            restore(ground, {"target": save(ground.target)} | memory | {"caveats": caveats})
     except MALFORMED as error:
         raise BadInput(f"the checkpoint does not fit this scenario's ground ({error})") from None
     ground.recorded = 0

@@ -9,7 +9,7 @@ from pydantic import field_validator, model_validator
 
 from sailbench.icd.full_scale import full_scale_counts
 from sailbench.icd.layout import Layout
-from sailbench.icd.samples import TICK
+from sailbench.icd.samples import TARGET, TICK
 from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.support.errors import BadInput, suggest
 from sailbench.support.limits import is_share_of_counts, parse_limit
@@ -102,7 +102,7 @@ class Check:
         self.settings, self._period_ns = settings, period_ns
         self.name = settings.name or f"{settings.statistic} of {settings.signal}"
         try:
-            self.layout, self._place = find_signal(settings.signal, layouts)
+            self.layout, self._place = find_signal(settings.signal, {TARGET.name: TARGET} | layouts)
         except BadInput as error:
             raise KeyProblem("signal", str(error)) from None
         self.column = self.layout.column(self.layout.names[self._place])
@@ -126,6 +126,8 @@ class Check:
     def take(self, rows: dict[str, np.ndarray]) -> None:
         if (block := rows.get(self.layout.name)) is not None:
             inside = (block[:, TICK] >= self.first_tick) & (block[:, TICK] < self._end_tick)
+            if self.layout.name == TARGET.name:  # there, NaN marks what this board does not count
+                inside &= ~np.isnan(block[:, self._place])
             self.statistics.add(block[inside, TICK], block[inside, self._place])
 
     def result(self) -> dict[str, Any]:

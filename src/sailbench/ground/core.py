@@ -10,6 +10,7 @@ from sailbench.ground.operations.drill import Drill
 from sailbench.ground.operations.script import Script
 from sailbench.ground.operations.telemetry_state import TelemetryState
 from sailbench.ground.operations.timeline import Timeline
+from sailbench.ground.target import TargetTally
 from sailbench.ground.timing import TimingTally
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes import Note
@@ -29,6 +30,7 @@ class Ground:
         "digest",
         "error",
         "timing",
+        "target",
         "checks",
         "warnings",
         "telemetry_state",
@@ -56,6 +58,7 @@ class Ground:
         self._early: list[Note] = []
         self.cycles = self.recorded = 0
         self.digest, self.error, self.timing = Digest(), Statistics(), TimingTally()
+        self.target = TargetTally()
 
     def take(self, batch: Batch) -> None:
         rows = batch.rows
@@ -67,6 +70,8 @@ class Ground:
             self.digest.add(rows["navigation"], rows["command"])
         if "timing" in rows:
             self.timing.add(rows["timing"])
+        if "target" in rows:
+            self.target.add(rows["target"])
         for check in self.checks:
             check.take(rows)
         for note in batch.notes:
@@ -116,7 +121,9 @@ class Ground:
         debrief = self.drills[0].result(checks) if self.drills else None
         if debrief and debrief["score"] < debrief["pass_mark"]:
             failed.append(f"the drill {drill_score(debrief)}")
-        caveats = self.caveats.result(end, self.cycles, debrief["objectives"] if debrief else ())
+        caveats = self.caveats.result(
+            end, self.cycles, debrief["objectives"] if debrief else (), self.warnings
+        )
         if caveats and header.strict:
             failed.append(f"{counted(len(caveats), 'caveat')} in a strict run")
         remarks = [f"Failed: {'; '.join(failed)}."] if failed else []
@@ -166,6 +173,8 @@ class Ground:
         }
         if header.capabilities is not None:
             summary["capabilities"] = header.capabilities.model_dump()
+        if target := self.target.result():
+            summary["target"] = target
         if debrief:
             summary["drill"] = debrief | {"passed": verdict == "pass", "timeline": self.timeline.result()}
         elif self.timeline.count:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sailbench.ground.folder import SUMMARY
+from sailbench.hil.adapters.debugging import NO_DEBUGGING, Debugging
 from sailbench.hil.catalogue import locate
 from sailbench.hil.pacing import Pace
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S
@@ -50,6 +51,7 @@ class Request:
     strict: bool = False
     plugins: tuple[str, ...] = ()
     """The user's copies of those that only the checkpoint names."""
+    debugging: Debugging = NO_DEBUGGING
 
     def check_options(self) -> None:
         """Refuse those that do not go together on the command line."""
@@ -73,6 +75,7 @@ class Request:
             raise BadInput("--baud is the rate of a board's line; add --board URL")
         if self.plugins and self.resume is None:
             raise BadInput("--plugin is for --resume; to fly a plug-in, name it as a `kind` or as `fsw.law`")
+        self.debugging.check(self.board)
 
     @property
     def pace(self) -> Pace:

@@ -21,6 +21,8 @@ class Answer(NamedTuple):
     telemetry: np.ndarray | None = None
     """A row of the telemetry layout."""
     notes: Sequence[Note] = ()
+    target: np.ndarray | None = None
+    """A row of the target layout."""
 
 
 class Adapter(Protocol):

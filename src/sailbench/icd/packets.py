@@ -21,7 +21,7 @@ SEQUENCE_COUNTS = 2**14
 MOST_DATA_BYTES = 2**16
 TO_BOARD_BIT, APID_MASK, UNSEGMENTED = 0x1000, 0x07FF, 0xC000
 
-SAMPLE_APIDS = {"navigation": 16, "command": 17, "telemetry": 18, "truth": 19, "timing": 20}
+SAMPLE_APIDS = {"navigation": 16, "command": 17, "telemetry": 18, "truth": 19, "timing": 20, "target": 21}
 _FIRST_SPARE_APID = 32
 
 

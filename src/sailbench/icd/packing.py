@@ -8,7 +8,7 @@ from sailbench.icd.exchange import Answer, Batch
 from sailbench.icd.layout import Layout
 from sailbench.icd.maps import Map
 from sailbench.icd.notes import Note, note_from_map
-from sailbench.icd.samples import TICK
+from sailbench.icd.samples import TARGET, TICK
 from sailbench.icd.session import Header
 
 MOST_COUNTS = 2**31 - 1
@@ -34,6 +34,8 @@ def answer_map(tick: int, answer: Answer) -> Map:
     message: Map = {"type": "command", "tick": tick, "counts": answer.counts.tolist()}
     if answer.telemetry is not None:
         message["telemetry"] = answer.telemetry.tolist()[1:]
+    if answer.target is not None:
+        message["target"] = answer.target.tolist()[1:]
     return with_notes(message, answer.notes)
 
 
@@ -47,7 +49,12 @@ def answer_of(message: Map, channels: int, telemetry_columns: int) -> Answer:
     if values is not None and (type(values) is not list or len(values) != telemetry_columns):
         raise ValueError(f"telemetry must be a list of {telemetry_columns} numbers, as declared")
     telemetry = None if values is None else np.fromiter([message["tick"], *values], np.float64)
-    return Answer(np.array(counts, np.int64), telemetry, notes_of(message))
+    if (costs := message.get("target")) is not None and (
+        type(costs) is not list or len(costs) != len(TARGET.columns)
+    ):
+        raise ValueError(f"target must be a list of {len(TARGET.columns)} numbers")
+    target = None if costs is None else np.fromiter([message["tick"], *costs], np.float64)
+    return Answer(np.array(counts, np.int64), telemetry, notes_of(message), target)
 
 
 def batch_map(sequence: int, batch: Batch) -> Map:

@@ -155,3 +155,15 @@ TIMING = Layout(
         Column(name="reanchored", type="i32", doc="1 if the schedule was restarted here, after a stall"),
     ),
 )
+
+TARGET = Layout(
+    name="target",
+    doc="What a tick cost on the flight computer, from a board that measures it",
+    columns=(
+        Column(name="instructions", doc="Of the step, on qemu-fast; else NaN. They are not cycles"),
+        Column(name="cycles", doc="Of the step, on a real chip; else NaN"),
+        Column(name="stack_bytes", doc="The most stack in use since the last reset"),
+        Column(name="flash_bytes", doc="The program's size"),
+        Column(name="ram_bytes", doc="Static data, and the room that is set aside for the stack"),
+    ),
+)

@@ -172,6 +172,8 @@ class Plant:
         """Log what the flight software reported. A late answer is heard, but never obeyed."""
         if answer.telemetry is not None:
             self.log.loose["telemetry"].append(answer.telemetry.copy())
+        if answer.target is not None:
+            self.log.loose["target"].append(answer.target.copy())
         for note in answer.notes:
             if note.tick > self.tick:  # the plant owns time, whatever a peer claims
                 note = note.model_copy(update={"tick": self.tick})

@@ -13,8 +13,8 @@ from sailbench.icd.notes.telecommand import ENDED_FIRST
 from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.support.errors import BadInput
 
-OF_THE_WALL_CLOCK = ("timing", "pacing")
-"""Channels that no two runs share."""
+OF_THE_BENCH = ("timing", "pacing", "target")
+"""Channels that follow the wall clock or the compiler, and not the flight."""
 # These say how an action was given, live or by a script. What came of it is compared.
 _ORDERS = ("inject", "clear", "telecommand")
 # Within a tick, causes are listed before their effects: a command shows in the same tick's truth.
@@ -38,8 +38,7 @@ class Comparer:
         actuators: Sequence[ActuatorChannel] = (),
     ) -> None:
         expected, actual = (
-            {name: layout for name, layout in side.items() if name not in OF_THE_WALL_CLOCK}
-            for side in layouts
+            {name: layout for name, layout in side.items() if name not in OF_THE_BENCH} for side in layouts
         )
         self.period_ns = period_ns
         self._rules = Rules([*expected.values(), *actual.values()], tolerances, ignore, actuators)
@@ -67,7 +66,7 @@ class Comparer:
                 self.rows[name].add(side, rows)
         for note in batch.notes:
             key = note.topic, getattr(note, "source", "")
-            if note.topic in OF_THE_WALL_CLOCK or key[1] == "bench" or self._rules.ignores(note.topic):
+            if note.topic in OF_THE_BENCH or key[1] == "bench" or self._rules.ignores(note.topic):
                 continue
             if note.topic in _ORDERS or getattr(note, "state", "") == "armed":
                 continue

@@ -14,6 +14,7 @@ _FAULT_HINTS = {
     "chance": "such as 30 %",
     "counts": "where it is",
     "shift": "of the centre of pressure, such as 2 mm",
+    "watchdog": "its timeout, such as 30 min",
 }
 _FAULT_CHOICES = {"ends_on": ("power_cycle",)}
 

@@ -15,7 +15,7 @@ from sailbench.icd.notes.event import EventNote
 from sailbench.icd.samples import TICK
 from sailbench.icd.session import Header
 
-_ONLY_IF_SENT = ("timing", "telemetry")
+_ONLY_IF_SENT = ("timing", "telemetry", "target")
 
 
 class TableField(NamedTuple):

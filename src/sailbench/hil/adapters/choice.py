@@ -10,6 +10,7 @@ from typing import Any
 from sailbench.fsw.controller import Controller, Spacecraft
 from sailbench.fsw.core import FlightSoftware
 from sailbench.hil.adapters.controller import ControllerLaw
+from sailbench.hil.adapters.debugging import NO_DEBUGGING, Debugging
 from sailbench.hil.adapters.loading import load_class
 from sailbench.hil.adapters.watchdog import Watchdog
 from sailbench.hil.plugins import plugins_in, vetted, without_unnamed_law
@@ -97,6 +98,7 @@ def open_adapter(
     baud: int | None,
     timeout_s: float,
     wait_s: float = 0.0,
+    debugging: Debugging = NO_DEBUGGING,
 ) -> Iterator[AdapterMaker]:
     """The one way to the flight software. A controller's thread, or a board's line, is closed on the way out.
 
@@ -113,7 +115,7 @@ def open_adapter(
         return
     from sailbench.hil.adapters.board import board_adapter
 
-    with board_adapter(board, baud, timeout_s, wait_s) as make_adapter:
+    with board_adapter(board, baud, timeout_s, wait_s, debugging) as make_adapter:
         yield make_adapter
 
 

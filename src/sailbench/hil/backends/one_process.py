@@ -36,7 +36,13 @@ class OneProcess(Runner):
     ) -> None:
         def make_adapter(welcome: Welcome) -> Adapter:
             before_adapter()
-            chosen = open_adapter(request.controller, request.board, request.baud, request.timeout_s)
+            chosen = open_adapter(
+                request.controller,
+                request.board,
+                request.baud,
+                request.timeout_s,
+                debugging=request.debugging,
+            )
             return opened.enter_context(chosen)(welcome)
 
         scenario, checkpoint, save_at = request.loaded

@@ -60,6 +60,7 @@ def _commands(request: Request, scenario: str, with_ground: bool) -> Commands:
         adapter += [
             f"--plugin={each}" for each in (*own_plugins(scenario, request.changes), *request.plugins)
         ]
+    adapter += _flags(gdb_port=request.debugging.gdb_port, coverage=request.debugging.coverage)
     ground = ["ground", *_flags(out=request.out, publish=request.publish)]
     ground += _flags(console=request.console, console_address=request.console_address)
     return Commands(plant, [adapter, ground] if with_ground else [adapter], timeout_s=request.timeout_s)

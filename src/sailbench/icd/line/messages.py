@@ -89,7 +89,10 @@ ORDER = PacketType(
     11,
     True,
     "Only for a board whose `ready` has `board`. One that has reset answers a repeat with `status`",
-    (Field("action", "u8", doc="0 watch and measure each step, 1 reset, 2 hang until the watchdog resets"), _WATCHDOG),
+    (
+        Field("action", "u8", doc="0 watch and measure each step, 1 reset, 2 hang until the watchdog resets"),
+        _WATCHDOG,
+    ),
 )
 WATCHING = PacketType("watching", 12, False, "Answers an order to watch", (_WATCHDOG,))
 COST = PacketType(

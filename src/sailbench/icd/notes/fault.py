@@ -35,6 +35,10 @@ FAULT_KINDS = {
     ),
     "sail-damage": FaultKind("The sail loses the share `size` of its push", "", ("size",), ("shift", "axis")),
     "fsw-reset": FaultKind("The flight software restarts, and is down for the duration"),
+    "fsw-hang": FaultKind(
+        "The flight software hangs until its `watchdog` resets it, and is then down for the duration",
+        takes=("watchdog",),
+    ),
     "link-outage": FaultKind("No contact, either way"),
     "link-loss": FaultKind("Each telemetry frame and command is lost by `chance`", "", ("chance",)),
 }
@@ -79,3 +83,5 @@ class Reset(Delivered):
     topic: ClassVar[str] = "reset"
     down_ticks: Tick = 0
     """How long it takes to come back."""
+    cause: Literal["reset", "hang"] = "reset"
+    """A hang lasts until the watchdog ends it, and that time is part of `down_ticks`."""

@@ -80,6 +80,10 @@ class Fault:
             self._find_channels(vehicle)
         elif self.kind == "fsw-reset" and table.duration_ns is None:
             self.duration_ticks = 1
+        elif self.kind == "fsw-hang":
+            self.duration_ticks = settings.ticks(table.watchdog_ns or 1) + settings.ticks(
+                table.duration_ns or 0
+            )
         if table.shift_m is not None and settings.sail.pointing != "body":
             raise KeyProblem("shift", 'moves the centre of pressure, so it needs sail.pointing = "body"')
         self.axis = self._find_axis(sensors)
@@ -142,9 +146,14 @@ class Fault:
         return size
 
     @property
+    def stops_computer(self) -> bool:
+        """For at least a tick. A reset with no duration is over at once."""
+        return self.kind == "fsw-hang" or (self.kind == "fsw-reset" and self.table.duration_ns is not None)
+
+    @property
     def spoils_downlink(self) -> bool:
         """A lossy link does, and so does a computer for as long as it is down."""
-        return self.kind == "link-loss" or (self.kind == "fsw-reset" and self.table.duration_ns is not None)
+        return self.kind == "link-loss" or self.stops_computer
 
     def strikes(self, tick: int) -> int:
         """0 if chance spares this tick, or else +1 or -1 at random."""

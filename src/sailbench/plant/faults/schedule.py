@@ -132,8 +132,8 @@ class Faults:
                     due_tick = min(due_tick, fault.first_tick)
                 else:
                     self._start(tick, fault)
-                    if fault.kind == "fsw-reset":
-                        resets.append(Reset(tick=tick, down_ticks=self._down_ticks(tick, fault)))
+                    if fault.kind in ("fsw-reset", "fsw-hang"):
+                        resets.append(self._reset(tick, fault))
             if progress["state"] != "ended":
                 due_tick = min(due_tick, progress["end_tick"])
         self.due_tick = due_tick
@@ -142,9 +142,9 @@ class Faults:
             self._impair_vehicle()
         return resets
 
-    def _down_ticks(self, tick: int, fault: Fault) -> int:
-        table = fault.table
-        return 0 if table.duration_ns is None else int(min(fault.duration_ticks, fault.until_tick - tick))
+    def _reset(self, tick: int, fault: Fault) -> Reset:
+        down_ticks = int(min(fault.duration_ticks, fault.until_tick - tick)) if fault.stops_computer else 0
+        return Reset(tick=tick, down_ticks=down_ticks, cause="hang" if fault.kind == "fsw-hang" else "reset")
 
     def _start(self, tick: int, fault: Fault) -> None:
         counts = np.rint(self._vehicle.servos[fault.channels, POSITION])

@@ -78,7 +78,7 @@ class Dispatcher:
         for note in delivered:
             self._log(note)
         losing = [fault for fault in faults.active if fault.spoils_downlink]
-        if striking := [fault for fault in losing if fault.kind == "fsw-reset" or fault.strikes(tick)]:
+        if striking := [fault for fault in losing if fault.stops_computer or fault.strikes(tick)]:
             faults.acted(tick, *striking)
             self._log(FrameLost(tick=tick))
         self.taken = {}

@@ -48,6 +48,8 @@ class FaultSettings(Table):
     counts: int | None = None
     shift_m: Metres | None = typed(None, ge=-100, le=100)
     """Of the centre of pressure."""
+    watchdog_ns: Nanoseconds | None = typed(None, gt=0)
+    """How long a hang lasts before the watchdog ends it; by default one tick."""
 
     @model_validator(mode="after")
     def _check_keys(self) -> "FaultSettings":

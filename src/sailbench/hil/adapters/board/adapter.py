@@ -30,7 +30,7 @@ from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import EventNote, Severity
 from sailbench.icd.notes.fault import Reset
 from sailbench.icd.notes.telecommand import Uplink, Verification
-from sailbench.icd.samples import TICK
+from sailbench.icd.samples import TARGET, TICK
 from sailbench.icd.session import Welcome
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S, Silence
 from sailbench.support.errors import BadInput, BenchFailure, Interrupted
@@ -62,7 +62,9 @@ class BoardAdapter:
     ) -> None:
         debugging.check(url)
         if not url:
-            raise BadInput("the board's name is empty; give a device, a pyserial URL, qemu, qemu-fast or host")
+            raise BadInput(
+                "the board's name is empty; give a device, a pyserial URL, qemu, qemu-fast or host"
+            )
         if baud is not None and not (isinstance(baud, int) and baud > 0):
             raise BadInput(f"baud is a whole number above 0, such as {DEFAULT_BAUD}, and not {baud!r}")
         watchdog_ms = math.ceil(min(timeout_s * 1000, 2**32 - 1))
@@ -80,7 +82,9 @@ class BoardAdapter:
         unlimited = is_emulated(url) or url.startswith("socket://")
         self._baud = baud or (None if unlimited else DEFAULT_BAUD)
         self._refuse_hopeless_rate()
-        command = command_for(url, welcome, debugging.gdb_port, debugging.coverage) if is_emulated(url) else []
+        command = (
+            command_for(url, welcome, debugging.gdb_port, debugging.coverage) if is_emulated(url) else []
+        )
         in_words = partial(describe, program=Path(command[-1]) if command else None)
         self._near = HostEnd(
             self._board, welcome, self._upload_for, self._baud, secrets.randbits(32), watchdog_ms, in_words
@@ -186,14 +190,20 @@ class BoardAdapter:
 
     def _reset(self, note: Reset) -> None:
         """The board is back at once by the wall clock; it is held down for the note's ticks."""
-        sheet, hangs = self._near.sheet, getattr(note, "cause", "") == "hang"
+        sheet, hangs = self._near.sheet, note.cause == "hang"
         self._near.restart(hangs)
         self._converse(self._timeout_s)
         self._down_until_tick = max(self._down_until_tick, note.tick + note.down_ticks)
-        how = f"hangs until its watchdog ({sheet.watchdog}) resets it" if hangs and sheet.watchdog else "restarts"
+        how = (
+            f"hangs until its watchdog ({sheet.watchdog}) resets it"
+            if hangs and sheet.watchdog
+            else "restarts"
+        )
         self._events.append(("warning", "reset", f"The flight software on {self._board} {how}"))
         if not sheet.resets:
-            text = f"The firmware on {self._board} takes no order to reset, so only its session was opened again"
+            text = (
+                f"The firmware on {self._board} takes no order to reset, so only its session was opened again"
+            )
             self._events.append(("warning", "board_not_reset", f"{text} and its static data lived on"))
         elif hangs and not sheet.watchdog:
             text = f"The firmware on {self._board} has no watchdog, so it was reset without a hang"
@@ -232,6 +242,14 @@ class BoardAdapter:
         )
         self._events.append((severity, "line_errors", text))
 
+    def _target_row(self, tick: int) -> np.ndarray | None:
+        sheet, cost = self._near.sheet, self._near.cost
+        if cost is None or not sheet.counts:
+            return None
+        sizes = {"stack_bytes": cost[1], "flash_bytes": sheet.flash_bytes, "ram_bytes": sheet.ram_bytes}
+        known = {"tick": tick, sheet.counts: cost[0], **sizes}
+        return np.array([known.get(name, math.nan) for name in TARGET.names], np.float64)
+
     def step(self, navigation: np.ndarray, notes: Sequence[Note]) -> Answer:
         tick = int(navigation[TICK])
         ours = self._stand_in(tick, notes) if notes and not self._takes_notes else []
@@ -240,7 +258,7 @@ class BoardAdapter:
             self._near.ask(navigation, notes if self._takes_notes else ())
             self._converse(self._timeout_s)
             assert self._near.answer is not None
-            answer = self._near.answer
+            answer = self._near.answer._replace(target=self._target_row(tick))
             self._counts = answer.counts
         self._note_outages(tick)
         self._note_line_errors(tick)
@@ -267,8 +285,14 @@ class BoardAdapter:
 
 @contextlib.contextmanager
 def board_adapter(
-    url: str, baud: int | None = None, timeout_s: float = DEFAULT_TIMEOUT_S, wait_s: float = 0.0
+    url: str,
+    baud: int | None = None,
+    timeout_s: float = DEFAULT_TIMEOUT_S,
+    wait_s: float = 0.0,
+    debugging: Debugging = NO_DEBUGGING,
 ) -> Iterator[Callable[[Welcome], BoardAdapter]]:
     """What a `Runner` takes to make its adapter. Whatever it has made is closed on the way out."""
     with contextlib.ExitStack() as made:
-        yield lambda welcome: made.enter_context(BoardAdapter(url, welcome, baud, timeout_s, wait_s))
+        yield lambda welcome: made.enter_context(
+            BoardAdapter(url, welcome, baud, timeout_s, wait_s, debugging)
+        )
