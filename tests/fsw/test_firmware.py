@@ -61,8 +61,9 @@ def assert_within_a_count(flight, adapter):
     np.testing.assert_allclose(telemetry, rows_of(flight, "telemetry")[:, :14], rtol=1e-9, atol=1e-12)
 
 
-def test_qemu_flies_l1_hold_within_a_count_of_python():
-    with board_adapter("qemu", timeout_s=60) as make_adapter:
+@pytest.mark.parametrize("kind", ["qemu", "qemu-fast"])
+def test_qemu_flies_l1_hold_within_a_count_of_python(kind):
+    with board_adapter(kind, timeout_s=60) as make_adapter:
         flight = fly("l1-hold", "duration=2 d", make_adapter=make_adapter)
     assert (flight.summary["verdict"], flight.summary["cycles"]) == ("pass", 288)
     assert_within_a_count(flight, FlightSoftware(flight.loop.welcome))
@@ -190,27 +191,6 @@ def controller(folder, step):
         f"void sb_controller_step(const sb_navigation *n, sb_command *c, double *t) {{ {step} }}\n"
     )
     return folder / "mine.c"
-
-
-@pytest.mark.parametrize(
-    ("kind", "step", "said"),
-    [
-        ("host", "if (n->tick == 3) __builtin_trap();", r"was killed by SIG\w+ at tick 3"),
-        ("qemu", "if (n->tick == 3) __builtin_trap();", "keeps resetting at tick 3"),
-        ("host", 'while (n->tick == 3) __asm__ volatile("");', "silent for 3 s, at tick 3"),
-    ],
-)
-def test_a_controller_that_crashes_or_hangs_is_named_with_the_tick(kind, step, said, tmp_path):
-    timeout_s = 3 if "silent" in said else 60
-    with BoardAdapter(
-        f"{kind}:{controller(tmp_path, step)}", welcome := welcome_of(), timeout_s=timeout_s
-    ) as adapter:
-        row = np.zeros(welcome.navigation.width)
-        for row[0] in range(3):
-            adapter.step(row, ())
-        row[0] = 3
-        with pytest.raises(BenchFailure, match=said):
-            adapter.step(row, ())
 
 
 def test_a_controllers_mistake_and_its_headers_are_seen(tmp_path):

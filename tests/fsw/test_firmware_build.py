@@ -109,6 +109,10 @@ __attribute__((constructor)) static void boot_loader(void) {
                      :: "r"(0x80), "r"(0x2001F000), "r"(2));
 }
 
+/* Read before the first step, in which the watchdog has SysTick. */
+static uint32_t systick_at_start;
+__attribute__((constructor)) static void look(void) { systick_at_start = AT(0xE000E010u); }
+
 static uint32_t doubled_by_the_fpu(uint32_t bits) {
     __asm__ volatile(".fpu fpv4-sp-d16\n vmov s0, %0\n vadd.f32 s0, s0, s0\n vmov %0, s0" : "+r"(bits));
     return bits;
@@ -119,7 +123,7 @@ static uint32_t doubled_by_the_fpu(uint32_t bits) {
 def test_the_chip_starts_clean_after_a_boot_loader_and_has_its_fpu(welcome, tmp_path):
     expected = {
         "STARTS": 2,  # a fault would have reset the chip, and made it three
-        "AT(0xE000E010u) & 3": 0,
+        "systick_at_start & 3": 0,
         "AT(0xE000E108u)": 0,
         "AT(0xE000ED08u)": 0x08000000,
         'SPECIAL("basepri")': 0,

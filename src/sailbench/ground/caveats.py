@@ -88,13 +88,13 @@ class Caveats:
         if check.layout.name == TIMING.name and header.speed is None:
             return f"it is on {check.settings.signal}, which only a run with --speed has"
         if check.layout.name == TARGET.name and TARGET.name not in header.layouts:
-            return f"it is on {check.settings.signal}, and this flight software gives no such figures; use --board qemu-fast"
+            return f"it is on {check.settings.signal}, which nothing here measures; use --board qemu-fast"
         if flown_ticks is None:
             return None
         if check.first_tick >= flown_ticks:
             return f"it begins at {begins}, and the flight ended early, at {self._time(flown_ticks)}"
         if check.layout.name == TARGET.name:
-            return f"the board gave no {check.column.name} within its window; qemu-fast counts instructions, and a real chip cycles"
+            return f"no {check.column.name} came in its window; qemu-fast counts instructions, a chip cycles"
         return f"no {check.layout.name} message came within its window"
 
     def _of_checks(self, flown_ticks: int | None) -> Iterator[Caveat]:

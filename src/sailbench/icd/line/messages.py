@@ -115,7 +115,7 @@ CRASH = PacketType(
         Field("detail", "u32", doc="The fault status register (CFSR), or the signal's number"),
         Field("address", "i64", doc="Of the data that could not be reached"),
     ),
-    tail="Code addresses as u32: where it stopped, or 0 if that is not known, and then the calls that led there",
+    tail="Code addresses as u32: where it stopped (0 if that is not known), then the calls that led there",
 )
 
 SESSION_PACKETS = (

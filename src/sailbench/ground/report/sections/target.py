@@ -6,8 +6,8 @@ from sailbench.ground.report.view import RunView
 
 ORDER = 68
 _LEADS = {
-    "instructions": "Counted on the emulated chip. Instructions are not cycles: a real chip takes more than one "
-    "cycle for loads, branches, divisions and flash wait states, so they give no CPU margin by themselves.",
+    "instructions": "Counted on the emulated chip. Instructions are not cycles: a real chip takes more than "
+    "one cycle for loads, branches and flash wait states, so they give no CPU margin by themselves.",
     "cycles": "Counted by the chip's own cycle counter (DWT), with any interrupts that fell in the step.",
 }
 

@@ -35,9 +35,8 @@ def _wait_for_debugger(port: int, program: Path) -> list[str]:
     try:
         socket.create_server((_LOOPBACK, port)).close()
     except OSError as error:
-        raise BadInput(
-            f"--gdb: port {port} cannot be used ({os.strerror(error.errno or 0)}); choose another with --gdb-port"
-        ) from None
+        why = os.strerror(error.errno or 0)
+        raise BadInput(f"--gdb: port {port} cannot be used ({why}); choose another with --gdb-port") from None
     attach = shlex.join(["gdb-multiarch", str(program), "-ex", f"target remote {_LOOPBACK}:{port}"])
     logging.getLogger("sailbench").warning("the chip is halted until a debugger continues it: %s", attach)
     return ["-S", "-gdb", f"tcp:{_LOOPBACK}:{port}"]
