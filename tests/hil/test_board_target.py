@@ -61,7 +61,8 @@ def caveat_codes(flight):
 
 
 def test_the_count_is_that_of_a_loop_in_assembly(welcome, tmp_path):
-    loop = r'uint32_t left = (uint32_t)n->tick; __asm__ volatile("1: nop\n subs %0, #1\n bne 1b" : "+r"(left) :: "cc");'
+    loop = "uint32_t left = (uint32_t)n->tick;"
+    loop += r'__asm__ volatile("1: nop\n subs %0, #1\n bne 1b" : "+r"(left) :: "cc");'
     turns = np.array([1, 2, 1000, 250_000, 10_000_000])
     with BoardAdapter(f"qemu-fast:{controller(tmp_path, loop)}", welcome, timeout_s=60) as adapter:
         counts = [step(adapter, welcome, each).target[TARGET.index("instructions")] for each in turns]
@@ -74,7 +75,7 @@ def test_the_count_is_that_of_a_loop_in_assembly(welcome, tmp_path):
 
 def test_the_stacks_mark_follows_the_deepest_call(welcome, tmp_path):
     users = " ".join(
-        f"__attribute__((noinline)) void use{size}(void) {{ volatile char room[{size}]; room[0] = 1; (void)room; }}"
+        f"__attribute__((noinline)) int use{size}(void) {{ volatile char a[{size}]; return a[0] = 1; }}"
         for size in (4000, 9000)
     )
     source = controller(tmp_path, "if (n->tick == 1) use4000(); else if (n->tick == 2) use9000();", users)

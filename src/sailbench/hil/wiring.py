@@ -8,7 +8,7 @@ from sailbench.hil.pacing import Pace
 from sailbench.hil.scenario import LoadedScenario
 from sailbench.icd.capabilities import MODE_COLUMN
 from sailbench.icd.layout import Layout
-from sailbench.icd.samples import telemetry_layout
+from sailbench.icd.samples import TARGET, telemetry_layout
 from sailbench.icd.session import Header, PluginIdentity, Ready, Welcome
 from sailbench.mission.design import Mission
 from sailbench.plant.core import Plant
@@ -52,6 +52,7 @@ def header_for(scenario: LoadedScenario, plant: Plant | None, ready: Ready, pace
     layouts = {}
     if plant is not None:
         layouts = plant.layouts | {"telemetry": _telemetry(ready)}
+        layouts |= {TARGET.name: TARGET} if ready.can.target_figures else {}
     document, caveats = scenario.resolved, []
     if plant is not None:
         slots = [slot for each in plant.vehicle.channels for slot, gain in each.effects.items() if gain]

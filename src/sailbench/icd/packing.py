@@ -39,7 +39,7 @@ def answer_map(tick: int, answer: Answer) -> Map:
     return with_notes(message, answer.notes)
 
 
-def answer_of(message: Map, channels: int, telemetry_columns: int) -> Answer:
+def answer_of(message: Map, channels: int, telemetry_columns: int, target_figures: bool = False) -> Answer:
     counts, values = message["counts"], message.get("telemetry")
     if type(counts) is not list or len(counts) != channels:
         raise ValueError(f"counts must be a list of {channels} integers, one for each actuator channel")
@@ -49,9 +49,8 @@ def answer_of(message: Map, channels: int, telemetry_columns: int) -> Answer:
     if values is not None and (type(values) is not list or len(values) != telemetry_columns):
         raise ValueError(f"telemetry must be a list of {telemetry_columns} numbers, as declared")
     telemetry = None if values is None else np.fromiter([message["tick"], *values], np.float64)
-    if (costs := message.get("target")) is not None and (
-        type(costs) is not list or len(costs) != len(TARGET.columns)
-    ):
+    costs = message.get("target") if target_figures else None
+    if costs is not None and (type(costs) is not list or len(costs) != len(TARGET.columns)):
         raise ValueError(f"target must be a list of {len(TARGET.columns)} numbers")
     target = None if costs is None else np.fromiter([message["tick"], *costs], np.float64)
     return Answer(np.array(counts, np.int64), telemetry, notes_of(message), target)

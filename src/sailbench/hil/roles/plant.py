@@ -39,6 +39,7 @@ class PlantRole:
         self._wall_seconds = self._paused_s = 0.0
         self._chores_s = self._flush_s = 0.0
         self._batches = self._receipts = self._telemetry_columns = 0
+        self._target_figures = False
         self._answer: Answer | None = None
 
     async def run(self, wait_s: float) -> int:
@@ -102,7 +103,9 @@ class PlantRole:
         try:
             if type(tick) is not int or not 0 <= tick <= now:
                 raise ValueError(f"it is marked tick {tick!r:.30}")
-            answer = answer_of(message, len(self._plant.counts), self._telemetry_columns)
+            answer = answer_of(
+                message, len(self._plant.counts), self._telemetry_columns, self._target_figures
+            )
         except MALFORMED as error:
             if self._pace.free_run:
                 raise
@@ -163,7 +166,7 @@ class PlantRole:
         give_up_s = time.monotonic() + wait_s
         ready = await self._set_up("fsw", self._flight.welcome.to_map(), give_up_s)
         header = self._flight.accept(ready)
-        self._telemetry_columns = len(ready.telemetry)
+        self._telemetry_columns, self._target_figures = len(ready.telemetry), ready.can.target_figures
         self._ask_for_a_core()
         await self._set_up("ground", header.to_map(), give_up_s)
 

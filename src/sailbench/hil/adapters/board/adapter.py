@@ -19,9 +19,9 @@ from sailbench.fsw.firmware.law import LAW_CHECK, law_upload
 from sailbench.hil.adapters.board.crash import describe
 from sailbench.hil.adapters.board.emulated import ProgramPort, command_for, is_emulated
 from sailbench.hil.adapters.board.ports import Port, SerialPort
+from sailbench.hil.adapters.debugging import NO_DEBUGGING, Debugging
 from sailbench.hil.plugins import plugins_in
 from sailbench.icd.capabilities import undeclared
-from sailbench.hil.adapters.debugging import NO_DEBUGGING, Debugging
 from sailbench.icd.exchange import Answer
 from sailbench.icd.line.budget import check_budget, needed_baud
 from sailbench.icd.line.host import HostEnd, Identity, Tally
@@ -141,7 +141,8 @@ class BoardAdapter:
             self._events.append(("info", "board_lacks", f"The firmware on {self._board} has {LACKS}"))
         self.plugins = ready.plugins
         can = ready.capabilities or undeclared(self.name, [column.name for column in self.telemetry])
-        self.capabilities = can.model_copy(update={"local": False, "checkpoints": False})  # not over a line
+        over_a_line = {"local": False, "checkpoints": False, "target_figures": bool(self._near.sheet.counts)}
+        self.capabilities = can.model_copy(update=over_a_line)
         self._resets, self._openings = self._near.resets, self._port.openings
 
     def _converse(self, timeout_s: float) -> None:
