@@ -67,7 +67,6 @@ def test_the_count_is_that_of_a_loop_in_assembly(welcome, tmp_path):
     with BoardAdapter(f"qemu-fast:{controller(tmp_path, loop)}", welcome, timeout_s=60) as adapter:
         counts = [step(adapter, welcome, each).target[TARGET.index("instructions")] for each in turns]
     *overheads, with_interrupts = counts - 3 * turns
-    print(overheads, with_interrupts)
     assert len(set(overheads)) == 1
     assert 0 < overheads[0] < 30
     assert 0 < with_interrupts - overheads[0] < 30 * (3 * turns[-1] // 800_000)
@@ -115,7 +114,7 @@ def test_the_figures_reach_the_summary_the_checks_and_the_report(welcome, tmp_pa
     assert ("target" in plain, plain["digest"], len(plain["caveats"])) == (False, summary["digest"], 3)
     sailbench_here("diff", tmp_path / "chip", tmp_path / "usart")
     sailbench_here("replay", tmp_path / "usart", "--board=qemu-fast", "--timeout=60")
-    for kind in ("csv", "ccsds"):
+    for kind in ("csv", "ccsds", "foxglove"):
         sailbench_here("export", tmp_path / "chip", "--format", kind, "--out", tmp_path / kind)
 
 
@@ -123,7 +122,7 @@ def test_a_check_on_figures_that_nothing_gives_is_a_caveat_before_the_flight():
     check = 'check=[{signal="target.instructions", limit=1e9}]'
     assert (
         "--board qemu-fast"
-        in sailbench_here("validate", "l1-hold", "--set", check, "--strict", status=1).stdout
+        in sailbench_here("validate", "l1-hold", "--set", check, "--strict", status=1).stderr
     )
     flight = fly("l1-hold", "duration=1 h", check, strict=True)
     assert (flight.summary["verdict"], flight.summary["checks"][0]["status"]) == ("fail", "not reached")
@@ -145,7 +144,7 @@ MISHAPS = {
     "trap": ("__builtin_trap();", "", rf"(undefined instruction\)?|a trap) in {IN_STEP}"),
     "wild write": ("*(volatile int *)0x70000000 = 1;", "", rf"at 0x70000000\)? in {IN_STEP}"),
     "in a library": (
-        "memset((void *)0x70000000, 1, (size_t)n->tick * 999);",
+        "memset((void *)0x70000000, 1, (size_t)t[0] + 999);",
         "",
         rf"0x70000000.* from {IN_STEP}",
     ),
@@ -176,9 +175,20 @@ def test_a_crash_or_a_hang_is_named_with_its_cause_function_and_line(kind, misha
 
 def test_a_crash_that_a_reset_clears_is_a_critical_event_with_its_line(tmp_path):
     source = controller(tmp_path, "static int steps; if (++steps == 5) __builtin_trap();")
-    (warning,) = fly_on(f"qemu-fast:{source}", "duration=1 h").summary["warnings"]
+    flight = fly_on(f"qemu-fast:{source}", "duration=1 h", "check=[]")
+    assert caveat_codes(flight) == ["board_reset"]
+    (warning,) = flight.summary["warnings"]
     assert (warning["code"], warning["severity"], warning["time_s"]) == ("board_reset", "critical", 2400)
     assert re.search(IN_STEP, warning["text"])
+
+
+@pytest.mark.parametrize("kind", ["qemu-fast", "host"])
+@pytest.mark.parametrize("code", ["__builtin_trap();", "for (;;) continue;"])
+def test_a_crash_or_a_hang_in_the_start_is_located_too(kind, code, welcome, tmp_path):
+    source = controller(tmp_path, "")
+    source.write_text(source.read_text().replace("return (void)c", f"{code} return (void)c"))
+    with pytest.raises(BenchFailure, match=r"while it is set up, .* sb_controller_start at \S+mine\.c:[78]"):
+        BoardAdapter(f"{kind}:{source}", welcome, timeout_s=1)
 
 
 def test_without_the_image_a_crash_gives_the_command_that_finds_its_line():

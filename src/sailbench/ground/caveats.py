@@ -12,7 +12,7 @@ from sailbench.icd.samples import TARGET, TIMING
 from sailbench.icd.session import Caveat, End, Header
 from sailbench.support.units import format_time
 
-_FAULTS_NOT_AS_ASKED = ("board_not_reset", "board_not_hung")  # events, which keep their codes as caveats
+_OF_BOARDS = ("board_reset", "board_not_reset", "board_not_hung")  # events, which keep their codes as caveats
 
 
 class Watcher(Protocol):
@@ -132,9 +132,7 @@ class Caveats:
                 text = f'The objective "{each["name"]}" could not be judged. {each["detail"]}.'
                 found.append(Caveat(code="objective_not_judged", text=text))
         found += [
-            Caveat(code=code, text=f"{warnings[code]['text']}.")
-            for code in _FAULTS_NOT_AS_ASKED
-            if code in warnings
+            Caveat(code=code, text=f"{warnings[code]['text']}.") for code in _OF_BOARDS if code in warnings
         ]
         found += [caveat for watcher in self._watchers for caveat in watcher.caveats()]
         return [caveat.model_dump() for caveat in dict.fromkeys(found)]

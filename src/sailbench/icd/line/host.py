@@ -24,7 +24,6 @@ _LEAST_PATIENCE_S, _MOST_PATIENCE_S = 0.1, 0.5
 _SETTLE_S = 0.002  # after a rejected frame, in case it was only noise ahead of the real one
 _NEWEST_WEIGHT = 1 / 8  # in the running mean of the round trip
 _MOST_RESETS = 3  # with no tick answered in between
-_ORDERED_HANG_MS = 50  # its length in simulated time is the plant's to say
 _MOST_BAD_ANSWERS = 20  # to one request, each with a sound CRC: the fault is not the line's
 
 
@@ -40,8 +39,8 @@ class Identity(NamedTuple):
 class SessionStage(Enum):
     HELLO = auto()
     UPLOAD = auto()
-    START = auto()
     WATCH = auto()
+    START = auto()
     FLYING = auto()
     RESET = auto()
 
@@ -72,6 +71,7 @@ class HostEnd:
         self.identity: Identity | None = None
         self.ready: Ready | None = None
         self.sheet = BoardSheet()
+        self._has_sheet = False
         self.answer: Answer | None = None
         self.cost: tuple[int, int] | None = None
         """The count and the stack's high-water mark that came with the answer."""
@@ -131,7 +131,7 @@ class HostEnd:
             self._greet()
             return
         action = OrderAction.HANG if hang and self.sheet.watchdog else OrderAction.RESET
-        self._ask(SessionStage.RESET, messages.ORDER.pack(self.resets, action, _ORDERED_HANG_MS))
+        self._ask(SessionStage.RESET, messages.ORDER.pack(self.resets, action, 0))
 
     def _ask(self, stage: SessionStage, payload: bytes) -> None:
         self.stage, self._request = stage, frame(payload) if payload else b""
@@ -147,6 +147,10 @@ class HostEnd:
         if part:
             sequence = self._stored // messages.CHUNK_BYTES
             self._ask(SessionStage.UPLOAD, messages.UPLOAD.pack(sequence, self._stored, tail=part))
+        elif self._has_sheet and self.stage is not SessionStage.WATCH:
+            self._ask(
+                SessionStage.WATCH, messages.ORDER.pack(self.resets, OrderAction.WATCH, self._watchdog_ms)
+            )
         else:
             self._ask(SessionStage.START, messages.START.pack(self.resets, self._stored))
 
@@ -225,6 +229,8 @@ class HostEnd:
         elif messages.STATUS.holds(last):
             self._take_status(*messages.STATUS.unpack(last.data), now_s=now_s)
         elif stage is SessionStage.UPLOAD and messages.STORED.holds(last):
+            if messages.SHEET.holds(packets[0]):
+                self._take_sheet(BoardSheet.model_validate(messages.from_json(packets[0].data)))
             (length,) = messages.STORED.unpack(last.data)
             if self._stored < length <= len(self._upload):
                 self._stored, self.replies = length, self.replies + 1
@@ -232,10 +238,10 @@ class HostEnd:
         elif stage is SessionStage.START and messages.READY.holds(last):
             fields = messages.from_json(last.data)
             check_telemetry_count(self.name, fields.get("telemetry", ()))
-            self._take_ready(Ready.model_validate(fields), BoardSheet.model_validate(fields.get("board", {})))
+            self._take_ready(Ready.model_validate(fields))
         elif stage is SessionStage.WATCH and messages.WATCHING.holds(last):
             self.replies += 1
-            self._ask(SessionStage.FLYING, self._tick_request)
+            self._upload_next()
         elif stage is SessionStage.FLYING and self._command.type.holds(last):
             self._take_answer(packets, now_s)
 
@@ -262,6 +268,7 @@ class HostEnd:
             self._upload = self._upload_for(identity)
         self.identity, self.replies = identity, self.replies + 1
         self._stored = self._rejected_by_board = 0
+        self._has_sheet = False
         self._upload_next()
 
     def _take_crash(self, crash: Crash) -> None:
@@ -272,7 +279,7 @@ class HostEnd:
         if crash.cause == CrashCause.HANG:
             raise BenchFailure(
                 f"{self.name} was stopped by its watchdog {self.owed}, after {self.crash}; "
-                "if the step is only slow, raise --timeout"
+                "if it is only slow, raise --timeout"
             )
 
     def _take_status(self, cause: int, rejected: int, *, now_s: float) -> None:
@@ -295,16 +302,17 @@ class HostEnd:
         elif self.stage is SessionStage.START:
             self.replies += 1
 
-    def _take_ready(self, ready: Ready, sheet: BoardSheet) -> None:
-        if self.ready is not None and (self.ready, self.sheet) != (ready, sheet):
+    def _take_sheet(self, sheet: BoardSheet) -> None:
+        if self.ready is not None and sheet != self.sheet:
             raise BenchFailure(f"{self.name} came back from a reset with other firmware")
-        self.ready, self.sheet, self.replies = ready, sheet, self.replies + 1
+        self.sheet, self._has_sheet = sheet, True
+
+    def _take_ready(self, ready: Ready) -> None:
+        if self.ready not in (None, ready):
+            raise BenchFailure(f"{self.name} came back from a reset with other firmware")
+        self.ready, self.replies = ready, self.replies + 1
         self._telemetry = SampleCodec(telemetry_layout(ready.telemetry), self._welcome.period_ns)
-        if sheet.watchdog or sheet.counts:
-            order = messages.ORDER.pack(self.resets, OrderAction.WATCH, self._watchdog_ms)
-            self._ask(SessionStage.WATCH, order)
-        else:
-            self._ask(SessionStage.FLYING, self._tick_request)
+        self._ask(SessionStage.FLYING, self._tick_request)
 
     def _take_answer(self, packets: list[Packet], now_s: float) -> None:
         assert self._telemetry is not None

@@ -63,11 +63,7 @@ START = PacketType(
     "start", 5, True, "The upload is whole", (Field("length", "u32", "byte", "Of the whole upload"),)
 )
 READY = PacketType(
-    "ready",
-    6,
-    False,
-    "Answers a start: tick 0 may come",
-    tail="JSON: the `ready` message's keys, and perhaps `board`, a BoardSheet",
+    "ready", 6, False, "Answers a start: tick 0 may come", tail="JSON: the `ready` message's keys"
 )
 STATUS = PacketType(
     "status",
@@ -83,12 +79,20 @@ FAILURE = PacketType("failure", 8, False, "The board cannot go on", tail="JSON: 
 NOTE_UP = PacketType("note_up", 9, True, "A note for the flight software", tail="JSON: one note")
 NOTE_DOWN = PacketType("note_down", 10, False, "A note from the flight software", tail="JSON: one note")
 
-_WATCHDOG = Field("watchdog_ms", "u32", "ms", "The longest that a step may take; 0 for no limit")
+_WATCHDOG = Field(
+    "watchdog_ms",
+    "u32",
+    "ms",
+    "The longest that a watched step may take, and half that for a start; 0 for no limit",
+)
+SHEET = PacketType(
+    "sheet", 15, False, "May stand before the first `stored`, in its frame", tail="JSON: a BoardSheet's keys"
+)
 ORDER = PacketType(
     "order",
     11,
     True,
-    "Only for a board whose `ready` has `board`. One that has reset answers a repeat with `status`",
+    "Only for a board that has sent a `sheet`. One that has reset answers a repeat with `status`",
     (
         Field("action", "u8", doc="0 watch and measure each step, 1 reset, 2 hang until the watchdog resets"),
         _WATCHDOG,
@@ -109,7 +113,7 @@ CRASH = PacketType(
     "crash",
     14,
     False,
-    "A board's last frame before it resets or ends by itself",
+    "From a board that has been ordered to watch, just before it resets or ends by itself",
     (
         Field("cause", "u8", doc="0 a hard fault, 1 a stack overflow, 2 a hang, 3 a POSIX signal"),
         Field("detail", "u32", doc="The fault status register (CFSR), or the signal's number"),
@@ -120,7 +124,7 @@ CRASH = PacketType(
 
 SESSION_PACKETS = (
     *(HELLO, IDENTITY, UPLOAD, STORED, START, READY, STATUS, FAILURE, NOTE_UP, NOTE_DOWN),
-    *(ORDER, WATCHING, COST, CRASH),
+    *(ORDER, WATCHING, COST, CRASH, SHEET),
 )
 
 

@@ -20,7 +20,7 @@ uint8_t *sb_reply_packet(unsigned id, uint64_t count, size_t size) {
 }
 
 void sb_reply_char(char character) {
-    if (reply.size < SB_MOST_TEXT + SB_MOST_DECLARED) {
+    if (reply.size < SB_MOST_TEXT) {
         reply.bytes[reply.size++] = (uint8_t)character;
     } else {
         reply.text_overflowed = true;

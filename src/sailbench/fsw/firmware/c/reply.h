@@ -8,11 +8,10 @@
 #include "frame.h"
 
 #define SB_STAMP_BYTES 16u /* tick and time_ns */
-#define SB_MOST_DECLARED 160 /* for the supervisor's part of `ready` */
 #define SB_MOST_TEXT 4096
 #define SB_MOST_SAMPLES \
     (3 * SB_HEADER_BYTES + SB_COST_BYTES + SB_STAMP_BYTES + 8u * SB_MOST_TELEMETRY + SB_COMMAND_BYTES)
-#define SB_MOST_REPLY (SB_MOST_TEXT + SB_MOST_DECLARED + SB_MOST_SAMPLES)
+#define SB_MOST_REPLY (SB_MOST_TEXT + SB_MOST_SAMPLES)
 
 void sb_reply_clear(void);
 

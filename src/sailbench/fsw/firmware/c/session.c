@@ -69,9 +69,7 @@ static bool add_ready(const sb_about *about) {
         sb_reply_string(",\"doc\":", about->telemetry[index].doc);
         sb_reply_char('}');
     }
-    sb_reply_char(']');
-    sb_supervisor_declare();
-    sb_reply_char('}');
+    sb_reply_text("]}");
     return sb_reply_end_text(at, SB_READY_ID, 0);
 }
 
@@ -132,6 +130,7 @@ static void on_upload(const uint8_t *data, size_t size, uint64_t count) {
         memcpy(session.upload + session.stored, data + SB_UPLOAD_BYTES, part);
         session.stored += part;
     }
+    if (upload.offset == 0) sb_supervisor_add_sheet();
     sb_pack_stored(sb_reply_packet(SB_STORED_ID, count, SB_STORED_BYTES), &(sb_stored){(uint32_t)session.stored});
 }
 
@@ -142,6 +141,7 @@ static void on_start(void) {
     }
     if (!session.flying) {
         sb_get_record(&session.craft, sizeof session.craft, session.upload);
+        sb_supervisor_begin_start();
 #ifdef SB_BUILT_IN_LAWS
         static sb_law law;
         sb_get_record(&law, sizeof law, session.upload + sizeof session.craft);
@@ -149,6 +149,7 @@ static void on_start(void) {
 #else
         session.about = sb_controller_start(&session.craft, NULL);
 #endif
+        sb_supervisor_end_step();
     }
     session.flying = add_ready(&session.about);
     if (!session.flying) {
@@ -206,15 +207,14 @@ static bool on_request(size_t size, sb_writer *write) {
         on_upload(data, size, count);
     } else if (id == SB_START_ID && size == SB_START_BYTES && session.open) {
         on_start();
-    } else if (id == SB_ORDER_ID && size == SB_ORDER_BYTES && session.flying) {
+    } else if (id == SB_ORDER_ID && size == SB_ORDER_BYTES && session.open) {
         if (!sb_supervisor_obey(data, count)) return false;
     } else if (id == SB_NAVIGATION_ID && size == SB_NAVIGATION_BYTES && session.flying) {
         on_navigation(data, write);
         return true;
     } else {
-        bool lacks_session = id == SB_NAVIGATION_ID || id == SB_ORDER_ID
-                                 ? !session.flying
-                                 : (id == SB_UPLOAD_ID || id == SB_START_ID) && !session.open;
+        bool sets_up = id == SB_UPLOAD_ID || id == SB_START_ID || id == SB_ORDER_ID;
+        bool lacks_session = id == SB_NAVIGATION_ID ? !session.flying : sets_up && !session.open;
         if (lacks_session) send_status(SB_CAUSE_NO_SESSION, write);
         return lacks_session;
     }

@@ -10,19 +10,19 @@ __attribute__((weak)) uint32_t sb_watch_end_step(void) { return 0; }
 __attribute__((weak)) uint32_t sb_watch_stack_bytes(void) { return 0; }
 __attribute__((weak)) void sb_watch_reset(void) {}
 
+#define ORDERED_HANG_MS 50u /* its length in simulated time is the plant's to say */
+
 static struct {
-    bool open, watching, measuring;
+    bool watching, measuring;
     uint32_t watchdog_ms, count;
 } supervisor;
 
-void sb_supervisor_open(void) {
-    memset(&supervisor, 0, sizeof supervisor);
-    supervisor.open = true;
-}
+void sb_supervisor_open(void) { memset(&supervisor, 0, sizeof supervisor); }
 
-void sb_supervisor_declare(void) {
+void sb_supervisor_add_sheet(void) {
     sb_watch_sheet sheet = sb_watch_describe();
-    sb_reply_text(sheet.resets ? ",\"board\":{\"resets\":true" : ",\"board\":{\"resets\":false");
+    size_t at = sb_reply_begin_text();
+    sb_reply_text(sheet.resets ? "{\"resets\":true" : "{\"resets\":false");
     sb_reply_string(",\"watchdog\":", sheet.watchdog);
     sb_reply_string(",\"counts\":", sheet.counts);
     sb_reply_text(",\"flash_bytes\":");
@@ -30,6 +30,7 @@ void sb_supervisor_declare(void) {
     sb_reply_text(",\"ram_bytes\":");
     sb_reply_number(sheet.ram_bytes);
     sb_reply_char('}');
+    sb_reply_end_text(at, SB_SHEET_ID, 0);
 }
 
 bool sb_supervisor_obey(const uint8_t *data, uint64_t count) {
@@ -37,8 +38,8 @@ bool sb_supervisor_obey(const uint8_t *data, uint64_t count) {
     sb_unpack_order(&order, data);
     sb_watch_sheet sheet = sb_watch_describe();
     if (order.action == SB_ACTION_RESET && sheet.resets) sb_watch_reset();
-    if (order.action == SB_ACTION_HANG && sheet.watchdog && order.watchdog_ms > 0) {
-        sb_watch_begin_step(order.watchdog_ms);
+    if (order.action == SB_ACTION_HANG && sheet.watchdog) {
+        sb_watch_begin_step(ORDERED_HANG_MS);
         for (;;) continue;
     }
     if (order.action != SB_ACTION_WATCH) return false;
@@ -51,6 +52,11 @@ bool sb_supervisor_obey(const uint8_t *data, uint64_t count) {
 
 void sb_supervisor_begin_step(void) {
     if (supervisor.watching) sb_watch_begin_step(supervisor.watchdog_ms);
+}
+
+void sb_supervisor_begin_start(void) {
+    uint32_t step_ms = supervisor.watchdog_ms;
+    if (supervisor.watching) sb_watch_begin_step(step_ms > UINT32_MAX / 2 ? UINT32_MAX : 2 * step_ms);
 }
 
 void sb_supervisor_end_step(void) {
@@ -67,7 +73,7 @@ void sb_supervisor_add_cost(uint64_t tick) {
 void sb_supervisor_crash(uint8_t cause, uint32_t detail, uintptr_t address, const uint32_t *places, size_t count) {
     uint8_t packet[SB_HEADER_BYTES + SB_CRASH_BYTES + 4 * SB_MOST_PLACES], frame[SB_FRAME_BYTES(sizeof packet)];
     size_t size = SB_HEADER_BYTES + SB_CRASH_BYTES;
-    if (!supervisor.open) return;
+    if (!supervisor.watching) return;
     for (size_t index = 0; index < count && index < SB_MOST_PLACES; index++, size += 4) {
         sb_put(packet + size, 4, places[index]);
     }

@@ -8,17 +8,18 @@
 
 #define SB_MOST_PLACES 12u
 
-/* A session has opened. Until the bridge orders it, nothing is watched or measured. */
+/* A session has opened. Until the bridge orders it, nothing is watched, measured or reported. */
 void sb_supervisor_open(void);
 
-/* Adds the key "board" to the JSON of `ready`. */
-void sb_supervisor_declare(void);
+/* Adds the `sheet` packet, which says what this board offers, to the reply. */
+void sb_supervisor_add_sheet(void);
 
 /* Takes an `order` packet's data. Returns false for one that this board has not offered. */
 bool sb_supervisor_obey(const uint8_t *data, uint64_t count);
 
-/* Around all the work of a tick that is to be counted and watched. */
+/* Around all the work of a tick that is to be counted and watched. A start may take twice as long. */
 void sb_supervisor_begin_step(void);
+void sb_supervisor_begin_start(void);
 void sb_supervisor_end_step(void);
 
 /* Adds the last step's `cost` packet to the reply, if the board gives figures. */

@@ -149,7 +149,6 @@ class BoardAdapter:
         """Until the open request has been answered."""
         near, port, silence = self._near, self._port, Silence()
         with self._in_use:
-            grace_s = _WATCHDOG_GRACE_S if near.sheet.watchdog else 0.0
             while near.waiting:
                 if self._closing:
                     raise Interrupted
@@ -162,7 +161,7 @@ class BoardAdapter:
                     why = f", after {near.crash}" if near.crash else ""
                     raise BenchFailure(f"{ended} {near.owed}{why}") from None
                 near.feed(data, time.monotonic())
-                quiet_s = silence.seconds()
+                quiet_s, grace_s = silence.seconds(), _WATCHDOG_GRACE_S if near.sheet.watchdog else 0.0
                 if near.replies > replies:
                     silence.heard()
                 elif quiet_s > timeout_s + grace_s + near.transit_s:
