@@ -183,6 +183,7 @@ TYPED = {
     "chance": ["0 %", "1", "nan"],
     "counts": ["5", "1.5", "9" * 30],
     "shift": ["1 mm", "-100 m"],
+    "watchdog": ["25 min", "0 s", "1e9 d", "5 km"],
     "ends_on": ["power_cycle"],
 }
 

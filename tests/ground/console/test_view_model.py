@@ -12,6 +12,7 @@ from sailbench.ground.console.access import VIEWS
 from sailbench.ground.console.tracks import PlannedTrack
 from sailbench.ground.console.view_model import ViewModel
 from sailbench.ground.core import Ground
+from sailbench.hil.adapters.board import board_adapter
 from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 from sailbench.icd.exchange import Answer, Batch
@@ -138,3 +139,9 @@ def test_an_alarm_on_the_tick_is_listed_though_it_has_no_plot():
     timer = tables("alarm", {"name": "Shift over", "signal": "command.tick", "warning": 5})
     (alarm,) = everything(view_model_after(*flown("l1-hold", 20, timer)[:2]), "operator")["alarms"]
     assert (alarm["label"], alarm["value"], alarm["limit"], alarm["plot"]) == ("tick", 19, 5, "")
+
+
+def test_the_instructor_sees_a_boards_figures_though_one_is_never_counted():
+    with board_adapter("qemu-fast", timeout_s=60) as make_adapter:
+        header, batches, _ = flown("l1-hold", 5, make_adapter=make_adapter)
+    assert "target.instructions" in json.dumps(everything(view_model_after(header, batches), "instructor"))
