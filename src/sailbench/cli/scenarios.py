@@ -2,6 +2,7 @@
 
 import json
 import sys
+from typing import Annotated
 
 import typer
 
@@ -19,9 +20,18 @@ def list_scenarios(as_json: AsJson = False) -> None:
     print(json.dumps(scenarios, indent=2) if as_json else "\n".join(lines))
 
 
-def show(scenario: ScenarioName) -> None:
+def show(
+    scenario: ScenarioName,
+    whole: Annotated[bool, typer.Option("--whole", help="Merge in what it extends; no comments.")] = False,
+) -> None:
     """Print a scenario's commented TOML, to copy and change."""
-    sys.stdout.buffer.write(scenario_text(scenario).encode())
+    import tomli_w
+
+    from sailbench.hil.bases import read_layers
+    from sailbench.hil.plugins import joined
+
+    text = tomli_w.dumps(joined(read_layers(scenario))) if whole else scenario_text(scenario)
+    sys.stdout.buffer.write(text.encode())
 
 
 def validate(

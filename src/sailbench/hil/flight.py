@@ -33,7 +33,8 @@ class Flight:
         self.cannot_save: str | None = None
         """Why no checkpoint can be saved, if none can."""
         self._saves_by_tick: Counter[int] = Counter()
-        self.plant = Plant(scenario.settings)
+        with scenario.naming_files():
+            self.plant = Plant(scenario.settings)
         self.welcome = welcome_for(scenario, self.plant, pace)
         if resume is not None:
             resume_plant(self.plant, resume)
@@ -51,7 +52,8 @@ class Flight:
             raise BadInput(
                 f"the checkpoint was flown by {resume.pilot}, not {ready.name}; resume with the same one"
             )
-        header = header_for(self.scenario, self.plant, ready, self._pace)
+        with self.scenario.naming_files():
+            header = header_for(self.scenario, self.plant, ready, self._pace)
         header = header.model_copy(update={"strict": self._strict})
         return resumed_header(header, resume) if resume else header
 

@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from sailbench.hil.catalogue import locate, scenario_text
-from sailbench.hil.document import Document, parse_document, refuse_control_characters, set_key, split_setting
+from sailbench.hil.bases import Layer, merged, read_layers
+from sailbench.hil.document import Document, anchor_files, refuse_control_characters, set_key, split_setting
 from sailbench.support.errors import BadInput
 from sailbench.support.loading import ClassName, stage_names
 from sailbench.support.text import typed_path
@@ -69,6 +69,19 @@ def apply_change(document: Document, change: str, defaults: Callable[[], Documen
         _table(document, "fsw").pop(name, None)
 
 
+def joined(layers: Sequence[Layer]) -> Document:
+    """A scenario's files as one document. Each one's paths and plug-ins start from its own folder."""
+    whole: Document = {}
+    for layer in reversed(layers):
+        own = anchor_plugins(layer.document, layer.path.parent)
+        anchor_files(own, layer.path.parent)
+        before = settle_stage_tables(whole)
+        whole = merged(whole, {"name": layer.path.stem} | own)
+        for name in before - settle_stage_tables(whole) - _table(own, "fsw").keys():
+            _table(whole, "fsw").pop(name, None)  # as in `apply_change`
+    return whole
+
+
 def settle_stage_tables(document: Document) -> set[str]:
     """Move the tables of a plug-in law and estimator to their usual names, and return those."""
     fsw, tables = _table(document, "fsw"), set()
@@ -94,7 +107,7 @@ def own_plugins(scenario: str | None, changes: Sequence[str]) -> list[str]:
     document: Document = {}
     with suppress(BadInput):
         if scenario is not None:
-            document = anchor_plugins(parse_document(scenario_text(scenario), ""), locate(scenario).parent)
+            document = joined(read_layers(scenario))
     named = plugins_in(document)
     for change in changes:
         with suppress(BadInput):

@@ -1,7 +1,8 @@
 """A whole scenario: every package's settings put together, from a file and the changes made to it."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,16 +13,23 @@ from sailbench.fsw.settings import FswSettings
 from sailbench.ground.checks import CheckSettings
 from sailbench.ground.operations.alarms import AlarmSettings
 from sailbench.ground.operations.drill import DrillSettings
-from sailbench.hil.catalogue import built_in, locate, scenario_text
+from sailbench.hil.bases import EXTENDS, Layer, read_layers, stating
+from sailbench.hil.catalogue import built_in
 from sailbench.hil.document import (
     Document,
     anchor_files,
     overlay,
-    parse_document,
     plain_key,
     split_setting,
 )
-from sailbench.hil.plugins import anchor_plugins, apply_change, plugins_in, settle_stage_tables, vetted
+from sailbench.hil.plugins import (
+    anchor_plugins,
+    apply_change,
+    joined,
+    plugins_in,
+    settle_stage_tables,
+    vetted,
+)
 from sailbench.plant.settings import PlantSettings
 from sailbench.support.errors import BadInput
 from sailbench.support.registry import Part, allowing, identity, is_plugin
@@ -57,15 +65,39 @@ class ScenarioSettings(PlantSettings):
         }
 
 
-def read_settings(document: Document, source: str) -> ScenarioSettings:
-    """It runs the plug-ins that the document names, so that must be the user's own, or `vetted`."""
+def _check_format(document: Document, source: str) -> None:
     version = document.get("format", SCENARIO_FORMAT)
     if isinstance(version, int) and version > SCENARIO_FORMAT:
         raise BadInput(
             f"{source}: format: this release reads up to format {SCENARIO_FORMAT}; upgrade sailbench"
         )
+
+
+def read_settings(document: Document, source: str) -> ScenarioSettings:
+    """It runs the plug-ins that the document names, so that must be the user's own, or `vetted`."""
+    _check_format(document, source)
+    if EXTENDS in document:
+        raise BadInput(
+            f"{source}: extends: only a scenario's file can name a base; write it at the top of one"
+        )
     with allowing(plugins_in(document)):
         return read_table(ScenarioSettings, document, source)
+
+
+def _naming_bases(message: str, source: str, layers: Sequence[Layer], changes: Sequence[str]) -> str:
+    """In each line of "SOURCE: KEY: problem" whose key comes from a base, name that file instead."""
+    optioned = [f"{plain_key(change.partition('=')[0])}." for change in changes]
+
+    def named(line: str) -> str:
+        key = line.removeprefix(f"{source}: ").partition(": ")[0]
+        if len(layers) < 2 or not line.startswith(f"{source}: {key}: "):
+            return line
+        layer = stating(layers, key)
+        if layer is layers[0] or any(f"{key}.".startswith(each) for each in optioned):
+            return line
+        return f"{layer.source} (a base of {source}){line.removeprefix(source)}"
+
+    return "\n".join(map(named, message.split("\n")))
 
 
 @dataclass(frozen=True)
@@ -78,6 +110,19 @@ class LoadedScenario:
     settings: ScenarioSettings
     earlier: tuple[str, ...] = ()
     """The keys that options set before `changes`."""
+    layers: tuple[Layer, ...] = ()
+    """The file that it was read from, and that file's bases."""
+
+    @contextmanager
+    def naming_files(self) -> Iterator[None]:
+        """If it has several files, a mistake that is found in a key gains the name of the one that has it."""
+        try:
+            yield
+        except BadInput as error:
+            if len(self.layers) < 2 or str(error).partition(".")[0] not in self.typed:
+                raise
+            message = f"{self.source}: {error}"
+            raise BadInput(_naming_bases(message, self.source, self.layers, self.overridden)) from None
 
     @cached_property
     def resolved(self) -> Document:
@@ -98,7 +143,8 @@ class LoadedScenario:
         return [*self.settings.overridden, *self.earlier, *changed]
 
     def changed(self, changes: Sequence[str]) -> "LoadedScenario":
-        return replace(self.from_document(self.typed, self.source, changes), earlier=tuple(self.overridden))
+        changed = self.from_document(self.typed, self.source, changes)
+        return replace(changed, earlier=tuple(self.overridden), layers=self.layers)
 
     @classmethod
     def from_document(
@@ -133,13 +179,18 @@ def load_scenario(
     plugins: Sequence[str] | None = None,
 ) -> LoadedScenario:
     """Read and check a scenario. Nothing is compiled or computed yet."""
-    path = locate(source)
-    document = anchor_plugins(parse_document(scenario_text(source), source), path.parent)
-    document.setdefault("name", path.stem)
-    anchor_files(document, path.parent)
+    layers = read_layers(source)
+    for base in layers[1:]:
+        _check_format(base.document, base.source)
     options = [
         f"{key}={value}" for key, value in (("seed", seed), ("duration", duration)) if value is not None
     ]
-    return LoadedScenario.from_document(
-        document, source if source in built_in() else str(path), [*changes, *options], plugins
-    )
+    source, changes = source if source in built_in() else str(layers[0].path), [*changes, *options]
+    try:
+        return replace(
+            LoadedScenario.from_document(joined(layers), source, changes, plugins), layers=(*layers,)
+        )
+    except BadInput as error:
+        if (named := _naming_bases(str(error), source, layers, changes)) == str(error):
+            raise
+        raise BadInput(named) from None

@@ -87,6 +87,10 @@ class Drill:
             due_tick = whole_ticks(parse_nanoseconds(table.get("at", "0 s")), self._header.period_ns)
             if self._timeline.has_struck(number, flown):
                 struck = True
+                starts = change.get("starts", 1) - (change["state"] == "started" and change["tick"] >= flown)
+                times = int(float(table.get("times", 0)))
+                if starts < times and change["state"] != "ended" and "when" not in table:
+                    return f"The flight ended before fault {number} had started {times:,} times"
             elif change["state"] == "ended" and change["tick"] < flown:
                 continue
             elif "when" not in table or due_tick >= flown:

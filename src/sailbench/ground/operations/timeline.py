@@ -35,7 +35,7 @@ class Timeline:
         self.raised_ticks: dict[str, int] = {}
         """When each alarm was last raised."""
         self.faults: list[dict[str, Any]] = []
-        """The latest change of each fault, in the order of their numbers, with its `start_tick` if any."""
+        """The latest change of each fault, by number, with its first `start_tick` and its `starts`."""
 
     def take(self, batch: Batch) -> None:
         """After the telemetry state has taken it."""
@@ -62,16 +62,20 @@ class Timeline:
             self.moments = ordered[:MOST_MOMENTS]
 
     def _change_fault(self, note: FaultChange) -> None:
-        start_tick = note.tick if note.state == "started" else self._start_tick(note.number)
+        start_tick = self._start_tick(note.number)
+        if start_tick is None and note.state == "started":
+            start_tick = note.tick
+        starts = sum(each.get("starts", 0) for each in self.faults if each["number"] == note.number)
+        starts += note.state == "started"
         others = [each for each in self.faults if each["number"] != note.number]
-        change = note.model_dump() | {"start_tick": start_tick}
+        change = note.model_dump() | {"start_tick": start_tick, "starts": starts}
         self.faults = sorted([*others, change], key=lambda each: each["number"])
 
     def _start_tick(self, number: int) -> int | None:
         """A checkpoint may lack `start_tick`. The latest change then stands in for it."""
         for each in self.faults:
-            if each["number"] == number and each["state"] != "armed":
-                tick: int | None = each.get("start_tick", each["tick"])
+            if each["number"] == number:
+                tick: int | None = each.get("start_tick", None if each["state"] == "armed" else each["tick"])
                 return tick
         return None
 

@@ -1,19 +1,20 @@
 """Caveats for keys that the user set and that cannot affect the flight.
 
 A key is the user's if an option set it, or if its value is neither the default nor that of the built-in
-scenario that this one was copied from.
+scenario that this one was copied from, or extends.
 """
 
 import copy
-import tomllib
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from functools import cache
 from typing import Any
 
-from sailbench.hil.catalogue import built_in, scenario_text
+from sailbench.hil.bases import read_layers
+from sailbench.hil.catalogue import built_in
 from sailbench.hil.caveats.idle_rules import idle_rules, unused_plugins
 from sailbench.hil.document import Document
+from sailbench.hil.plugins import joined
 from sailbench.hil.scenario import LoadedScenario, load_scenario, read_settings
 from sailbench.icd.session import Caveat
 from sailbench.support.errors import BadInput
@@ -37,7 +38,7 @@ def _values(table: Document, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 @cache
 def _stated_by(name: str) -> dict[str, Any]:
-    tables = tomllib.loads(scenario_text(name))
+    tables = joined(read_layers(name))
     return dict(dotted_values({key: each for key, each in tables.items() if key not in _NOT_THE_FLIGHT}))
 
 

@@ -21,7 +21,7 @@ from sailbench.plant.vehicle import Vehicle
 from sailbench.support.errors import BadInput, suggest
 from sailbench.support.limits import parse_limit
 from sailbench.support.settings import KeyProblem
-from sailbench.support.units import parse_quantity
+from sailbench.support.units import format_time, parse_quantity
 
 _MOST_SIZES = {"position": 1e10, "velocity": 1e4, "attitude": 7, "rate": 1, "": 1e15}
 _COMPARISONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
@@ -59,15 +59,23 @@ class Condition:
         return self._channel in rows and bool(self._compare(rows[self._channel][self._place], self._limit))
 
 
+def _condition(key: str, text: str | None, parts: FaultTargets) -> Condition | None:
+    try:
+        return None if text is None else Condition(text, parts.layouts, parts.vehicle.channels)
+    except BadInput as error:
+        raise KeyProblem(key, str(error)) from None
+
+
 class Fault:
     """Raises `KeyProblem` for a table that does not fit this vehicle."""
 
     def __init__(self, number: int, table: FaultSettings, parts: FaultTargets) -> None:
-        settings, vehicle, sensors, layouts = parts
+        settings, vehicle, sensors, _ = parts
         self.number, self.table, self.kind = number, table, table.kind
         self.first_tick = settings.ticks(table.at_ns)
         self.until_tick = math.inf if table.until_ns is None else settings.ticks(table.until_ns)
         self.duration_ticks = math.inf if table.duration_ns is None else settings.ticks(table.duration_ns)
+        self.every_ticks = math.inf if table.every_ns is None else settings.ticks(table.every_ns)
         self.chance = _SPIKE_CHANCE if table.chance is None else table.chance
         self._noise = Noise(settings.seed, f"fault.{number}", 2)
         self.sensor: str | None = None
@@ -88,17 +96,17 @@ class Fault:
             raise KeyProblem("shift", 'moves the centre of pressure, so it needs sail.pointing = "body"')
         self.axis = self._find_axis(sensors)
         self.size = 0.0 if table.size is None else self._read_size(table.size, sensors)
-        try:
-            self.condition = None if table.when is None else Condition(table.when, layouts, vehicle.channels)
-        except BadInput as error:
-            raise KeyProblem("when", str(error)) from None
+        self.condition = _condition("when", table.when, parts)
+        self.end_condition = _condition("ends_when", table.ends_when, parts)
 
     def _find_sensor(self, sensors: SensorSuite) -> None:
         name = str(self.table.target)
         if name not in sensors.sheets:
             raise KeyProblem("target", f'there is no sensor "{name}"; {suggest(name, sensors.sheets)}')
         self.sensor, self.units = name, [name]
-        if self.kind == "sensor-spike" and self.table.duration_ns is None and self.table.until_ns is None:
+        table = self.table  # the `until` of a fault that repeats only ends the series
+        lasts = table.duration_ns or table.ends_when or (table.until_ns is not None and not table.every_ns)
+        if self.kind == "sensor-spike" and not lasts:
             self.duration_ticks = sensors.sheets[name].period_ticks
             self.chance = 1.0 if self.table.chance is None else self.chance
 
@@ -168,6 +176,7 @@ class Fault:
             None if table.size is None else f"size {table.size}",
             None if table.counts is None else f"at {table.counts} counts",
             None if table.chance is None else f"chance {100 * table.chance:g} %",
+            None if table.every_ns is None else f"every {format_time(table.every_ns / 10**9)}",
         ]
         text = ", ".join(filter(None, words))
         return f"{table.name} ({text})" if table.name else text

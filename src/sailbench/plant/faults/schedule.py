@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import ValidationError
@@ -17,6 +17,18 @@ from sailbench.support.settings import KeyProblem, explain
 from sailbench.support.units import parse_nanoseconds
 
 MOST_FAULTS = 1000
+_UNSTARTED = {"starts": 0, "latest_tick": -math.inf, "cleared": False, "met": 0, "met_at_once": 0}
+
+
+class FaultHistory(NamedTuple):
+    starts: int
+    latest_tick: float
+    """Of its latest start."""
+    cleared: bool
+    met: int
+    """How often `ends_when` ended it."""
+    met_at_once: int
+    """How often that was after a single tick."""
 
 
 class Faults:
@@ -54,7 +66,11 @@ class Faults:
                 raise ValueError(f"its fault {index + 1} is not the scenario's")
             # A checkpoint without these ticks cannot show that a fault past its arming did nothing.
             first_tick = math.inf if entry["state"] == "armed" else 0
-            self._progress[index] = {"started_tick": first_tick, "acted_tick": first_tick} | entry
+            self._progress[index] = {
+                "started_tick": first_tick,
+                "acted_tick": first_tick,
+                **_UNSTARTED,
+            } | entry
         self.active, self.due_tick = self._in_state("started"), 0
         self._impair_vehicle()
 
@@ -63,7 +79,7 @@ class Faults:
             raise BadInput(f"fault: a run takes at most {MOST_FAULTS:,} faults")
         fault = Fault(len(self.every) + 1, table, self._parts)
         self.every.append(fault)
-        never = {"started_tick": math.inf, "acted_tick": math.inf}
+        never = {"started_tick": math.inf, "acted_tick": math.inf, **_UNSTARTED}
         self._progress.append({"state": "armed", "end_tick": fault.until_tick, "counts": [], **never})
         self.due_tick = 0
         return fault
@@ -84,6 +100,9 @@ class Faults:
         """When it started, and when it first changed something. Never is infinity."""
         progress = self._progress[fault.number - 1]
         return progress["started_tick"], progress["acted_tick"]
+
+    def history(self, fault: Fault) -> FaultHistory:
+        return FaultHistory(**{name: self._progress[fault.number - 1][name] for name in FaultHistory._fields})
 
     def inject(self, note: Inject) -> None:
         """Arm a live fault, and log it as a table that would script it. Raises `BadInput`."""
@@ -110,6 +129,7 @@ class Faults:
         if self._progress[note.number - 1]["state"] == "ended":
             raise BadInput(f"fault {note.number} has already ended")
         self._end(self.every[note.number - 1], note.tick + 1)
+        self._progress[note.number - 1]["cleared"] = True
         self._log(note)
 
     def power_cycle(self, tick: int, unit: str) -> None:
@@ -125,22 +145,48 @@ class Faults:
         """Start and end what is due at this tick. Conditions see the rows of the tick before."""
         resets, due_tick = [], math.inf
         for fault, progress in zip(self.every, self._progress, strict=True):
-            if progress["state"] != "ended" and tick >= progress["end_tick"]:
-                self._change(tick, fault, "ended")
+            met = progress["state"] == "started" and self._meets_end(tick, fault, last_rows)
+            if progress["state"] != "ended" and (met or tick >= progress["end_tick"]):
+                self._finish(tick, fault)
             if progress["state"] == "armed":
-                if tick < fault.first_tick or (fault.condition and not fault.condition.holds(last_rows)):
-                    due_tick = min(due_tick, fault.first_tick)
+                next_tick = self._next_tick(fault)
+                if met or tick < next_tick or (fault.condition and not fault.condition.holds(last_rows)):
+                    due_tick = min(due_tick, next_tick)
                 else:
                     self._start(tick, fault)
                     if fault.kind in ("fsw-reset", "fsw-hang"):
                         resets.append(self._reset(tick, fault))
             if progress["state"] != "ended":
                 due_tick = min(due_tick, progress["end_tick"])
+            if progress["state"] == "started" and fault.end_condition:
+                due_tick = 0
         self.due_tick = due_tick
         if (active := self._in_state("started")) != self.active:
             self.active = active
             self._impair_vehicle()
         return resets
+
+    def _next_tick(self, fault: Fault) -> float:
+        """The first at which it may start, or start again."""
+        progress = self._progress[fault.number - 1]
+        return float(progress["latest_tick"] + fault.every_ticks if progress["starts"] else fault.first_tick)
+
+    def _meets_end(self, tick: int, fault: Fault, last_rows: dict[str, np.ndarray]) -> bool:
+        progress = self._progress[fault.number - 1]
+        if not (fault.end_condition and fault.end_condition.holds(last_rows)):
+            return False
+        progress["met"] += 1
+        progress["met_at_once"] += tick == progress["latest_tick"] + 1
+        return True
+
+    def _finish(self, tick: int, fault: Fault) -> None:
+        """End it, and arm it again if it repeats."""
+        progress = self._progress[fault.number - 1]
+        self._change(tick, fault, "ended")
+        spent = not fault.table.every_ns or progress["cleared"] or progress["starts"] == fault.table.times
+        if not spent and max(tick, self._next_tick(fault)) < fault.until_tick:
+            progress["end_tick"] = fault.until_tick
+            self._change(tick, fault, "armed")
 
     def _reset(self, tick: int, fault: Fault) -> Reset:
         down_ticks = int(min(fault.duration_ticks, fault.until_tick - tick)) if fault.stops_computer else 0
@@ -150,7 +196,9 @@ class Faults:
         counts = np.rint(self._vehicle.servos[fault.channels, POSITION])
         if fault.kind == "actuator-dead" or fault.table.counts is not None:
             counts[:] = fault.table.counts or 0
-        self._progress[fault.number - 1] |= {"counts": [int(each) for each in counts], "started_tick": tick}
+        progress = self._progress[fault.number - 1]
+        progress |= {"counts": [int(each) for each in counts], "latest_tick": tick}
+        progress |= {"started_tick": min(progress["started_tick"], tick), "starts": progress["starts"] + 1}
         if fault.sensor is None and fault.kind not in ("link-outage", "link-loss"):
             self.acted(tick, fault)  # the others wait for a sample, a contact or a message
         self._end(fault, tick + fault.duration_ticks)

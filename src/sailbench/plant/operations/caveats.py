@@ -92,7 +92,7 @@ class ScriptWatch:
             return "its chance is zero"
         if table.size is not None and fault.size == 0 and not table.shift_m:
             return "its size is zero"
-        if fault.sensor is not None and fault.condition is None:
+        if fault.sensor is not None and fault.condition is None and table.every_ns is None:
             every = self._sheets[str(table.target)].period_ticks
             end_tick = min(fault.until_tick, first_tick + fault.duration_ticks, self._settings.cycles)
             if first_tick + -first_tick % every >= end_tick:
@@ -113,6 +113,20 @@ class ScriptWatch:
             return f'its condition, "{fault.table.when}", was never true while it was armed'
         return "it was cleared before it started"
 
+    def _shortfalls(self, fault: Fault, flown_ticks: int) -> Iterator[str]:
+        """Of a fault that took effect, what its table asked for and did not get."""
+        table, history = fault.table, self._faults.history(fault)
+        starts = history.starts - (history.latest_tick >= flown_ticks)
+        if not history.cleared:
+            if table.times is not None and starts < table.times:
+                yield f"starts only {starts:,} of its {table.times:,} times"
+            elif table.times is None and table.every_ns is not None and starts < 2:
+                yield "never repeats"
+            if table.ends_when is not None and not history.met:
+                yield f'never ends on its condition: "{table.ends_when}" was never true while it lasted'
+        if history.met_at_once >= max(starts, 1):
+            yield f'lasts a single tick: its ends_when, "{table.ends_when}", was true at once'
+
     def _of_faults(self, flown_ticks: int | None) -> Iterator[Caveat]:
         for fault in self._faults.every:
             why = self._why_doomed(fault)
@@ -121,6 +135,9 @@ class ScriptWatch:
             if why:
                 text = f"Fault {fault.number}, {fault}, never takes effect: {why}."
                 yield Caveat(code="fault_without_effect", text=text)
+            elif flown_ticks is not None:
+                for shortfall in self._shortfalls(fault, flown_ticks):
+                    yield Caveat(code="fault_incomplete", text=f"Fault {fault.number}, {fault}, {shortfall}.")
 
     def _why_undone(self, command: Telecommand, flown_ticks: int | None) -> str | None:
         contact_tick = self._settings.ticks(self._settings.link.first_ns)

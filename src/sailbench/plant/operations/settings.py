@@ -10,6 +10,9 @@ from sailbench.icd.notes.telecommand import LONGEST_TEXT
 from sailbench.support.errors import suggest
 from sailbench.support.settings import KeyProblem, Metres, Nanoseconds, Ratio, Table, typed
 
+_KEYS_OF_EVERY_FAULT = ("kind", "name", "at", "when", "duration", "until", "ends_when", "every", "times")
+_MOMENTARY = ("sensor-spike", "fsw-reset", "fsw-hang")
+
 
 class LinkSettings(Table):
     station: str | None = None
@@ -41,6 +44,12 @@ class FaultSettings(Table):
     duration_ns: Nanoseconds | None = typed(None, gt=0)
     until_ns: Nanoseconds | None = None
     ends_on: Literal["power_cycle"] | None = None
+    ends_when: str | None = Field(default=None, max_length=200)
+    """A condition that ends it."""
+    every_ns: Nanoseconds | None = typed(None, gt=0)
+    """From one start to the next, at the least."""
+    times: int | None = Field(default=None, ge=1, le=10**9)
+    """How often it starts in all. By default it repeats until `until`."""
     size: str | float | None = None
     axis: str | None = Field(default=None, max_length=LONGEST_TEXT)
     """One of "x", "y" and "z"; or any of a sensor's columns, by name."""
@@ -63,9 +72,21 @@ class FaultSettings(Table):
             if key not in given:
                 raise KeyProblem(key, f"missing; {self.kind} needs {' and '.join(needs)}")
         for key in given:
-            if key not in ("kind", "name", "at", "when", "duration", "until", *needs, *kind.takes):
+            if key not in (*_KEYS_OF_EVERY_FAULT, *needs, *kind.takes):
                 raise KeyProblem(key, f"means nothing to {self.kind}; leave it out")
+        self._check_ending()
         return self
+
+    def _check_ending(self) -> None:
+        if self.ends_when is not None and self.kind in ("fsw-reset", "fsw-hang"):
+            raise KeyProblem("ends_when", "the time down is fixed at the start; give a duration")
+        if self.every_ns is None:
+            if self.times is not None:
+                raise KeyProblem("times", 'needs the time from one start to the next, such as every = "1 d"')
+        elif self.duration_ns is not None and self.duration_ns >= self.every_ns:
+            raise KeyProblem("every", "must be longer than the duration, or the fault would never let up")
+        elif not (self.duration_ns or self.ends_when or self.ends_on or self.kind in _MOMENTARY):
+            raise KeyProblem("every", "a fault must end before it can repeat; give duration or ends_when")
 
 
 class ScriptedTelecommand(Table):

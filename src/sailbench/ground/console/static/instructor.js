@@ -19,6 +19,8 @@ const WHEN = [
     choices: [],
   },
   { name: "duration", doc: "How long it lasts", placeholder: "until cleared", choices: [] },
+  { name: "ends_when", doc: "A condition that ends it", placeholder: "such as cone_rad > 5 deg", choices: [] },
+  { name: "every", doc: "The time from one start to the next", placeholder: "only once", choices: [] },
 ];
 
 const pace = (action, more = {}) =>
