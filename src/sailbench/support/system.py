@@ -64,6 +64,15 @@ def wait_readable(descriptor: int, timeout_s: float) -> bool:
     return bool(poller.poll(timeout_s * 1000))
 
 
+def has_room(pipe: int) -> bool:
+    """Whether a short write would go through at once. Windows cannot tell, and says that it would."""
+    if sys.platform == "win32":
+        return True
+    poller = select.poll()
+    poller.register(pipe, select.POLLOUT)
+    return bool(poller.poll(0))
+
+
 def run_async(main: Coroutine[Any, Any, Result]) -> Result:
     """`asyncio.run` on a selector loop. Every event loop of the bench comes from here.
 

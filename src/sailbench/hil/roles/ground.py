@@ -1,6 +1,5 @@
 """The ground station's process: it records the log, gives a receipt for each batch, and closes the run."""
 
-import time
 from collections.abc import Awaitable, Callable, Sequence
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from sailbench.icd.notes import Note
 from sailbench.icd.packing import batch_of, check_ticks, with_notes
 from sailbench.icd.session import Control, End, Failure, Header, Ready, Snapshot
 from sailbench.support.errors import SailbenchError
+from sailbench.support.stopwatch import Stopwatch
 
 _PARTING_S = 1.0
 
@@ -69,9 +69,9 @@ class GroundRole:
         """Tell the plant, and record what it still sends."""
         failure = Failure.of(error)
         self.link.report(error)
-        give_up_s, end = time.monotonic() + _PARTING_S, End(outcome="aborted")
+        parting, end = Stopwatch(), End(outcome="aborted")
         try:
-            while time.monotonic() < give_up_s:
+            while parting.seconds() < _PARTING_S:
                 message = self.link.sift(await self.link.connection.receive(0.1))
                 if error is self.link.process.stop:
                     self._take(message)

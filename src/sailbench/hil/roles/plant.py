@@ -17,6 +17,7 @@ from sailbench.icd.packing import answer_of, batch_map, navigation_map, notes_of
 from sailbench.icd.session import Control, Failure, Ready
 from sailbench.plant.core import Plant
 from sailbench.support.errors import BenchFailure, Interrupted
+from sailbench.support.stopwatch import Stopwatch
 from sailbench.support.system import give_way
 
 _CHORES_S = 0.1
@@ -142,11 +143,11 @@ class PlantRole:
             self._hub.send(self._hub.peers["ground"], batch_map(self._batches, batch))
             self._batches += 1
 
-    async def _set_up(self, role: str, briefing: Map, give_up_s: float) -> Ready:
+    async def _set_up(self, role: str, briefing: Map, waited: Stopwatch, wait_s: float) -> Ready:
         if role not in self._hub.peers:
             self._process.say(f"waiting for {NAMES[role]}")
         while role not in self._hub.peers:
-            if time.monotonic() > give_up_s:
+            if waited.seconds() > wait_s:
                 raise BenchFailure(
                     f"{NAMES[role]} never connected to {self._hub.listener.address}; start it with --plant "
                     "at this address and with the same keys, or raise --wait"
@@ -160,12 +161,12 @@ class PlantRole:
         return peer.ready
 
     async def _brief_peers(self, wait_s: float) -> None:
-        give_up_s = time.monotonic() + wait_s
-        ready = await self._set_up("fsw", self._flight.welcome.to_map(), give_up_s)
+        waited = Stopwatch()
+        ready = await self._set_up("fsw", self._flight.welcome.to_map(), waited, wait_s)
         header = self._flight.accept(ready)
         self._telemetry_columns = len(ready.telemetry)
         self._ask_for_a_core()
-        await self._set_up("ground", header.to_map(), give_up_s)
+        await self._set_up("ground", header.to_map(), waited, wait_s)
 
     async def _save(self) -> None:
         """Between two ticks, send the ground all that it needs for a checkpoint."""

@@ -18,7 +18,7 @@ from typing import Any, NoReturn, TypeVar
 
 from sailbench.hil.roles import LAUNCHED
 from sailbench.support.errors import Interrupted, SailbenchError, as_failure
-from sailbench.support.system import kill_group, on_stop_signal, run_async
+from sailbench.support.system import has_room, kill_group, on_stop_signal, run_async
 
 Result = TypeVar("Result")
 log = logging.getLogger("sailbench")
@@ -61,8 +61,8 @@ class Process:
         self.stop = self.stop or cause
 
     def tell(self, **news: Any) -> None:
-        """Pass news to the launcher, if there is one."""
-        if self.launched:
+        """Pass news to the launcher, if there is one. Progress never waits for a paused one."""
+        if self.launched and (news.keys() - {"progress"} or has_room(self._line)):
             with contextlib.suppress(OSError):
                 os.write(self._line, json.dumps(news).encode() + b"\n")
 
