@@ -151,6 +151,10 @@ class Assembly:
                 row[name] = compiled_address(method, (settings.dtype, *(each for each, _ in records))[:count])
             except Exception as error:
                 why = str(error).partition("\n")[2].partition("\nDuring:")[0] or str(error)
+                if isinstance(error, KeyError):  # all that numba says of a record's missing field
+                    dtypes = settings.dtype, *(each for each, _ in records)
+                    known = [field for each in dtypes[:count] for field in each.names or ()]
+                    why = f"none of its arguments has {error}; {suggest(str(error.args[0]), known)}"
                 raise BadInput(f"{name}() does not compile; mend it, or take @kernel off it\n{why}") from None
 
     def draw_block(self, index: int) -> None:

@@ -91,22 +91,39 @@ class PlantPart(Part):
 
     model_config = ConfigDict(ignored_types=(Compiled,))
 
-    states: ClassVar[Sequence[Column]] = ()
-    """The integrator carries them, and the truth logs them."""
-    columns: ClassVar[Sequence[Column]] = ()
-    """A sensor's readings, which go to the navigation. Any other part's go to the truth."""
-    reads: ClassVar[Sequence[str]] = ()
-    """States of other parts, by their names in the truth."""
-    draws: ClassVar[int] = 0
-    """How many random numbers it needs a tick."""
-    stable_step_s: ClassVar[float] = math.inf
-    """The longest integration step that its states can bear."""
     _name: str = PrivateAttr("")
 
-    if TYPE_CHECKING:
+    if TYPE_CHECKING:  # read-only, so that a part may give each as an attribute or as a property
+
+        @property
+        def states(self) -> Sequence[Column]: ...
+
+        @property
+        def columns(self) -> Sequence[Column]: ...
+
+        @property
+        def reads(self) -> Sequence[str]: ...
+
+        @property
+        def draws(self) -> int: ...
+
+        @property
+        def stable_step_s(self) -> float: ...
 
         def act(self, state: TrueState, own: Own, loads: Loads) -> bool | None:
             """Optional for a sensor or an actuator: see `EffectPart.act`."""
+
+    else:
+        states: ClassVar[Sequence[Column]] = ()
+        """The integrator carries them, and the truth logs them."""
+        columns: ClassVar[Sequence[Column]] = ()
+        """A sensor's readings, which go to the navigation. Any other part's go to the truth."""
+        reads: ClassVar[Sequence[str]] = ()
+        """States of other parts, by their names in the truth."""
+        draws: ClassVar[int] = 0
+        """How many random numbers it needs a tick."""
+        stable_step_s: ClassVar[float] = math.inf
+        """The longest integration step that its states can bear."""
 
     @property
     def name(self) -> str:

@@ -1,7 +1,7 @@
 """Sensors: one a module, picked by the name of a `[sensors.NAME]` table or by its `kind`."""
 
 from abc import abstractmethod
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from sailbench.icd.vehicle import Quantity
 from sailbench.plant.part import Own, PlantPart, TrueState
@@ -15,10 +15,22 @@ class SensorPart(PlantPart):
     """The age of the state that a sample shows."""
 
     # Its data sheet, which is all that the flight software is told: see `icd.vehicle.SensorSheet`.
-    sigma: ClassVar[float] = 0.0
     measures: ClassVar[Quantity] = ""
-    fastest_per_s: ClassVar[float | None] = None
-    intermittent: ClassVar[bool] = False
+    if TYPE_CHECKING:  # read-only, as in `PlantPart`
+
+        @property
+        def sigma(self) -> float: ...
+
+        @property
+        def fastest_per_s(self) -> float | None: ...
+
+        @property
+        def intermittent(self) -> bool: ...
+
+    else:
+        sigma: ClassVar[float] = 0.0
+        fastest_per_s: ClassVar[float | None] = None
+        intermittent: ClassVar[bool] = False
 
     @abstractmethod
     def measure(self, state: TrueState, own: Own) -> bool | None:

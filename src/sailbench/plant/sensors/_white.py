@@ -19,11 +19,11 @@ class WhiteNoise(SensorPart):
         )
 
     @property
-    def columns(self) -> tuple[Column, ...]:  # type: ignore[override]
+    def columns(self) -> tuple[Column, ...]:
         return STANDARD_COLUMNS[self.measures]
 
     @property
-    def sigma(self) -> float:  # type: ignore[override]
+    def sigma(self) -> float:
         return float(self._key("noise"))
 
     def constants(self, mission: Mission, sail: Sail) -> dict[str, Any]:
