@@ -78,3 +78,7 @@ def test_a_wheel_flies_the_same_with_nowhere_to_keep_its_kernels(project, tmp_pa
     assert len(list(home.glob("runs/*/report.html"))) == 1
     assert contents(packages) == installed
     assert not any(scratch.iterdir())
+
+    own = shutil.copytree(ROOT / "examples/parts", home / "parts") / "own-spacecraft.toml"
+    done = run(home / "env/bin/sailbench", "run", own, "--in-process", "--strict", "--json", cwd=home)
+    assert json.loads(done.stdout)["digest"] == fly(own).summary["digest"]

@@ -62,7 +62,10 @@ class OnboardModel:
         """The place of an actuator channel that the law cannot fly without."""
         index = self.find(name)
         if index is None:
-            raise KeyProblem("fsw.law", f'this law needs an actuator with a "{name}" channel')
+            fitted = ", ".join(each.name for each in self.actuators) or "none"
+            raise KeyProblem(
+                "fsw.law", f'this law needs an actuator with a "{name}" channel; the craft has {fitted}'
+            )
         return index
 
     def sensor(self, name: str) -> SensorPlace:
@@ -89,6 +92,12 @@ class OnboardModel:
                 parameters["place"][index], parameters["step"][index] = place, channel.step
                 parameters["lowest"][index] = channel.min_counts
                 parameters["highest"][index] = channel.max_counts
+
+    def need_inertia_kg_m2(self) -> np.ndarray:
+        """About n, p and q, for a law that cannot fly without a rigid body."""
+        if self.mission.body is None or self.mission.sail.pointing != "body":
+            raise KeyProblem("sail.pointing", 'must be "body", since this law turns a rigid body')
+        return self.mission.body.inertia_kg_m2(self.mission.sail)
 
     def need_push(self) -> float:
         """The nominal lightness number, for a law that cannot fly without one."""
