@@ -20,7 +20,8 @@ class Wheels(parts.ActuatorPart):
     def channels(self, mission: parts.Mission, sail: parts.Sail) -> list[parts.ActuatorChannel]:
         def about(axis: str) -> parts.ActuatorChannel:
             name, step, effects = f"{self.name}_{axis}", self.torque_n_m / 2047, {f"torque_{axis}": 1.0}
-            return symmetric_channel(name, "N m", "Torque", step, 2047, lag_s=self.lag_s, effects=effects)
+            doc = f"Wheel torque about {axis}"
+            return symmetric_channel(name, "N m", doc, step, 2047, lag_s=self.lag_s, effects=effects)
 
         return [about(axis) for axis in "npq"]
 

@@ -1,4 +1,4 @@
-"""A process that stands still, as after Ctrl-Z, holds no other up and times none out."""
+"""A process that stands still, as after Ctrl-Z or in a part that hangs."""
 
 import os
 import signal
@@ -8,7 +8,7 @@ import time
 
 from sailbench.hil.roles import LAUNCHED
 
-from helpers import free_port, started
+from helpers import free_port, sailbench, started
 
 CHATTY = """
 import os
@@ -39,3 +39,17 @@ def test_a_pause_does_not_use_up_the_plants_wait_for_its_peers():
         resumed_s = time.monotonic()
         assert plant.wait(60) == 3 and "never connected" in plant.stderr.read()
         assert time.monotonic() - resumed_s > 0.5
+
+
+STUCK = """
+from sailbench.parts import EffectPart
+class Stuck(EffectPart):
+    def act(self, state, own, loads):
+        while state.time_s > 9000: pass
+"""
+
+
+def test_a_part_that_hangs_is_shown_where_it_stands(tmp_path):
+    (tmp_path / "stuck.py").write_text(STUCK)
+    done = sailbench("run", "l1-hold", "--set", "effects.it.kind=stuck.py:Stuck", status=3, cwd=tmp_path)
+    assert "act() has not returned" in done.stderr and 'stuck.py", line 5' in done.stderr

@@ -259,7 +259,10 @@ def test_a_part_that_fails_ends_the_run_with_its_name_its_tick_and_its_own_lines
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ("effects.bad.kind={}:Uncompilable", r"(?s)effects\.bad: act\(\) does not compile.*force_n"),
+        (
+            "effects.bad.kind={}:Uncompilable",
+            r"(?s)effects\.bad: act\(\) does not compile.*force_n'; did you",
+        ),
         ("actuators.bad.kind={}:Dummy", r"actuators\.bad: .*needs an act\(\)"),
         ("sensors.tacho.kind={}:Tachometer", r'sensors\.tacho: it reads "wheel_momentum_n_m_s"'),
         ("sensors.position.kind={}:Walk", r"sensors\.position\.kind: must measure the position"),

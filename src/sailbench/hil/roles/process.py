@@ -13,17 +13,20 @@ import os
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Awaitable, Callable, Coroutine
+from itertools import dropwhile
 from typing import Any, NoReturn, TypeVar
 
 from sailbench.hil.roles import LAUNCHED
-from sailbench.support.errors import Interrupted, SailbenchError, as_failure
+from sailbench.support.errors import Interrupted, SailbenchError, as_failure, users_frames
 from sailbench.support.system import has_room, kill_group, on_stop_signal, run_async
 
 Result = TypeVar("Result")
 log = logging.getLogger("sailbench")
 _ALIVE_S = 0.25
 _ORPHAN_S = 6.0
+_STUCK_S = 1.0  # after an order to stop, and before the launcher kills
 _GLANCE_S = 0.005
 _SET_UP_OBJECTS = 1_000_000  # more than a warm start makes, so it never stops to look for garbage
 _FLIGHT_OBJECTS = 2_000
@@ -53,6 +56,7 @@ class Process:
         for line in self._orders:
             order = json.loads(line)
             self.ask_to_stop(SailbenchError(order["reason"], order["status"]))
+            threading.Timer(_STUCK_S, _show_stuck_part).start()
         self.ask_to_stop(SailbenchError("the launcher died"))
         time.sleep(_ORPHAN_S)
         kill_group(os.getpid())
@@ -99,6 +103,14 @@ class Process:
             if cache := sys.modules.get("sailbench.support.cache"):  # too slow to import for nothing
                 cache.discard_stand_in()
             os._exit(status)  # a set-up thread may still be inside the compiler, and cannot be cancelled
+
+
+def _show_stuck_part() -> None:
+    """If the flight is inside a plain Python part, say where: nothing else can tell the user."""
+    frames = users_frames(traceback.extract_stack(sys._current_frames()[threading.main_thread().ident or 0]))
+    if inside := list(dropwhile(lambda frame: frame.name not in ("act", "measure"), frames)):
+        where = "".join(traceback.format_list(inside)).rstrip()
+        print(f"a part's {inside[0].name}() has not returned:\n{where}", file=sys.stderr, flush=True)
 
 
 def on_thread(work: Callable[[], Result]) -> concurrent.futures.Future[Result]:
