@@ -259,6 +259,13 @@ def test_free_running_holds_the_actuators_and_never_obeys_a_stale_command(tmp_pa
     for tick in range(1, 20):
         assert counts[tick] in ((tick + 1, counts[tick - 1]) if missed[tick] else (tick + 1,))
     assert summary_of(tmp_path)["checks"][3]["worst"] == missed.sum()
+    assert "no_command_in_time" not in str(summary_of(tmp_path)["caveats"])
+
+
+def test_a_free_run_with_no_command_in_time_does_not_pass_strictly(tmp_path):
+    options = ("--speed=600000", "--free-run", "--strict", "--set=check=[]")
+    assert scripted_flight(tmp_path, lambda send, navigation: None, *options) == 1
+    assert [each["code"] for each in summary_of(tmp_path)["caveats"]] == ["no_command_in_time"]
 
 
 def test_lockstep_waits_for_a_late_answer_then_re_anchors(tmp_path):

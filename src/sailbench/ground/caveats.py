@@ -67,8 +67,11 @@ class Caveats:
         }
         self._watchers, self.remembers = list(watchers.values()), tuple(watchers)
         vars(self).update(watchers)  # a checkpoint holds each one's state under its name
+        self._kept_a_deadline = False  # not remembered: a resumed run may have another pace
 
     def take(self, batch: Batch) -> None:
+        if TIMING.name in batch.rows and not batch.rows[TIMING.name][:, TIMING.index("missed")].all():
+            self._kept_a_deadline = True
         for watcher in self._watchers:
             watcher.take(batch)
 
@@ -117,6 +120,9 @@ class Caveats:
         found = [*self._header.caveats, *self._of_limits(), *self._of_checks(flown_ticks), *end.caveats]
         if flown_ticks <= self._header.first_tick:
             found.insert(0, Caveat(code="nothing_flown", text="The run ended before its first tick."))
+        elif self._header.free_run and not self._kept_a_deadline:
+            text = "No command met its deadline, so this free run did not test the law; lower --speed."
+            found.append(Caveat(code="no_command_in_time", text=text))
         for each in objectives:
             if each["status"] == "not reached":
                 text = f'The objective "{each["name"]}" could not be judged. {each["detail"]}.'
