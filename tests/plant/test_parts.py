@@ -294,3 +294,10 @@ def test_the_report_the_header_and_the_xtce_follow_the_declarations(file, tmp_pa
     assert "#define SB_FRESH_WALK 16" in header and "double walk_angle_rad;" in header
     xtce = sailbench_here("icd", "l1-hold", "--format=xtce", *changes).stdout
     assert "walk_angle_rad" in xtce and "leak_share" in xtce
+
+
+def test_one_item_of_a_default_list_can_be_set_in_a_table_that_the_file_lacks():
+    short = ("l1-hold", "duration=1 h")
+    item = fly(*short, "effects.steady.torque.1=1 nN m").summary["digest"]
+    assert item == fly(*short, "effects.steady.torque=[0 N m, 1 nN m, 0 N m]").summary["digest"]
+    assert item != fly(*short).summary["digest"]

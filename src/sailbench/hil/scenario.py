@@ -118,9 +118,15 @@ class LoadedScenario:
             settle_stage_tables(typed)
             return typed if plugins is None else vetted(typed, plugins, source)
 
+        def defaults() -> Document:
+            try:
+                return read_settings(ready(typed), source).as_typed()
+            except BadInput:  # the changes so far may need the later ones
+                return read_settings(ready(document), source).as_typed()
+
         typed = copy.deepcopy(document)
         for change in changes:
-            apply_change(typed, change, lambda: read_settings(ready(document), source).as_typed())
+            apply_change(typed, change, defaults)
         typed = ready(typed)
         return cls(source, tuple(changes), typed, read_settings(typed, source))
 
