@@ -116,5 +116,5 @@ def test_a_controller_gets_its_readings(sound):
 
 
 def test_nine_columns_are_refused(sound):
-    with pytest.raises(BadInput, match="at most 8"):
+    with pytest.raises(BadInput, match="the most is 8"):
         watch(sound, noise(9))

@@ -69,7 +69,11 @@ print(scaled(1), "loaded" if scaled.dispatcher.stats.cache_hits else "compiled")
 EIGHT_B = """
 import logging, sys
 from helpers import fly
+from sailbench.hil.scenario import load_scenario
+from sailbench.plant.core import Plant
 logging.basicConfig(level=logging.INFO, stream=sys.stdout, format="%(message)s")
+Plant(load_scenario("eight-b").settings)
+print("plant", flush=True)
 print(fly("eight-b", "duration=2 d").summary["digest"])
 """
 
@@ -146,7 +150,7 @@ def test_a_damaged_or_misplaced_entry_is_a_miss(tmp_path, spoil):
     assert read_entry(entry) is None
 
 
-def test_negated_gains_are_flown_and_compile_nothing(tmp_path):
+def test_negated_gains_are_flown_and_the_plant_is_not_compiled_again(tmp_path):
     def flight():
         return python(tmp_path, "-c", EIGHT_B, PYTHONPATH=f"{tmp_path}{os.pathsep}{ROOT / 'tests'}")
 
@@ -154,7 +158,11 @@ def test_negated_gains_are_flown_and_compile_nothing(tmp_path):
     (tmp_path / "cache").mkdir()
     (tmp_path / "cache/kernels").symlink_to(cache_folder("kernels"))
     before = flight()
-    edit(tmp_path / "sailbench/fsw/laws/orbit_lqr.py", '"gains": solve(times)', '"gains": -solve(times)')
+    edit(
+        tmp_path / "sailbench/fsw/laws/orbit_lqr/__init__.py",
+        '"gains": solve(times)',
+        '"gains": -solve(times)',
+    )
     after = flight()
     assert after[-1] != before[-1]
-    assert "compiling" not in after
+    assert after[0] == "plant"

@@ -122,7 +122,7 @@ class Sail(Part):
         return actuation
 
 
-PositiveMetres = Annotated[Metres, Field(gt=0)]
+PositiveMetres = Annotated[Metres, Field(gt=0, le=1e9)]
 
 
 class RigidBody(Table):
