@@ -42,7 +42,7 @@ def test_tables_merge_and_lists_replace_along_a_chain(tmp_path):
 def test_a_bases_plug_ins_are_found_from_its_folder_with_no_numerical_library(tmp_path):
     mine = write(
         tmp_path,
-        team__base='extends = "l1-hold"\n[fsw]\nlaw = "tilt.py:SteadyTilt"\n[fsw.steady_tilt]\ngain = 1',
+        team__base='extends = "l1-hold"\n[fsw]\nlaw = "tilt.py:SteadyTilt"\n[fsw.steady-tilt]\ngain = 1',
         mine='extends = "team/base.toml"',
         plain='extends = "team/base.toml"\nfsw.law = "lqr"',
     )

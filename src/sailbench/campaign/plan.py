@@ -50,6 +50,10 @@ class Plan(Record):
     """The SHA-256 of each file that the runs read, by its path."""
     plugins: dict[str, str] = Field(default_factory=dict, exclude_if=lambda plugins: not plugins)
     """The hash of each plug-in that the runs use, by its name."""
+    share_seeds: bool = Field(default=False, exclude_if=lambda shared: not shared)
+    """Whether every point of the grid is flown with the same seeds, and so the same draws."""
+    seeds: tuple[int, ...] = Field(default=(), exclude_if=lambda seeds: not seeds)
+    """Those of each point's runs, if they are given and not derived."""
 
     @property
     def name(self) -> str:
@@ -64,7 +68,9 @@ class Plan(Record):
         return self.points * self.runs_per_point
 
     def seed_of(self, run: int) -> int:
-        return random_bits(_SEED_BITS, self.seed, run)
+        if self.seeds:
+            return self.seeds[run // self.points]
+        return random_bits(_SEED_BITS, self.seed, run // self.points if self.share_seeds else run)
 
     def point(self, run: int) -> Values:
         """Runs take the grid's points in turn, so a campaign that is cut short covers them evenly."""
@@ -122,6 +128,8 @@ class Plan(Record):
             for field in ("sailbench", "seed", "runs_per_point", "grid", "vary", "measure", "controller")
             if getattr(mine, field) != getattr(theirs, field)
         ]
+        if self.share_seeds != other.share_seeds:
+            found.append(f"--share-seeds was {'given' if self.share_seeds else 'not given'}")
         before, now = dict(dotted_values(mine.scenario)), dict(dotted_values(theirs.scenario))
         found += [
             f"{key} was {before.get(key, 'not set')}"

@@ -30,7 +30,7 @@ def _outcomes(results: Results) -> list[tuple[str, np.ndarray, str, str]]:
     return [(label, chosen, colour, symbol) for label, chosen, colour, symbol in kinds if chosen.any()]
 
 
-def _shown(results: Results, name: str) -> tuple[float, str]:
+def shown_unit(results: Results, name: str) -> tuple[float, str]:
     """The factor from a figure's unit to the one that people read, and the name of that."""
     unit = results.about[name].unit
     shown = display_unit(unit, results.length_unit)
@@ -44,7 +44,7 @@ def _is_wide(values: np.ndarray) -> bool:
     return bool(len(values) and values.min() > 0 and values.max() > _WIDE * values.min())
 
 
-def _scale(values: np.ndarray) -> str:
+def axis_scale(values: np.ndarray) -> str:
     return "log" if _is_wide(values) else "linear"
 
 
@@ -97,13 +97,14 @@ def _grid(results: Results, summary: Summary) -> Html:
         [_grid_plots(results, points, escape(", ".join(keys)))] if len(points) <= _MOST_POINTS_DRAWN else []
     )
     more = "; summary.json has the rest" if len(points) > len(rows) else ""
-    lead = f"{results.plan.runs_per_point:,} runs at each point{more}."
+    shared = ", with the same seeds at each" if results.plan.share_seeds else ""
+    lead = f"{results.plan.runs_per_point:,} runs at each point{shared}{more}."
     return section("Grid", lead, table(head, rows), *plots)
 
 
 def _grid_plots(results: Results, points: list[Summary], keys: str) -> Html:
     names = [escape(point_name(point), quote=False) for point in points]
-    factor, unit = _shown(results, LARGEST_ERROR)
+    factor, unit = shown_unit(results, LARGEST_ERROR)
 
     def whiskers(title: str, label: str, rows: list[list[float]], **axis: Any) -> Html:
         middle, low, high = np.array(rows, float).T
@@ -116,7 +117,9 @@ def _grid_plots(results: Results, points: list[Summary], keys: str) -> Html:
     errors = factor * np.array([[each[key] for key in ("p50", "p5", "p95")] for each in spreads], float)
     return grid(
         whiskers("Success rate, with its interval", "%", rates, range=[-3, 103]),
-        whiskers("Largest position error: median, 5% and 95%", unit, errors.tolist(), type=_scale(errors)),
+        whiskers(
+            "Largest position error: median, 5% and 95%", unit, errors.tolist(), type=axis_scale(errors)
+        ),
     )
 
 
@@ -150,7 +153,7 @@ def _bin_edges(values: np.ndarray, are_counts: bool) -> np.ndarray:
 
 
 def _histogram(results: Results, name: str) -> Html:
-    factor, unit = _shown(results, name)
+    factor, unit = shown_unit(results, name)
     values = results.figures[name] * factor
     edges = _bin_edges(values[np.isfinite(values)], name.startswith(EVENTS))
     traces = []
@@ -162,14 +165,14 @@ def _histogram(results: Results, name: str) -> Html:
     if len(limits) == 1 and edges[0] <= limits[0] <= edges[-1]:
         top = max(np.max(trace["y"]) for trace in traces)
         traces.append(html.line(limits * 2, [0, top], "limit", html.GREY, "dash"))
-    axis = {"type": _scale(values)}
+    axis = {"type": axis_scale(values)}
     return figure(results.about[name].label, traces, unit, "Runs", height=240, xaxis=axis)
 
 
 def _distributions(results: Results, summary: Summary) -> Html:
     rows, plots = [], []
     for name, found in summary["figures"].items():
-        (factor, unit), spread = _shown(results, name), found["all"]
+        (factor, unit), spread = shown_unit(results, name), found["all"]
         if spread["count"]:
             cells = [None if spread[key] is None else spread[key] * factor for key in _STATISTICS]
             rows.append((results.about[name].label, unit, f"{spread['count']:,}", *map(number, cells)))
@@ -180,9 +183,9 @@ def _distributions(results: Results, summary: Summary) -> Html:
 
 
 def _dispersions(results: Results) -> Html:
-    factor, unit = _shown(results, LARGEST_ERROR)
+    factor, unit = shown_unit(results, LARGEST_ERROR)
     error = results.figures[LARGEST_ERROR] * factor
-    axis, plots = {"type": _scale(error)}, []
+    axis, plots = {"type": axis_scale(error)}, []
     for key in (each.key for each in results.plan.vary if each.key in results.inputs):
         traces = []
         for label, chosen, colour, symbol in _outcomes(results):

@@ -21,7 +21,7 @@ _MOST_FRAMES = 20
 _WORST_RUNS = 10
 
 
-def success_interval(passed: int, runs: int) -> tuple[float, float]:
+def success_interval(passed: float, runs: int) -> tuple[float, float]:
     """The exact two-sided interval of Clopper and Pearson (1934)."""
     from scipy.special import betaincinv
 
@@ -79,14 +79,14 @@ class Results:
         self.frames: dict[str, None] = {}
         """The runs' frames, in order; they differ if an epoch is varied."""
         self.caveats = CaveatTally()
-        reported, digest = np.zeros(store.done, bool), hashlib.sha256()
+        self.reported, digest = np.zeros(store.done, bool), hashlib.sha256()
         for place, row in enumerate(store.rows()):
             self._take(place, row)
-            reported[place] = row.reported
+            self.reported[place] = row.reported
             digest.update(row.summary["digest"].encode())
         for name, column in self.figures.items():
             if name.startswith(EVENTS):  # an event that a run never logged came no times
-                column[reported & np.isnan(column)] = 0
+                column[self.reported & np.isnan(column)] = 0
         self.passed = self.verdicts == VERDICTS.index("pass")
         self.digest = digest.hexdigest()
 
@@ -147,6 +147,9 @@ class Results:
         plan, tally = self.plan, self._tally(np.arange(len(self.runs)))
         figures = tally.pop("figures")
         caveats = [*own_caveats, *self.caveats.caveats()]
+        if plan.share_seeds:  # only as many runs are independent as there are seeds
+            seeds = len(np.unique(self.runs // plan.points))
+            tally["success_interval"] = list(success_interval(tally["success_rate"] * seeds, seeds))
         enough = tally["success_rate"] >= required_rate and not (strict and caveats)
         return {
             "format": CAMPAIGN_FORMAT,

@@ -12,7 +12,7 @@ from typing import Any
 
 from sailbench.support.errors import SailbenchError
 
-_WRITE_JUNIT = ("run", "campaign")
+_WRITE_JUNIT = ("run", "campaign", "margin")
 _UNFINISHED = "The command has not finished: it is still running, or it was killed."
 _READER_GONE = (errno.EPIPE, errno.EINVAL, errno.ECONNRESET)  # Windows says EINVAL of a closed pipe
 

@@ -50,6 +50,9 @@ def campaign(
     grid: Annotated[
         list[str] | None, Option(metavar="KEY=A,B,...", help="Fly each value, with each of any other --grid.")
     ] = None,
+    share_seeds: Annotated[
+        bool, Option("--share-seeds", help="Fly every point of the grid with the same seeds and draws.")
+    ] = False,
     measure: Annotated[
         list[str] | None, Option(metavar="STATISTIC(SIGNAL)", help='Add a column, such as "max(cone_rad)".')
     ] = None,
@@ -92,6 +95,7 @@ def campaign(
     )
     loaded = load_scenario(scenario, changes or (), seed, duration)
     plan = make_plan(loaded, runs, vary or (), grid or (), measure or (), controller)
+    plan = plan.model_copy(update={"share_seeds": share_seeds and bool(grid)})
     with progress_bar(plan.name, plan.runs, "runs") as progress:
         path, summary = run_campaign(plan, options, progress)
     if as_json:

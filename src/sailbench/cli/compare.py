@@ -1,11 +1,13 @@
 """`replay` and `diff`."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
+from sailbench.campaign import PLAN
 from sailbench.cli import _options as option
 from sailbench.ground.folder import json_text
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S
@@ -43,15 +45,19 @@ def _beside(run: Path, name: str) -> Path:
     return run / name if run.is_dir() else Path(name)
 
 
+def _plots(page: Path, write: Callable[[], None]) -> str:
+    try:
+        write()
+    except SailbenchError as error:  # it does not change the result
+        return f"no plots: {error}"
+    return f"plots: {page}"
+
+
 def _conclude(comparison: "Comparison", comparer: "Comparer", page: Path, as_json: bool) -> NoReturn:
     from sailbench.ground.comparison.page import write_page
     from sailbench.ground.comparison.result import as_plain_data
 
-    try:
-        write_page(page, comparison, comparer)
-        plots = f"plots: {page}"
-    except SailbenchError as error:  # it does not change the result
-        plots = f"no plots: {error}"
+    plots = _plots(page, lambda: write_page(page, comparison, comparer))
     if as_json:
         sys.stdout.write(json_text(as_plain_data(comparison)))
     print(comparison, plots, sep="\n", file=sys.stderr if as_json else sys.stdout)
@@ -95,21 +101,46 @@ def replay(
     _conclude(*found, report or _beside(run, "replay.html"), as_json)
 
 
+def _diff_campaigns(first: Path, second: Path, page: Path, strict: bool, as_json: bool) -> NoReturn:
+    from sailbench.campaign.comparison.formatting import diff_lines, write_diff_page
+    from sailbench.campaign.comparison.pairs import PairedCampaigns
+
+    for folder in (first, second):
+        if not (folder / PLAN).is_file():
+            raise BadInput(f"{folder} is not a campaign (it has no {PLAN}); give two campaigns, or two runs")
+    paired = PairedCampaigns(first, second)
+    summary = paired.summary(strict)
+    plots = _plots(page, lambda: write_diff_page(page, paired, summary))
+    if as_json:
+        sys.stdout.write(json_text(summary))
+    print(*diff_lines(paired, summary), plots, sep="\n", file=sys.stderr if as_json else sys.stdout)
+    raise typer.Exit(summary["exit_status"])
+
+
 def diff(
-    expected: Annotated[Path, typer.Argument(metavar="RUN", help="The run to compare with.")],
-    actual: Annotated[Path, typer.Argument(metavar="OTHER_RUN", help="The new run.")],
+    expected: Annotated[Path, typer.Argument(metavar="RUN", help="The run or campaign to compare with.")],
+    actual: Annotated[Path, typer.Argument(metavar="OTHER_RUN", help="The new run or campaign.")],
     tolerance: Tolerance = None,
     ignore: Ignore = None,
     overlap: Annotated[
         bool, typer.Option("--overlap", help="Compare only the ticks that both have.")
     ] = False,
     report: Report = None,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Of campaigns: any caveat gives status 1.")
+    ] = False,
     as_json: option.AsJson = False,
 ) -> None:
-    """Compare two runs tick by tick, exactly or within tolerances, and overlay their plots.
+    """Compare two runs tick by tick, or two campaigns seed by seed, with plots.
 
-    Exit status: 0 the same, 1 different.
+    Exit status for runs: 0 the same, 1 different. For campaigns: 1 if a run passes in the first alone.
     """
+    if any((each / PLAN).is_file() for each in (expected, actual)):
+        if tolerance or ignore or overlap:
+            raise BadInput("--tolerance, --ignore and --overlap are for two runs, and not for campaigns")
+        _diff_campaigns(expected, actual, report or _beside(actual, "diff.html"), strict, as_json)
+    if strict:
+        raise BadInput("--strict is for two campaigns; two runs are compared exactly without it")
     from sailbench.ground.comparison.recordings import compare_runs
 
     found = compare_runs((expected, actual), _tolerances(tolerance), ignore or (), overlap)

@@ -1,6 +1,7 @@
 """A scenario's checks: a statistic of one signal, over a window of time, against a limit."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -33,6 +34,16 @@ class CheckSettings(Table):
     limit: str
     after_ns: Nanoseconds = typed("0 s")
     before_ns: Nanoseconds | None = None
+    requirement: str | tuple[str, ...] | None = None
+    """The ID of each requirement that it verifies."""
+
+    @field_validator("requirement", mode="before")
+    @classmethod
+    def _check_ids(cls, named: Any) -> Any:
+        ids = named if isinstance(named, list | tuple) else [named]
+        if named is not None and not all(isinstance(id, str) and re.fullmatch(r"[^\s,]+", id) for id in ids):
+            raise BadInput('write an ID with no space or comma, as "SYS-1", or a list, as ["SYS-1", "SYS-2"]')
+        return named
 
     @field_validator("limit", mode="before")
     @classmethod
@@ -152,7 +163,7 @@ class Check:
             "worst": worst,
             "time_s": time_s,
             "status": status,
-        }
+        } | settings.model_dump(mode="json", include={"requirement"}, exclude_none=True)
 
 
 def build_checks(

@@ -11,6 +11,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from sailbench.ground.folder import write_whole, writing
 from sailbench.ground.formatting import check_rule, counted, drill_score, quantity
+from sailbench.ground.requirements import NEVER_TESTED, is_lost, margin_of, outcome_of, requirements_of
 from sailbench.support.units import format_time
 
 Summary = dict[str, Any]
@@ -29,8 +30,7 @@ def _add_case(suite: Element, name: str, outcome: str | None, text: str, seconds
 def _add_flight(suite: Element, summary: Summary) -> None:
     flown = f"{format_time(summary['sim_seconds'])} in {summary['cycles']:,} ticks"
     # Checks and a drill's score have cases of their own; any other failure is the loss of the spacecraft.
-    lost = summary["verdict"] == "fail" and not summary["reason"].startswith("Failed: ")
-    outcome = "error" if summary["verdict"] == "aborted" else "failure" if lost else None
+    outcome = "error" if summary["verdict"] == "aborted" else "failure" if is_lost(summary) else None
     _add_case(suite, "flight", outcome, summary["reason"] if outcome else flown, summary["wall_seconds"])
 
 
@@ -42,6 +42,20 @@ def _add_check(suite: Element, check: dict[str, Any], length_unit: str) -> None:
     worst = quantity(check["worst"], check["unit"], length_unit)
     text = f"{rule}; it was {worst} at {format_time(check['time_s'])}"
     _add_case(suite, check["name"], "failure" if check["status"] == "fail" else None, text)
+
+
+def _add_requirements(case: Element, check: dict[str, Any], summary: Summary) -> None:
+    """As the properties that `sailbench matrix` reads."""
+    if not (pairs := [("requirement", id) for id in requirements_of(check)]):
+        return
+    (status, why), margin, unit = outcome_of(check, summary), margin_of(check), check["unit"]
+    if status == NEVER_TESTED:
+        pairs.append(("never_tested", why))
+    elif margin is not None:
+        pairs += [("margin", f"{margin!r} {unit}".strip()), ("limit", f"{check['limit']!r} {unit}".strip())]
+    case.insert(0, properties := Element("properties"))
+    for name, value in pairs:
+        SubElement(properties, "property", name=name, value=value)
 
 
 def _add_drill(suite: Element, drill: dict[str, Any]) -> None:
@@ -80,6 +94,7 @@ def write_junit(path: Path, runs: Iterable[tuple[str, Summary]], strict: bool = 
         _add_flight(suite, summary)
         for check in summary["checks"]:
             _add_check(suite, check, summary["length_unit"])
+            _add_requirements(suite[-1], check, summary)
         if "drill" in summary:
             _add_drill(suite, summary["drill"])
         if caveats:
@@ -91,9 +106,14 @@ def write_junit(path: Path, runs: Iterable[tuple[str, Summary]], strict: bool = 
 
 def write_junit_error(path: Path, name: str, reason: str) -> None:
     """For a command that has no run to show: one case, which is an error. Raises `BenchFailure`."""
+    write_junit_case(path, name, "flight", "error", reason)
+
+
+def write_junit_case(path: Path, suite_name: str, name: str, outcome: str | None, text: str) -> None:
+    """A file of one case, whose `outcome` is "error", "failure" or none. Raises `BenchFailure`."""
     root = Element("testsuites", name="sailbench")
-    suite = SubElement(root, "testsuite", name=name)
-    _add_case(suite, "flight", "error", reason)
+    suite = SubElement(root, "testsuite", name=suite_name)
+    _add_case(suite, name, outcome, text)
     _tally(suite, 0.0)
     _write(path, root, 0.0)
 

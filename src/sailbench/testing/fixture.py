@@ -37,6 +37,7 @@ def _marked(request: pytest.FixtureRequest) -> dict[str, Any]:
                 "the sailbench mark takes the scenario and its changes in order, and the rest by name"
             )
         given = dict(zip(_MARK_KEYS, mark.args, strict=False)) | dict(mark.kwargs)
+        given.pop("requirement", None)  # the plugin has read it
         for key in given.keys() - set(_MARK_KEYS):
             raise BadInput(f'the sailbench mark has no "{key}"; {suggest(key, _MARK_KEYS)}')
         if not isinstance(changes := given.pop("changes", {}), dict):

@@ -29,6 +29,20 @@ def pytest_configure(config: pytest.Config) -> None:
         "markers",
         "sailbench(scenario, changes, seed, duration, controller): what the bench fixture flies",
     )
+    config.addinivalue_line("markers", "requirement(*ids): what a test verifies, for `sailbench matrix`")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
+    """Requirements become properties now, so that they reach the JUnit file even if the test never runs."""
+    for item in items:
+        named = [mark.kwargs.get("requirement") or () for mark in item.iter_markers("sailbench")]
+        for mark in item.iter_markers("requirement"):
+            if not mark.args:
+                item.warn(pytest.PytestWarning('the mark names no requirement; write requirement("ID")'))
+            named += mark.args
+        ids = [id for each in named for id in (each if isinstance(each, list | tuple | set) else [each])]
+        item.user_properties += [("requirement", id) for id in dict.fromkeys(map(str, ids))]
 
 
 def pytest_terminal_summary(terminalreporter: "pytest.TerminalReporter") -> None:

@@ -1,0 +1,1 @@
+"""Two campaigns, compared run by run."""

@@ -1,0 +1,1 @@
+"""The verification matrix: each requirement against the runs, campaigns and tests that name it."""

@@ -1,0 +1,70 @@
+"""`margin`."""
+
+import sys
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from sailbench.cli import _options as option
+from sailbench.cli._result import progress_bar
+from sailbench.ground.folder import json_text
+from sailbench.support.errors import BadInput
+
+
+def margin(
+    scenario: option.ScenarioName,
+    key: Annotated[str, Option("--key", metavar="KEY", help="The dotted key to search, as --set takes it.")],
+    start: Annotated[str, Option("--from", metavar="A", help="One end. Results are in its unit.")],
+    end: Annotated[str, Option("--to", metavar="B", help="The other end.")],
+    tolerance: Annotated[
+        str | None, Option(metavar="SIZE", help="The gap to narrow to. [default: a thousandth of the range]")
+    ] = None,
+    logarithmic: Annotated[bool, Option("--log", help="Take steps of equal ratio, as for a gain.")] = False,
+    seeds: Annotated[
+        int, Option(metavar="N", min=1, max=10**4, help="How many seeds each value must pass.")
+    ] = 3,
+    seed: Annotated[int | None, Option(metavar="N", help="The first seed; the others follow it.")] = None,
+    out: option.Out = None,
+    duration: option.Duration = None,
+    changes: option.Changes = None,
+    controller: option.Controller = None,
+    in_process: Annotated[bool, Option("--in-process", help="Each run flies in one process anyway.")] = False,
+    workers: Annotated[
+        int | None, Option(metavar="N", min=1, max=1024, help="Local processes. [default: one a core]")
+    ] = None,
+    timeout: Annotated[
+        float, Option(parser=option.wall_seconds, metavar="TIME", help="How long a run may make no progress.")
+    ] = 30.0,
+    strict: option.Strict = False,
+    junit: option.JUnit = None,
+    as_json: option.AsJson = False,
+) -> None:
+    """Search one key for the value at which the verdict turns.
+
+    Exit status: 0 it turns, 1 it does not.
+    """
+    from sailbench.campaign.margin import MarginSearch, SearchRange, margin_lines
+    from sailbench.campaign.plan import make_plan
+    from sailbench.ground.junit import write_junit_case
+    from sailbench.hil.scenario import load_scenario
+    from sailbench.support.system import usable_cores
+
+    span = SearchRange.parse(key, start, end, tolerance, logarithmic)
+    loaded = load_scenario(scenario, changes or (), seed, duration)
+    try:
+        plan = make_plan(loaded, seeds, grid=[span.grid], controller=controller)
+    except BadInput as error:
+        raise BadInput(str(error).replace("--grid", "--key", 1)) from None
+    with progress_bar(plan.name, what="runs") as progress:
+        path, summary = MarginSearch(plan, span, workers or usable_cores(), timeout).run(
+            out, strict, progress
+        )
+    if as_json:
+        sys.stdout.write(json_text(summary))
+    lines = margin_lines(summary)
+    print(*lines, f"result: {path}", sep="\n", file=sys.stderr if as_json else sys.stdout)
+    if junit is not None:
+        outcome = "failure" if summary["exit_status"] else None
+        write_junit_case(junit, plan.name, f"margin of {span.key}", outcome, "\n".join(lines))
+    raise typer.Exit(summary["exit_status"])
