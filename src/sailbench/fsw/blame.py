@@ -15,7 +15,12 @@ Plugins = Mapping[str, Mapping[str, str]]
 """By key, each one's identity."""
 Step = Callable[[np.ndarray, Sequence[Note]], Answer]
 _NOT_FINITE = "the law asked for NaN or infinity; its counts must be finite"
-_NAN_AS_COUNTS = np.iinfo(np.int64).min  # where compiled code casts it
+
+
+def not_finite(plugins: Plugins) -> Exception:
+    if plugins:
+        return FloatingPointError(_NOT_FINITE)
+    return BenchFailure("the law asked an actuator for NaN or infinity; its demand must be finite")
 
 
 def _in_words(plugins: Plugins) -> str:
@@ -48,12 +53,9 @@ def blaming_step(step: Step, plugins: Plugins, period_s: float) -> Step:
         tick = int(navigation[TICK])
         try:
             with np.errstate(invalid="log", call=watch):
-                answer = step(navigation, notes)
-            if _NAN_AS_COUNTS in answer.counts:
-                raise FloatingPointError(_NOT_FINITE)
+                return step(navigation, notes)
         except (Exception, SystemExit) as error:
             when = f"at tick {tick} ({format_time(tick * period_s)})"
             raise BenchFailure(f"{when} {_in_words(plugins)} {users_traceback(error)}") from None
-        return answer
 
     return guarded

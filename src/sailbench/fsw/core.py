@@ -1,31 +1,33 @@
-"""The flight software's core: the chain, under the executive. It does no I/O."""
+"""The shell around the flight code: it reads text, makes designs and words reports. It does no I/O.
 
-import math
+It is the same for the desk and for a board. Only the `Computer` that runs the flight code differs.
+"""
+
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sailbench.fsw.blame import blaming_design, blaming_step
+from sailbench.fsw.blame import blaming_design, blaming_step, not_finite
 from sailbench.fsw.chain import Chain, MakeLaw
-from sailbench.fsw.executive import commands
-from sailbench.fsw.executive.modes import STEERING, TRANSITIONS
-from sailbench.fsw.executive.protection import FaultProtection
-from sailbench.fsw.executive.screening import MODE, OFF_REFERENCE, Monitor
-from sailbench.fsw.executive.sequencer import Sequencer
+from sailbench.fsw.computer import Desk, MakeComputer
+from sailbench.fsw.executive.memory import AGAIN, DENIED, DONE, FAILED, GRANTED, MODE, READY, UNEXPECTED
 from sailbench.fsw.laws import Law
 from sailbench.fsw.migration import migrated
 from sailbench.fsw.model import OnboardModel
+from sailbench.fsw.program import Program
+from sailbench.fsw.records import as_plain, fill
 from sailbench.fsw.settings import FswSettings
+from sailbench.icd.events import FIRST_LAW_CODE, REPORTS, Code, Event, Reason, Verified, Wording
 from sailbench.icd.exchange import Answer
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import EventNote, Severity
 from sailbench.icd.notes.fault import Reset
-from sailbench.icd.notes.telecommand import Uplink
+from sailbench.icd.notes.telecommand import LONGEST_REASON, Uplink, Verification
 from sailbench.icd.samples import HEALTH, MODES, TICK
 from sailbench.icd.session import Welcome
 from sailbench.support import state
+from sailbench.support.errors import BadInput
 from sailbench.support.registry import short_kind
 from sailbench.support.settings import read_table
 
@@ -33,86 +35,94 @@ from sailbench.support.settings import read_table
 class FlightSoftware:
     """`make_law` flies someone else's law in place of the scenario's."""
 
-    remembers = (
-        *("counts", "row", "mode", "announce_hold", "parameters", "protecting", "overrides", "boot_tick"),
-        *("chain", "protection", "sequencer"),
-    )
+    remembers = ("memory", "parameters", "boot_tick", "codec", "clock", "law")
 
-    def __init__(self, welcome: Welcome, make_law: MakeLaw | None = None) -> None:
-        self.model = OnboardModel(welcome)
+    def __init__(
+        self, welcome: Welcome, make_law: MakeLaw | None = None, computer: MakeComputer = Desk
+    ) -> None:
+        model = self.model = OnboardModel(welcome)
         self._designed = self.settings = read_table(FswSettings, welcome.fsw, "the plant's [fsw] table")
-        self.own_law = make_law is not None
+        self._make_law, self.own_law = make_law, make_law is not None
         self.plugins = self.settings.plugins
         if self.own_law:
             self.plugins.pop("fsw.law", None)
         with blaming_design(self.plugins):
-            self.chain = Chain(self.model, self.settings, make_law)
+            chain = Chain(model, self.settings, make_law)
+            program = self.program = Program(model, welcome, chain, self.settings.protection, self.own_law)
+            self.computer = computer(program)
+            self._first_law_state = state.save(self.law)
         name = f"law {short_kind(self.settings.law)}"
         self.name: str = getattr(self.law, "name", name) if self.own_law else name
-        self.telemetry = (*self.chain.telemetry, *HEALTH)
-        self.counts = np.zeros(len(self.model.actuators), np.int64)
-        self.row = np.zeros(1 + len(self.telemetry))
-        self._chain_telemetry, self._health = self.row[1 : -len(HEALTH)], self.row[-len(HEALTH) :]
-        self._answer = Answer(self.counts, self.row)
-        self.tick = 0
-        self._due_tick = 0
-        """Before this tick a step needs only screening and the chain, unless something is amiss."""
-        self._notes: list[Note] = []
-        self.monitor = Monitor(self.model, welcome, self.counts, self._health)
-        self.protection = FaultProtection(self.model, self.monitor, self.report)
-        self.sequencer = Sequencer(
-            partial(commands.check, self), partial(commands.run, self), lambda note: self._notes.append(note)
+        self.telemetry, self.codec, self.clock = (
+            (*chain.telemetry, *HEALTH),
+            program.design.codec,
+            program.clock,
         )
-
-        self.mode = "acquire"
-        self.announce_hold = False
-        """The first acquisition is no news, and makes no event."""
+        self._answer = Answer(program.counts, program.row)
+        self._navigation = program.mail["navigation"][0, : program.navigation_width]
+        self._inbox, self._outbox = program.mail["inbox"], program.mail["outbox"]
+        self.tick = 0
+        self._due_tick = self._tables_end_tick = 0
+        """Before the first, a tick with no notes needs nothing of the shell."""
+        self._notes: list[Note] = []
+        self._reasons: list[str] = []
+        self._refusal = ""
         self.parameters: dict[str, str] = {}
         """What telecommands have changed in the [fsw] table."""
-        self.protecting: bool | None = None
-        """What a telecommand has made of `protection.enabled`."""
-        self.overrides: dict[str, list[float]] = {}
-        """By channel: its counts, and the tick at which it is released."""
         self.boot_tick: int | None = None
         """During a reset, when the software comes back."""
-        self.configure()
-        self.chain.warn()
+        self.computer.load_parameters()
+        self.computer.load_tables()
+        self.computer.load_state()
+        self._warn()
         if self.plugins:
-            self.step = blaming_step(self.step, self.plugins, self.model.mission.period_s)  # type: ignore[assignment, method-assign]
+            self.step = blaming_step(self.step, self.plugins, model.mission.period_s)  # type: ignore[assignment, method-assign]
+
+    @property
+    def chain(self) -> Chain:
+        return self.program.chain
 
     @property
     def law(self) -> Law:
-        return self.chain.law
+        return self.program.chain.law
+
+    @property
+    def mode(self) -> str:
+        return MODES[int(self.program.row[MODE - len(HEALTH)])]
+
+    @property
+    def memory(self) -> dict[str, Any]:
+        """The flight code's state record, as plain data."""
+        self.computer.fetch_state()
+        return as_plain(self.program.state)  # type: ignore[no-any-return]
+
+    @memory.setter
+    def memory(self, fields: dict[str, Any]) -> None:
+        fill(self.program.state, fields)
+        self.computer.load_state()
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self.parameters, self.protecting = dict(saved["parameters"]), saved["protecting"]
-        self.configure()
+        self._configure(dict(saved["parameters"]))
         self._tell_own_law()
-        law, angles = (
-            None if self.own_law else self.settings.law,
-            map(self.model.find, ("azimuth", "elevation")),
-        )
-        state.restore(self, migrated(saved, state.save(self), law, list(angles)))
-        self.law.events, self._due_tick = (), 0
+        if "control" in saved:
+            saved = migrated(saved, self.program, self.model, None if self.own_law else self.settings.law)
+        state.restore(self, saved)
+        self.law.events = ()
+        self._forget_tables()
 
     def step(self, navigation: np.ndarray, notes: Sequence[Note]) -> Answer:
-        tick = self.row[TICK] = navigation[TICK]
-        monitor, chain = self.monitor, self.chain
-        monitor.measured[:] = navigation
-        if notes or tick >= self._due_tick:
-            self._step_fully(navigation, notes)
-            if self.boot_tick is not None:  # down: the actuators keep the last command, and nothing is sent
-                return Answer(self.counts)
-            return self._answer_with_notes(int(tick))
-        if monitor.watch():
-            self.tick, self._due_tick = int(tick), 0
-            self._fly()
-            return self._answer_with_notes(int(tick))
-        chain.step(monitor.screened, self.counts, self._chain_telemetry)
-        return self._answer_with_notes(int(tick)) if chain.law.events else self._answer
-
-    def _answer_with_notes(self, tick: int) -> Answer:
-        self.tick = tick
+        self._navigation[:] = navigation
+        if notes or navigation[TICK] >= self._due_tick:
+            self.tick = int(navigation[TICK])
+            if (notes := self._take_faults(notes)) is None:  # type: ignore[assignment]
+                return Answer(self.program.counts)  # the actuators keep the last command, and nothing is sent
+            status = AGAIN
+        elif (status := self.computer.run()) == DONE and not self.program.chain.law.events:
+            return self._answer
+        else:
+            self.tick = int(navigation[TICK])
+            self._read_outbox()
+        self._fly(status, [note for note in notes if isinstance(note, Uplink)])
         for event in self.law.events:
             self.report(*event)
         notes, self._notes, self.law.events = self._notes, [], ()
@@ -121,108 +131,137 @@ class FlightSoftware:
     def report(self, severity: Severity, code: str, text: str) -> None:
         self._notes.append(EventNote(tick=self.tick, source="fsw", severity=severity, code=code, text=text))
 
-    def _step_fully(self, navigation: np.ndarray, notes: Sequence[Note]) -> None:
-        """A tick with more to it than screening and the chain."""
-        tick, monitor = int(navigation[TICK]), self.monitor
-        self.tick, self._due_tick = tick, 0
+    def _take_faults(self, notes: Sequence[Note]) -> Sequence[Note] | None:
+        """The notes that the software hears, or None while its computer is down."""
         for note in notes:
             if isinstance(note, Reset):
-                self.boot_tick = max(self.boot_tick or 0, note.tick + note.down_ticks)
-        if self.boot_tick is not None:
-            if tick < self.boot_tick:
-                return
-            notes = [note for note in notes if note.tick >= self.boot_tick]  # a free run brings some late
-            self.boot("an unexpected reset")
-        self.sequencer.run_due(tick)
-        for note in notes:
-            if isinstance(note, Uplink):
-                self.sequencer.accept(tick, note)
-        block_end = monitor.look_ahead(tick)
-        self.chain.look_ahead(tick)
-        shift_km = self.chain.offset.state_km(tick * self.model.mission.period_s)
-        monitor.sensors["aim_km"] = shift_km[:3]
-        monitor.watch()
-        self._fly()
-        shifted = shift_km.any() or self.chain.offset.to_km.any()
-        if self.mode == "hold" and not (shifted or self.overrides or self.protection.findings):
-            self._due_tick = min([block_end, *(each["execute_tick"] for each in self.sequencer.waiting)])
+                self.boot_tick, self._due_tick = max(self.boot_tick or 0, note.tick + note.down_ticks), 0
+                self.computer.reset(note)
+        if self.boot_tick is None:
+            return notes
+        if self.tick < self.boot_tick:
+            return None
+        boot_tick, self.boot_tick, self._inbox["boot"] = self.boot_tick, None, 1 + UNEXPECTED
+        return [note for note in notes if note.tick >= boot_tick]  # a free run brings some late
 
-    def _fly(self) -> None:
-        chain, monitor = self.chain, self.monitor
-        if reasons := self.protection.review(self.counts):
-            self.trigger("fault", "; ".join(reasons))
-        reference_km, events = monitor.reference_km(self.tick), self.law.events
-        # The chain runs in every mode, so that its estimate is current when the law takes over again.
-        shift_km = chain.fly(monitor.screened, self.counts, self._chain_telemetry, self.mode == "safe")
-        if chain.estimates and not self.protection.has_fix():
-            self._health[OFF_REFERENCE] = math.dist(self._chain_telemetry[:3], (reference_km + shift_km)[:3])
-        if self.mode not in STEERING:
-            self.law.events = events
-        if self.mode == "standby":
-            self.counts[:] = 0
-        self._apply_overrides()
-        capture_km = self.settings.protection.capture_km or math.inf
-        if (
-            self.mode == "acquire"
-            and self.protection.has_acquired()
-            and self._health[OFF_REFERENCE] <= capture_km
-        ):
-            self.trigger("acquired", "acquired")
-        self._health[MODE] = MODES.index(self.mode)
+    def _fly(self, status: int, uplinks: list[Uplink]) -> None:
+        """Run the flight code until it has flown the tick, and serve it between runs."""
+        while status in (AGAIN, READY):
+            if self.tick >= self._tables_end_tick:
+                self._tables_end_tick = self.program.look_ahead(self.tick)
+                self.computer.load_tables()
+            if status == READY:
+                self._send(uplinks.pop(0))
+            self._inbox["more"] = bool(uplinks)
+            status = self.computer.run()
+            self._inbox.view(np.uint8)[:] = 0
+            self._read_outbox()
+        self._due_tick = self._tables_end_tick
+        if status == FAILED:
+            raise not_finite(self.plugins)
 
-    def _apply_overrides(self) -> None:
-        for name, (counts, end_tick) in list(self.overrides.items()):
-            if self.tick < end_tick:
-                self.counts[self.model.need(name)] = counts
-            else:
-                del self.overrides[name]
-                self.report("info", "override_ended", f"The override of {name} has ended")
+    def _send(self, uplink: Uplink) -> None:
+        """What needs text or a design is checked here, as the command arrives."""
+        self._inbox["has_command"], given = 1, uplink.arguments
+        try:
+            self._inbox["command"] = self.codec.encode(uplink)
+            if uplink.name == "set_parameter" and not self._is_controllers(str(given["name"])):
+                self.settings.changed({str(given["name"]): str(given["value"])})
+            if uplink.name == "offset":
+                self.law.check_offset(np.array([given[axis] for axis in "xyz"]))
+        except ValueError as error:
+            self._inbox["command"] = 0, uplink.id, uplink.tick, uplink.execute_tick, 1, 0.0
+            self._refusal = str(error)
 
-    def trigger(self, trigger: str, reason: str) -> None:
-        """Make the transition that `modes.TRANSITIONS` has for this trigger, if any."""
-        mode, sources, restarts, rearms = TRANSITIONS[trigger]
-        if self.mode not in sources:
-            return
-        if restarts:
-            self.chain.restart()
+    def _read_outbox(self) -> None:
+        outbox, wording = self._outbox[0], Wording(self.codec.names)
+        for code, numbers in outbox["reports"][: outbox["count"]].tolist():
+            values, reasons = numbers.tolist(), "; ".join(self._reasons)
+            if code >= FIRST_LAW_CODE:  # a law's events come last in their tick
+                event = self.law.event_types[code - FIRST_LAW_CODE]
+                self.law.report(event.severity, event.code, wording.format(event.text, *values))
+                continue
+            match declared := REPORTS[Code(code).name]:
+                case Reason():
+                    self._reasons.append(wording.format(declared.text, *values, refusal=self._refusal))
+                case Event(severity, name, text):
+                    self.report(severity, name, wording.format(text, *values, reasons=reasons))
+                    self._reasons = [] if "{reasons}" in text else self._reasons
+                case Verified(stage):
+                    if 0 <= values[0] < 2**31:
+                        said = {"id": int(values[0]), "stage": stage, "reason": reasons[:LONGEST_REASON]}
+                        self._notes.append(Verification(tick=self.tick, **said))
+                    self._reasons = []
+            self._serve(code, values, wording)
+        if outbox["lost"]:
+            self.report("warning", "events_lost", f"The outbox was full; {outbox['lost']} reports were lost")
+
+    def _serve(self, code: int, values: list[float], wording: Wording) -> None:
+        """Do the shell's part in what the flight code has reported."""
+        if code == Code.RESET:  # all that was commanded is lost, but for what to do after a reset
+            self._configure({key: text for key, text in self.parameters.items() if key == _AFTER_RESET})
+        elif code == Code.OFFSET_MOVED:
+            self.computer.fetch_state()
+            self._tables_end_tick = 0
+        elif code == Code.RESTART_LAW and self._make_law is not None:
+            estimate, self.chain.law = self.law.estimate, self._make_law(self.model)
+            self.law.estimate = estimate
             self._tell_own_law()
-            self.monitor.sensors["acquired"] = 0.0
-        if rearms:
-            self.protection.rearm()
-        if mode == "safe":
-            self.report("critical", "safe_mode", f"Safe mode: {reason}")
-        elif self.announce_hold or trigger != "acquired":
-            self.report("info", "mode", f"Mode {mode}: {reason}")
-        self.mode, self.announce_hold = mode, True
+        elif code == Code.RESTART_LAW:
+            state.restore(self.law, self._first_law_state)
+        elif code in (Code.DESIGN_PARAMETER, Code.CHECK_OFFSET):
+            try:
+                if code == Code.CHECK_OFFSET:  # again, as the law may have changed while the command waited
+                    self.law.check_offset(np.array(values[:3]))
+                else:
+                    self._set_parameter(*(wording.format_field(each, "text") for each in values[:2]))
+                self._inbox["verdict"] = GRANTED
+            except ValueError as error:
+                self._inbox["verdict"], self._refusal = DENIED, str(error)
 
-    def is_controllers(self, parameter: str) -> bool:
+    def _set_parameter(self, name: str, value: str) -> None:
+        if self._is_controllers(name):
+            self.law.set_parameter(name, value)
+        try:
+            self._configure(
+                {key: text for key, text in self.parameters.items() if key != name} | {name: value}
+            )
+        except (ValueError, KeyError) as error:
+            raise BadInput(f"the law cannot fly with {name} = {value}: {error}") from None
+
+    def _is_controllers(self, parameter: str) -> bool:
         """Whether a parameter is for someone else's law, and so is no key of the [fsw] table."""
         return self.own_law and "." not in parameter
 
-    def configure(self) -> None:
-        """Bring the law and the protection in line with `parameters`. Raises `ValueError`."""
-        mine = {key: value for key, value in self.parameters.items() if not self.is_controllers(key)}
-        settings = self._designed.changed(mine)
-        self.chain = self.chain.retuned(settings)
-        choices = self.protecting, settings.protection.enabled, not self.own_law
-        self.protection.configure(settings.protection, next(each for each in choices if each is not None))
-        self.settings = settings
+    def _configure(self, parameters: dict[str, str]) -> None:
+        """Design for these parameters, and load the result. Raises `ValueError`, and then changes nothing."""
+        mine = {key: value for key, value in parameters.items() if not self._is_controllers(key)}
+        settings, before, chain = self._designed.changed(mine), self.law, self.chain
+        if is_new := settings.model_extra != self.settings.model_extra:
+            chain = Chain(self.model, settings, self._make_law and (lambda _: before))
+            chain.law.check_offset(self.program.executive.offset.to_km)
+        self.program.load(chain, settings.protection)
+        self.settings, self.parameters = settings, parameters
+        if is_new:
+            self._first_law_state = state.save(self.law)
+            state.restore(self.law, state.save(before))
+            self._warn()
+        self.computer.load_parameters()
+        self._forget_tables()
 
-    def boot(self, cause: str) -> None:
-        """All that was learnt or commanded is lost, but for what to do after a reset."""
-        self.sequencer.drop_all(self.tick, f"it was lost in {cause}")
-        self.parameters = {
-            key: text for key, text in self.parameters.items() if key == "protection.after_reset"
-        }
-        self.protecting, self.overrides, self.boot_tick = None, {}, None
-        self.chain.offset.move(0.0, np.zeros(3), 0.0)
-        self.configure()
-        self.protection.forget()
-        self.report("warning", "reset", f"Started again after {cause}; commanded settings are lost")
-        self.trigger(f"reset to {self.settings.protection.after_reset}", f"after {cause}")
+    def _forget_tables(self) -> None:
+        self.program.forget_tables()
+        self._due_tick = self._tables_end_tick = 0
+
+    def _warn(self) -> None:
+        for warning in self.law.warnings:
+            self.law.report("warning", "settings", warning)
 
     def _tell_own_law(self) -> None:
         """Give a controller that has just been built the parameters that were commanded."""
         for name, value in self.parameters.items():
-            if self.is_controllers(name):
+            if self._is_controllers(name):
                 self.law.set_parameter(name, value)
+
+
+_AFTER_RESET = "protection.after_reset"

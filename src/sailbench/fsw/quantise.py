@@ -10,12 +10,23 @@ from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.support.compiled import helper, kernel
 from sailbench.support.errors import BenchFailure
 
+NO_COUNT = -(2**63)
+"""In a command: the demand was not finite. The flight software then fails, and sends nothing."""
+
+
+@helper
+def whole(counts: float) -> int:
+    return int(counts) if abs(counts) < 2.0**31 else NO_COUNT
+
 
 @helper
 def round_counts(wanted: float, lowest: float, highest: float) -> tuple[float, float]:
-    """The nearest count in range, and the remainder. What the range cuts off is dropped, not carried."""
+    """The nearest count in range, and the remainder. What the range cuts off is dropped, not carried.
+
+    What is not finite gives NaN, which `whole` turns into `NO_COUNT`.
+    """
     if not math.isfinite(wanted):
-        raise BenchFailure("the law asked an actuator for NaN or infinity; its demand must be finite")
+        return math.nan, 0.0
     within = min(max(wanted, lowest), highest)
     counts = np.floor(within + 0.5)
     return counts, within - counts
@@ -41,7 +52,7 @@ def place_counts(law: Record, wanted: np.ndarray, counts: np.ndarray) -> None:
     counts[:] = 0
     for channel in range(len(wanted)):
         if law.place[channel] != ABSENT:
-            counts[int(law.place[channel])] = int(wanted[channel])
+            counts[int(law.place[channel])] = whole(wanted[channel])
 
 
 @kernel
@@ -53,8 +64,10 @@ def _quantise(
         if not math.isfinite(values[index]):
             return index
         nominal, step, lowest, highest = table[index]
-        whole, remainder = round_counts((values[index] - nominal) / step + remainders[index], lowest, highest)
-        counts[index] = int(whole)
+        rounded, remainder = round_counts(
+            (values[index] - nominal) / step + remainders[index], lowest, highest
+        )
+        counts[index] = int(rounded)
         remainders[index] = remainder if carry else 0.0
     return ABSENT
 

@@ -1,4 +1,4 @@
-"""What the compiled stages of the chain share: an estimator, a law and attitude control.
+"""What the compiled stages share: an estimator, a law and attitude control.
 
 A stage is designed before flight, in Python, into a record of `parameters` and some `tables`. In flight its
 `kernel` only steps, and changes nothing of the stage but its `state` record.
@@ -16,7 +16,6 @@ BLOCK_TICKS = 1024
 
 
 class Stage:
-    remembers: tuple[str, ...] = ("saved",)
     kernel: Callable[..., Any]
 
     def __init__(self, parameters: np.dtype, state: np.dtype) -> None:
@@ -24,16 +23,7 @@ class Stage:
         self.tables: tuple[np.ndarray, ...] = ()
 
     def look_ahead(self, time_s: np.ndarray) -> None:
-        """Fill the schedule, if there is one, for the block of ticks at these times."""
-
-    @property
-    def saved(self) -> dict[str, Any]:
-        return {name: self.state[name][0].tolist() for name in self.state.dtype.names or ()}
-
-    @saved.setter
-    def saved(self, fields: dict[str, Any]) -> None:
-        for name in self.state.dtype.names or ():
-            self.state[name] = np.reshape(fields[name], self.state[name].shape)
+        """Fill the schedule, if there is one, for the block of ticks at these onboard times."""
 
 
 class StageSettings(Table):

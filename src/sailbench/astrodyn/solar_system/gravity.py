@@ -130,6 +130,37 @@ def _acceleration_km_s2(
     )
 
 
+@helper
+def advance(
+    gravity: Gravity,
+    pointing: int,
+    actuations: np.ndarray,
+    states: np.ndarray,
+    start_s: float,
+    step_s: float,
+    first_step: int,
+    steps: int,
+) -> None:
+    """Fly several sails on, a row of `actuations` and `states` each. Steps are counted from `start_s`."""
+    work = np.zeros((3, 6))
+    slope, slope_sum, probe = work[0], work[1], work[2]
+    places_km = np.empty((3, len(gravity.bodies), 3))  # at a step's start, middle and end, in rotation
+    for step in range(first_step, first_step + steps):
+        for half in range(2 * step + (step > first_step), 2 * step + 3):
+            time_s = start_s + 0.5 * half * step_s
+            place_bodies(time_s, gravity.bodies, gravity.coefficients_km, places_km[half % 3])
+        for sail in range(len(states)):
+            state, actuation = states[sail], actuations[sail]
+            for stage in range(STAGES):
+                probe_stage(stage, step_s, state, slope, probe)
+                slope[3], slope[4], slope[5] = _acceleration_km_s2(
+                    gravity, places_km[(2 * step + half_steps(stage)) % 3], pointing, actuation, probe
+                )
+                slope[0], slope[1], slope[2] = probe[3], probe[4], probe[5]
+                add_slope(stage, slope, slope_sum)
+            take_step(step_s, slope_sum, state)
+
+
 @kernel
 def propagate(
     gravity: Gravity,
@@ -146,29 +177,11 @@ def propagate(
     Returns their states at the start and after each interval, indexed by time, sail and component.
     """
     flown = np.empty((intervals + 1, len(states), 6))
-    now, work = states.copy(), np.zeros((3, 6))
-    slope, slope_sum, probe = work[0], work[1], work[2]
-    places_km = np.empty((3, len(gravity.bodies), 3))  # at a step's start, middle and end, in rotation
-    step_s = interval_s / substeps
-    place_bodies(start_s, gravity.bodies, gravity.coefficients_km, places_km[0])
-    for step in range(intervals * substeps + 1):
-        if step % substeps == 0:
-            for sail in range(len(states)):
-                for index in range(6):
-                    flown[step // substeps, sail, index] = now[sail, index]
-        if step == intervals * substeps:
-            break
-        for half in range(2 * step + 1, 2 * step + 3):
-            time_s = start_s + 0.5 * half * step_s
-            place_bodies(time_s, gravity.bodies, gravity.coefficients_km, places_km[half % 3])
+    now, step_s = states.copy(), interval_s / substeps
+    for interval in range(intervals + 1):
+        if interval:
+            advance(gravity, pointing, actuations, now, start_s, step_s, (interval - 1) * substeps, substeps)
         for sail in range(len(states)):
-            state, actuation = now[sail], actuations[sail]
-            for stage in range(STAGES):
-                probe_stage(stage, step_s, state, slope, probe)
-                slope[3], slope[4], slope[5] = _acceleration_km_s2(
-                    gravity, places_km[(2 * step + half_steps(stage)) % 3], pointing, actuation, probe
-                )
-                slope[0], slope[1], slope[2] = probe[3], probe[4], probe[5]
-                add_slope(stage, slope, slope_sum)
-            take_step(step_s, slope_sum, state)
+            for index in range(6):
+                flown[interval, sail, index] = now[sail, index]
     return flown

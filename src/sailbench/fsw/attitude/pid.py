@@ -7,11 +7,11 @@ import numpy as np
 from sailbench.astrodyn.actuation import AZIMUTH, ELEVATION
 from sailbench.astrodyn.quaternion import conjugate, from_pointing, multiply, to_body
 from sailbench.fsw.model import OnboardModel
-from sailbench.fsw.quantise import quantise
+from sailbench.fsw.quantise import quantise, whole
 from sailbench.fsw.records import Record, channel_fields, record
 from sailbench.fsw.stage import Stage, StageSettings
 from sailbench.icd.samples import ATTITUDE, FRESH, FRESH_ATTITUDE, FRESH_RATE, RATE, TICK
-from sailbench.support.compiled import direct, helper, kernel
+from sailbench.support.compiled import helper
 from sailbench.support.settings import Nanoseconds, RadPerS, Ratio, typed
 from sailbench.support.units import format_time
 
@@ -72,14 +72,7 @@ def step(
             for axis in range(3):  # blind: keep only the torque that balances the steady disturbance
                 quantise(own, state, axis, -own.integral_gain[axis] * state.integral_rad_s[axis])
     for axis in range(3):
-        counts[int(own.place[axis])] = int(state.counts[axis])
-
-
-@kernel
-def _alone(
-    own: np.ndarray, state: np.ndarray, navigation: np.ndarray, angles_rad: np.ndarray, counts: np.ndarray
-) -> None:
-    step(own[0], state[0], navigation, angles_rad, counts)
+        counts[int(own.place[axis])] = whole(state.counts[axis])
 
 
 class AttitudeControl(Stage):
@@ -110,9 +103,3 @@ class AttitudeControl(Stage):
                 f"{key}bandwidth: the attitude loop is unstable at a {format_time(hold_s)} hold; "
                 f"lower the bandwidth, or shorten {key}period and clock.period"
             )
-        navigation, counts = model.blank_rows()
-        self._alone = direct(_alone)
-        self._alone(self.parameters, self.state.copy(), navigation, np.zeros(2), counts)
-
-    def step(self, navigation: np.ndarray, angles_rad: np.ndarray, counts: np.ndarray) -> None:
-        self._alone(self.parameters, self.state, navigation, angles_rad, counts)

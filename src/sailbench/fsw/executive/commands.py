@@ -1,106 +1,124 @@
-"""A handler for each telecommand. It takes the command's arguments, and raises `ValueError` if it fails."""
+"""What each telecommand does, and what a reset does."""
 
 import inspect
-import math
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+import re
+from collections.abc import Iterable
 
 import numpy as np
 
-from sailbench.icd.notes.telecommand import COMMANDS, Command
-from sailbench.icd.samples import MODES
-from sailbench.support.errors import BadInput
+from sailbench.fsw.executive.memory import COMMANDED, GRANTED, WELL
+from sailbench.fsw.executive.modes import ACQUIRE, Trigger, restart_stages, trigger
+from sailbench.fsw.executive.protection import missing_fix
+from sailbench.fsw.executive.screening import trust_channel, use_sensor
+from sailbench.fsw.outbox import report
+from sailbench.fsw.records import ABSENT, Record
+from sailbench.icd.events import Code
+from sailbench.icd.notes.telecommand import COMMANDS
+from sailbench.icd.telecommands import Opcode
+from sailbench.support.compiled import helper
 
-if TYPE_CHECKING:
-    from sailbench.fsw.core import FlightSoftware
-
-
-def _mode(software: "FlightSoftware", mode: str) -> None:
-    if mode not in MODES:
-        raise BadInput(f"there is no mode {mode}")
-    if mode == "acquire" and (sensor := software.protection.missing_fix()):
-        raise BadInput(f"acquire needs the {sensor} sensor; switch it on, or go to hold")
-    software.trigger(f"command {mode}", "commanded")
-
-
-def _set_parameter(software: "FlightSoftware", name: str, value: str) -> None:
-    if software.is_controllers(name):
-        software.law.set_parameter(name, value)
-    before = software.parameters
-    software.parameters = {key: text for key, text in before.items() if key != name} | {name: value}
-    try:
-        software.configure()
-    except (ValueError, KeyError) as error:
-        software.parameters = before
-        raise BadInput(f"the law cannot fly with {name} = {value}: {error}") from None
-    software.report("info", "parameter", f"{name} is now {value}")
+NEVER = 2**62  # the end of an override that lasts until it is released
+_ON = 0  # of "on" and "off"
 
 
-def _offset(software: "FlightSoftware", x: float, y: float, z: float, over: float) -> None:
-    law, to_km = software.law, np.array([x, y, z])
-    law.check_offset(to_km)  # again, as the law may have changed while the command waited
-    software.chain.offset.move(software.tick * software.model.mission.period_s, to_km, over)
-    if over == 0 and not (law.aims or software.own_law or software.protection.missing_fix()):
-        software.chain.restart()  # its estimator would take the step for motion
+@helper
+def dequeue(state: Record, place: int) -> None:
+    state.waiting -= 1
+    for later in range(place, state.waiting):
+        state.queue[later] = state.queue[later + 1]
+    state.queue[state.waiting].opcode = state.queue[state.waiting].id = 0
 
 
-def _override(software: "FlightSoftware", channel: str, counts: int, duration: float) -> None:
-    software.model.need(channel)
-    ticks = software.model.mission.ticks(round(duration * 10**9)) or math.inf
-    software.overrides[channel] = [counts, software.tick + ticks]
+@helper
+def boot(own: Record, state: Record, outbox: Record, cause: int) -> None:
+    """All that was learnt or commanded is lost. The shell then loads the parameters as they were designed."""
+    for place in range(len(state.queue)):
+        if state.queue[place].opcode:
+            report(outbox, Code.LOST_IN_RESET, cause)
+            report(outbox, Code.FAILED, state.queue[place].id)
+        state.queue[place].opcode = 0
+    state.mode = state.waiting = state.protection = 0
+    state.offset.span_s = state.offset.to_km[0] = state.offset.to_km[1] = state.offset.to_km[2] = 0.0
+    for index in range(own.sensor_count):
+        use_sensor(state.sensors[index], True)
+        state.sensors[index].finding = WELL
+    for index in range(own.channel_count):
+        trust_channel(state.channels[index])
+        state.channels[index].finding, state.channels[index].override_end_tick = WELL, 0
+    report(outbox, Code.OFFSET_MOVED)
+    report(outbox, Code.RESET, cause)
+    trigger(own, state, outbox, own.after_reset, Code.AFTER_RESET.value, cause)
 
 
-def _release(software: "FlightSoftware", channel: str) -> None:
-    if software.overrides.pop(channel, None) is None:
-        raise BadInput(f"{channel} is not overridden")
+@helper
+def execute(
+    own: Record, state: Record, mail: Record, opcode: int, arguments: tuple[float, float, float, float]
+) -> bool:
+    """Whether the command succeeded. One that did not has reported why. Its arguments are in range."""
+    outbox, first = mail.outbox, int(arguments[0])
+    match opcode:
+        case Opcode.NOOP:
+            pass
+        case Opcode.MODE:
+            if first == ACQUIRE and missing_fix(own, state) != ABSENT:
+                report(outbox, Code.NEEDS_SENSOR, missing_fix(own, state))
+                return False
+            trigger(own, state, outbox, Trigger.COMMAND_STANDBY + first, Code.COMMANDED.value, first)
+        case Opcode.SET_PARAMETER | Opcode.OFFSET if mail.inbox.verdict != GRANTED:
+            report(outbox, Code.REFUSED)
+            return False
+        case Opcode.SET_PARAMETER:
+            report(outbox, Code.PARAMETER, first, arguments[1])
+        case Opcode.OFFSET:
+            offset = state.offset
+            for axis in range(3):
+                offset.from_km[axis], offset.to_km[axis] = state.shift_km[axis], arguments[axis]
+            offset.start_s, offset.span_s = state.time_s, arguments[3]
+            report(outbox, Code.OFFSET_MOVED)
+            if offset.span_s == 0 and own.restarts_on_step and missing_fix(own, state) == ABSENT:
+                restart_stages(state, outbox)  # the estimator would take the step for motion
+        case Opcode.OVERRIDE:
+            ticks = -(-round(arguments[2] * 1e9) // own.period_ns)
+            state.channels[first].override_counts = int(arguments[1])
+            state.channels[first].override_end_tick = int(state.row[0]) + ticks if ticks else NEVER
+        case Opcode.RELEASE:
+            if not state.channels[first].override_end_tick:
+                report(outbox, Code.NOT_OVERRIDDEN, first)
+                return False
+            state.channels[first].override_end_tick = 0
+        case Opcode.SENSOR:
+            use_sensor(state.sensors[first], arguments[1] == _ON)
+        case Opcode.POWER_CYCLE if first < own.sensor_count:
+            use_sensor(state.sensors[first], True)
+            state.sensors[first].settling = 1  # this tick's sample is passed over
+        case Opcode.POWER_CYCLE:
+            trust_channel(state.channels[first - own.sensor_count])
+        case Opcode.PROTECTION:
+            state.protection = 1 if first == _ON else -1
+        case Opcode.CANCEL:
+            waiting = state.waiting
+            for place in range(waiting - 1, -1, -1):
+                if state.queue[place].id == first:
+                    dequeue(state, place)
+            report(outbox, Code.NOT_WAITING if state.waiting == waiting else Code.CANCELLED, first)
+            if state.waiting == waiting:
+                return False
+            report(outbox, Code.FAILED, first)
+        case Opcode.RESET:
+            boot(own, state, outbox, np.int64(COMMANDED))
+    return True
 
 
-def _power_cycle(software: "FlightSoftware", unit: str) -> None:
-    if unit in software.monitor.names:
-        software.monitor.use_sensor(unit, True, settle=True)
-    else:
-        software.monitor.trust_channel(software.model.need(unit))
+_EXECUTE = execute.function  # type: ignore[attr-defined]
 
 
-def _protection(software: "FlightSoftware", use: str) -> None:
-    software.protecting = use == "on"
-    software.configure()
-
-
-HANDLERS: dict[str, Callable[..., None]] = {
-    "noop": lambda software: None,
-    "mode": _mode,
-    "set_parameter": _set_parameter,
-    "offset": _offset,
-    "override": _override,
-    "release": _release,
-    "sensor": lambda software, name, use: software.monitor.use_sensor(name, use == "on"),
-    "power_cycle": _power_cycle,
-    "protection": _protection,
-    "cancel": lambda software, id: software.sequencer.cancel(software.tick, id),
-    "reset": lambda software: software.boot("a commanded reset"),
-}
-
-
-def check_handlers(declared: Mapping[str, Command]) -> None:
-    for name, command in declared.items():
-        wanted = ["software", *(argument.name for argument in command.arguments)]
-        if name not in HANDLERS or list(inspect.signature(HANDLERS[name]).parameters) != wanted:
-            raise TypeError(f"the telecommand {name} needs a handler that takes ({', '.join(wanted)})")
-
-
-def check(software: "FlightSoftware", name: str, arguments: dict[str, Any]) -> None:
-    """What is refused on arrival, before any time tag."""
-    if name not in COMMANDS or set(arguments) != {each.name for each in COMMANDS[name].arguments}:
-        raise BadInput(f"this flight software has no command {name} with these arguments")
-    if name == "set_parameter" and not software.is_controllers(arguments["name"]):
-        software.settings.changed({arguments["name"]: arguments["value"]})
-    if name == "offset":
-        software.law.check_offset(np.array([arguments[axis] for axis in "xyz"]))
-
-
-def run(software: "FlightSoftware", name: str, arguments: dict[str, Any]) -> None:
-    HANDLERS[name](software, **arguments)
+def check_handlers(declared: Iterable[str]) -> None:
+    handled = re.findall(r"Opcode\.(\w+)", inspect.getsource(_EXECUTE))
+    for name in declared:
+        if name.upper() not in handled:
+            raise TypeError(
+                f"the telecommand {name} needs a handler: a case Opcode.{name.upper()} in execute"
+            )
 
 
 check_handlers(COMMANDS)

@@ -1,65 +1,52 @@
 """Telecommands on board: each is accepted or rejected, waits for its time tag, and completes or fails."""
 
-from collections.abc import Callable
-from typing import Any
+from sailbench.fsw.executive.commands import dequeue, execute
+from sailbench.fsw.executive.memory import MOST_WAITING
+from sailbench.fsw.outbox import report
+from sailbench.fsw.records import Record
+from sailbench.icd.events import Code
+from sailbench.icd.telecommands import MOST_ARGUMENTS, Opcode
+from sailbench.support.compiled import helper
 
-from sailbench.icd.notes import Note
-from sailbench.icd.notes.telecommand import LONGEST_REASON, Uplink, Verification
-from sailbench.support.errors import BadInput
 
-MOST_WAITING = 64
+@helper
+def accept(state: Record, mail: Record, tick: int, lead_ticks: int) -> None:
+    """Queue the command in the inbox, or reject it. The onboard clock is `lead_ticks` ahead of `tick`."""
+    command, outbox, stage = mail.inbox.command, mail.outbox, Code.REJECTED
+    if 0 < command.execute_tick < command.tick + lead_ticks:
+        report(outbox, Code.TOO_LATE)
+    elif command.execute_tick > tick + lead_ticks and state.waiting >= MOST_WAITING:
+        report(outbox, Code.QUEUE_FULL, state.waiting)
+    elif command.refused:
+        report(outbox, Code.REFUSED)
+    else:
+        stage, place = Code.ACCEPTED, state.waiting
+        command.execute_tick = max(command.execute_tick, tick + lead_ticks)
+        for earlier in range(state.waiting - 1, -1, -1):
+            if state.queue[earlier].execute_tick <= command.execute_tick:
+                break
+            state.queue[earlier + 1], place = state.queue[earlier], earlier
+        state.queue[place] = command
+        state.waiting += 1
+    report(outbox, stage, command.id)
 
 
-class Sequencer:
-    """`check` and `run` take a command's name and arguments, and raise `ValueError` to refuse it."""
-
-    remembers = ("waiting",)
-
-    def __init__(
-        self,
-        check: Callable[[str, dict[str, Any]], None],
-        run: Callable[[str, dict[str, Any]], None],
-        say: Callable[[Note], None],
-    ) -> None:
-        self._check, self._run, self._say = check, run, say
-        self.waiting: list[dict[str, Any]] = []
-        """In the order in which they will run."""
-
-    def _verify(self, tick: int, id: int, stage: Any, reason: object = "") -> None:
-        self._say(Verification(tick=tick, id=id, stage=stage, reason=str(reason)[:LONGEST_REASON]))
-
-    def accept(self, tick: int, uplink: Uplink) -> None:
-        try:
-            if 0 < uplink.execute_tick < uplink.tick:
-                raise BadInput("its time tag had passed when it arrived")
-            if uplink.execute_tick > tick and len(self.waiting) >= MOST_WAITING:
-                raise BadInput(f"{MOST_WAITING} time-tagged commands are waiting already")
-            self._check(uplink.name, uplink.arguments)
-        except ValueError as error:
-            self._verify(tick, uplink.id, "rejected", error)
-            return
-        self._verify(tick, uplink.id, "accepted")
-        self.waiting.append(uplink.model_dump() | {"execute_tick": max(uplink.execute_tick, tick)})
-        self.waiting.sort(key=lambda command: command["execute_tick"])
-        self.run_due(tick)
-
-    def run_due(self, tick: int) -> None:
-        while self.waiting and self.waiting[0]["execute_tick"] <= tick:
-            command = self.waiting.pop(0)
-            try:
-                self._run(command["name"], command["arguments"])
-            except ValueError as error:
-                self._verify(tick, command["id"], "failed", error)
-            else:
-                self._verify(tick, command["id"], "completed")
-
-    def cancel(self, tick: int, id: int) -> None:
-        if all(command["id"] != id for command in self.waiting):
-            raise BadInput(f"command {id} is not waiting on board")
-        self.waiting = [command for command in self.waiting if command["id"] != id]
-        self._verify(tick, id, "failed", "it was cancelled")
-
-    def drop_all(self, tick: int, reason: str) -> None:
-        for command in self.waiting:
-            self._verify(tick, command["id"], "failed", reason)
-        self.waiting = []
+@helper
+def run_first(own: Record, state: Record, mail: Record) -> None:
+    """Run the command at the head of the queue, or ask the shell for the design that it needs first."""
+    command, outbox = state.queue[0], mail.outbox
+    opcode, number, given = command.opcode, command.id, command.arguments
+    arguments, is_whole = (given[0], given[1], given[2], given[3]), 0 < opcode < len(own.argument_ranges)
+    for place in range(MOST_ARGUMENTS if is_whole else 0):
+        is_whole &= (
+            own.argument_ranges[opcode, place, 0] <= given[place] <= own.argument_ranges[opcode, place, 1]
+        )
+    if is_whole and not mail.inbox.verdict and (opcode == Opcode.SET_PARAMETER or opcode == Opcode.OFFSET):
+        request = Code.CHECK_OFFSET if opcode == Opcode.OFFSET else Code.DESIGN_PARAMETER
+        report(outbox, request, given[0], given[1], given[2])
+        return
+    dequeue(state, 0)
+    if not is_whole:
+        report(outbox, Code.DAMAGED)
+    completed = is_whole and execute(own, state, mail, opcode, arguments)
+    report(outbox, Code.COMPLETED if completed else Code.FAILED, number)

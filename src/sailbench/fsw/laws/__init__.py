@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sailbench.fsw.model import OnboardModel
+from sailbench.icd.events import Event
 from sailbench.icd.layout import Column
 from sailbench.icd.notes.event import Severity
 from sailbench.support.errors import BadInput
@@ -26,6 +27,10 @@ class Law(ABC):
     warnings: Sequence[str] = ()
     """Doubts about its settings, shown by `validate` and logged at the start of a run."""
     events: Sequence[tuple[Severity, str, str]] = ()
+    event_types: Sequence[Event] = ()
+    """For flight code, which logs an event by its place here."""
+    clock_error_s = 0.0
+    """How far the onboard clock is ahead of the tick's time, at each `step`."""
     aims = False
     """Whether it takes a commanded offset through `aim`. If not, the offset is taken off its navigation."""
     estimate: Any = None

@@ -1,28 +1,59 @@
-"""A law that is a compiled stage, which the chain joins with the others into one kernel."""
+"""A law that is flight code: it is compiled for the desk, and translated to C for a board."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
 
 import numpy as np
 
 from sailbench.fsw.laws import Law
-from sailbench.fsw.stage import Stage
-from sailbench.icd.notes.event import Severity
+from sailbench.fsw.records import record
+from sailbench.fsw.stage import BLOCK_TICKS, Stage
+from sailbench.icd.events import Event
+from sailbench.icd.layout import Column
+from sailbench.support.compiled import Compiled
+from sailbench.support.errors import BadInput
+
+
+@cache
+def _checked(function: Callable[..., Any]) -> Any:
+    """A user's step has its indices checked on the desk, as it has on a board."""
+    return Compiled(function, boundscheck=not function.__module__.startswith("sailbench."))
 
 
 class KernelLaw(Stage, Law):
-    """Its kernel takes (parameters, state, tables, navigation, estimate, counts, telemetry).
+    """`step` takes (parameters, state, tables, navigation, estimate, counts, telemetry, outbox).
 
-    It returns the bits of its events. A law that `points` has `angles_rad` in its state.
+    A law that `points` has `angles_rad` in its state. One that `aims` has `feeds` among its tables.
     """
 
-    def __init__(self, parameters: np.dtype, state: np.dtype) -> None:
-        super().__init__(parameters, state)
+    fallback_navigation: str | None = "last-fix"
+    """What fills `estimate` if neither the law's settings nor the scenario name an estimator."""
+
+    def __init__(
+        self,
+        step: Callable[..., None],
+        parameters: np.dtype,
+        state: np.dtype,
+        telemetry: Sequence[Column] = (),
+        event_types: Sequence[Event] = (),
+    ) -> None:
+        if not isinstance(step, Compiled):
+            raise BadInput(f"the step of a KernelLaw is a function marked @helper, and not {step!r:.60}")
+        if not all(isinstance(each, np.dtype) and each.names is not None for each in (parameters, state)):
+            raise BadInput("a KernelLaw's parameters and state are records, such as record(gain=(3,))")
+        fields = {name: state[name] for name in state.names or ()}
+        super().__init__(
+            parameters if parameters.names else record(none=()), record(**{"angles_rad": (2,)} | fields)
+        )
+        self.kernel, self.telemetry, self.event_types = _checked(step.function), (*telemetry,), event_types
         self.warnings: list[str] = []
-        self.messages: dict[int, tuple[Severity, str, str]] = {}
-        """The event for each bit."""
+        self.feeds = np.zeros((BLOCK_TICKS, 3))
+        """A schedule of what a commanded offset adds to the law's outputs."""
 
     def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> None:
-        raise TypeError("this law needs its estimator; step the flight software's chain")
+        raise TypeError("this law is flight code; step the flight software")
 
-    def announce(self, bits: int) -> None:
-        for bit, event in self.messages.items():
-            if bits & bit:
-                self.report(*event)
+    def feed(self, time_s: float, offset_km: np.ndarray) -> np.ndarray:
+        """The row of `feeds` for an offset's position and velocity."""
+        return np.zeros(3)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sailbench.astrodyn.orbits.inversion import TOO_LITTLE, TOO_MUCH, TOO_SIDEWAYS
+from sailbench.fsw.outbox import log_event
 from sailbench.fsw.quantise import place_counts, quantise
 from sailbench.fsw.records import ABSENT, Record, channel_fields
 from sailbench.icd.layout import Column
@@ -14,7 +15,6 @@ LIMITS = Column(
 )
 SHARED_PARAMETERS: dict[str, tuple[int, ...]] = {
     "carry": (),
-    "feed": (3,),  # what a commanded offset adds to the law's outputs
     "nominal": (3,),
     "quiet_ticks": (),  # a limit is reported when it is met, and again only after this long without it
     **channel_fields(3),
@@ -40,11 +40,10 @@ def command(law: Record, state: Record, wanted: tuple[float, float, float], coun
 
 
 @helper
-def new_limits(law: Record, state: Record, tick: float, limits: int) -> int:
-    """Those of `limits` that are to be reported."""
-    news = 0
+def report_limits(law: Record, state: Record, tick: float, limits: int, outbox: Record) -> None:
+    """The law's events are in the order of the limits' bits."""
     for index in range(3):
         if limits >> index & 1:
-            news |= (tick - state.limited_at[index] > law.quiet_ticks) << index
+            if tick - state.limited_at[index] > law.quiet_ticks:
+                log_event(outbox, index)
             state.limited_at[index] = tick
-    return news

@@ -23,6 +23,8 @@ ESTIMATE_FIELDS: dict[str, tuple[int, ...]] = {
     "disturbance_km_s2": (3,),  # the acceleration that the model misses; 0 if not estimated
     "acceleration_km_s2": (3,),  # of `state`, over the last tick; 0 if not estimated
     "last_tick": (),
+    "time_s": (),  # by the onboard clock
+    "clock_error_s": (),  # what that has gained on the tick's time
 }
 """The estimate that a law is given. Every estimator's state starts with these fields."""
 LIGHTNESS_BIAS = Column(name="lightness_bias", doc="Estimated push over the designed push, less one")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sailbench.astrodyn.solar_system.gravity import Gravity, propagate
+from sailbench.astrodyn.solar_system.gravity import Gravity, advance
 from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.navigation import KEY, SAIL_SLOTS, Estimator, EstimatorSettings, refuse_unmodelled
 from sailbench.fsw.navigation._reference import ROW
@@ -31,22 +31,24 @@ class Settings(EstimatorSettings):
 def _reckon(own: Record, estimate: Record, tables: Tables, counts: np.ndarray, span_s: float) -> None:
     """Carry the estimate through `span_s`, under the command in force."""
     _, actuation_per_count, bodies, coefficients_km = tables
-    drives, states_km = estimate.drives, np.empty((1, 6))
+    actuations, states_km = np.empty((1, SAIL_SLOTS)), np.empty((1, 6))
     for slot in range(SAIL_SLOTS):
-        drives[0, slot] = 0.0
+        actuations[0, slot] = 0.0
         for channel in range(len(counts)):
-            drives[0, slot] += counts[channel] * actuation_per_count[channel, slot]
-        drives[0, slot] += own.nominal_actuation[slot]
+            actuations[0, slot] += counts[channel] * actuation_per_count[channel, slot]
+        actuations[0, slot] += own.nominal_actuation[slot]
     for part in range(6):
         states_km[0, part] = estimate.state_km[part]
     gravity, start_s = (
         Gravity(bodies, coefficients_km, own.frame_rate_rad_s),
-        estimate.last_tick * own.period_s,
+        estimate.last_tick * own.period_s + estimate.clock_error_s,
     )
     substeps = max(1, math.ceil(span_s / _LONGEST_STEP_S))
-    flown_km = propagate(gravity, int(own.pointing), drives, states_km, start_s, span_s, 1, substeps)
+    advance(
+        gravity, int(own.pointing), actuations, states_km, start_s, span_s / substeps, np.int64(0), substeps
+    )
     for part in range(6):
-        estimate.state_km[part] = flown_km[1, 0, part]
+        estimate.state_km[part] = states_km[0, part]
 
 
 @helper
@@ -79,7 +81,7 @@ class DeadReckoning(Estimator):
     kernel = step
 
     def __init__(self, model: OnboardModel, channels: Sequence[str]) -> None:
-        super().__init__(PARAMETERS, drives=(1, SAIL_SLOTS))  # room to work in
+        super().__init__(PARAMETERS)
         self._model, mission, own = model, model.mission, self.parameters[0]
         bodies, coefficients_km, own["frame_rate_rad_s"] = gravity_of(mission, KEY)
         refuse_unmodelled(model, channels)

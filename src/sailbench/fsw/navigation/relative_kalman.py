@@ -85,7 +85,7 @@ def predict(own: Record, estimate: Record, leader: np.ndarray, ticks: float) -> 
             _between_km(estimate.leader, leader, 1, share, span_s),
             _between_km(estimate.leader, leader, 2, share, span_s),
         )
-        middle_s = estimate.last_tick * own.period_s + share * span_s
+        middle_s = estimate.last_tick * own.period_s + share * span_s + estimate.clock_error_s
         drift, light = surroundings(own, estimate, middle_s, leader_km, 0.5 * step_s)
         control = control_km_s2(own, estimate.values, estimate.actuation, light)
         # Most of a bias is an error in the sail's push, so it turns with the Sun line.
@@ -129,7 +129,7 @@ def step(
     telemetry: np.ndarray,
 ) -> None:
     follower, leader, state = navigation[POSITION:], navigation[int(own.leader_place) :], estimate.state
-    time_s, has_fix = navigation[TICK] * own.period_s, int(navigation[FRESH]) & FRESH_POSITION
+    time_s, has_fix = estimate.time_s, int(navigation[FRESH]) & FRESH_POSITION
     if estimate.valid:
         for channel in range(CHANNEL_COUNT):
             estimate.values[channel] = counts_in_force(own, counts, channel) * own.step[channel]

@@ -39,15 +39,21 @@ class Frames(NamedTuple):
 
 @helper
 def project(
-    projections: np.ndarray, sample_s: float, time_s: float, offset_km: np.ndarray, s: np.ndarray
+    projections: np.ndarray,
+    samples: int,
+    sample_s: float,
+    time_s: float,
+    offset_km: np.ndarray,
+    s: np.ndarray,
 ) -> None:
-    samples = projections.shape[1] - 1
-    index = min(int(time_s / sample_s), len(projections) * samples - 1)
-    year, sample, part = index // samples, index % samples, time_s / sample_s - index
+    """`projections` has each year's `samples + 1` matrices, one year after another."""
+    index = max(0, min(int(time_s / sample_s), len(projections) // (samples + 1) * samples - 1))
+    row, part = index + index // samples, time_s / sample_s - index
+    earlier, later = projections[row], projections[row + 1]
     for mode in range(6):
         total = 0.0
         for axis in range(6):
-            before, after = projections[year, sample, mode, axis], projections[year, sample + 1, mode, axis]
+            before, after = earlier[mode, axis], later[mode, axis]
             total += (before + part * (after - before)) * offset_km[axis]
         s[mode] = total
 

@@ -13,16 +13,7 @@ from sailbench.astrodyn.actuation import POINTINGS
 from sailbench.fsw.laws import LawSettings
 from sailbench.fsw.laws._kernel_law import KernelLaw
 from sailbench.fsw.laws.floquet.design import guide_for
-from sailbench.fsw.laws.floquet.step import (
-    ABORTED,
-    CHAINED,
-    COAST,
-    MANOEUVRE,
-    PARAMETERS,
-    STATE,
-    TELEMETRY,
-    step,
-)
+from sailbench.fsw.laws.floquet.step import EVENTS, PARAMETERS, STATE, TELEMETRY, step
 from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.navigation import SAIL_SLOTS
 from sailbench.mission.environments.n_body import gravity_of
@@ -30,7 +21,6 @@ from sailbench.support.errors import BadInput
 from sailbench.support.settings import KeyProblem, Nanoseconds, Ratio, typed
 from sailbench.support.units import DAY_S, format_time
 
-_OPENINGS = {MANOEUVRE: "Manoeuvre", CHAINED: "Chained manoeuvre", ABORTED: "Aborted for a new manoeuvre"}
 _DAY_NS = int(DAY_S) * 10**9
 
 
@@ -57,10 +47,10 @@ class Settings(LawSettings):
 
 
 class FloquetKeeping(KernelLaw):
-    kernel, telemetry, channels = step, TELEMETRY, ("azimuth", "elevation")
+    channels = ("azimuth", "elevation")
 
     def __init__(self, settings: Settings, model: OnboardModel) -> None:
-        super().__init__(PARAMETERS, STATE)
+        super().__init__(step, PARAMETERS, STATE, TELEMETRY, EVENTS)
         mission, law = model.mission, self.parameters[0]
         for name in self.channels:
             model.need(name)
@@ -69,7 +59,8 @@ class FloquetKeeping(KernelLaw):
         self._guide = guide_for(mission)
         rows_km, law["row_s"], projections, law["sample_s"] = self._guide
         bodies, coefficients_km, law["frame_rate_rad_s"] = gravity_of(mission, "fsw.law")
-        self.tables = rows_km, projections, bodies, coefficients_km
+        law["samples"] = projections.shape[1] - 1
+        self.tables = rows_km, projections.reshape(-1, 6, 6), bodies, coefficients_km
         law["period_s"], law["threshold"] = mission.period_s, settings.threshold
         law["pointing"], law["nominal_actuation"] = (
             POINTINGS[mission.sail.pointing],
@@ -102,13 +93,3 @@ class FloquetKeeping(KernelLaw):
     def check_offset(self, offset_km: np.ndarray) -> None:
         if offset_km.any():
             raise BadInput("this law coasts between manoeuvres, and an offset needs a steady push")
-
-    def announce(self, bits: int) -> None:
-        law, state = self.parameters[0], self.state[0]
-        if bits == COAST:
-            self.report("info", "coast", f"Back to the nominal angles at s1 = {state['s1']:.2e}")
-            return
-        azimuth_deg, elevation_deg = np.degrees(state["counts"] * law["step"])
-        turn = f"azimuth {azimuth_deg:+.3f}°, elevation {elevation_deg:+.3f}°"
-        span = format_time((state["end_tick"] - state["start_tick"]) * law["period_s"])
-        self.report("info", "manoeuvre", f"{_OPENINGS[bits]} at s1 = {state['s1']:.2e}: {turn}, for {span}")

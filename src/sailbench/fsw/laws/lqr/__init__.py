@@ -51,10 +51,11 @@ class Settings(LawSettings):
 
 
 class EquilibriumHold(KernelLaw):
-    kernel, telemetry, aims = step, TELEMETRY, True
+    aims = True
 
     def __init__(self, settings: Settings, model: OnboardModel) -> None:
-        super().__init__(PARAMETERS, STATE)
+        super().__init__(step, PARAMETERS, STATE, TELEMETRY)
+        self.tables = (self.feeds,)
         self.linear = linearise(model, "fsw.law")
         model.need("lightness")
         model.describe_channels(self.parameters[0], CHANNELS)
@@ -68,8 +69,8 @@ class EquilibriumHold(KernelLaw):
         if offset_km[1:].any() and not self._turns_sail:
             raise BadInput("with no sail angles to steer, this law holds an offset only in x")
 
-    def aim(self, time_s: float, offset_km: np.ndarray) -> None:
-        self.parameters["feed"] = self._feed_per_km @ offset_km
+    def feed(self, time_s: float, offset_km: np.ndarray) -> np.ndarray:
+        return self._feed_per_km @ offset_km
 
     def _design_orbit_loop(self, law: Record, settings: Settings, model: OnboardModel) -> None:
         self.position_gain, self.velocity_gain = self.linear.diagonal_gains(

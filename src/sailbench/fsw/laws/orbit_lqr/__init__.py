@@ -70,11 +70,13 @@ class Settings(LawSettings):
 
 
 class OrbitRegulator(OrbitFollower):
-    kernel, telemetry, telemetry_first = step, (LIMITS,), True
+    telemetry_first = True
 
     def __init__(self, settings: Settings, model: OnboardModel) -> None:
         self._attitude_only = settings.gains == "attitude-only"
-        super().__init__(model, None if self._attitude_only else "lightness", PARAMETERS, STATE)
+        super().__init__(
+            model, None if self._attitude_only else "lightness", step, PARAMETERS, STATE, [LIMITS]
+        )
         law, orbit = self.parameters[0], self.path.orbit
         law["controls"], law["carry"] = nominal_controls(orbit.dynamics), settings.carry_remainder
         law["most_sine"] = math.sin(settings.tilt_limit_rad)
@@ -120,7 +122,7 @@ class OrbitRegulator(OrbitFollower):
         if self._attitude_only and offset_km.any():
             raise BadInput("an offset needs a steady change of the lightness, which attitude-only gains lack")
 
-    def feed(self, time_s: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    def holding(self, time_s: np.ndarray, offset: np.ndarray) -> np.ndarray:
         """The gains are those of this tick, and the push that holds the offset that of the hold's middle."""
         gain = self.gains(time_s)[0]
         middle = self.path.track.at(self.path.orbit_times(time_s + self.period_s / 2.0))[0]

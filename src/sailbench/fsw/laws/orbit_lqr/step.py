@@ -5,7 +5,13 @@ import math
 import numpy as np
 
 from sailbench.astrodyn.orbits.inversion import TOO_SIDEWAYS
-from sailbench.fsw.laws._orbit_step import PUSH_CHANNEL, SHARED_PARAMETERS, SHARED_STATE, command, new_limits
+from sailbench.fsw.laws._orbit_step import (
+    PUSH_CHANNEL,
+    SHARED_PARAMETERS,
+    SHARED_STATE,
+    command,
+    report_limits,
+)
 from sailbench.fsw.records import Record, Tables, record
 from sailbench.fsw.stage import BLOCK_TICKS
 from sailbench.icd.samples import TICK
@@ -24,10 +30,12 @@ def step(
     estimate: Record,
     counts: np.ndarray,
     telemetry: np.ndarray,
-) -> int:
-    gain = tables[0][int(navigation[TICK]) % BLOCK_TICKS]
-    ny, nz = law.controls[0] + law.feed[0], law.controls[1] + law.feed[1]
-    lightness = law.controls[2] + law.feed[2]
+    outbox: Record,
+) -> None:
+    row = int(navigation[TICK]) % BLOCK_TICKS
+    gain, feed = tables[0][row], tables[1][row]
+    ny, nz = law.controls[0] + feed[0], law.controls[1] + feed[1]
+    lightness = law.controls[2] + feed[2]
     for part in range(6):
         ny -= gain[0, part] * estimate.error[part]
         nz -= gain[1, part] * estimate.error[part]
@@ -39,4 +47,4 @@ def step(
     change = lightness / (1.0 + estimate.lightness_bias) / law.controls[2] - 1.0
     limits |= command(law, state, (law.nominal[PUSH_CHANNEL] + change, azimuth, math.asin(nz)), counts)
     telemetry[0] = limits
-    return new_limits(law, state, navigation[TICK], limits)
+    report_limits(law, state, navigation[TICK], limits, outbox)

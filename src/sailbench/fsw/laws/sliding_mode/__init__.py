@@ -9,16 +9,7 @@ from sailbench.astrodyn.actuation import ELEVATION
 from sailbench.fsw.laws import LawSettings
 from sailbench.fsw.laws._kernel_law import KernelLaw
 from sailbench.fsw.laws.sliding_mode.allocation import ALLOCATIONS, HYBRID, THRUSTERS, UNKNOWNS
-from sailbench.fsw.laws.sliding_mode.step import (
-    AT_LIMIT,
-    PARAMETERS,
-    QUIET_TICKS,
-    STATE,
-    TELEMETRY,
-    TO_SAIL,
-    TO_THRUSTERS,
-    step,
-)
+from sailbench.fsw.laws.sliding_mode.step import EVENTS, PARAMETERS, QUIET_TICKS, STATE, TELEMETRY, step
 from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.navigation._relative_motion import CHANNELS, PITCH, describe_motion
 from sailbench.fsw.records import Record
@@ -68,10 +59,8 @@ class Settings(LawSettings):
 
 
 class FormationHold(KernelLaw):
-    kernel, telemetry = step, TELEMETRY
-
     def __init__(self, settings: Settings, model: OnboardModel) -> None:
-        super().__init__(PARAMETERS, STATE)
+        super().__init__(step, PARAMETERS, STATE, TELEMETRY, EVENTS)
         law = self.parameters[0]
         describe_motion(law, model, "fsw.law")
         if model.mission.period_s > _LONGEST_TICK_S:
@@ -82,19 +71,6 @@ class FormationHold(KernelLaw):
         self._design_command(law, settings, model.mission.period_s)
         self._design_allocation(law, settings, model)
         self.state["allocation"], self.state["limited_tick"] = law["allocation"], -1 - QUIET_TICKS
-        self.messages = {
-            TO_THRUSTERS: (
-                "info",
-                "handover",
-                "The hybrid allocation is nearly singular; three thrusters take over",
-            ),
-            TO_SAIL: ("info", "handover", "The sail angles take over again from the y and z thrusters"),
-            AT_LIMIT: (
-                "warning",
-                "saturated",
-                "elevation is saturated at fsw.sliding-mode.largest_elevation",
-            ),
-        }
 
     def _design_command(self, law: Record, settings: Settings, period_s: float) -> None:
         law["surface_rate_per_s"] = settings.surface_rate_per_s

@@ -14,8 +14,10 @@ from sailbench.fsw.navigation._relative_motion import (
     counts_in_force,
     surroundings,
 )
+from sailbench.fsw.outbox import log_event
 from sailbench.fsw.quantise import place_counts, quantise
 from sailbench.fsw.records import Record, Tables, record
+from sailbench.icd.events import Event
 from sailbench.icd.layout import Column, columns
 from sailbench.icd.samples import TICK
 from sailbench.mission.references.formation import place_on_axis
@@ -23,7 +25,12 @@ from sailbench.support.compiled import helper
 
 RULES = 27
 QUIET_TICKS = 100  # between events about the elevation limit
-TO_THRUSTERS, TO_SAIL, AT_LIMIT = 1, 2, 4  # the events
+EVENTS = (
+    Event("info", "handover", "The hybrid allocation is nearly singular; three thrusters take over"),
+    Event("info", "handover", "The sail angles take over again from the y and z thrusters"),
+    Event("warning", "saturated", "elevation is saturated at fsw.sliding-mode.largest_elevation"),
+)
+TO_THRUSTERS, TO_SAIL, AT_LIMIT = range(len(EVENTS))
 PARAMETERS = record(
     **MOTION_PARAMETERS,
     surface_rate_per_s=(),
@@ -137,8 +144,9 @@ def step(
     estimate: Record,
     counts: np.ndarray,
     telemetry: np.ndarray,
-) -> int:
-    tick, used_thrusters, events = navigation[TICK], state.allocation == THRUSTERS, 0
+    outbox: Record,
+) -> None:
+    tick, used_thrusters = navigation[TICK], state.allocation == THRUSTERS
     state.overridden = 0.0
     for channel in range(CHANNEL_COUNT):
         in_force = counts_in_force(law, counts, channel)
@@ -147,15 +155,15 @@ def step(
             state.overridden = 1.0
     if estimate.valid:
         step_s = min((tick - state.last_tick if state.started else 1.0) * law.period_s, law.longest_step_s)
-        _command(law, state, estimate, navigation[int(law.leader_place) :], tick * law.period_s, step_s)
+        _command(law, state, estimate, navigation[int(law.leader_place) :], estimate.time_s, step_s)
     state.started, state.last_tick = estimate.valid, tick
     place_counts(law, state.counts, counts)
     for axis in range(3):
         telemetry[axis], telemetry[3 + axis] = state.surface_km_s2[axis], state.fuzzy_km_s3[axis]
     telemetry[6], telemetry[7] = state.allocation, state.clamped
     if law.allocation == HYBRID and (state.allocation == THRUSTERS) != used_thrusters:
-        events = TO_SAIL if used_thrusters else TO_THRUSTERS
+        log_event(outbox, TO_SAIL if used_thrusters else TO_THRUSTERS)
     if state.counts[PITCH] == law.own_limits[0] or state.counts[PITCH] == law.own_limits[1]:
-        events |= AT_LIMIT * (tick - state.limited_tick > QUIET_TICKS)
+        if tick - state.limited_tick > QUIET_TICKS:
+            log_event(outbox, AT_LIMIT)
         state.limited_tick = tick
-    return events

@@ -61,13 +61,11 @@ def adjustable_surface(
 
 
 class StructurePreserving(OrbitFollower):
-    kernel, telemetry = step, TELEMETRY
-
     def __init__(self, settings: Settings, model: OnboardModel) -> None:
         channel = next((each for each in model.actuators if each.name in AREA_CHANNELS), None)
         if channel is None:
             raise KeyProblem("fsw.law", "this law needs flaps or pixels among the actuators")
-        super().__init__(model, channel.name, PARAMETERS, STATE)
+        super().__init__(model, channel.name, step, PARAMETERS, STATE, TELEMETRY)
         if model.mission.sail.pointing != "sun" or not self.path.orbit.dynamics.faces_sun:
             raise KeyProblem(
                 "sail.pointing", 'this law needs "sun", with sail.azimuth and sail.elevation zero'
@@ -125,7 +123,7 @@ class StructurePreserving(OrbitFollower):
         """Of the middle of the coming hold."""
         return self._look_up("gains", time_s, 0.5)
 
-    def feed(self, time_s: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    def holding(self, time_s: np.ndarray, offset: np.ndarray) -> np.ndarray:
         hessian, gain = self._look_up("hessians", time_s, -0.5)[0], self.gains(time_s)[0]
         damping = 0.0 if self._is_plain else self.parameters[0]["damping"]
         position, velocity = offset[:3], offset[3:]

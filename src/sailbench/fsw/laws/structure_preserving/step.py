@@ -9,7 +9,7 @@ from sailbench.fsw.laws._orbit_step import (
     SHARED_PARAMETERS,
     SHARED_STATE,
     command,
-    new_limits,
+    report_limits,
 )
 from sailbench.fsw.records import Record, Tables, record
 from sailbench.fsw.stage import BLOCK_TICKS
@@ -45,7 +45,8 @@ def step(
     estimate: Record,
     counts: np.ndarray,
     telemetry: np.ndarray,
-) -> int:
+    outbox: Record,
+) -> None:
     tick, error, before = navigation[TICK], estimate.error, state.last_error
     gain, ticks = tables[0][int(tick) % BLOCK_TICKS], tick - state.last_tick
     # The push is held, so it is set for the error in the middle of the coming hold.
@@ -56,7 +57,7 @@ def step(
         demand = -law.damping * error[3 + axis]
         for other in range(3):
             demand += gain[axis, other] * (error[other] + lead * (error[other] - before[other]))
-        demand += law.feed[axis]
+        demand += tables[1][int(tick) % BLOCK_TICKS, axis]
         wanted[axis] = law.lightness * sun_hat[axis] + demand / pull
         telemetry[1 + axis] = demand * law.speed_km_s**2 / law.length_km
     state.started, state.last_tick = estimate.valid, tick
@@ -69,4 +70,4 @@ def step(
     value = law.nominal[PUSH_CHANNEL] + exact * law.step[PUSH_CHANNEL]
     limits |= command(law, state, (value, azimuth, elevation), counts)
     telemetry[0] = limits
-    return new_limits(law, state, tick, limits)
+    report_limits(law, state, tick, limits, outbox)

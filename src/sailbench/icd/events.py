@@ -1,0 +1,107 @@
+"""What flight code reports: a code and up to four numbers, which are put into words outside it."""
+
+from collections.abc import Mapping, Sequence
+from enum import IntEnum
+from string import Formatter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sailbench.icd.notes.event import Severity
+from sailbench.icd.packets import Field, PacketType
+from sailbench.icd.samples import MODES
+from sailbench.support.units import format_time
+
+MOST_VALUES = 4
+REPORT = np.dtype([("code", np.int64), ("values", np.float64, (MOST_VALUES,))])
+REPORT_PACKET = PacketType(
+    "report",
+    22,
+    False,
+    "An event, a telecommand's verification or a request, from flight code",
+    (Field("code", "i64"), *(Field(f"value_{place}", "f64") for place in range(MOST_VALUES))),
+)
+
+
+class Event(NamedTuple):
+    """In `text`, "{0:.3g}" is the first number. "{0:time}" words seconds, and "{0:a|b}" picks a word."""
+
+    severity: Severity
+    code: str
+    text: str
+
+
+class Reason(NamedTuple):
+    """Part of the text of the next report that has "{reasons}", or of the next verification."""
+
+    text: str
+
+
+class Verified(NamedTuple):
+    """Its number is the telecommand's id."""
+
+    stage: str
+
+
+class Request(NamedTuple):
+    """For the shell around the flight code, which acts on it before the next run."""
+
+    doc: str
+
+
+RESET_CAUSES = ("an unexpected reset", "a commanded reset", "a fault in its memory")
+_CAUSE, _MODE = (f"{{0:{'|'.join(words)}}}" for words in (RESET_CAUSES, MODES))
+_SENSOR, _TROUBLE = "the {0:sensor} sensor", "{1:jumped|is frozen|is not finite}"
+REPORTS: dict[str, Event | Reason | Verified | Request] = {
+    "MODE": Event("info", "mode", f"Mode {_MODE}: {{reasons}}"),
+    "SAFE_MODE": Event("critical", "safe_mode", "Safe mode: {reasons}"),
+    "RESET": Event("warning", "reset", f"Started again after {_CAUSE}; commanded settings are lost"),
+    "PARAMETER": Event("info", "parameter", "{0:text} is now {1:text}"),
+    "OVERRIDE_ENDED": Event("info", "override_ended", "The override of {0:channel} has ended"),
+    "SAMPLE_REJECTED": Event("warning", "outlier", f"Sample rejected: {_SENSOR} {_TROUBLE}"),
+    "READBACK_REJECTED": Event("warning", "outlier", "Readback rejected: {0:channel} is not finite"),
+    "SENSOR_GAP": Event("warning", "sensor_gap", f"Coasting: {_SENSOR} is silent"),
+    "STALLED": Event(
+        "critical", "actuator_stalled", "{0:channel} stays at {1:.0f} counts, and is commanded to {2:.0f}"
+    ),
+    "SENSOR_RECOVERED": Event("info", "recovered", f"In use again: {_SENSOR}"),
+    "CHANNEL_RECOVERED": Event("info", "recovered", "In use again: {0:channel}"),
+    "ACQUIRED": Reason("acquired"),
+    "COMMANDED": Reason("commanded"),
+    "AFTER_RESET": Reason(f"after {_CAUSE}"),
+    "SWITCHED_OFF": Reason(f"{_SENSOR} {_TROUBLE}; it is switched off after {{2:.0f}} bad samples"),
+    "SENSOR_LOST": Reason(f"{_SENSOR} has given nothing good for {{1:time}}"),
+    "NO_RESPONSE": Reason("{0:channel} does not respond"),
+    "TOO_LATE": Reason("its time tag had passed when it arrived"),
+    "QUEUE_FULL": Reason("{0:.0f} time-tagged commands are waiting already"),
+    "NEEDS_SENSOR": Reason(f"acquire needs {_SENSOR}; switch it on, or go to hold"),
+    "NOT_OVERRIDDEN": Reason("{0:channel} is not overridden"),
+    "NOT_WAITING": Reason("command {0:.0f} is not waiting on board"),
+    "CANCELLED": Reason("it was cancelled"),
+    "LOST_IN_RESET": Reason(f"it was lost in {_CAUSE}"),
+    "DAMAGED": Reason("it was damaged while it waited on board"),
+    "REFUSED": Reason("{refusal}"),
+    **{stage.upper(): Verified(stage) for stage in ("accepted", "completed", "rejected", "failed")},
+    "DESIGN_PARAMETER": Request("Design for this name and value, load the result, and give a verdict"),
+    "CHECK_OFFSET": Request("Give a verdict on whether the law can hold this offset"),
+    "OFFSET_MOVED": Request("Tabulate what the new offset adds to the law's outputs"),
+    "RESTART_LAW": Request("Start a law that is not flight code afresh"),
+}
+Code: Any = IntEnum("Code", list(REPORTS))  # type: ignore[misc]
+FIRST_LAW_CODE = 256
+"""A law's own events are numbered from here, in the order in which it declares them."""
+
+
+class Wording(Formatter):
+    """`names` has a list for each kind of number that stands for a name, such as "sensor"."""
+
+    def __init__(self, names: Mapping[str, Sequence[str]]) -> None:
+        self._names = names
+
+    def format_field(self, value: Any, format_spec: str) -> Any:
+        if format_spec == "time":
+            return format_time(value)
+        if format_spec in self._names or "|" in format_spec:
+            words = self._names.get(format_spec) or format_spec.split("|")
+            return dict(enumerate(words)).get(value, f"number {value:g}")
+        return format(value, format_spec or ("g" if isinstance(value, float) else ""))
