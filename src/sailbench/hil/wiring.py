@@ -7,6 +7,7 @@ from sailbench.hil.caveats.idle_keys import IdleKeys
 from sailbench.hil.pacing import Pace
 from sailbench.hil.scenario import LoadedScenario
 from sailbench.icd.capabilities import MODE_COLUMN
+from sailbench.icd.labels import with_labels
 from sailbench.icd.layout import Layout
 from sailbench.icd.samples import TARGET, telemetry_layout
 from sailbench.icd.session import Header, PluginIdentity, Ready, Welcome
@@ -53,6 +54,7 @@ def header_for(scenario: LoadedScenario, plant: Plant | None, ready: Ready, pace
     if plant is not None:
         layouts = plant.layouts | {"telemetry": _telemetry(ready)}
         layouts |= {TARGET.name: TARGET} if ready.can.target_figures else {}
+        layouts = with_labels(layouts, plant.sensors.sheets, ready.can)
     document, caveats = scenario.resolved, []
     if plant is not None:
         slots = [slot for each in plant.vehicle.channels for slot, gain in each.effects.items() if gain]

@@ -4,18 +4,20 @@ Inside a process a sample is a row of float64: the tick, then its layout's colum
 recording it is a flat map: `tick`, `time_ns`, then the columns by name, each with its own type.
 """
 
+import operator
 import sys
 from array import array
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from sailbench.icd.record import Record
 from sailbench.support.errors import BadInput, suggest
 
 Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,62}$")]
+Label = Annotated[str, Field(min_length=1, max_length=63)]
 
 
 class Column(Record):
@@ -23,6 +25,25 @@ class Column(Record):
     unit: str = ""
     doc: str = ""
     type: Literal["f64", "i32"] = "f64"
+    states: tuple[Label, ...] = Field(default=(), max_length=256, exclude_if=operator.not_)
+    """For an enumeration, the name of each value from 0."""
+    bits: tuple[Label, ...] = Field(default=(), max_length=31, exclude_if=operator.not_)
+    """For a set of flags, the name of each bit from the lowest."""
+
+    @model_validator(mode="after")
+    def _check_labels(self) -> "Column":
+        labels = (*self.states, *self.bits)
+        if labels and (self.type != "i32" or (self.states and self.bits) or len(set(labels)) < len(labels)):
+            raise ValueError(f'{self.name} may have states or bits, all different, if its type is "i32"')
+        return self
+
+    def words(self, value: float) -> str | None:
+        """A state's name, or those of the bits that are set. None if the value has no name."""
+        if not (0 <= value < (2 ** len(self.bits) if self.bits else len(self.states)) and value % 1 == 0):
+            return None
+        if self.bits:
+            return ", ".join(name for bit, name in enumerate(self.bits) if int(value) >> bit & 1) or "none"
+        return self.states[int(value)]
 
 
 def columns(names: str, unit: str, doc: str) -> tuple[Column, ...]:

@@ -11,7 +11,10 @@ from sailbench.support.compiled import helper
 
 PUSH_CHANNEL = 0  # a law's three channels are this, the azimuth and the elevation
 LIMITS = Column(
-    name="limits", type="i32", doc="What the demand is beyond: 1 least push, 2 most push, 4 sail angle"
+    name="limits",
+    type="i32",
+    doc="What the demand is beyond: 1 least push, 2 most push, 4 sail angle",
+    bits=("least push", "most push", "sail angle"),
 )
 SHARED_PARAMETERS: dict[str, tuple[int, ...]] = {
     "carry": (),

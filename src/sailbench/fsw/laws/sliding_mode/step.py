@@ -62,8 +62,15 @@ STATE = record(
 TELEMETRY = (
     *columns("surface_x_km_s2 surface_y_km_s2 surface_z_km_s2", "km/s2", "The sliding variable"),
     *columns("fuzzy_x_km_s3 fuzzy_y_km_s3 fuzzy_z_km_s3", "km/s3", "The adaptive fuzzy term"),
-    Column(name="allocation", type="i32", doc="In use: 0 thrusters, 1 hybrid, 2 sail"),
-    Column(name="clamped", type="i32", doc="1 if the wanted acceleration was out of reach"),
+    Column(
+        name="allocation",
+        type="i32",
+        doc="In use: 0 thrusters, 1 hybrid, 2 sail",
+        states=("thrusters", "hybrid", "sail"),
+    ),
+    Column(
+        name="clamped", type="i32", doc="1 if the wanted acceleration was out of reach", states=("no", "yes")
+    ),
 )
 
 
