@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from rehearsing import ON_STATION, at, bench, command, fault, short, tables
+from rehearsing import ON_STATION, TICK_S, at, bench, command, fault, short, tables
 
 from sailbench.icd.exchange import Batch
 from sailbench.support.errors import BadInput
@@ -114,3 +114,15 @@ def test_a_limit_in_percent_of_counts_is_a_share_of_full_scale(signal):
     table = PUSH | {"signal": signal, "warning": "50 %", "critical": "100 %"}
     assert alarm_story({10: 63}, [], table) == []
     assert [word for _, word in alarm_story({10: 64, 20: -127}, [], table)] == ["warning", "critical"]
+
+
+def test_loss_of_signal_outlasts_the_window_and_clears_only_when_something_is_heard():
+    """Contact is planned for 10 ticks in each 40, and is out from tick 45 to 100."""
+    outage = fault("link-outage", 45, until=at(100))
+    loop, state, _ = bench("l1-hold", *short(200, [outage]), f"link.window={at(10)}", f"link.every={at(40)}")
+    (alarm,) = (each for each in state.alarms if each.name == "Loss of signal")
+    seen = []
+    for tick in (44, 60, 79, 110, 121):
+        loop.advance(tick - loop.plant.tick)
+        seen.append((alarm.state()["level"], alarm.value / TICK_S))
+    assert seen == [("normal", 0), ("warning", 5), ("warning", 5), ("warning", 15), ("normal", 0)]

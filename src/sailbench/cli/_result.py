@@ -7,7 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from sailbench.ground.folder import REPORT, json_text
-from sailbench.ground.formatting import NO_CHECKS, check_rule, counted, number, passed_unchecked, quantity
+from sailbench.ground.formatting import (
+    NO_CHECKS,
+    check_figure,
+    check_rule,
+    counted,
+    number,
+    passed_unchecked,
+    quantity,
+)
 from sailbench.support.units import format_time
 
 
@@ -54,9 +62,7 @@ def result_lines(folder: Path, summary: dict[str, Any]) -> list[str]:
     if summary["reason"] and summary["verdict"] != "aborted":
         lines.append(f"  {summary['reason']}")
     for check in summary["checks"]:
-        measured = (
-            "" if check["status"] == "not reached" else f"{quantity(check['worst'], check['unit'], unit)}, "
-        )
+        measured = "" if check["status"] == "not reached" else f"{check_figure(check, 'worst', unit)}, "
         lines.append(f"  {check['status']:<4}  {check['name']}: {measured}limit {check_rule(check, unit)}")
     for objective in summary.get("drill", {}).get("objectives", ()):
         score = f"{objective['earned']:g} of {objective['points']:g} points"

@@ -39,7 +39,8 @@ def checkpoint_name(tick: int, number: int = 1) -> str:
 def new_checkpoint_path(folder: Path, tick: int) -> Path:
     """The first of the tick's names that is free."""
     paths = (folder / checkpoint_name(tick, number) for number in itertools.count(1))
-    return next(path for path in paths if not path.exists())
+    with writing(folder / CHECKPOINTS):
+        return next(path for path in paths if not path.exists())
 
 
 def write_checkpoint(path: Path, snapshot: Snapshot, ground: Ground) -> None:
@@ -121,5 +122,5 @@ def first_ground(header: Header) -> Ground:
             restore(ground, {"target": save(ground.target)} | memory | {"caveats": caveats})
     except MALFORMED as error:
         raise BadInput(f"the checkpoint does not fit this scenario's ground ({error})") from None
-    ground.recorded = 0
+    ground.recorded, ground.script.inherited = 0, len(ground.script.live)
     return ground

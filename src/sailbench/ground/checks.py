@@ -134,12 +134,16 @@ class Check:
             raise KeyProblem("before", "no tick falls between after and before; widen the window")
         self.statistics = Statistics()
 
+    def samples(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The ticks and the values that it judges, from rows of its channel."""
+        inside = (block[:, TICK] >= self.first_tick) & (block[:, TICK] < self._end_tick)
+        if self.layout.name == TARGET.name:  # there, NaN marks what this board does not count
+            inside &= ~np.isnan(block[:, self._place])
+        return block[inside, TICK], block[inside, self._place]
+
     def take(self, rows: dict[str, np.ndarray]) -> None:
         if (block := rows.get(self.layout.name)) is not None:
-            inside = (block[:, TICK] >= self.first_tick) & (block[:, TICK] < self._end_tick)
-            if self.layout.name == TARGET.name:  # there, NaN marks what this board does not count
-                inside &= ~np.isnan(block[:, self._place])
-            self.statistics.add(block[inside, TICK], block[inside, self._place])
+            self.statistics.add(*self.samples(block))
 
     def result(self) -> dict[str, Any]:
         """A check whose window the run never reached neither passes nor fails."""

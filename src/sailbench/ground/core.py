@@ -18,6 +18,7 @@ from sailbench.icd.notes.event import EventNote
 from sailbench.icd.notes.telecommand import Stage
 from sailbench.icd.samples import DISTANCE, TICK
 from sailbench.icd.session import End, Header
+from sailbench.support.settings import seconds_text
 
 SUMMARY_FORMAT = 1
 Summary = dict[str, Any]
@@ -104,6 +105,16 @@ class Ground:
         return (
             end.outcome == "completed" or (end.outcome == "lost" and end.early)
         ) and self.cycles < self.header.cycles
+
+    def scenario_as_flown(self, end: End | None = None) -> dict[str, Any]:
+        """The scenario that repeats the run so far, with all that was done to it live.
+
+        An empty list of tables is left out: TOML would not let a [[fault]] be added after `fault = []`.
+        """
+        whole = self.script.added_to(self.header.scenario)
+        if end is not None and self.ended_early(end) and self.cycles:
+            whole["duration"] = seconds_text(self.cycles * self.header.period_ns)
+        return {key: value for key, value in whole.items() if value != []}
 
     def _unknown(self, end: End) -> list[str]:
         """The summary's figures that nothing measured. Each is a number even so, as readers expect."""

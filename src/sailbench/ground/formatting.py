@@ -1,20 +1,28 @@
 """A summary's figures in words, shared by the terminal, the report and the console."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from sailbench.support.units import convert, format_time
 
 _POWER = re.compile(r"(?<=[^\W\d])(?:\^|\*\*)?(-?\d+)")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+NOT_FINITE = "not finite"
 NO_CHECKS = "The scenario has no checks, so the verdict says only that the spacecraft was not lost."
 
 
-def number(value: float | None) -> str:
+def number(value: float | None, digits: int = 3) -> str:
     if value is None:
         return "–"
-    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e12 else f"{value:.3g}"
+    if 999.5 <= abs(value) < 1e12:
+        return f"{value:,.{max(digits, len(f'{abs(value):.0f}'))}g}"
+    return f"{value:.{digits}g}"
+
+
+def digits_apart(first: float, second: float, write: Callable[[float, int], str], least: int = 3) -> int:
+    """The fewest digits with which `write` tells two values apart, so that a near miss shows."""
+    return next((count for count in range(least, 18) if write(first, count) != write(second, count)), least)
 
 
 def counted(count: int, noun: str) -> str:
@@ -47,11 +55,25 @@ def map_unit(reach_km: float, length_unit: str) -> tuple[str, float]:
     return length_unit, convert(1.0, "km", length_unit)
 
 
-def quantity(value: float | None, unit: str, length_unit: str = "km") -> str:
+def quantity(value: float | None, unit: str, length_unit: str = "km", digits: int = 3) -> str:
     if value is None:
         return "–"
     shown = display_unit(unit, length_unit)
-    return f"{number(value if shown == unit else convert(value, unit, shown))} {pretty_unit(shown)}".strip()
+    value = value if shown == unit else convert(value, unit, shown)
+    return f"{number(value, digits)} {pretty_unit(shown)}".strip()
+
+
+def check_figure(check: Mapping[str, Any], key: str, length_unit: str) -> str:
+    """A check's "limit" or its "worst" value. Those of a failed check never read the same."""
+
+    def write(value: float | None, digits: int) -> str:
+        return quantity(value, check["unit"], length_unit, digits)
+
+    if check["status"] != "fail":
+        return write(check[key], 3)
+    if check["worst"] is None:
+        return NOT_FINITE if key == "worst" else write(check[key], 3)
+    return write(check[key], digits_apart(check["worst"], check["limit"], write))
 
 
 def check_rule(check: dict[str, Any], length_unit: str) -> str:
@@ -59,7 +81,7 @@ def check_rule(check: dict[str, Any], length_unit: str) -> str:
     words = [
         check["statistic"],
         "≥" if check["statistic"] == "min" else "≤",
-        quantity(check["limit"], check["unit"], length_unit),
+        check_figure(check, "limit", length_unit),
     ]
     if check["after_s"]:
         words.append(f"after {format_time(check['after_s'])}")
@@ -72,5 +94,16 @@ def passed_unchecked(summary: Mapping[str, Any]) -> bool:
     return summary["verdict"] == "pass" and not summary["checks"] and "drill" not in summary
 
 
+def drill_figures(debrief: Mapping[str, Any]) -> tuple[str, str]:
+    """Its score and its pass mark."""
+
+    def write(share: float, decimals: int) -> str:
+        return f"{share:.{decimals}%}"
+
+    score, mark = debrief["score"], debrief["pass_mark"]
+    decimals = digits_apart(score, mark, write, least=0) if score < mark else 0
+    return write(score, decimals), write(mark, decimals)
+
+
 def drill_score(debrief: dict[str, Any]) -> str:
-    return f"scored {debrief['score']:.0%}, and the pass mark is {debrief['pass_mark']:.0%}"
+    return "scored {}, and the pass mark is {}".format(*drill_figures(debrief))

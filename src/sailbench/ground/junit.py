@@ -10,7 +10,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from sailbench.ground.folder import write_whole, writing
-from sailbench.ground.formatting import check_rule, counted, drill_score, quantity
+from sailbench.ground.formatting import check_figure, check_rule, counted, drill_score
 from sailbench.ground.requirements import NEVER_TESTED, is_lost, margin_of, outcome_of, requirements_of
 from sailbench.support.units import format_time
 
@@ -39,7 +39,7 @@ def _add_check(suite: Element, check: dict[str, Any], length_unit: str) -> None:
     if check["status"] == "not reached":
         _add_case(suite, check["name"], "skipped", f"{rule}; it was never evaluated")
         return
-    worst = quantity(check["worst"], check["unit"], length_unit)
+    worst = check_figure(check, "worst", length_unit)
     text = f"{rule}; it was {worst} at {format_time(check['time_s'])}"
     _add_case(suite, check["name"], "failure" if check["status"] == "fail" else None, text)
 

@@ -1,7 +1,6 @@
 """The ground station: its core, joined to a run's folder."""
 
 from pathlib import Path
-from typing import Any
 
 import tomli_w
 
@@ -15,14 +14,6 @@ from sailbench.icd.exchange import Batch
 from sailbench.icd.maps import MALFORMED
 from sailbench.icd.session import End, Header, Snapshot
 from sailbench.support.errors import BadInput, BenchFailure
-from sailbench.support.settings import seconds_text
-
-
-def _write_scenario(folder: Path, scenario: dict[str, Any]) -> None:
-    """An empty list of tables is left out: TOML would not let a [[fault]] be added after `fault = []`."""
-    write_whole(
-        folder / SCENARIO, tomli_w.dumps({key: value for key, value in scenario.items() if value != []})
-    )
 
 
 class Station:
@@ -32,8 +23,6 @@ class Station:
         self.ground = first_ground(header)
         self.folder = folder
         self._recorder: Recorder | None = None
-        self._inherited: int | None = None
-        """How many live actions came with a checkpoint."""
         if folder is None:
             return
         self._path = folder / RECORDING
@@ -42,7 +31,7 @@ class Station:
                 self._recorder = Recorder(self._path, header)
             except FileExistsError:
                 raise BadInput(f"another run has just started in {folder}; choose another --out") from None
-        _write_scenario(folder, header.scenario)
+        self._write_scenario()
 
     @property
     def telemetry_state(self) -> TelemetryState:
@@ -63,19 +52,15 @@ class Station:
                 self._recorder.close()
                 self._recorder = None
                 raise
-        script = self.ground.script
-        known = len(script.live)
-        if self._inherited is None:
-            self._inherited, known = known, 0
+        known = len(self.ground.script.live)
         self.ground.take(batch)
-        if len(script.live) > known:
-            self._rewrite_scenario()
+        if len(self.ground.script.live) > known:
+            self._write_scenario()
 
-    def _rewrite_scenario(self, **changes: str) -> None:
+    def _write_scenario(self, end: End | None = None) -> None:
         """Keep scenario.toml enough to repeat the run, whatever was done to it live."""
         if self.folder is not None:
-            whole = self.ground.script.added_to(self.ground.header.scenario, self._inherited or 0)
-            _write_scenario(self.folder, whole | changes)
+            write_whole(self.folder / SCENARIO, tomli_w.dumps(self.ground.scenario_as_flown(end)))
 
     def finish(self, end: End) -> Summary:
         """Close the recording and write the summary. If the disk refuses, the summary says so."""
@@ -83,10 +68,8 @@ class Station:
             if self._recorder is not None:
                 with writing(self._path):
                     self._recorder.finish(end)
-            if self.ground.ended_early(end) and self.ground.cycles:
-                self._rewrite_scenario(
-                    duration=seconds_text(self.ground.cycles * self.ground.header.period_ns)
-                )
+            if self.ground.ended_early(end):
+                self._write_scenario(end)
             if self.folder is not None:
                 write_whole(self.folder / SUMMARY, json_text(self.ground.summary(end)))
         except BenchFailure as failure:

@@ -9,7 +9,10 @@ from sailbench.ground.comparison.rules import Rules, Tolerances
 from sailbench.ground.comparison.streams import ACTUAL, EXPECTED, NoteStream, RowStream
 from sailbench.icd.exchange import Batch
 from sailbench.icd.layout import Layout
-from sailbench.icd.notes.telecommand import ENDED_FIRST
+from sailbench.icd.notes import Note
+from sailbench.icd.notes.fault import FaultChange
+from sailbench.icd.notes.telecommand import ENDED_FIRST, FINAL_STAGES, Stage
+from sailbench.icd.samples import TICK
 from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.support.errors import BadInput
 
@@ -17,6 +20,7 @@ OF_THE_BENCH = ("timing", "pacing", "target")
 """Channels that follow the wall clock or the compiler, and not the flight."""
 # These say how an action was given, live or by a script. What came of it is compared.
 _ORDERS = ("inject", "clear", "telecommand")
+_AT_THE_END = ("acknowledge", "events")  # these count though no tick follows them
 # Within a tick, causes are listed before their effects: a command shows in the same tick's truth.
 _CAUSES = ("navigation", "command", "telemetry")
 
@@ -49,6 +53,8 @@ class Comparer:
         ]
         self.rows = {stream.name: stream for stream in streams if stream.columns}
         self._notes: dict[tuple[str, str], NoteStream] = {}
+        self._under_way: tuple[set[int], set[int]] = set(), set()
+        self._unflown_tick = -1
         signals = [
             [f"{name}.{column}" for name, layout in side.items() for column in layout.names[1:]]
             for side in (expected, actual)
@@ -60,15 +66,26 @@ class Comparer:
         ]
         """For each side, the signals that the other lacks."""
 
+    def _is_of_an_order(self, side: int, note: Note) -> bool:
+        """Whether it only says how an action was given, or that the bench refused one, which did nothing."""
+        if isinstance(note, Stage):
+            under_way = self._under_way[side]
+            refused = note.stage == "rejected" and note.id not in under_way
+            (under_way.discard if note.stage in FINAL_STAGES else under_way.add)(note.id)
+            return refused
+        return note.topic in _ORDERS or (isinstance(note, FaultChange) and note.state in ("armed", "refused"))
+
     def add(self, side: int, batch: Batch) -> None:
         for name, rows in batch.rows.items():
             if name in self.rows and len(rows):
                 self.rows[name].add(side, rows)
+        if len(truth := batch.rows.get("truth", ())):
+            self._unflown_tick = max(self._unflown_tick, int(truth[-1][TICK]) + 1)
         for note in batch.notes:
             key = note.topic, getattr(note, "source", "")
             if note.topic in OF_THE_BENCH or key[1] == "bench" or self._rules.ignores(note.topic):
                 continue
-            if note.topic in _ORDERS or getattr(note, "state", "") == "armed":
+            if self._is_of_an_order(side, note):
                 continue
             if getattr(note, "reason", "") == ENDED_FIRST:  # release 0.1 left it out of an early finish
                 continue
@@ -126,7 +143,12 @@ class Comparer:
         Raises `BadInput` rather than agree over nothing, or without the channel `needs` (unless ignored).
         """
         found = [each for stream in self.rows.values() for each in stream.finish(overlap)]
-        from_notes = filter(None, (stream.finish() for stream in self._notes.values()))
+        # A run that is ended early has begun a tick that it never flies; one that ends as planned has not.
+        from_notes = (
+            each
+            for stream in self._notes.values()
+            if (each := stream.finish()) and (each.tick != self._unflown_tick or each.signal in _AT_THE_END)
+        )
         found += [*(each for each in from_notes if each.tick <= last_tick), *more]
         ticks = max((stream.paired for stream in self.rows.values()), default=0)
         remarks = [*self._extent_remarks(overlap), *remarks]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from sailbench.ground.formatting import check_rule, quantity, verdict_words
+from sailbench.ground.formatting import check_figure, check_rule, verdict_words
 
 
 def ending_of(summary: Mapping[str, Any], report: Path) -> dict[str, Any]:
@@ -13,7 +13,7 @@ def ending_of(summary: Mapping[str, Any], report: Path) -> dict[str, Any]:
         {
             "status": check["status"],
             "name": check["name"],
-            "worst": quantity(check["worst"], check["unit"], unit),
+            "worst": check_figure(check, "worst", unit),
             "limit": check_rule(check, unit),
         }
         for check in summary["checks"]

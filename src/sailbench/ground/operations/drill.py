@@ -77,11 +77,9 @@ class Drill:
 
     def _untested(self) -> str | None:
         """Every fault must have struck, but for those called off or watched for in vain; and one at least."""
-        flown, scripted = self._telemetry_state.tick, self._header.scenario.get("fault", [])
+        flown, struck = self._telemetry_state.tick, False
         changes = {change["number"]: change for change in self._timeline.faults}
-        live = [table for kind, table in self._script.live if kind == "fault"]
-        more = max(changes, default=0) - len(scripted)  # a resumed scenario may hold the earlier live ones
-        tables, struck = [*scripted, *(live[-more:] if more > 0 else ())], False
+        tables = self._script.faults(self._header.scenario, max(changes, default=0))
         for number, table in enumerate(tables, 1):
             change = changes.get(number, {"state": "armed"})
             due_tick = whole_ticks(parse_nanoseconds(table.get("at", "0 s")), self._header.period_ns)

@@ -15,7 +15,7 @@ LINK = Layout(
     doc="The space link, as the ground sees it",
     columns=(
         Column(name="age_s", unit="s", doc="Of the newest sample that has arrived"),
-        Column(name="overdue_s", unit="s", doc="For how long a planned contact has been silent"),
+        Column(name="overdue_s", unit="s", doc="How much planned contact has passed since anything came"),
     ),
 )
 _MOST_STORED_EVENTS = 1000
@@ -41,7 +41,7 @@ class Receiver:
         self.horizon = self.newest_tick = -1
         """Up to which tick the store has been sent, and the newest sample that came of it."""
         self.heard_tick = 0
-        """The last tick at which something arrived, or nothing was expected to."""
+        """The last tick at which something arrived, plus those since at which nothing was expected to."""
         self.link: dict[str, Any] = _AT_FIRST.model_dump()
         self.lost: list[int] = []
         """Ticks whose frames are lost, and whose rows the log has yet to bring."""
@@ -100,11 +100,12 @@ class Receiver:
         if "command" in arrivals.rows:
             made = np.append(self.newest_tick, arrivals.rows["command"][:, TICK])
             newest = made[np.searchsorted(arrivals.ticks["command"], ticks, "right")]
-        as_planned = excused | (np.diff(newest, prepend=self.newest_tick) > 0)
-        heard = np.maximum.accumulate(np.where(as_planned, ticks, self.heard_tick))
-        self.newest_tick, self.heard_tick = int(newest[-1]), int(heard[-1])
-        age_s, overdue_s = (ticks - np.maximum(newest, 0)) * self._period_s, (ticks - heard) * self._period_s
-        return np.column_stack([ticks, age_s, overdue_s])
+        heard = np.diff(newest, prepend=self.newest_tick) > 0
+        planned = ticks[0] - 1 - self.heard_tick + np.cumsum(~excused)
+        overdue = planned - np.maximum.accumulate(np.where(heard, planned, 0))
+        self.newest_tick, self.heard_tick = int(newest[-1]), int(ticks[-1] - overdue[-1])
+        age_s = (ticks - np.maximum(newest, 0)) * self._period_s
+        return np.column_stack([ticks, age_s, overdue * self._period_s])
 
     def _store(self, batch: Batch) -> None:
         lost = self.lost = [

@@ -19,6 +19,8 @@ class Script:
         self._telemetry_state = telemetry_state
         self.live: list[tuple[str, dict[str, Any]]] = []
         """Each action's kind of table, and the table."""
+        self.inherited = 0
+        """How many of them came with a checkpoint. The scenario may hold those already."""
 
     def _time(self, tick: int) -> str:
         return seconds_text(tick * self._telemetry_state.period_ns)
@@ -43,11 +45,16 @@ class Script:
                         table["execute_at"] = self._time(command["execute_tick"])
                     self.live.append(("telecommand", table))
 
-    def added_to(self, scenario: dict[str, Any], inherited: int) -> dict[str, Any]:
-        """The first `inherited` actions came with a checkpoint, and the scenario may hold them already."""
+    def faults(self, scenario: dict[str, Any], count: int) -> list[dict[str, Any]]:
+        """The table of each of the run's `count` faults, in the order of their numbers."""
+        scripted, live = scenario.get("fault", []), [table for kind, table in self.live if kind == "fault"]
+        more = count - len(scripted)  # a resumed scenario may hold the earlier live ones
+        return [*scripted, *(live[-more:] if more > 0 else ())]
+
+    def added_to(self, scenario: dict[str, Any]) -> dict[str, Any]:
         whole = dict(scenario)
         for index, (kind, table) in enumerate(self.live):
-            held = scenario.get(kind, ()) if index < inherited else ()
+            held = scenario.get(kind, ()) if index < self.inherited else ()
             if not any(table.items() <= each.items() for each in held):
                 whole[kind] = [*whole.get(kind, ()), table]
         return whole

@@ -1,4 +1,4 @@
-"""What happened, in order: faults, alarms, commands and what went on aboard. It shows the truth."""
+"""What happened, in order: faults, the vehicle's troubles, alarms and commands. It shows the truth."""
 
 from typing import Any
 
@@ -10,12 +10,21 @@ from sailbench.icd.notes.telecommand import FINAL_STAGES, Stage
 from sailbench.support.units import format_time
 
 MOST_MOMENTS = 500
-_KINDS = ("fault", "onboard", "alarm", "command")  # the order within a tick
+_KINDS = ("fault", "vehicle", "onboard", "alarm", "command")  # the order within a tick
 _ONBOARD_CODES = ("safe_mode", "mode", "reset", "outlier", "sensor_gap", "actuator_stalled")
 
 
 def command_text(name: str, arguments: dict[str, Any]) -> str:
     return " ".join([name, *(f"{key}={value}" for key, value in arguments.items())])
+
+
+def _kind_of(event: EventNote) -> str | None:
+    """None for what is routine, as saturation is."""
+    if event.source == "plant" and event.severity != "info" and event.code != "saturated":
+        return "vehicle"
+    if event.source == "fsw" and (event.code in _ONBOARD_CODES or event.severity == "critical"):
+        return "onboard"
+    return None
 
 
 def _order(moment: tuple[int, str, str]) -> tuple[int, int, str]:
@@ -48,8 +57,8 @@ class Timeline:
                 self._change_fault(note)
             if isinstance(note, FaultChange) and note.state in ("started", "ended"):
                 new.append((note.tick, "fault", f"Fault {note.number} {note.state}: {note.text}"))
-            elif isinstance(note, EventNote) and note.source == "fsw" and note.code in _ONBOARD_CODES:
-                new.append((note.tick, "onboard", note.text))
+            elif isinstance(note, EventNote) and (kind := _kind_of(note)):
+                new.append((note.tick, kind, note.text))
             elif isinstance(note, Stage) and note.stage in ("queued", *FINAL_STAGES):
                 command = self._telemetry_state.command(note.id)
                 what = "" if command is None else f" ({command_text(command['name'], command['arguments'])})"

@@ -58,9 +58,7 @@ def in_space(title: str, traces: Sequence[Trace], unit: str) -> Html:
     )
     longest = (highs - lows).max() or 1.0
     spans = np.maximum(highs - lows, 0.3 * longest) * 1.05
-    sides = spans * min(
-        1.8 / np.linalg.norm(spans), 1.3 / spans[-1]
-    )  # as large as stays in the telemetry state
+    sides = spans * min(1.8 / np.linalg.norm(spans), 1.3 / spans[-1])  # as large as stays in the picture
     scene: dict[str, object] = {
         "aspectmode": "manual",
         "aspectratio": dict(zip("xyz", sides, strict=True)),

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sailbench.ground.checks import Check
 from sailbench.ground.recording.reader import Recording
 from sailbench.ground.station import end_of, ground_of
 from sailbench.ground.thinning import Envelope, Strided
@@ -15,7 +16,7 @@ from sailbench.icd.samples import DISTANCE, TICK
 from sailbench.icd.session import End
 from sailbench.mission.design import Mission
 from sailbench.support.settings import read_table
-from sailbench.support.units import convert, time_unit
+from sailbench.support.units import convert, format_time, time_unit
 
 _NOTES_AT_EACH_END = 250
 
@@ -30,6 +31,22 @@ def _estimate_error_layout(layouts: dict[str, Layout]) -> Layout:
 def vectors(table: dict[str, np.ndarray], pattern: str = "{}_km") -> np.ndarray:
     """Three columns of a table, as a row a time."""
     return np.column_stack([table[pattern.format(axis)] for axis in "xyz"])
+
+
+class JudgedSignal:
+    """The samples in a check's window, thinned. For a check on a sum, the sum so far."""
+
+    def __init__(self, check: Check) -> None:
+        self._check, self.envelope = check, Envelope(2)
+
+    def take(self, rows: dict[str, np.ndarray]) -> None:
+        """Before the check has taken them."""
+        if (block := rows.get(self._check.layout.name)) is not None:
+            ticks, values = self._check.samples(block)
+            if self._check.settings.statistic == "sum":
+                with np.errstate(over="ignore"):
+                    values = self._check.statistics.total + np.cumsum(np.abs(values))
+            self.envelope.add(np.column_stack([ticks, values]))
 
 
 class RunView:
@@ -48,13 +65,21 @@ class RunView:
         self._first_notes: dict[str, list[Note]] = {}
         self._last_notes: dict[str, deque[Note]] = {}
         ground = ground_of(recording)
+        self.judged = [JudgedSignal(check) for check in ground.checks]
+        """What each of the summary's checks saw."""
         for batch in recording.batches():
+            for signal in self.judged:
+                signal.take(batch.rows)
             ground.take(batch)
             self._take_rows(batch.rows | self._estimate_error(batch))
             for note in batch.notes:
                 self._take_note(note)
         is_cut = recording.end is None
-        self.summary = ground.summary(end_if_cut if end_if_cut and is_cut else end_of(recording))
+        end = end_if_cut if end_if_cut and is_cut else end_of(recording)
+        self.summary, self.scenario = ground.summary(end), ground.scenario_as_flown(end)
+        self.timed_ticks = ground.timing.ticks
+        self.start_s = header.first_tick * header.period_ns / 10**9
+        """Where the recording starts. The summary of a resumed run also covers what came before."""
         self.time_unit = time_unit(self.summary["sim_seconds"])
         self.time_label = f"time ({self.time_unit})"
 
@@ -105,6 +130,12 @@ class RunView:
     def time(self, time_s: np.ndarray | float) -> np.ndarray:
         """In the unit of the report's time axes."""
         return np.asarray(time_s) * convert(1.0, "s", self.time_unit)
+
+    def moment(self, time_s: float | None) -> str:
+        """A time in words, which say so if the plots do not reach back to it."""
+        if time_s is None:
+            return "–"
+        return format_time(time_s) + (", before the checkpoint" if time_s < self.start_s else "")
 
     def series(self, channel: str, column: str) -> tuple[np.ndarray, np.ndarray]:
         """Times for the axis, and values, with every peak kept."""

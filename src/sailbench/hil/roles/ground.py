@@ -7,6 +7,7 @@ from sailbench.ground.core import Summary
 from sailbench.ground.folder import new_folder
 from sailbench.ground.station import Station
 from sailbench.hil.roles.peer import Ended, PlantLink
+from sailbench.hil.roles.saves import AskedSaves
 from sailbench.icd.exchange import Batch
 from sailbench.icd.maps import MALFORMED, Map
 from sailbench.icd.notes import Note
@@ -27,7 +28,7 @@ class GroundRole:
         self.link = link
         self.observers: list[Callable[[Batch], None]] = []
         """Each is shown every batch, once it is recorded. None may block."""
-        self._sequence = 0
+        self._sequence, self._saves = 0, AskedSaves()
 
     async def open(self, out: Path | None, wait_s: float) -> None:
         """Wait for the plant, and start the run's folder."""
@@ -42,6 +43,7 @@ class GroundRole:
         self.link.send(with_notes({"type": "notes"}, notes))
 
     def control(self, control: Control) -> None:
+        self._saves.asked |= control.action == "checkpoint"
         self.link.send(control.to_map())
 
     def _take(self, message: Map | None) -> None:
@@ -49,7 +51,7 @@ class GroundRole:
             return
         try:
             if message["type"] == Snapshot.kind:
-                self.station.save(Snapshot.model_validate(message))
+                self._saves.save(self.station, Snapshot.model_validate(message))
                 return
             sequence, batch = int(message["sequence"]), batch_of(message, self.header.layouts)
             if sequence < self._sequence:
@@ -58,7 +60,7 @@ class GroundRole:
         except MALFORMED:
             self.link.connection.rejected += 1
             return
-        self.station.take(batch)
+        self.station.take(batch := self._saves.corrected(batch))
         self._sequence = sequence + 1
         self.link.send({"type": "receipt", "sequence": sequence})
         self.link.process.tell(progress=[self.station.ground.cycles, self.header.cycles])

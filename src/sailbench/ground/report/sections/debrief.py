@@ -1,5 +1,6 @@
 """A drill's score, and the timeline of any flight that had faults, alarms or commands."""
 
+from sailbench.ground.formatting import drill_figures
 from sailbench.ground.report.html import Html, badge, facts, section, table, tag
 from sailbench.ground.report.view import RunView
 from sailbench.support.units import format_time
@@ -11,10 +12,10 @@ def render(view: RunView) -> Html | None:
     drill = view.summary.get("drill")
     moments = (drill or view.summary).get("timeline", ())
     rows = [
-        (format_time(each["time_s"]), f"{each['tick']:,}", each["kind"], each["text"]) for each in moments
+        (view.moment(each["time_s"]), f"{each['tick']:,}", each["kind"], each["text"]) for each in moments
     ]
     timeline = table(["Time", "Tick", "Kind", "What happened"], rows)
-    lead = "Faults and on-board events are at their true times; the rest is when the ground knew it."
+    lead = "Faults and events aboard are at their true times; the rest is when the ground knew it."
     if drill is None:
         return section("Timeline", lead, timeline) if rows else None
     objectives = [
@@ -27,15 +28,15 @@ def render(view: RunView) -> Html | None:
         )
         for each in drill["objectives"]
     ]
-    plan = view.header.scenario["drill"]
+    plan, (score, pass_mark) = view.header.scenario["drill"], drill_figures(drill)
     return section(
         "Debrief",
         "",
         facts(
             [
-                ("Score", f"{drill['score']:.0%}"),
+                ("Score", score),
                 ("Points", f"{drill['points']} of {drill['most_points']}"),
-                ("Pass mark", f"{drill['pass_mark']:.0%}"),
+                ("Pass mark", pass_mark),
             ]
         ),
         table(["Result", "Objective", "Points", "Reaction", "Detail"], objectives),

@@ -27,4 +27,4 @@ def render(view: RunView) -> Html | None:
         )
         for event in events
     ]
-    return section("Events", lead, table(["Time", "Tick", "Severity", "From", "EventNote"], rows))
+    return section("Events", lead, table(["Time", "Tick", "Severity", "From", "Event"], rows))

@@ -22,7 +22,7 @@ def render(view: RunView) -> Html | None:
             )
         figures.append(figure(title, traces, time_label, "wall time (µs)", 260, yaxis={"type": "log"}))
     headline = [
-        ("Deadline misses", f"{timing['deadline_misses']:,} of {view.row_counts['timing']:,}"),
+        ("Deadline misses", f"{timing['deadline_misses']:,} of {view.timed_ticks:,}"),
         ("Stalls", f"{timing['stalls']:,}"),
         *((f"Lateness, {name}", quantity(value, "us")) for name, value in timing["lateness_us"].items()),
         ("Round trip, p99", quantity(timing["round_trip_us"]["p99"], "us")),
