@@ -28,7 +28,6 @@ LATE_SENSORS = (
     "truth.lightness_bias=1 %",
 )
 DROPOUTS = (
-    "fsw.protection.enabled=false",  # the firmware has none
     "fault=["
     + ",".join(
         f'{{kind="sensor-dropout", target="{sensor}", at="{day} d", duration="6 h"}}'
@@ -98,7 +97,7 @@ def test_other_settings_and_vehicles_match_python(scenario, sanitized):
 
 
 def test_a_gain_or_a_range_needs_no_new_build():
-    changed = welcome_of("l1-hold", "fsw.lqr.position_weight=1e10", "actuators.rcd.levels=31", "fsw.law=none")
+    changed = welcome_of("l1-hold", "fsw.lqr.position_weight=1e10", "actuators.rcd.levels=31")
     assert command_for("host", changed) == command_for("host", welcome_of())
 
 
@@ -106,12 +105,6 @@ def test_no_law_holds_the_nominal_command():
     with board_adapter("host", timeout_s=60) as make_adapter:
         flight = fly("l1-hold", "duration=1 d", "fsw.law=none", make_adapter=make_adapter)
     assert flight.summary["digest"] == fly("l1-hold", "duration=1 d", "fsw.law=none").summary["digest"]
-
-
-def test_another_law_is_refused():
-    welcome = welcome_of().model_copy(update={"fsw": {"law": "orbit-lqr"}})
-    with pytest.raises(BadInput, match=r'not "orbit-lqr".*fsw --serial'):
-        BoardAdapter("qemu", welcome)
 
 
 def test_sound_frames_of_nonsense_do_no_harm(sanitized):
@@ -133,7 +126,7 @@ def test_sound_frames_of_nonsense_do_no_harm(sanitized):
 def test_the_image_has_no_heap_and_keeps_a_users_changes(tmp_path):
     elf, image = sailbench_here("firmware", "--out", tmp_path).stdout.split()
     symbols = subprocess.run(["arm-none-eabi-nm", elf], capture_output=True, text=True, check=True).stdout
-    assert "sb_lqr_step" in symbols
+    assert "flight_step" in symbols
     assert not any(word in symbols for word in ("malloc", "sbrk"))
     stack, reset = np.fromfile(image, "<u4", 2)
     assert (stack >> 20, reset >> 20, reset & 1) == (0x200, 0x080, 1)

@@ -11,6 +11,7 @@ from sailbench.hil.adapters.board import BoardAdapter, board_adapter
 from sailbench.hil.adapters.board.ports import SerialPort
 from sailbench.icd.layout import Column
 from sailbench.icd.line import messages
+from sailbench.icd.line.calls import RESULT, RUN
 from sailbench.icd.line.framing import Deframer, frame
 from sailbench.icd.line.host import HostEnd
 from sailbench.icd.line.target import TargetEnd
@@ -37,7 +38,7 @@ def test_short_frames_with_a_sound_crc_are_counted_and_skipped_at_both_ends(targ
     sent = {True: 0, False: 0}
 
     def treat(framed, to_board):
-        if last_packet(framed).apid not in SAMPLE_APIDS.values() or sent[to_board]:
+        if last_packet(framed).apid not in (*SAMPLE_APIDS.values(), RUN.apid, RESULT.apid) or sent[to_board]:
             return [framed]
         (payload,) = Deframer().feed(framed)
         short = [*(payload[:size] for size in (1, 3, 5, 6, 7, -1)), shortened(framed)]

@@ -21,7 +21,6 @@ from sailbench.hil.adapters.board.emulated import command_for
 from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 from sailbench.icd.line import messages
-from sailbench.icd.line.budget import tick_bytes
 from sailbench.icd.line.framing import Deframer, frame
 from sailbench.icd.notes.fault import Reset
 from sailbench.icd.notes.telecommand import Uplink
@@ -29,8 +28,9 @@ from sailbench.support.errors import BadInput, BenchFailure
 
 from helpers import ROOT, fly, free_port, started, wait_until
 
+BARE = f"host:{ROOT / 'examples/board/pd.c'}"
 TEN_DAYS = ("l1-hold", "duration=10 d")
-SIGMA_X, SIGMAS = 7, slice(7, 10)  # in a row of telemetry
+SIGMAS = slice(7, 10)  # in a row of telemetry
 
 
 @pytest.fixture(scope="module")
@@ -82,20 +82,25 @@ def test_a_dirty_line_changes_nothing_and_its_rejects_are_counted(target_end, cl
     assert min(here, there, resent) > 10
 
 
-def test_the_budget_counts_the_bytes_that_are_sent(welcome, rows, tmp_path):
-    sizes = {}
+@pytest.mark.parametrize(("url", "share"), [("host", 0.01), (BARE, 0)], ids=["generated", "bare"])
+def test_the_budget_counts_the_bytes_that_are_sent(url, share, welcome, rows, tmp_path):
+    sizes, seen = [], set()
 
     def measure(sent, to_board):
-        sizes[to_board] = len(sent)
+        sizes.append(len(sent) if sent not in seen else 0)  # a busy machine makes repeats
+        seen.add(sent)
         return [sent]
 
     with (
         Cable(tmp_path, measure) as cable,
-        firmware_on(cable, welcome),
+        firmware_on(cable, welcome, url),
         BoardAdapter(str(cable.near), welcome, timeout_s=60) as adapter,
     ):
         adapter.step(rows[0], ())
-    assert sum(sizes.values()) == tick_bytes(welcome, adapter.telemetry)
+        sizes.clear()
+        for row in rows[1:501]:
+            adapter.step(row, ())
+    assert sum(sizes) / 500 == pytest.approx(adapter.tick_bytes, rel=share)
 
 
 @pytest.mark.parametrize("baud", [300, 9600, 115200])
@@ -141,7 +146,10 @@ def test_a_board_that_resets_is_reported_and_set_up_again(welcome, rows):
     with subprocess.Popen([*command, "-qmp", "stdio"], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as qemu:
         try:
             with BoardAdapter(f"socket://127.0.0.1:{port}", welcome, timeout_s=60) as adapter:
-                before = [adapter.step(row, ()) for row in rows[:20]]
+                first_doubt = adapter.step(rows[0], ()).telemetry[SIGMAS].copy()
+                before = [adapter.step(rows[1], [Uplink(tick=1, id=4, name="noop", execute_tick=99)])]
+                before += [adapter.step(rows[2], [Uplink(tick=2, id=5, name="noop")])]
+                before += [adapter.step(row, ()) for row in rows[3:20]]
                 qemu.stdin.write(b'{"execute": "qmp_capabilities"}\n{"execute": "system_reset"}\n')
                 qemu.stdin.flush()
                 wait_until(lambda: b'"RESET"' in qemu.stdout.readline())
@@ -149,10 +157,12 @@ def test_a_board_that_resets_is_reported_and_set_up_again(welcome, rows):
         finally:
             qemu.kill()
     assert not any("board_reset" in codes(answer) for answer in before)
-    assert [note.severity for note in after.notes if note.code == "board_reset"] == ["critical"]
-    np.testing.assert_array_equal(
-        after.telemetry[SIGMAS], before[0].telemetry[SIGMAS]
-    )  # the filter's first doubt
+    assert [note.severity for note in after.notes if getattr(note, "code", "") == "board_reset"] == [
+        "critical"
+    ]
+    assert [(note.id, note.stage) for note in after.notes if note.topic == "verification"] == [(4, "failed")]
+    assert {"reset", "safe_mode"} <= set(codes(after))
+    np.testing.assert_array_equal(after.telemetry[SIGMAS], first_doubt)
 
 
 @pytest.mark.parametrize(
@@ -218,7 +228,7 @@ def test_a_board_for_another_vehicle_is_refused(welcome, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("byte", "said"), [(7, "speaks interface version 0, not 1"), (16, "another release's law")]
+    ("byte", "said"), [(7, "speaks interface version 0, not 1"), (16, "another law, estimator or release")]
 )
 def test_a_board_of_another_release_is_refused(byte, said, welcome, tmp_path):
     def age(sent, to_board):
@@ -235,8 +245,8 @@ def test_a_board_of_another_release_is_refused(byte, said, welcome, tmp_path):
         BoardAdapter(str(cable.near), welcome, timeout_s=60)
 
 
-def test_the_firmware_says_what_it_lacks_and_rejects_telecommands(welcome, rows):
-    with BoardAdapter("host", welcome, timeout_s=60) as adapter:
+def test_a_bare_controller_says_what_it_lacks_and_rejects_telecommands(welcome, rows):
+    with BoardAdapter(BARE, welcome, timeout_s=60) as adapter:
         first = adapter.step(rows[0], [Uplink(tick=0, id=4, name="noop")])
         assert "no telecommands" in adapter.name
         assert "board_lacks" in codes(first)
@@ -245,14 +255,13 @@ def test_the_firmware_says_what_it_lacks_and_rejects_telecommands(welcome, rows)
         assert "no telecommands" in verification.reason
 
         second = adapter.step(rows[1], ())
-        assert second.telemetry[SIGMA_X] < first.telemetry[SIGMA_X]
         down = adapter.step(rows[2], [Reset(tick=2, down_ticks=1)])
         assert (down.telemetry, down.counts.tolist()) == (None, second.counts.tolist())
-        assert adapter.step(rows[3], ()).telemetry[SIGMA_X] == first.telemetry[SIGMA_X]
+        assert adapter.step(rows[3], ()).telemetry is not None
 
 
-def test_the_ground_sees_a_telecommand_to_the_firmware_rejected():
-    flight = fly_on("host", "l1-hold", "duration=1 d", 'telecommand=[{at="2 h", name="noop"}]')
+def test_the_ground_sees_a_telecommand_to_a_bare_controller_rejected():
+    flight = fly_on(BARE, "l1-hold", "duration=1 d", 'telecommand=[{at="2 h", name="noop"}]')
     last = [note for note in flight.notes if note.topic == "stages"][-1]
     assert (last.stage, "no telecommands" in last.reason) == ("rejected", True)
 

@@ -236,7 +236,7 @@ def test_the_desk_takes_a_hang_as_the_board_does():
     assert [(note.cause, note.down_ticks) for note in desk.notes if note.topic == "reset"] == [("hang", 5)]
     held = desk.command["lightness"][:10]
     assert (held[5:] == held[4]).all()
-    np.testing.assert_array_equal(board.command["lightness"][:10], held)
+    assert board.summary["digest"] == desk.summary["digest"]
     brief = fly("l1-hold", "duration=3 h", 'fault=[{kind="fsw-hang", at="1 h"}]')
     assert [note.down_ticks for note in brief.notes if note.topic == "reset"] == [1]
 

@@ -56,7 +56,7 @@ def test_the_recording_and_the_summary_have_what_was_declared(tmp_path, controll
 def test_a_board_that_flies_the_scenarios_law_must_be_named_again(tmp_path):
     with open_adapter(None, "host", None, 60) as make_adapter:
         summary = fly(*HOUR, folder=tmp_path, make_adapter=make_adapter).summary
-    assert not held(summary["capabilities"]) & {"local", "checkpoints"}
+    assert held(summary["capabilities"]) == BUILT_IN - {"local"}
     assert Request(str(tmp_path / "scenario.toml")).missing_adapter() == summary["flight_software"]
 
 

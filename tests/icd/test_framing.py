@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from wires import welcome_of
 
 from sailbench.fsw.firmware.build import SOURCES
-from sailbench.fsw.firmware.law import firmware_header
+from sailbench.fsw.firmware.released import firmware_header
 from sailbench.icd.line.framing import Deframer, frame, most_frame_bytes
 
 MOST = 600

@@ -25,6 +25,7 @@ def bridge(
     gdb: option.Gdb = False,
     gdb_port: option.GdbPort = None,
     coverage: option.Coverage = None,
+    plugins: option.Plugins = None,
 ) -> None:
     """Join a board on a serial line to the plant, in place of fsw. The default rate is 115200 baud."""
     debugging = Debugging.of(gdb, gdb_port, coverage)
@@ -33,13 +34,15 @@ def bridge(
 
     async def main() -> int:
         from sailbench.hil.adapters.choice import open_adapter
+        from sailbench.hil.plugins import check_plugins
         from sailbench.hil.roles.bridge import relay
         from sailbench.hil.roles.peer import PlantLink
         from sailbench.icd.link import Connection
 
         device_wait_s = 0.0 if process.launched else wait
         with PlantLink(process, Connection(Address.parse(plant), "fsw", keys), "fsw", timeout) as link:
-            await relay(link, open_adapter(None, board, baud, timeout, device_wait_s, debugging), wait)
+            opened = open_adapter(None, board, baud, timeout, device_wait_s, debugging)
+            await relay(link, opened, wait, check_plugins(plugins or ()))
         return 0
 
     process.run(main)

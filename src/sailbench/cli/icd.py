@@ -53,7 +53,7 @@ def _recording_in(source: str) -> Path | None:
 
 def _document(kind: Format, header: Callable[[], "Header"], welcome: Callable[[], "Welcome"]) -> str:
     """The header has the telemetry of what flies, and the welcome the vehicle. Each is made if needed."""
-    from sailbench.fsw.firmware.law import LAW, firmware_header
+    from sailbench.fsw.firmware.released import LAW, firmware_header
     from sailbench.icd.documents.markdown import markdown
     from sailbench.icd.documents.xtce import xtce
     from sailbench.icd.line.messages import SESSION_PACKETS
@@ -121,18 +121,34 @@ def firmware(
     target: Annotated[Target, typer.Option(help="What it is to run on.")] = Target.stm32f405,
     controller: Annotated[
         Path | None,
-        typer.Option(metavar="FILE.c", help="Your own controller, in place of the built-in laws."),
+        typer.Option(metavar="FILE.c", help="Your own controller, in place of the scenario's law."),
     ] = None,
+    executive: Annotated[
+        bool,
+        typer.Option("--executive", help="Give the controller modes, fault protection and telecommands."),
+    ] = False,
+    sources_only: Annotated[
+        bool, typer.Option("--sources-only", help="Write the C, and build nothing. It needs no compiler.")
+    ] = False,
     baud: option.Baud = None,
     changes: option.Changes = None,
 ) -> None:
-    """Build the C firmware to flash on a board, and write out its sources to port."""
-    from sailbench.fsw.firmware.build import recipe_for, write_folder
+    """Build the C firmware to flash on a board, and write out its sources to read or to port."""
+    from sailbench.fsw.firmware.build import recipe_for, sources_for, write_folder, write_sources
     from sailbench.icd.line.messages import DEFAULT_BAUD
 
     if baud is not None and target is Target.host:
         raise BadInput("the host build has no baud rate; leave out --baud")
-    recipe = recipe_for(_welcome(scenario, changes), target.value, controller, baud or DEFAULT_BAUD)
+    if executive and controller is None:
+        raise BadInput(
+            "the scenario's law always has the executive; give --controller, or leave --executive out"
+        )
+    welcome = _welcome(scenario, changes)
+    if sources_only:
+        write_sources(sources_for(welcome, controller, executive), out)
+        print(out)
+        return
+    recipe = recipe_for(welcome, target.value, controller, baud or DEFAULT_BAUD, executive)
     programs = write_folder(recipe, out)
     print(f"in {out}: {shlex.join([Path(recipe.command[0]).name, *recipe.command[1:]])}", file=sys.stderr)
     print(*programs, sep="\n")

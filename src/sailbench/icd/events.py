@@ -15,7 +15,7 @@ from sailbench.support.units import format_time
 MOST_VALUES = 4
 REPORT = np.dtype([("code", np.int64), ("values", np.float64, (MOST_VALUES,))])
 REPORT_PACKET = PacketType(
-    "report",
+    "event",
     22,
     False,
     "An event, a telecommand's verification or a request, from flight code",

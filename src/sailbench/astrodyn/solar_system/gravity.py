@@ -13,7 +13,7 @@ from sailbench.support.compiled import helper, kernel
 # The columns of the table of bodies. A body's path is RECORDS series of TERMS terms for each axis, which
 # start at FIRST among the coefficients and each cover RECORD_S. It is measured from the row PARENT.
 GM_KM3_S2, RADIUS_KM, PARENT, START_S, RECORD_S, RECORDS, TERMS, FIRST = range(8)
-NO_BODY = -1
+NO_BODY, MOST_BODIES = -1, 16
 SUN = 0
 """The row of the body that shines."""
 FOREVER_S = 1e18
@@ -37,6 +37,8 @@ class Gravity(NamedTuple):
 def pack(
     gms_km3_s2: Sequence[float], radii_km: Sequence[float], paths: Sequence[Path], frame_rate_rad_s: float
 ) -> Gravity:
+    if len(paths) > MOST_BODIES:
+        raise ValueError(f"there are {len(paths)} bodies, and the most is {MOST_BODIES}")
     rows, first = [], 0
     for gm_km3_s2, radius_km, path in zip(gms_km3_s2, radii_km, paths, strict=True):
         shape = path.coefficients_km.shape[:2]
@@ -144,7 +146,7 @@ def advance(
     """Fly several sails on, a row of `actuations` and `states` each. Steps are counted from `start_s`."""
     work = np.zeros((3, 6))
     slope, slope_sum, probe = work[0], work[1], work[2]
-    places_km = np.empty((3, len(gravity.bodies), 3))  # at a step's start, middle and end, in rotation
+    places_km = np.empty((3, MOST_BODIES, 3))  # at a step's start, middle and end, in rotation
     for step in range(first_step, first_step + steps):
         for half in range(2 * step + (step > first_step), 2 * step + 3):
             time_s = start_s + 0.5 * half * step_s

@@ -14,10 +14,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-from sailbench.fsw.firmware.law import firmware_header, refuse_other_laws
+from sailbench.fsw.firmware.flight import FlightCode, design, flight_code
+from sailbench.fsw.firmware.released import firmware_header
 from sailbench.icd.documents.c_header import HEADER_FILE
-from sailbench.icd.line.messages import DEFAULT_BAUD
-from sailbench.icd.session import Welcome
+from sailbench.icd.line.messages import DEFAULT_BAUD, Wants
+from sailbench.icd.session import Ready, Welcome
 from sailbench.support.cache import cache_folder, cached_bytes, write_whole
 from sailbench.support.errors import BadInput, BenchFailure
 
@@ -30,7 +31,8 @@ _BOARD_LAYERS = {
     "host": ("board_host.c", "watch_host.c"),
     "stm32f405": ("board_stm32f405.c", "watch_stm32f405.c", "semihosting.c"),
 }
-_BUILT_IN = ("laws.c", "lqr.c", "filter.c")
+_FLIGHT = ("flight.c", "calls.c", "tables.c")
+_GENERATED = ("flight.c", "flight.h")
 # Without contraction, arithmetic and sqrt give the same bits on every target as they do in Python.
 _FLAGS = (
     "-std=c11",
@@ -131,21 +133,39 @@ class Recipe:
             logging.getLogger("sailbench").warning("%s", done.stderr.strip())
 
 
-def recipe_for(
-    welcome: Welcome, target: Target, controller: Path | None = None, baud: int = DEFAULT_BAUD
-) -> Recipe:
-    """With `controller`, a C file that implements controller.h takes the place of the built-in laws."""
-    if controller is None:
-        refuse_other_laws(welcome)
-        flies = ["-DSB_BUILT_IN_LAWS", *_BUILT_IN]
-    elif controller.suffix == ".c" and controller.is_file():
-        flies = [str(controller.absolute())]
-    else:
+def sources_for(
+    welcome: Welcome, controller: Path | None = None, executive: bool = False, code: FlightCode | None = None
+) -> dict[str, bytes]:
+    """The bench's files, by name: those written by hand, and those generated for this scenario."""
+    if controller is not None and not (controller.suffix == ".c" and controller.is_file()):
         raise BadInput(f"{controller} is not a C file that exists; name the one that implements controller.h")
     files = {path.name: path.read_bytes() for path in sorted(SOURCES.iterdir()) if path.is_file()}
     files[HEADER_FILE] = firmware_header(welcome).encode()
-    program = "firmware" if target == "host" else "firmware.elf"
+    if controller is None or executive:
+        code = code or flight_code(design(welcome, Ready() if controller else None))
+        wants = Wants.CALLS_AROUND_CONTROLLER if controller else Wants.CALLS
+        files |= {name: text.encode() for name, text in code.files(welcome.navigation, wants).items()}
+    return files
+
+
+def recipe_for(
+    welcome: Welcome,
+    target: Target,
+    controller: Path | None = None,
+    baud: int = DEFAULT_BAUD,
+    executive: bool = False,
+    code: FlightCode | None = None,
+) -> Recipe:
+    """The scenario's flight software, whose `code` may be at hand already.
+
+    A `controller` is a C file that implements controller.h. It flies bare, or as the law of the `executive`.
+    """
     compiler, flags = _compiler(target, baud)
+    files = sources_for(welcome, controller, executive, code)
+    program = "firmware" if target == "host" else "firmware.elf"
+    flies = [str(controller.absolute())] if controller else []
+    if "flight.c" in files:
+        flies += ["-DSB_FLIGHT", *_FLIGHT, *(["-DSB_OWN_LAW", "own_law.c"] if controller else [])]
     command = [*compiler, *flies, *_COMMON, *_BOARD_LAYERS[target], *flags, "-I.", "-lm", "-o", program]
     return Recipe(files, command, program, controller)
 
@@ -166,27 +186,40 @@ def _compiler_inputs(command: list[str], folder: Path) -> list[object] | None:
     return [seen.stdout, said, [(tool.st_size, tool.st_mtime_ns) for tool in tools]]
 
 
-def _with_cached_objects(recipe: Recipe, folder: Path) -> Recipe:
-    """Put the objects of the bench's own sources in the folder, and return what is left to do."""
-    tool, *words = recipe.command[:-2]  # less the program's name
-    ours = [word for word in words if word in recipe.files]
-    flags = [word for word in words if not _FOR_LINKING.fullmatch(word)]
-    command = [tool, *flags, *ours]
-    if not all(map(_TRANSPARENT.fullmatch, flags)) or (inputs := _compiler_inputs(command, folder)) is None:
-        return recipe
-    objects = {name: str(Path(name).with_suffix(".o")) for name in ours}
+def _cache_objects(recipe: Recipe, folder: Path, command: list[str], sources: list[str]) -> dict[str, str]:
+    """Put these sources' objects in the folder, and return their names. Empty if they cannot be cached."""
+    command = [*command, *sources]
+    if not sources or (inputs := _compiler_inputs(command, folder)) is None:
+        return {}
+    objects = {name: str(Path(name).with_suffix(".o")) for name in sources}
 
     def compile_ours() -> bytes:
-        logging.getLogger("sailbench").info("building the firmware; later runs only link it")
+        what = "flight code" if sources[0] in _GENERATED else "firmware"
+        logging.getLogger("sailbench").info("building the %s; later runs only link it", what)
         replace(recipe, command=[*command, "-c", _unnamed(folder)]).run(folder)
         with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
             for name in objects.values():
                 archive.writestr(name, (folder / name).read_bytes())
         return packed.getvalue()
 
-    packed = cached_bytes("firmware", repr([recipe.files, command, inputs]), ".zip", compile_ours)
+    # The files' own text is in the key for the sake of the objects' line numbers.
+    files = [recipe.files[name] for name in _GENERATED] if sources[0] in _GENERATED else recipe.files
+    packed = cached_bytes("firmware", repr([files, command, inputs]), ".zip", compile_ours)
     with zipfile.ZipFile(io.BytesIO(packed)) as archive:
         archive.extractall(folder)
+    return objects
+
+
+def _with_cached_objects(recipe: Recipe, folder: Path) -> Recipe:
+    """What is left to do once the bench's own sources have objects. Vehicles share the flight code's."""
+    tool, *words = recipe.command[:-2]  # less the program's name
+    flags = [word for word in words if not _FOR_LINKING.fullmatch(word)]
+    if not all(map(_TRANSPARENT.fullmatch, flags)):
+        return recipe
+    objects: dict[str, str] = {}
+    for is_generated in (True, False):
+        sources = [word for word in words if word in recipe.files and (word in _GENERATED) == is_generated]
+        objects |= _cache_objects(recipe, folder, [tool, *flags], sources)
     return replace(recipe, command=[objects.get(word, word) for word in recipe.command])
 
 
@@ -237,23 +270,29 @@ def _write_image(program: Path) -> Path:
     return image
 
 
-def write_folder(recipe: Recipe, folder: Path, option: str = "--out") -> list[Path]:
-    """Build in a folder of the user's, and return the programs. A source that they changed is never lost."""
+def write_sources(files: dict[str, bytes], folder: Path, option: str = "--out") -> None:
+    """Into a folder of the user's. A source that they changed is never lost."""
     record = folder / _WRITTEN
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        ours = {_stamp(name, content) for name, content in recipe.files.items()}
+        ours = {_stamp(name, content) for name, content in files.items()}
         earlier = set(record.read_text("utf-8", "replace").split()) if record.exists() else set()
-        for name in recipe.files:
+        for name in files:
             if (folder / name).exists() and _stamp(name, (folder / name).read_bytes()) not in ours | earlier:
                 raise BadInput(
                     f"{folder / name} holds changes that would be lost; move it, or choose another {option}"
                 )
         record.write_text("\n".join(sorted(ours)), "utf-8")
-        recipe.write(folder)
-        recipe.run(folder)
+        for name, content in files.items():
+            (folder / name).write_bytes(content)
     except OSError as error:
         raise BadInput(f"{option}: {folder} cannot be written: {error.strerror}") from None
+
+
+def write_folder(recipe: Recipe, folder: Path, option: str = "--out") -> list[Path]:
+    """Build in a folder of the user's, and return the programs."""
+    write_sources(recipe.files, folder, option)
+    recipe.run(folder)
     program = folder / recipe.program
     return [program, _write_image(program)] if program.suffix == ".elf" else [program]
 

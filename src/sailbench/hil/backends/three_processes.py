@@ -56,10 +56,8 @@ def _commands(request: Request, scenario: str, with_ground: bool) -> Commands:
     ]
     adapter = ["bridge", request.board] if request.board else ["fsw"]
     adapter += _flags(baud=request.baud, controller=request.controller)
-    if not request.board:  # a role runs no plug-in on the plant's word alone
-        adapter += [
-            f"--plugin={each}" for each in (*own_plugins(scenario, request.changes), *request.plugins)
-        ]
+    # A role runs no plug-in on the plant's word alone.
+    adapter += [f"--plugin={each}" for each in (*own_plugins(scenario, request.changes), *request.plugins)]
     adapter += _flags(gdb_port=request.debugging.gdb_port, coverage=request.debugging.coverage)
     ground = ["ground", *_flags(out=request.out, publish=request.publish)]
     ground += _flags(console=request.console, console_address=request.console_address)

@@ -1,8 +1,7 @@
 """The flight software's process: one command for each navigation message."""
 
 import importlib
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,10 @@ from sailbench.support.state import save
 
 
 async def next_navigation(
-    link: PlantLink, welcome: Welcome, quick: bool = True, remember: Callable[[], Any] | None = None
+    link: PlantLink,
+    welcome: Welcome,
+    quick: bool = True,
+    remember: Callable[[], Awaitable[Any]] | None = None,
 ) -> tuple[np.ndarray, list[Note]]:
     """The next navigation row, with its notes. Free-running, a backlog is skipped to its newest row."""
     row = None
@@ -29,7 +31,7 @@ async def next_navigation(
         if message is None and row is not None:
             break
         if message is not None and message["type"] == "save" and remember is not None:
-            link.send({"type": "saved", "memory": remember()})
+            link.send({"type": "saved", "memory": await remember()})
         elif message is not None:
             try:
                 if type(tick := message["tick"]) is not int or not 0 <= tick < welcome.cycles:
@@ -52,7 +54,10 @@ async def fly(link: PlantLink, make_adapter: Callable[[Welcome], Adapter], wait_
     welcome = await link.briefing(Welcome, wait_s)
     adapter = await link.while_alive(lambda: make_adapter(welcome))
     link.send(ready_from(adapter, welcome.memory).to_map())
-    remember = partial(save, adapter)
+
+    async def remember() -> Any:
+        return save(adapter)
+
     link.process.settle()
     link.process.say(f"flying with {adapter.name}")
     while True:

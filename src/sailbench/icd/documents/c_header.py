@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from sailbench.icd import samples
-from sailbench.icd.line import messages
+from sailbench.icd.line import calls, messages
 from sailbench.icd.packets import HEADER, SAMPLE_APIDS, STAMP, UNSEGMENTED, Field, PacketType, SampleCodec
 from sailbench.icd.record import VERSION
 from sailbench.icd.session import Welcome
@@ -173,6 +173,10 @@ def c_header(welcome: Welcome, more: Iterable[str] = ()) -> str:
         defines("For sb_status.cause", {f"cause_{each.name}": each.value for each in messages.Cause}),
         defines("For sb_order.action", {f"action_{each.name}": each.value for each in messages.OrderAction}),
         defines("For sb_crash.cause", {f"crash_{each.name}": each.value for each in messages.CrashCause}),
+        defines("The most that a load or a result carries", {"most_load": f"{calls.LOAD_BYTES}u"}),
+        defines("For sb_load.area", {f"area_{each.name}": each.value for each in calls.Area}),
+        defines("For sb_service.service", {f"service_{each.name}": each.value for each in calls.Service}),
+        defines("For sb_result.outcome", {f"outcome_{each.name}": each.value for each in calls.Outcome}),
         *map(_packet, (*messages.SESSION_PACKETS, *exchanged)),
         defines(
             "Telemetry: tick and time_ns as in a command, then the columns that `ready` declared",

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sailbench.icd.exchange import Answer
-from sailbench.icd.line import messages
+from sailbench.icd.line import calls, messages
 from sailbench.icd.line.framing import BITS_PER_BYTE, Deframer, frame
 from sailbench.icd.line.messages import BoardSheet, Cause, Crash, CrashCause, OrderAction, Wants
 from sailbench.icd.maps import MALFORMED
 from sailbench.icd.notes import Note
-from sailbench.icd.packets import BadPacket, Packet, SampleCodec, split_packets
+from sailbench.icd.packets import BadPacket, Packet, PacketType, SampleCodec, split_packets
 from sailbench.icd.record import VERSION
 from sailbench.icd.samples import TICK, telemetry_layout
 from sailbench.icd.session import Failure, Ready, Welcome
@@ -34,6 +34,16 @@ class Identity(NamedTuple):
     law_check: int
     wants: Wants
     takes_notes: bool
+
+
+class Returned(NamedTuple):
+    """The fields of a `result`, and the packets before it."""
+
+    outcome: int
+    first: int
+    second: int
+    tail: bytes
+    packets: list[Packet]
 
 
 class SessionStage(Enum):
@@ -73,8 +83,14 @@ class HostEnd:
         self.sheet = BoardSheet()
         self._has_sheet = False
         self.answer: Answer | None = None
+        self.returned: Returned | None = None
+        """For the last call. None if the board was reset instead."""
+        self.serial = 0
+        """Of the last call."""
+        self.notes: list[Note] = []
+        """That the board has sent since the tick began."""
         self.cost: tuple[int, int] | None = None
-        """The count and the stack's high-water mark that came with the answer."""
+        """The count since the tick began, and the stack's high-water mark."""
         self.crash = ""
         """In words, the last crash that the board has reported since the tick was asked for."""
         self.tally = Tally()
@@ -89,12 +105,12 @@ class HostEnd:
         self._welcome, self._upload_for, self._session = welcome, upload_for, session
         self._watchdog_ms, self._describe = watchdog_ms, describe
         self._byte_s = BITS_PER_BYTE / baud if baud else 0.0
-        self._navigation, self._command = (
+        self.navigation, self.command = (
             SampleCodec(layout, welcome.period_ns) for layout in messages.exchanged_layouts(welcome)
         )
         self._telemetry: SampleCodec | None = None
         self._upload, self._stored = b"", 0
-        self._tick, self._tick_request = -1, b""
+        self._tick, self._tick_request, self._is_in_tick = -1, b"", False
         self._notes_sent = self._resets_in_a_row = self._rejected_by_board = 0
         self._round_trip_s = self._sent_s = 0.0
         self._greet()
@@ -111,7 +127,7 @@ class HostEnd:
     @property
     def owed(self) -> str:
         """When the open request was made, in words."""
-        return f"at tick {self._tick}" if self._tick_request else "while it is set up"
+        return f"at tick {self._tick}" if self._is_in_tick else "while it is set up"
 
     @property
     def complaint(self) -> str:
@@ -126,7 +142,7 @@ class HostEnd:
 
     def restart(self, hang: bool = False) -> None:
         """Open a new session. First a board that can is reset, perhaps by way of a hang and its watchdog."""
-        self._tick_request = b""
+        self._tick_request, self._is_in_tick = b"", False
         if not self.sheet.resets:
             self._greet()
             return
@@ -139,7 +155,7 @@ class HostEnd:
         self._bad_packets: dict[int, str] = {}  # by the try that each answered
 
     def _greet(self) -> None:
-        self._session = (self._session + 1) % 2**32
+        self._session, self.serial = (self._session + 1) % 2**32, 0
         self._ask(SessionStage.HELLO, messages.HELLO.pack(self.resets, VERSION, self._session))
 
     def _upload_next(self) -> None:
@@ -154,13 +170,21 @@ class HostEnd:
         else:
             self._ask(SessionStage.START, messages.START.pack(self.resets, self._stored))
 
+    def begin_tick(self, tick: int) -> None:
+        self._tick, self._is_in_tick, self._resets_in_a_row = tick, True, 0
+        self.answer, self.cost, self.notes, self.crash = None, None, [], ""
+
+    def call(self, kind: PacketType, *values: int, before: bytes = b"", tail: bytes = b"") -> None:
+        """Open a call. `values` are its fields after the serial number, and `before` is other packets."""
+        self.serial, self.returned, self._is_in_tick = (self.serial + 1) % 2**32, None, self._tick >= 0
+        self._ask(SessionStage.FLYING, before + kind.pack(self.serial, self.serial, *values, tail=tail))
+
     def ask(self, navigation: np.ndarray, notes: Sequence[Note]) -> None:
         """Open the request for a tick. Its notes share its frame, so they arrive exactly once."""
         packed_notes = messages.pack_notes(messages.NOTE_UP, self._notes_sent, notes)
         self._notes_sent += len(notes)
-        self._tick = int(navigation[TICK])
-        self._tick_request = packed_notes + self._navigation.pack(navigation)
-        self.answer, self.cost, self.crash = None, None, ""
+        self.begin_tick(int(navigation[TICK]))
+        self._tick_request = packed_notes + self.navigation.pack(navigation)
         self._ask(SessionStage.FLYING, self._tick_request)
 
     def outgoing(self, now_s: float) -> bytes:
@@ -242,7 +266,12 @@ class HostEnd:
         elif stage is SessionStage.WATCH and messages.WATCHING.holds(last):
             self.replies += 1
             self._upload_next()
-        elif stage is SessionStage.FLYING and self._command.type.holds(last):
+        elif stage is SessionStage.FLYING and calls.RESULT.holds(last):
+            serial, outcome, first, second, tail = calls.RESULT.unpack(last.data)
+            if serial == self.serial:
+                self._close_request(packets, now_s)
+                self.returned = Returned(outcome, first, second, tail, packets[:-1])
+        elif stage is SessionStage.FLYING and self.command.type.holds(last):
             self._take_answer(packets, now_s)
 
     def _take_identity(self, data: bytes) -> None:
@@ -316,22 +345,26 @@ class HostEnd:
 
     def _take_answer(self, packets: list[Packet], now_s: float) -> None:
         assert self._telemetry is not None
-        command = self._command.unpack(packets[-1].data)
+        command = self.command.unpack(packets[-1].data)
         if command[TICK] != self._tick:
             return
-        telemetry, notes = None, []
-        for packet in packets[:-1]:
-            if messages.NOTE_DOWN.holds(packet):
-                notes.append(messages.unpack_note(packet.data))
-            elif messages.COST.holds(packet):
-                count, stack_bytes = messages.COST.unpack(packet.data)
-                self.cost = count, stack_bytes
-            elif self._telemetry.type.holds(packet):
-                telemetry = self._telemetry.unpack(packet.data)
-                telemetry[TICK] = self._tick
+        telemetry = None
+        for packet in filter(self._telemetry.type.holds, packets):
+            telemetry = self._telemetry.unpack(packet.data)
+            telemetry[TICK] = self._tick
+        self._close_request(packets, now_s)
+        self.answer = Answer(command[1:].astype(np.int64), telemetry, self.notes)
+
+    def _close_request(self, packets: list[Packet], now_s: float) -> None:
+        """Take what any answer may carry. Nothing is kept of one that has a bad packet."""
+        notes = [messages.unpack_note(each.data) for each in packets if messages.NOTE_DOWN.holds(each)]
+        for count, stack in [
+            messages.COST.unpack(each.data) for each in packets if messages.COST.holds(each)
+        ]:
+            self.cost = count + (self.cost[0] if self.cost else 0), stack
+        self.notes += notes
         if self._tries == 1:
             taken_s = min(now_s - self._sent_s, _MOST_PATIENCE_S)
             self._round_trip_s += _NEWEST_WEIGHT * (taken_s - self._round_trip_s)
-        self.answer = Answer(command[1:].astype(np.int64), telemetry, notes)
-        self.replies, self._resets_in_a_row = self.replies + 1, 0
+        self.replies += 1
         self._ask(SessionStage.FLYING, b"")

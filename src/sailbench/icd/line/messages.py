@@ -10,6 +10,7 @@ import numpy as np
 import pydantic
 
 from sailbench.icd.layout import Layout
+from sailbench.icd.line.calls import CALL_PACKETS
 from sailbench.icd.notes import Note, note_from_map
 from sailbench.icd.packets import Field, PacketType
 from sailbench.icd.record import Record
@@ -28,6 +29,8 @@ class Wants(IntEnum):
     CRAFT = 0
     LAW = 1
     WELCOME = 2
+    CALLS = 3
+    CALLS_AROUND_CONTROLLER = 4
 
 
 _VERSION = Field("version", "u16", doc="Of the interface")
@@ -43,8 +46,13 @@ IDENTITY = PacketType(
         _VERSION,
         _SESSION,
         Field("layout_check", "u32", doc="Of the layouts that the board was built for; 0 if it takes any"),
-        Field("law_check", "u32", doc="Of the law's record that it was built for; 0 if it wants none"),
-        Field("wants", "u8", doc="The upload: 0 the craft, 1 the craft and the law, 2 the welcome as JSON"),
+        Field("law_check", "u32", doc="Of the flight code or the law's record that it holds, or else 0"),
+        Field(
+            "wants",
+            "u8",
+            doc="The upload: 0 the craft, 1 the craft and the law, 2 the welcome as JSON; 3 the craft, and "
+            "then calls; 4 likewise, with a controller for its law",
+        ),
         Field("takes_notes", "u8", doc="1 if it may be sent notes, such as telecommands"),
     ),
 )
@@ -125,6 +133,7 @@ CRASH = PacketType(
 SESSION_PACKETS = (
     *(HELLO, IDENTITY, UPLOAD, STORED, START, READY, STATUS, FAILURE, NOTE_UP, NOTE_DOWN),
     *(ORDER, WATCHING, COST, CRASH, SHEET),
+    *CALL_PACKETS,
 )
 
 

@@ -20,7 +20,7 @@ typedef struct {
 } sb_about;
 
 /* Called before every run, and after a reset: forget the last run here. `craft` stays valid.
- * `law` is for the built-in laws, and is NULL in any other build. */
+ * `law` is NULL. */
 sb_about sb_controller_start(const sb_craft *craft, const sb_law *law);
 
 /* Called once for a tick, even if the line repeats it. Ticks rise, and a free-running bench may skip some.

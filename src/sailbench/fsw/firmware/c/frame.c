@@ -4,13 +4,19 @@
 
 #define FULL_BLOCK 0xFFu /* the code of 254 bytes with no zero after them */
 
-/* The CRC-32 of zlib and Ethernet. */
-static uint32_t crc32(const uint8_t *bytes, size_t size) {
+/* A CRC is linear, so a byte's entry is the sum of those of its bits. */
+#define BIT(byte, bit, entry) ((byte) >> (bit) & 1 ? entry : 0u)
+#define ENTRY(n)                                                                                      \
+    (BIT(n, 0, 0x77073096u) ^ BIT(n, 1, 0xEE0E612Cu) ^ BIT(n, 2, 0x076DC419u) ^ BIT(n, 3, 0x0EDB8832u) ^ \
+     BIT(n, 4, 0x1DB71064u) ^ BIT(n, 5, 0x3B6E20C8u) ^ BIT(n, 6, 0x76DC4190u) ^ BIT(n, 7, 0xEDB88320u))
+#define FOUR(n) ENTRY(n), ENTRY(n + 1), ENTRY(n + 2), ENTRY(n + 3)
+#define SIXTEEN(n) FOUR(n), FOUR(n + 4), FOUR(n + 8), FOUR(n + 12)
+#define SIXTY_FOUR(n) SIXTEEN(n), SIXTEEN(n + 16), SIXTEEN(n + 32), SIXTEEN(n + 48)
+static const uint32_t crc_table[256] = {SIXTY_FOUR(0), SIXTY_FOUR(64), SIXTY_FOUR(128), SIXTY_FOUR(192)};
+
+uint32_t sb_crc32(const void *bytes, size_t size) {
     uint32_t crc = 0xFFFFFFFFu;
-    for (size_t index = 0; index < size; index++) {
-        crc ^= bytes[index];
-        for (int bit = 0; bit < 8; bit++) crc = crc >> 1 ^ (crc & 1u ? 0xEDB88320u : 0u);
-    }
+    for (const uint8_t *next = bytes; size > 0; size--) crc = crc >> 8 ^ crc_table[(crc ^ *next++) & 0xFFu];
     return ~crc;
 }
 
@@ -37,7 +43,7 @@ size_t sb_deframe(sb_deframer *deframer, uint8_t byte) {
     size_t checked = held < room ? decode(deframer->bytes, held) : 0;
     size_t size = checked > SB_CRC_BYTES ? checked - SB_CRC_BYTES : 0;
     if (size > 0 && size <= deframer->most_payload &&
-        sb_get(deframer->bytes + size, SB_CRC_BYTES) == crc32(deframer->bytes, size)) {
+        sb_get(deframer->bytes + size, SB_CRC_BYTES) == sb_crc32(deframer->bytes, size)) {
         return size;
     }
     deframer->rejected++;
@@ -46,7 +52,7 @@ size_t sb_deframe(sb_deframer *deframer, uint8_t byte) {
 
 size_t sb_frame(uint8_t *frame, const uint8_t *payload, size_t size) {
     uint8_t crc[SB_CRC_BYTES];
-    sb_put(crc, SB_CRC_BYTES, crc32(payload, size));
+    sb_put(crc, SB_CRC_BYTES, sb_crc32(payload, size));
     size_t code_at = 1, end = 2, checked = size + SB_CRC_BYTES;
     frame[0] = 0;
     for (size_t index = 0; index < checked; index++) {

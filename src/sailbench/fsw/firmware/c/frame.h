@@ -16,6 +16,9 @@ typedef struct {
     uint32_t rejected; /* runs of bytes that were no frame; an empty run is not one */
 } sb_deframer;
 
+/* The CRC-32 of zlib and Ethernet. */
+uint32_t sb_crc32(const void *bytes, size_t size);
+
 /* Takes one byte. If it ends a sound frame, returns the size of the payload, now at `bytes`; else zero. */
 size_t sb_deframe(sb_deframer *deframer, uint8_t byte);
 

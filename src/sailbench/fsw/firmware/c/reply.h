@@ -9,8 +9,19 @@
 
 #define SB_STAMP_BYTES 16u /* tick and time_ns */
 #define SB_MOST_TEXT 4096
-#define SB_MOST_SAMPLES \
-    (3 * SB_HEADER_BYTES + SB_COST_BYTES + SB_STAMP_BYTES + 8u * SB_MOST_TELEMETRY + SB_COMMAND_BYTES)
+#ifdef SB_FLIGHT
+#include "flight_map.h"
+#define SB_MOST_CORRUPT 8u
+#define SB_MOST_FROM_FLIGHT                                                                                  \
+    (SB_MOST_REPORTS * (SB_HEADER_BYTES + SB_EVENT_BYTES) + SB_HEADER_BYTES + SB_RESULT_BYTES + \
+     SB_MOST_CORRUPT * (SB_HEADER_BYTES + SB_CORRUPT_BYTES))
+#else
+#define SB_MOST_COLUMNS SB_MOST_TELEMETRY
+#define SB_MOST_FROM_FLIGHT 0u
+#endif
+#define SB_MOST_SAMPLES                                                                                \
+    (3 * SB_HEADER_BYTES + SB_COST_BYTES + SB_STAMP_BYTES + 8u * SB_MOST_COLUMNS + SB_COMMAND_BYTES + \
+     SB_MOST_FROM_FLIGHT)
 #define SB_MOST_REPLY (SB_MOST_TEXT + SB_MOST_SAMPLES)
 
 void sb_reply_clear(void);
@@ -30,7 +41,7 @@ void sb_reply_string(const char *before, const char *text);
 /* Keeps the packet only if all of it fitted. */
 bool sb_reply_end_text(size_t at, unsigned id, uint64_t count);
 
-/* Writes the reply's frame into room for SB_FRAME_BYTES(SB_MOST_REPLY), and returns its size. */
+/* Writes the reply's frame into room for SB_FRAME_BYTES of its size, and returns its size. */
 size_t sb_reply_frame(uint8_t *frame);
 
 #endif

@@ -8,13 +8,17 @@
 #include "reply.h"
 #include "supervisor.h"
 
-#ifdef SB_BUILT_IN_LAWS
-#define UPLOAD_BYTES (sizeof(sb_craft) + sizeof(sb_law))
+/* With SB_FLIGHT the generated flight code flies. A controller flies bare, or as its law with SB_OWN_LAW. */
+#ifdef SB_FLIGHT
+#include "board.h"
+#include "calls.h"
+#define MOST_PART SB_SLOT_BYTES
 #else
-#define UPLOAD_BYTES sizeof(sb_craft)
+#define MOST_PART SB_CHUNK_BYTES
 #endif
+#define UPLOAD_BYTES sizeof(sb_craft)
 #define TO_BOARD_BIT 0x1000u
-#define MOST_REQUEST (SB_HEADER_BYTES + SB_UPLOAD_BYTES + SB_CHUNK_BYTES + SB_NAVIGATION_BYTES)
+#define MOST_REQUEST (SB_HEADER_BYTES + SB_BLOCK_BYTES + MOST_PART + SB_NAVIGATION_BYTES)
 #define QUOTED(words) #words
 #define AS_TEXT(macro) QUOTED(macro)
 
@@ -22,7 +26,12 @@ static uint8_t request[SB_FRAME_BYTES(MOST_REQUEST)];
 static sb_deframer deframer = {.bytes = request, .most_payload = MOST_REQUEST};
 
 static struct {
-    bool open, flying;
+    const uint8_t *next, *end; /* what has been read and not yet taken */
+    sb_writer *write;
+} line;
+
+static struct {
+    bool open, flying, has_stepped;
     uint8_t upload[UPLOAD_BYTES];
     size_t stored;
     sb_craft craft;
@@ -36,15 +45,23 @@ static struct {
 
 /* ---- Replies ---- */
 
-static void send_reply(sb_writer *write) {
-    static uint8_t frame[SB_FRAME_BYTES(SB_MOST_REPLY)];
-    write(frame, sb_reply_frame(frame));
+/* For the packets of a session: some text, and perhaps one small packet after it. */
+static void send_reply(void) {
+    static uint8_t frame[SB_FRAME_BYTES(SB_MOST_TEXT + SB_HEADER_BYTES + SB_IDENTITY_BYTES)];
+    line.write(frame, sb_reply_frame(frame));
 }
 
-static void send_status(uint8_t cause, sb_writer *write) {
+void sb_session_repeat(void) { line.write(session.answer, session.answer_size); }
+
+void sb_session_answer(void) {
+    session.answer_size = sb_reply_frame(session.answer);
+    sb_session_repeat();
+}
+
+static void send_status(uint8_t cause) {
     sb_reply_clear();
     sb_pack_status(sb_reply_packet(SB_STATUS_ID, 0, SB_STATUS_BYTES), &(sb_status){cause, deframer.rejected});
-    send_reply(write);
+    send_reply();
 }
 
 /* `status` is the one with which the run ends. */
@@ -109,9 +126,10 @@ static void on_hello(const uint8_t *data, uint64_t count) {
     sb_supervisor_open();
     deframer.rejected = 0;
     sb_identity identity = {.version = SB_VERSION, .session = hello.session, .layout_check = SB_LAYOUT_CHECK};
-#ifdef SB_BUILT_IN_LAWS
-    identity.wants = SB_WANTS_LAW;
-    identity.law_check = SB_LAW_CHECK;
+#ifdef SB_FLIGHT
+    sb_calls_open();
+    identity.wants = SB_FLIGHT_WANTS;
+    identity.law_check = SB_FLIGHT_CHECK;
 #else
     identity.wants = SB_WANTS_CRAFT;
 #endif
@@ -142,11 +160,7 @@ static void on_start(void) {
     if (!session.flying) {
         sb_get_record(&session.craft, sizeof session.craft, session.upload);
         sb_supervisor_begin_start();
-#ifdef SB_BUILT_IN_LAWS
-        static sb_law law;
-        sb_get_record(&law, sizeof law, session.upload + sizeof session.craft);
-        session.about = sb_controller_start(&session.craft, &law);
-#else
+#if !defined(SB_FLIGHT) || defined(SB_OWN_LAW)
         session.about = sb_controller_start(&session.craft, NULL);
 #endif
         sb_supervisor_end_step();
@@ -159,6 +173,23 @@ static void on_start(void) {
     }
 }
 
+#ifdef SB_FLIGHT
+void sb_session_stamp(int64_t tick, int64_t time_ns) { session.command.tick = tick, session.command.time_ns = time_ns; }
+
+#ifdef SB_OWN_LAW
+void sb_session_step_controller(bool starts, sb_navigation *navigation, sb_command *command, double *telemetry) {
+    if (starts && session.has_stepped) {
+        memset(session.telemetry, 0, sizeof session.telemetry);
+        sb_controller_start(&session.craft, NULL);
+    }
+    session.has_stepped = true;
+    command->tick = navigation->tick;
+    command->time_ns = navigation->time_ns = session.command.time_ns;
+    sb_controller_step(navigation, command, session.telemetry);
+    memcpy(telemetry, session.telemetry, session.about.telemetry_columns * sizeof(double));
+}
+#endif
+#else
 static void run_tick(const sb_navigation *navigation) {
     sb_command *command = &session.command;
     command->tick = navigation->tick;
@@ -180,25 +211,39 @@ static void run_tick(const sb_navigation *navigation) {
         }
     }
     sb_pack_command(sb_reply_packet(SB_COMMAND_ID, tick, SB_COMMAND_BYTES), command);
-    session.answer_size = sb_reply_frame(session.answer);
+    sb_session_answer();
 }
 
-static void on_navigation(const uint8_t *data, sb_writer *write) {
+static void on_navigation(const uint8_t *data) {
     sb_navigation navigation;
     sb_unpack_navigation(&navigation, data);
     bool repeated = session.answer_size > 0 && navigation.tick <= session.command.tick;
-    if (!repeated) run_tick(&navigation);
-    write(session.answer, session.answer_size);
+    if (repeated) {
+        sb_session_repeat();
+    } else {
+        run_tick(&navigation);
+    }
 }
+#endif
 
-/* This end takes no notes, so a request is exactly one packet. Returns false for a frame that holds none. */
-static bool on_request(size_t size, sb_writer *write) {
-    if (size <= SB_HEADER_BYTES) return false;
+typedef enum { NO_REQUEST, ANSWERED, CALL } taken;
+
+/* But for a call, a request is exactly one packet. */
+static taken on_request(size_t size) {
+    if (size <= SB_HEADER_BYTES) return NO_REQUEST;
     uint64_t id = sb_get(request, 2), count = sb_get(request + 2, 2), length = sb_get(request + 4, 2) + 1;
     const uint8_t *data = request + SB_HEADER_BYTES;
     size -= SB_HEADER_BYTES;
-    if (length <= size && !(id & TO_BOARD_BIT)) return true; /* the line echoes */
-    if (length != size) return false;
+    if (length <= size && !(id & TO_BOARD_BIT)) return ANSWERED; /* the line echoes */
+    bool sets_up = id == SB_UPLOAD_ID || id == SB_START_ID || id == SB_ORDER_ID;
+#ifdef SB_FLIGHT
+    if (length <= size && !sets_up && id != SB_HELLO_ID) {
+        if (session.flying) return CALL;
+        send_status(SB_CAUSE_NO_SESSION);
+        return ANSWERED;
+    }
+#endif
+    if (length != size) return NO_REQUEST;
     sb_reply_clear();
 
     if (id == SB_HELLO_ID && size >= SB_HELLO_BYTES) {
@@ -208,28 +253,58 @@ static bool on_request(size_t size, sb_writer *write) {
     } else if (id == SB_START_ID && size == SB_START_BYTES && session.open) {
         on_start();
     } else if (id == SB_ORDER_ID && size == SB_ORDER_BYTES && session.open) {
-        if (!sb_supervisor_obey(data, count)) return false;
+        if (!sb_supervisor_obey(data, count)) return NO_REQUEST;
+#ifndef SB_FLIGHT
     } else if (id == SB_NAVIGATION_ID && size == SB_NAVIGATION_BYTES && session.flying) {
-        on_navigation(data, write);
-        return true;
+        on_navigation(data);
+        return ANSWERED;
+#endif
     } else {
-        bool sets_up = id == SB_UPLOAD_ID || id == SB_START_ID || id == SB_ORDER_ID;
         bool lacks_session = id == SB_NAVIGATION_ID ? !session.flying : sets_up && !session.open;
-        if (lacks_session) send_status(SB_CAUSE_NO_SESSION, write);
-        return lacks_session;
+        if (lacks_session) send_status(SB_CAUSE_NO_SESSION);
+        return lacks_session ? ANSWERED : NO_REQUEST;
     }
-    send_reply(write);
-    return true;
+    send_reply();
+    return ANSWERED;
+}
+
+void sb_session_reject(void) {
+    deframer.rejected++;
+    if (session.open) send_status(SB_CAUSE_REJECTED);
+}
+
+/* Returns the size of the request if this byte ends a call, and else zero. */
+static size_t take_byte(void) {
+    uint32_t rejected = deframer.rejected;
+    size_t size = sb_deframe(&deframer, *line.next++);
+    if (deframer.rejected != rejected && session.open) send_status(SB_CAUSE_REJECTED);
+    if (size == 0) return 0;
+    taken kind = on_request(size);
+    if (kind == NO_REQUEST) sb_session_reject();
+    return kind == CALL ? size : 0;
 }
 
 void sb_session_feed(const uint8_t *bytes, size_t size, sb_writer *write) {
-    for (size_t index = 0; index < size; index++) {
-        uint32_t rejected = deframer.rejected;
-        size_t payload = sb_deframe(&deframer, bytes[index]);
-        if (payload > 0) {
-            if (on_request(payload, write)) continue;
-            deframer.rejected++;
-        }
-        if (deframer.rejected != rejected && session.open) send_status(SB_CAUSE_REJECTED, write);
+    line.next = bytes, line.end = bytes + size, line.write = write;
+    while (line.next != line.end) {
+        size_t call = take_byte();
+#ifdef SB_FLIGHT
+        if (call > 0) sb_calls_take(request, call);
+#endif
+        (void)call;
     }
 }
+
+#ifdef SB_FLIGHT
+size_t sb_session_listen(const uint8_t **payload) {
+    static uint8_t bytes[256];
+    size_t call = 0;
+    while (call == 0 && session.flying) {
+        if (line.next == line.end) line.next = bytes, line.end = bytes + sb_board_read(bytes, sizeof bytes);
+        if (line.next == line.end) break;
+        call = take_byte();
+    }
+    *payload = request;
+    return call;
+}
+#endif

@@ -51,6 +51,11 @@ bool sb_supervisor_obey(const uint8_t *data, uint64_t count) {
 }
 
 void sb_supervisor_begin_step(void) {
+    supervisor.count = 0;
+    sb_supervisor_resume_step();
+}
+
+void sb_supervisor_resume_step(void) {
     if (supervisor.watching) sb_watch_begin_step(supervisor.watchdog_ms);
 }
 
@@ -60,7 +65,7 @@ void sb_supervisor_begin_start(void) {
 }
 
 void sb_supervisor_end_step(void) {
-    if (supervisor.watching) supervisor.count = sb_watch_end_step();
+    if (supervisor.watching) supervisor.count += sb_watch_end_step();
 }
 
 void sb_supervisor_add_cost(uint64_t tick) {

@@ -22,6 +22,9 @@ void sb_supervisor_begin_step(void);
 void sb_supervisor_begin_start(void);
 void sb_supervisor_end_step(void);
 
+/* Goes on with a step that was ended to wait for the line. Its count carries on. */
+void sb_supervisor_resume_step(void);
+
 /* Adds the last step's `cost` packet to the reply, if the board gives figures. */
 void sb_supervisor_add_cost(uint64_t tick);
 

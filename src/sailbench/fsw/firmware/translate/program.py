@@ -47,8 +47,9 @@ class Sources(NamedTuple):
 
 
 class _Program:
-    def __init__(self) -> None:
+    def __init__(self, supplied: Mapping[str, Any]) -> None:
         self.unit = Unit()
+        self._supplied = {python_function(function): name for name, function in supplied.items()}
         self.prototypes: dict[str, str] = {}
         """Of the entry points."""
         self._done: dict[object, Translated] = {}
@@ -105,14 +106,21 @@ class _Program:
                         parameters[code] = unit.storage(kind.dtype, kind.shape, code)
                 frame.names[name] = frame.part(Value("", kind, sites=frozenset([name])), code, kind)
             result, sites = frame.finish()
-        name = entry or unit.name(
-            (function, kinds), f"{Path(function.__code__.co_filename).stem}_{function.__name__.lstrip('_')}"
+        supplied = self._supplied.get(function, "")
+        name = (
+            entry
+            or supplied
+            or unit.name(
+                (function, kinds),
+                f"{Path(function.__code__.co_filename).stem}_{function.__name__.lstrip('_')}",
+            )
         )
         head = unit.declare(result, f"{name}({', '.join(parameters.values()) or 'void'})")
         comment = frame.comment(tree, "\n" + inspect.cleandoc(function.__doc__ or ""))
-        head = "\n".join(wrap(head if entry else f"static {head}"))
-        unit.definitions[name] = "\n".join([comment, head, "{", *_body(frame, parameters), "}"])
-        if entry:
+        head = "\n".join(wrap(head if entry or supplied else f"static {head}"))
+        if not supplied:
+            unit.definitions[name] = "\n".join([comment, head, "{", *_body(frame, parameters), "}"])
+        if entry or supplied:
             self.prototypes[name] = f"{comment}\n{head};"
         return Translated(name, result, sites, frame.writes)
 
@@ -153,13 +161,15 @@ def translate(
     entries: Mapping[str, tuple[Any, Sequence[Any]]],
     records: Mapping[str, np.dtype] | None = None,
     name: str = "flight",
+    supplied: Mapping[str, Any] | None = None,
 ) -> Sources:
     """The text of NAME.h and NAME.c.
 
     `entries` gives each C function's name, its Python function, and a type or an example of each argument.
     `records` names the structs, and puts each in the header even if no entry point takes it.
+    `supplied` names helpers that are only declared, since the firmware has them in C.
     """
-    program, records = _Program(), records or {}
+    program, records = _Program(supplied or {}), records or {}
     unit, place = program.unit, "records"
     try:
         for title in (*records, *entries):

@@ -6,32 +6,35 @@ import math
 import secrets
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from sailbench.fsw.core import FlightSoftware
-from sailbench.fsw.firmware.law import LAW_CHECK, law_upload
+from sailbench.fsw.firmware.flight import design, flight_code, schedule_row_bytes
+from sailbench.fsw.firmware.released import LAW_CHECK, law_upload
+from sailbench.hil.adapters.board.computer import BoardComputer
 from sailbench.hil.adapters.board.crash import describe
 from sailbench.hil.adapters.board.emulated import ProgramPort, command_for, is_emulated
 from sailbench.hil.adapters.board.ports import Port, SerialPort
 from sailbench.hil.adapters.debugging import NO_DEBUGGING, Debugging
 from sailbench.hil.plugins import plugins_in
-from sailbench.icd.capabilities import undeclared
+from sailbench.icd.capabilities import Capabilities, undeclared
 from sailbench.icd.exchange import Answer
-from sailbench.icd.line.budget import check_budget, needed_baud
-from sailbench.icd.line.host import HostEnd, Identity, Tally
+from sailbench.icd.line.budget import check_budget, needed_baud, tick_bytes
+from sailbench.icd.line.host import HostEnd, Identity, Returned, Tally
 from sailbench.icd.line.messages import DEFAULT_BAUD, Wants, craft_upload, to_json
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import EventNote, Severity
 from sailbench.icd.notes.fault import Reset
 from sailbench.icd.notes.telecommand import Uplink, Verification
+from sailbench.icd.packets import PacketType
 from sailbench.icd.samples import TARGET, TICK
-from sailbench.icd.session import Welcome
+from sailbench.icd.session import Ready, Welcome
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S, Silence
 from sailbench.support.errors import BadInput, BenchFailure, Interrupted
 from sailbench.support.stopwatch import Stopwatch
@@ -48,8 +51,13 @@ class BoardAdapter:
     """Building one reaches the board and sets it up. `close` it, since it may own an emulator.
 
     `url` is a device, a pyserial URL, or "qemu", "qemu-fast" or "host", each perhaps with ":FILE".
+    A board with the flight code is the computer of a `FlightSoftware`. Any other is sent only navigation and
+    perhaps notes.
     `wait_s` is how long a device may take to appear at first, if that is longer than the timeout allows.
     """
+
+    capabilities: Capabilities
+    plugins: Mapping[str, Any]
 
     def __init__(
         self,
@@ -76,15 +84,18 @@ class BoardAdapter:
         self._tally_told, self._tally_due_s, self._tally_gap_s = Tally(), 0.0, _TALLY_GAP_S
         self._counts = np.zeros(len(welcome.actuators), np.int64)
         self._down_until_tick = 0
+        self._software: FlightSoftware | None = None
         self._closing, self._in_use = False, threading.Lock()
 
         # A pipe or a socket has no baud rate, unless one is claimed for what lies beyond it.
         unlimited = is_emulated(url) or url.startswith("socket://")
         self._baud = baud or (None if unlimited else DEFAULT_BAUD)
         self._refuse_hopeless_rate()
-        command = (
-            command_for(url, welcome, debugging.gdb_port, debugging.coverage) if is_emulated(url) else []
-        )
+        command = []
+        if is_emulated(url):
+            command = command_for(
+                url, welcome, debugging.gdb_port, debugging.coverage, lambda: flight_code(self._scenarios)
+            )
         in_words = partial(describe, program=Path(command[-1]) if command else None)
         self._near = HostEnd(
             self._board, welcome, self._upload_for, self._baud, secrets.randbits(32), watchdog_ms, in_words
@@ -100,18 +111,27 @@ class BoardAdapter:
             self.close()
             raise
 
+    def _design(self, controller: Ready | None) -> FlightSoftware:
+        return design(self._welcome, controller, BoardComputer)
+
+    @cached_property
+    def _scenarios(self) -> FlightSoftware:
+        """The scenario's own flight software."""
+        return self._design(None)
+
     def _refuse_hopeless_rate(self) -> None:
         """Before the board has said what telemetry it sends. The advice allows for the scenario's law."""
-        if self._baud and needed_baud(self._welcome, ()) > self._baud:
-            telemetry = (
-                () if plugins_in({"fsw": self._welcome.fsw}) else FlightSoftware(self._welcome).telemetry
-            )
-            check_budget(self._welcome, telemetry, self._baud)
+        welcome = self._welcome
+        if self._baud and needed_baud(welcome, size := tick_bytes(welcome, ())) > self._baud:
+            if not plugins_in({"fsw": welcome.fsw}):
+                schedules = schedule_row_bytes(self._scenarios.program)
+                size = tick_bytes(welcome, self._scenarios.telemetry, True, schedules)
+            check_budget(welcome, size, self._baud)
 
     def _upload_for(self, identity: Identity) -> bytes:
         if identity.wants is Wants.WELCOME:
             return to_json(self._welcome.model_dump())
-        if identity.wants is Wants.CRAFT:
+        if identity.wants is not Wants.LAW:
             return craft_upload(self._welcome)
         if identity.law_check != LAW_CHECK:
             raise BadInput(
@@ -132,8 +152,47 @@ class BoardAdapter:
         ready, identity = self._near.ready, self._near.identity
         assert ready is not None
         assert identity is not None
+        self._resets, self._openings = self._near.resets, self._port.openings
+        if identity.wants in (Wants.CALLS, Wants.CALLS_AROUND_CONTROLLER):
+            self._take_flight_code(identity, ready)
+        else:
+            self._take_other_code(identity, ready)
+        counts = bool(self._near.sheet.counts)
+        self.capabilities = self.capabilities.model_copy(update={"local": False, "target_figures": counts})
+        schedules = schedule_row_bytes(self._software.program) if self._software else None
+        self.tick_bytes = tick_bytes(self._welcome, self.telemetry, counts, schedules)
         if self._baud:
-            check_budget(self._welcome, ready.telemetry, self._baud, bool(self._near.sheet.counts))
+            check_budget(self._welcome, self.tick_bytes, self._baud)
+
+    def _take_flight_code(self, identity: Identity, ready: Ready) -> None:
+        is_ours = identity.wants is Wants.CALLS
+        software = self._software = self._scenarios if is_ours else self._design(ready)
+        code = flight_code(software)
+        if code.check != identity.law_check:
+            raise BadInput(
+                f"{self._board} holds the flight code of another law, estimator or release; "
+                "build it for this scenario with `sailbench firmware SCENARIO`, and flash it again"
+            )
+        assert isinstance(software.computer, BoardComputer)
+        software.computer.connect(self, self._near, code, software.telemetry)
+        self.name = f"{software.name}, on {self._board}"[:150]
+        self.telemetry, self.plugins = software.telemetry, software.plugins
+        self.capabilities = Capabilities(
+            telecommands=True, modes=True, protected=True, checkpoints=is_ours, own_law=is_ours
+        )
+        self.remembers = software.remembers
+
+    def __getattr__(self, name: str) -> Any:
+        """What it `remembers` is its flight software's, so a checkpoint fits the desk and a board alike."""
+        if name in vars(self).get("remembers", ()):
+            return getattr(self._software, name)
+        raise AttributeError(name)
+
+    def restore(self, state: dict[str, Any]) -> None:
+        assert self._software is not None
+        self._software.restore(state)
+
+    def _take_other_code(self, identity: Identity, ready: Ready) -> None:
         self._takes_notes, self.telemetry = identity.takes_notes, ready.telemetry
         self.name = f"{ready.name or 'firmware'}, on {self._board}"[:150]
         if not self._takes_notes:
@@ -141,9 +200,15 @@ class BoardAdapter:
             self._events.append(("info", "board_lacks", f"The firmware on {self._board} has {LACKS}"))
         self.plugins = ready.plugins
         can = ready.capabilities or undeclared(self.name, [column.name for column in self.telemetry])
-        over_a_line = {"local": False, "checkpoints": False, "target_figures": bool(self._near.sheet.counts)}
-        self.capabilities = can.model_copy(update=over_a_line)
-        self._resets, self._openings = self._near.resets, self._port.openings
+        self.capabilities = can.model_copy(update={"checkpoints": False})
+
+    def call(self, kind: PacketType, *values: int, before: bytes = b"", tail: bytes = b"") -> Returned | None:
+        self._near.call(kind, *values, before=before, tail=tail)
+        self._converse(self._timeout_s)
+        return self._near.returned
+
+    def log(self, severity: Severity, code: str, text: str) -> None:
+        self._events.append((severity, code, text))
 
     def _converse(self, timeout_s: float) -> None:
         """Until the open request has been answered."""
@@ -188,7 +253,7 @@ class BoardAdapter:
             hint = "it is silent; check its power, its wiring and --baud, and that it runs the firmware"
         return f"{self._board} has not answered in {timeout_s:g} s: {hint}"
 
-    def _reset(self, note: Reset) -> None:
+    def reset(self, note: Reset) -> None:
         """The board is back at once by the wall clock; it is held down for the note's ticks."""
         sheet, hangs = self._near.sheet, note.cause == "hang"
         self._near.restart(hangs)
@@ -199,7 +264,10 @@ class BoardAdapter:
             if hangs and sheet.watchdog
             else "restarts"
         )
-        self._events.append(("warning", "reset", f"The flight software on {self._board} {how}"))
+        if self._software is None:
+            self.log("warning", "reset", f"The flight software on {self._board} {how}")
+        else:  # which gives its own warning when it is back
+            self.log("info", "board_restarted", f"The flight software on {self._board} {how}")
         if not sheet.resets:
             text = (
                 f"The firmware on {self._board} takes no order to reset, so only its session was opened again"
@@ -213,7 +281,7 @@ class BoardAdapter:
         """Act on the notes that the board cannot be sent."""
         for note in notes:
             if isinstance(note, Reset):
-                self._reset(note)
+                self.reset(note)
         reason = f"the firmware on {self._board} has {LACKS}"
         uplinks = (note for note in notes if isinstance(note, Uplink))
         return [Verification(tick=tick, id=each.id, stage="rejected", reason=reason) for each in uplinks]
@@ -252,9 +320,13 @@ class BoardAdapter:
 
     def step(self, navigation: np.ndarray, notes: Sequence[Note]) -> Answer:
         tick = int(navigation[TICK])
-        ours = self._stand_in(tick, notes) if notes and not self._takes_notes else []
+        ours = self._stand_in(tick, notes) if notes and not (self._software or self._takes_notes) else []
         answer = Answer(self._counts)  # while it is down, the last command stands
-        if tick >= self._down_until_tick:
+        if self._software is not None:
+            self._near.begin_tick(tick)
+            answer = self._software.step(navigation, notes)
+            answer = answer._replace(notes=[*answer.notes, *self._near.notes], target=self._target_row(tick))
+        elif tick >= self._down_until_tick:
             self._near.ask(navigation, notes if self._takes_notes else ())
             self._converse(self._timeout_s)
             assert self._near.answer is not None

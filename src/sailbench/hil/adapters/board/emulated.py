@@ -8,9 +8,18 @@ import shlex
 import socket
 import subprocess
 import threading
+from collections.abc import Callable
 from pathlib import Path
 
-from sailbench.fsw.firmware.build import cached_program, coverage_program, find_tool, recipe_for
+from sailbench.fsw.firmware.build import (
+    Recipe,
+    Target,
+    cached_program,
+    coverage_program,
+    find_tool,
+    recipe_for,
+)
+from sailbench.fsw.firmware.flight import FlightCode
 from sailbench.icd.session import Welcome
 from sailbench.support.errors import BadInput, BenchFailure
 from sailbench.support.system import describe_exit, tied_to_caller, wait_readable
@@ -22,6 +31,7 @@ _LINES = {
     # The firmware finds that each instruction takes a nanosecond, and then turns to semihosting.
     "qemu-fast": ("-icount", "shift=0", "-semihosting-config", "enable=on,target=native"),
 }
+_EXECUTIVE = "+executive"
 _LOOPBACK = "127.0.0.1"
 _PARTING_S = 5.0
 
@@ -43,17 +53,31 @@ def _wait_for_debugger(port: int, program: Path) -> list[str]:
 
 
 def command_for(
-    url: str, welcome: Welcome, gdb_port: int | None = None, coverage: Path | None = None
+    url: str,
+    welcome: Welcome,
+    gdb_port: int | None = None,
+    coverage: Path | None = None,
+    own_code: Callable[[], FlightCode | None] = lambda: None,
 ) -> list[str]:
-    """For an emulated board, perhaps followed by :FILE. It builds the firmware, which is the last word."""
+    """For an emulated board, perhaps followed by :FILE. It builds the firmware, which is the last word.
+
+    `own_code` may give the scenario's flight code, so that it need not be designed twice.
+    """
     kind, _, name = url.partition(":")
+    executive, name = name.endswith(_EXECUTIVE), name.removesuffix(_EXECUTIVE)
+    if executive and not name.endswith(".c"):
+        raise BadInput(f"{_EXECUTIVE} goes after a controller in C, as in {kind}:FILE.c{_EXECUTIVE}")
     file = typed_path(name) if name else None
+
+    def recipe(target: Target) -> Recipe:
+        return recipe_for(welcome, target, file, executive=executive, code=None if file else own_code())
+
     if kind == "host":
-        recipe = recipe_for(welcome, "host", file)
-        return [str(coverage_program(recipe, coverage) if coverage else cached_program(recipe))]
+        built = coverage_program(recipe("host"), coverage) if coverage else cached_program(recipe("host"))
+        return [str(built)]
     qemu = find_tool("qemu-system-arm", "the emulated board", "qemu-system-arm")
     if file is None or file.suffix != ".elf":
-        file = cached_program(recipe_for(welcome, "stm32f405", file))
+        file = cached_program(recipe("stm32f405"))
     elif not file.is_file():
         raise BadInput(f"there is no file {file}; build it with `sailbench firmware`")
     debugging = _wait_for_debugger(gdb_port, file) if gdb_port else []

@@ -1,18 +1,14 @@
-"""What the C firmware shares with the Python laws: their records, and the upload that fills them."""
-
-import json
+"""The upload for boards that hold the firmware of release 0.1, which has one law, written in C."""
 
 import numpy as np
 
-from sailbench.astrodyn import actuation
 from sailbench.fsw.attitude import pid
-from sailbench.fsw.core import FlightSoftware
+from sailbench.fsw.firmware.flight import design
 from sailbench.fsw.laws.lqr import EquilibriumHold
 from sailbench.fsw.navigation import kalman
-from sailbench.fsw.records import ABSENT, channel_fields, record
+from sailbench.fsw.records import channel_fields, record
 from sailbench.icd.documents.c_header import c_header, defines, record_struct
 from sailbench.icd.line.messages import record_bytes, record_check
-from sailbench.icd.samples import ESTIMATE
 from sailbench.icd.session import Welcome
 from sailbench.support.errors import BadInput
 
@@ -53,37 +49,23 @@ LAW = record(
     integral_gain=(3,),
     **channel_fields(len(CHANNELS)),
 )
-MEMORY = record(
-    started=(),
-    last_tick=(),
-    next_orbit_tick=(),
-    next_attitude_tick=(),
-    estimate=(STATES,),
-    covariance=(STATES, STATES),
-    normal=(3,),  # from the latest attitude sample
-    angles_rad=(2,),  # wanted, from nominal
-    integral_rad_s=(3,),
-    counts=(6,),
-    remainder=(6,),
-)
-TELEMETRY = (*ESTIMATE, *kalman.KalmanFilter.telemetry, *EquilibriumHold.telemetry)
 LAW_CHECK = record_check(LAW)
+_REFLASH = "build it with `sailbench firmware SCENARIO`, and flash it again"
 
 
-def refuse_other_laws(welcome: Welcome) -> None:
+def _refuse_other_laws(welcome: Welcome) -> None:
     if (law := welcome.fsw.get("law")) not in LAWS:
         raise BadInput(
-            f'fsw.law: the C firmware holds the laws "lqr" and "none", not "{law}"; to fly it over a line, '
-            "run `sailbench fsw --serial PORT` at the far end"
+            f'fsw.law: the firmware on this board holds the laws "lqr" and "none", not "{law}"; {_REFLASH}'
         )
     if (estimator := welcome.fsw.get("navigation")) and (law, estimator) != ("lqr", "kalman"):
-        raise BadInput('fsw.navigation: the C firmware holds only "kalman", under "lqr"; leave this key out')
+        raise BadInput(f'fsw.navigation: the firmware on this board holds only "kalman"; {_REFLASH}')
 
 
 def law_upload(welcome: Welcome) -> tuple[bytes, list[str]]:
     """Design the law here, as the Python flight software does. Returns its record and its warnings."""
-    refuse_other_laws(welcome)
-    software = FlightSoftware(welcome)
+    _refuse_other_laws(welcome)
+    software = design(welcome)
     law, chain = software.law, software.chain
     upload = np.zeros(1, LAW)
     upload["kind"] = LAWS.index(welcome.fsw["law"])
@@ -98,29 +80,11 @@ def law_upload(welcome: Welcome) -> tuple[bytes, list[str]]:
 
 
 def firmware_header(welcome: Welcome) -> str:
-    """The interface's header, with the built-in law's records."""
-    columns = [", ".join(map(json.dumps, (each.name, each.unit, each.doc))) for each in TELEMETRY]
-    numbers = {
-        **{f"law_{name}": kind for kind, name in enumerate(LAWS)},
-        **{f"pointing_{name.replace('-', '_')}": number for name, number in actuation.POINTINGS.items()},
-        **{f"drive_{name}": slot for slot, name in enumerate(actuation.SLOTS[: actuation.ELEVATION + 1])},
-        **{
-            "lqr_STATES": STATES,
-            "lqr_BIAS": kalman.BIAS,
-            "lqr_LIGHTNESS": 0,
-            "lqr_ANGLES": 1,
-            "lqr_TORQUES": 3,
-        },
-        "lqr_channels": len(CHANNELS),
-        "lqr_absent": f"({ABSENT})",
-        **{f"lqr_at_{column.name}": place for place, column in enumerate(TELEMETRY)},
-        "lqr_telemetry": ",".join(f" \\\n    {{{column}}}" for column in columns).lstrip(),
-    }
+    """The interface's header. Every controller's `sb_controller_start` names the law's record."""
     return c_header(
         welcome,
         [
-            defines("The built-in laws", {"law_check": f"0x{LAW_CHECK:08X}u", **numbers}),
+            defines("For sb_identity.law_check, with SB_WANTS_LAW", {"law_check": f"0x{LAW_CHECK:08X}u"}),
             record_struct("law", "With SB_WANTS_LAW, this follows sb_craft in the upload", LAW),
-            record_struct("lqr_memory", "What the lqr law keeps between ticks", MEMORY),
         ],
     )
