@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from sailbench.astrodyn.eclipse import shade
 from sailbench.astrodyn.radiation import Vector
 from sailbench.astrodyn.three_body import natural_acceleration
 from sailbench.support.compiled import helper, kernel
@@ -64,3 +65,14 @@ def sunlight(world: np.ndarray, sun_km: Vector, state: State) -> tuple[float, Ve
     distance_km = math.sqrt(dx * dx + dy * dy + dz * dz)
     sun_hat = dx / distance_km, dy / distance_km, dz / distance_km
     return world[LIGHT_KM3_S2] / (distance_km * distance_km), sun_hat
+
+
+@helper
+def shadows(world: np.ndarray, sun_km: Vector, state: State, radii_km: np.ndarray) -> tuple[float, float]:
+    """The share of the Sun in view, and the gap to the nearer shadow. The radii: Sun, Earth and Moon."""
+    x, y, z = state[0], state[1], state[2]
+    to_sun_km, earth_km = (sun_km[0] - x, sun_km[1] - y, sun_km[2] - z), -world[MU] * world[LENGTH_KM]
+    past_earth, earth_gap_km = shade(to_sun_km, (earth_km - x, -y, -z), radii_km[0], radii_km[1])
+    to_moon_km = earth_km + world[LENGTH_KM] - x, -y, -z
+    past_moon, moon_gap_km = shade(to_sun_km, to_moon_km, radii_km[0], radii_km[2])
+    return past_earth * past_moon, min(earth_gap_km, moon_gap_km)

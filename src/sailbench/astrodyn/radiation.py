@@ -1,4 +1,4 @@
-"""The push of sunlight. Flat rigid film with two like faces, point Sun; no billow and no eclipse."""
+"""The push of sunlight. Flat rigid film with two like faces, point Sun; no billow."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Finds where the craft flies through a body's shadow, which the plant lights as if nothing were in the way.
+"""Finds where the craft flies through a shadow that the plant does not model.
 
 Between two ticks the path is the cubic through their positions and velocities. A stretch is cut finer only
 while the craft could reach a shadow within it, so the result does not depend on how rows are batched.
@@ -79,7 +79,10 @@ class ShadowWatch:
         mission = read_table(Mission, tables | {"sail": truth.get("sail", tables["sail"])}, "the scenario")
         driven = {slot for each in self._header.actuators for slot, gain in each.effects.items() if gain}
         has_star = real_body(mission.environment.bodies[0].name) in (SUN, None)
-        return mission.environment if has_star and mission.sail.feels_light(driven) else None
+        has_unmodelled = len(mission.environment.shading) < len(mission.environment.bodies) - 1
+        return (
+            mission.environment if has_star and has_unmodelled and mission.sail.feels_light(driven) else None
+        )
 
     def take(self, batch: Batch) -> None:
         rows = batch.rows.get("truth", ())
@@ -104,6 +107,8 @@ class ShadowWatch:
         to_sun_km = to_bodies_km[:, 0]
         sun_km, bend_km = lengths(to_sun_km), track.bends_km(time_s).max(initial=0.0)
         for index, body in enumerate(others, 1):
+            if index in environment.shading:
+                continue
             to_body_km = to_bodies_km[:, index]
             sunward_km = np.einsum("ti,ti->t", to_body_km, to_sun_km) / sun_km
             reach_km = 2.0 * lengths(np.diff(to_body_km, axis=0)).max(initial=0.0) + bend_km
@@ -161,16 +166,18 @@ class ShadowWatch:
         if self._problem:
             return [Caveat(code="shadow_not_checked", text=f"Shadows were not looked for: {self._problem}")]
         found = sorted(self.passages.items(), key=lambda item: item[1]["first_s"])
-        return [_caveat(name, tally) for name, tally in found if tally["hidden"] >= FAINTEST]
+        has_eclipses = bool(self._header.scenario["environment"].get("eclipses"))
+        return [_caveat(name, tally, has_eclipses) for name, tally in found if tally["hidden"] >= FAINTEST]
 
 
-def _caveat(body: str, tally: dict[str, Any]) -> Caveat:
+def _caveat(body: str, tally: dict[str, Any], has_eclipses: bool) -> Caveat:
+    reason = "Only the Earth and the Moon cast shadows" if has_eclipses else "environment.eclipses is off"
     often = "once, from" if tally["count"] == 1 else f"{tally['count']:,} times, first at"
     percent = 100.0 if tally["region"] == "umbra" else min(100.0 * tally["hidden"], 99.9)
     return Caveat(
         code="unmodelled_shadow",
         text=f"The craft is in the {body}'s shadow {often} {format_time(tally['first_s'])}, for "
         f"{format_time(tally['shaded_ms'] / 1e3)} in all. At the deepest it is in the "
-        f"{_REGIONS[tally['region']]}, with {percent:.3g}% of the Sun hidden. Eclipses are not modelled, so "
-        "it flew in full sunlight.",
+        f"{_REGIONS[tally['region']]}, with {percent:.3g}% of the Sun hidden. {reason}, so it flew in full "
+        "sunlight.",
     )

@@ -28,10 +28,26 @@ class ActuatorChannel(Record):
     rate_limit_per_s: float | None = None
     effects: dict[str, float]
     """By actuation slot: what one `unit` above nominal adds to it."""
+    error_sigma: float = Field(default=0.0, exclude_if=lambda sigma: not sigma)
+    """One standard deviation, in `unit`, of a random error that is drawn anew with each command."""
 
     def saturated(self, counts: np.ndarray) -> np.ndarray:
         """Which commands are at an end of the range. Resting at nominal never counts."""
         return ((counts <= self.min_counts) | (counts >= self.max_counts)) & (counts != 0)
+
+
+class SightErrors(Record):
+    """Gauss-Markov errors, in axes along and across the line of sight from a ground station."""
+
+    along: float
+    """One standard deviation, in the sensor's unit."""
+    across: float
+    """The same, on each of the other two axes."""
+    correlation_s: float
+    white_share: float
+    """White noise is added in the same axes, with this multiple of those standard deviations."""
+    station: int
+    """The place among the environment's bodies of the one that the station is on."""
 
 
 class SensorSheet(Record):
@@ -53,3 +69,5 @@ class SensorSheet(Record):
     """For any other sensor: how fast what it measures can change. Without it, no jump is rejected."""
     intermittent: bool = False
     """Whether gaps in its samples are normal."""
+    correlated: SightErrors | None = Field(default=None, exclude_if=lambda errors: errors is None)
+    """Of a ground solution, whose errors are not white. `noise` is then their largest total."""

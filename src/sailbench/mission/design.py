@@ -1,5 +1,6 @@
 """The mission as designed: what the plant, the flight software and the ground may all know."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from functools import cached_property
@@ -37,6 +38,14 @@ class Body(NamedTuple):
 class Environment(Part):
     """Where the craft flies. Its module in `plant.dynamics` has the same name, and integrates it."""
 
+    eclipses: bool = Field(default=False, strict=True, exclude_if=lambda eclipses: not eclipses)
+    """Whether the Earth and the Moon, or the smaller of two bodies, cast shadows on the craft."""
+
+    @property
+    def shading(self) -> tuple[int, ...]:
+        """The places among the `bodies` of those whose shadows are modelled."""
+        return tuple(range(1, min(3, len(self.bodies)))) if self.eclipses else ()
+
     @property
     @abstractmethod
     def frame(self) -> str:
@@ -55,6 +64,10 @@ class Environment(Part):
     def frame_rate_rad_s(self) -> float:
         """How fast the frame turns about its z axis."""
         return 0.0
+
+    def rest_at_start(self) -> tuple[float, float]:
+        """The longitude (rad) and inertial rate (rad/s), at tick 0, of the axes of `frame` angles."""
+        return 0.0, self.frame_rate_rad_s
 
     @property
     def companions(self) -> tuple[str, ...]:
@@ -103,6 +116,11 @@ class Sail(Part):
         """The actuation's ALONG_SUN, SPECULAR and DIFFUSE slots. Their sum is the lightness number."""
 
     @property
+    def dark_emission(self) -> float:
+        """The optical constant b3 of its surface, once that reflects nothing."""
+        return 0.0
+
+    @property
     def design_pointing_name(self) -> str:
         """What the angles are measured from on the reference, where a rigid body rests in the frame."""
         return "frame" if self.pointing == "body" else self.pointing
@@ -140,6 +158,9 @@ class RigidBody(Table):
 
 class Reference(ABC):
     """Where the craft should be."""
+
+    end_s: float = math.inf
+    """The last time for which it is known."""
 
     @abstractmethod
     def states_km(self, time_s: np.ndarray) -> np.ndarray:

@@ -17,5 +17,5 @@ def migrated(saved: dict[str, Any]) -> dict[str, Any]:
     history = np.pad(sensors["history"], ((0, 0), (0, LIGHT_COLUMNS)))
     return saved | {
         "vehicle": vehicle | {"states": vehicle["memory"], "servos": servos, "assembly": {"validity": {}}},
-        "sensors": sensors | {"history": history},
+        "sensors": sensors | {"history": history, "contact": [1, -1]},
     }

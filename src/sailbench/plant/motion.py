@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.astrodyn.actuation import ALONG_SUN, DIFFUSE, POINTING_BODY, SAIL_SLOTS
+from sailbench.astrodyn.actuation import ALONG_SUN, DIFFUSE, POINTING_BODY, SAIL_SLOTS, SPECULAR
 from sailbench.astrodyn.quaternion import first_axis, multiply, to_body
 from sailbench.astrodyn.radiation import Vector, pointed_normal, sail_push
 from sailbench.astrodyn.runge_kutta import STAGES, add_slope, probe_stage
@@ -33,8 +33,9 @@ FAILED = -2
 _MOST_TURN_RAD = 0.02
 _LONGEST_ATTITUDE_STEP_S = 600.0
 
-Surroundings = tuple[Vector, Vector, float]
-"""Gravity and the frame's accelerations (km/s²), the place from the Sun (km), and the Sun's GM (km³/s²)."""
+Surroundings = tuple[Vector, Vector, float, float]
+"""Gravity and the frame's accelerations (km/s²), the place from the Sun (km), the Sun's GM (km³/s²), and
+the share of the Sun in view."""
 
 
 @helper
@@ -65,7 +66,7 @@ def _attitude_rates(
 @helper
 def _light(vehicle: Any, time_s: float, state: np.ndarray, around: Surroundings, sail: np.ndarray) -> Vector:
     """Show the parts this state, and return the sail's push in it."""
-    _, from_sun_km, sun_gm_km3_s2 = around
+    _, from_sun_km, sun_gm_km3_s2, sunlight = around
     sun_km = math.sqrt(from_sun_km[0] ** 2 + from_sun_km[1] ** 2 + from_sun_km[2] ** 2)
     sun_hat = from_sun_km[0] / sun_km, from_sun_km[1] / sun_km, from_sun_km[2] / sun_km
     if vehicle.pointing == POINTING_BODY:
@@ -74,8 +75,12 @@ def _light(vehicle: Any, time_s: float, state: np.ndarray, around: Surroundings,
         )
     else:
         normal = pointed_normal(int(vehicle.pointing), sail, sun_hat)
+        if vehicle.has_turning_angles:
+            cos, sin = math.cos(vehicle.azimuth_origin_rad), math.sin(vehicle.azimuth_origin_rad)
+            normal = cos * normal[0] - sin * normal[1], sin * normal[0] + cos * normal[1], normal[2]
     show(vehicle, time_s, state, sun_hat, sun_km, normal)
-    return sail_push(sail, sun_gm_km3_s2 / (sun_km * sun_km), sun_hat, normal)
+    vehicle.sunlight, vehicle.illumination = sunlight, sunlight * vehicle.irradiance
+    return sail_push(sail, vehicle.illumination * sun_gm_km3_s2 / (sun_km * sun_km), sun_hat, normal)
 
 
 @helper
@@ -104,6 +109,20 @@ def _step_length_s(state: np.ndarray, vehicle: Any, limit_s: float, left_s: floa
 
 
 @helper
+def _darken(sail: np.ndarray, kept: float, dark_emission: float) -> float:
+    """Keep a share of the reflectivity, and absorb the rest. Returns the share of the push kept.
+
+    Whatever the optics, 2·b1 + b2 = 1, so the slots themselves say how much light the sail catches.
+    """
+    before = sail[ALONG_SUN] + sail[SPECULAR] + sail[DIFFUSE]
+    caught = 2.0 * sail[ALONG_SUN] + sail[SPECULAR]
+    sail[ALONG_SUN] += 0.5 * (1.0 - kept) * sail[SPECULAR]
+    sail[SPECULAR] *= kept
+    sail[DIFFUSE] = kept * sail[DIFFUSE] + (1.0 - kept) * caught * dark_emission
+    return (sail[ALONG_SUN] + sail[SPECULAR] + sail[DIFFUSE]) / before if before else 1.0
+
+
+@helper
 def _actuate(
     start_s: float,
     span_s: float,
@@ -119,6 +138,9 @@ def _actuate(
     scale = vehicle.lightness_scale * math.exp(-vehicle.ageing_per_s * (start_s + 0.5 * span_s))
     for slot in range(ALONG_SUN, DIFFUSE + 1):
         sail[slot] *= scale
+    if vehicle.optical_ageing_per_s:
+        kept = math.exp(-vehicle.optical_ageing_per_s * (start_s + 0.5 * span_s))
+        scale *= _darken(sail, kept, vehicle.dark_emission)
     return scale
 
 
@@ -136,7 +158,16 @@ def _log(
         truth[NORMAL + axis] = vehicle.normal_F[axis]
     truth[CONE] = math.acos(min(max(vehicle.cos_cone, -1.0), 1.0))
     truth[LIGHTNESS_BIAS] = scale - 1.0
+    if vehicle.sunlight_column:
+        truth[int(vehicle.sunlight_column)] = truth[int(vehicle.sunlight_column) + 1] = vehicle.sunlight
     copy(delivered, 0, truth, int(vehicle.first_value_column), len(delivered) // 2)
+
+
+@helper
+def _log_least_sunlight(truth: np.ndarray, vehicle: Any) -> None:
+    if vehicle.sunlight_column:
+        column = int(vehicle.sunlight_column) + 1
+        truth[column] = min(truth[column], vehicle.sunlight)
 
 
 @helper
@@ -215,6 +246,7 @@ def integrate(
             if stage == 0 and left_s == span_s:
                 _log(truth, vehicle, light_km_s2, loads, scale, delivered)
                 log_parts(parts, arena, state, truth)
+            _log_least_sunlight(truth, vehicle)
         _accumulate(states, slope_sum, step_s / 6.0)
         left_s -= step_s
         limit_s, struck = clearance(start_s + step_s, state, world)

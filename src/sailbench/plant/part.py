@@ -37,6 +37,10 @@ class TrueState(Protocol):
     """From the Sun to the spacecraft."""
     sun_hat_B: Annotated[Array, 3]
     sun_distance_km: float
+    sunlight: float
+    """The share of the Sun's disc in view; 1 unless the environment has eclipses."""
+    illumination: float
+    """`sunlight` times the Sun's output over its mean. It multiplies all that light drives."""
     cos_cone: float
     """Of the angle between the normal and `sun_hat_F`."""
     mass_kg: float

@@ -25,7 +25,15 @@ class VehicleRecord(TrueState, Protocol):
     """The sail's slots of the actuation, at the nominal command."""
     lightness_scale: float
     ageing_per_s: float
+    optical_ageing_per_s: float
+    dark_emission: float
+    irradiance: float
+    sunlight_column: float
+    """Zero without eclipses."""
     pressure_offset_m: Annotated[Array, 2]
+    has_turning_angles: float
+    azimuth_origin_rad: float
+    """With turning angles, the longitude that the azimuth counts from."""
     has_leader: float
     has_held_parts: float
     first_value_column: float
@@ -44,7 +52,7 @@ _INTEGERS = (
     ),  # offsets in the arena; `sources` has its inputs' places in the state
     *("state_count", "channel_count", "draw_count", "column_count", "input_count"),
     *("first_state", "first_channel", "first_draw", "state_column", "first_column"),
-    *("is_held", "period_ticks", "latency_ticks", "bit", "whole_columns"),
+    *("is_held", "period_ticks", "latency_ticks", "bit", "whole_columns", "from_ground"),
 )
 PART = np.dtype([*((name, np.int64) for name in _INTEGERS), ("invalid_s", float), ("idle_torque_s", float)])
 SOUND = -1

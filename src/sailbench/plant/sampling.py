@@ -1,6 +1,7 @@
 """Taking every sensor's samples, each at its own period and latency, into the navigation row."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -15,12 +16,24 @@ from sailbench.plant.sensors import SensorPart
 from sailbench.plant.servo import POSITION as SERVO_POSITION
 from sailbench.plant.settings import PlantSettings
 from sailbench.plant.vehicle import MOST_LATENCY_TICKS, Vehicle
-from sailbench.support.compiled import entry_point, kernel, lean_kernel
+from sailbench.support.compiled import entry_point, helper, kernel, lean_kernel
 from sailbench.support.native import RAISED
 from sailbench.support.settings import KeyProblem
 
-LIGHT_COLUMNS = 7
-"""A row of the history has the integrator's state, then `sun_hat_F`, `sun_distance_km` and `normal_F`."""
+LIGHT_COLUMNS = 9
+"""A row of the history has the integrator's state, then `sun_hat_F`, `sun_distance_km`, `normal_F`,
+`sunlight` and `illumination`."""
+_IN_CONTACT, _LAST_CONTACT_TICK = range(2)
+
+
+@helper
+def _is_due(part: Any, tick: int, contact: np.ndarray) -> bool:
+    """A sample from the ground falls due `latency` after each period starts, and waits for contact."""
+    if not part.from_ground:
+        return tick % part.period_ticks == 0
+    latest = (tick - part.latency_ticks) // part.period_ticks
+    delivered = (contact[_LAST_CONTACT_TICK] - part.latency_ticks) // part.period_ticks
+    return contact[_IN_CONTACT] != 0 and latest >= 0 and latest > delivered
 
 
 @lean_kernel
@@ -30,6 +43,7 @@ def _sample(
     flown: tuple[np.ndarray, ...],
     draws: np.ndarray,
     history: np.ndarray,
+    contact: np.ndarray,
     held: np.ndarray,
     navigation: np.ndarray,
 ) -> int:
@@ -41,11 +55,12 @@ def _sample(
     copy(vehicle.sun_hat_F, 0, latest, size, 3)
     copy(vehicle.normal_F, 0, latest, size + 4, 3)
     latest[size + 3] = vehicle.sun_distance_km
+    latest[size + 7], latest[size + 8] = vehicle.sunlight, vehicle.illumination
     fresh = shown_latency = 0
     for index in range(len(parts)):
         part = parts[index]
         copy(draws[tick % BLOCK_TICKS], part.first_draw, arena, part.noise, part.draw_count)
-        if not part.measure or tick % part.period_ticks:
+        if not part.measure or not _is_due(part, tick, contact):
             continue
         seen = history[(tick - part.latency_ticks) % len(history)]
         if part.latency_ticks != shown_latency:
@@ -59,6 +74,7 @@ def _sample(
                 light[3],
                 (light[4], light[5], light[6]),
             )
+            vehicle.sunlight, vehicle.illumination = light[7], light[8]
         give_states(part, arena, state, seen)
         outcome = call(part.measure, part, arena)
         if outcome == RAISED and math.isfinite(vehicle.cos_cone):
@@ -72,6 +88,8 @@ def _sample(
                     _whole(reading) if part.whole_columns >> column & 1 else reading
                 )
     held[TICK], held[FRESH] = tick, fresh
+    if contact[_IN_CONTACT]:
+        contact[_LAST_CONTACT_TICK] = tick
     # A navigation row ends with the readbacks, and then the companions' states.
     first_companion = len(held) - companions
     for index in range(len(servos)):
@@ -112,7 +130,7 @@ class SensorSuite:
     it, and its present state is added, so that the navigation less the companion is always the relative fix.
     """
 
-    remembers = ("history", "held")
+    remembers = ("history", "held", "contact")
 
     def __init__(self, settings: PlantSettings, vehicle: Vehicle) -> None:
         self._vehicle, assembly, sensors = vehicle, vehicle.assembly, settings.fitted_sensors
@@ -141,14 +159,19 @@ class SensorSuite:
                     measures=measures,  # type: ignore[arg-type]
                     fastest_per_s=sensor.fastest_per_s,
                     intermittent=sensor.intermittent,
+                    correlated=sensor.correlated,
                 )
             if sheet.latency_ticks > MOST_LATENCY_TICKS:
                 key = f"sensors.{name}{'_' if name in STANDARD_COLUMNS else '.'}latency"
                 raise KeyProblem(key, f"is more than {MOST_LATENCY_TICKS:,} ticks")
             row["bit"], row["latency_ticks"] = sheet.bit, sheet.latency_ticks
+            row["from_ground"] = sensor.from_ground
             row["first_column"] = self.layout.index(sheet.columns[0])
             row["whole_columns"] = sum(1 << at for at, each in enumerate(columns[name]) if each.type == "i32")
         self.held = np.zeros(self.layout.width)
+        if sensors["position"].from_ground:  # the planned start stands until the first solution
+            self.held[POSITION : POSITION + 6] = settings.path.states_km(np.zeros(1))[0]
+        self.contact = np.array([1, -1], np.int64)
         self._companions = len(vehicle.state) - COMPANIONS
         # Samples from before tick 0 come from a straight coast up to the starting state.
         depth, state, shown = (
@@ -157,19 +180,31 @@ class SensorSuite:
             vehicle.record,
         )
         light = [*shown["sun_hat_F"], shown["sun_distance_km"], *shown["normal_F"]]
+        light += [shown["sunlight"], shown["illumination"]]
         self.history = np.tile(np.append(state, light), (depth, 1))
         ago_s = np.arange(depth, 0, -1) * settings.period_s
         for first in (0, *range(COMPANIONS, len(vehicle.state), 6)):
             self.history[:, first : first + 3] -= np.outer(ago_s, state[first + 3 : first + 6])
         self._sample = entry_point(
-            _sample, 0, 0, vehicle.flown, assembly.draws, self.history, self.held, self.held
+            _sample, 0, 0, vehicle.flown, assembly.draws, self.history, self.contact, self.held, self.held
         )
+
+    def set_contact(self, is_open: bool) -> None:
+        """Whether samples can be uplinked, from the next that are taken."""
+        self.contact[_IN_CONTACT] = is_open
 
     def sample(self, tick: int, navigation: np.ndarray) -> None:
         """Call it straight after the vehicle has flown to this tick. It also draws every part's noise."""
         vehicle = self._vehicle
         failed = self._sample(
-            tick, self._companions, vehicle.flown, vehicle.assembly.draws, self.history, self.held, navigation
+            tick,
+            self._companions,
+            vehicle.flown,
+            vehicle.assembly.draws,
+            self.history,
+            self.contact,
+            self.held,
+            navigation,
         )
         if failed != SOUND:
             raise vehicle.assembly.failure(failed, "measure", tick)

@@ -1,6 +1,7 @@
 """The scenario keys that only the plant reads. The flight software is told none of them."""
 
 import re
+from functools import cached_property
 from typing import Annotated, Any
 
 from pydantic import (
@@ -11,6 +12,7 @@ from pydantic import (
     ValidationInfo,
     field_serializer,
     field_validator,
+    model_validator,
 )
 
 from sailbench.icd.samples import STANDARD_COLUMNS
@@ -85,6 +87,33 @@ def _sensor_tables(typed_keys: dict[str, Any]) -> dict[str, Any]:
     return tables
 
 
+def _with_panels(sail: Any, key: str, actuators: Any, designed: Any = None) -> Any:
+    """A sail's table, in which the panels have the area of the actuator that switches them."""
+    panels = sail.get("panels", designed) if isinstance(sail, dict) else None
+    if not isinstance(panels, dict) or sail.get("kind", "optical") == "surfaces":
+        return sail
+    tables = _kinds_from_names(actuators).values() if isinstance(actuators, dict) else ()
+    areas = [each.get("area") for each in tables if isinstance(each, dict) and each["kind"] == "rcd"]
+    if not areas and "area" not in panels:
+        raise KeyProblem(f"{key}.panels", "needs an [actuators.rcd] table, whose area the panels have")
+    return sail | {"panels": {"area": next(iter(areas), None)} | panels}
+
+
+class Irradiance(Table):
+    """How the Sun's output varies about its mean."""
+
+    cycle: Ratio = typed("0.05 %", ge=0, le=0.2)
+    """The amplitude of the solar cycle, which is a sine wave."""
+    cycle_period_s: Seconds = typed("11 yr", ge=1)
+    """The length of the solar cycle."""
+    cycle_phase_rad: Angle = typed("0 deg")
+    """Where the cycle stands at the start; 90 deg is its maximum."""
+    noise: Ratio = typed("0.03 %", ge=0, le=0.03)
+    """One standard deviation of the random part, which sunspots and faculae give."""
+    correlation_time_s: Seconds = typed("5 d", ge=1e-3)
+    """In which the random part's autocorrelation falls to 1/e."""
+
+
 class Truth(Table):
     """How the real sail differs from the one on board."""
 
@@ -93,6 +122,12 @@ class Truth(Table):
     """The centre of pressure from the centre of mass, along p and q."""
     ageing_per_s: PerSecond = typed("0 %/yr", ge=0)
     """The rate at which the push decays."""
+    optical_ageing_per_s: PerSecond = typed("0 %/yr", ge=0, exclude_if=lambda rate: not rate)
+    """The rate at which the reflectivity decays, which weakens the push and turns it toward the Sun line."""
+    shadow_bias: Ratio = typed("0 %", gt=-1, le=10, exclude_if=lambda bias: not bias)
+    """How much wider than designed the bodies that cast shadows are, as with an atmosphere."""
+    irradiance: Irradiance | None = None
+    """How the Sun's output varies; without this table it is constant."""
     sail: Annotated[Sail, FoundIn("sailbench.mission.sails", "optical")] | None = None
     """A whole other sail."""
 
@@ -138,6 +173,19 @@ class PlantSettings(Mission):
     telecommand: tuple[ScriptedTelecommand, ...] = ()
     acknowledge: tuple[ScriptedAcknowledgement, ...] = ()
 
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_panels(cls, tables: Any) -> Any:
+        """A true sail that says nothing of panels has the designed ones."""
+        if not (isinstance(tables, dict) and isinstance(tables.get("sail"), dict)):
+            return tables
+        actuators, truth = tables.get("actuators"), tables.get("truth")
+        filled = {"sail": _with_panels(tables["sail"], "sail", actuators)}
+        if isinstance(truth, dict) and "sail" in truth:
+            designed = filled["sail"].get("panels")
+            filled["truth"] = truth | {"sail": _with_panels(truth["sail"], "truth.sail", actuators, designed)}
+        return tables | filled
+
     @field_validator("truth", mode="before")
     @classmethod
     def _fill_true_sail(cls, table: Any, info: ValidationInfo) -> Any:
@@ -160,7 +208,28 @@ class PlantSettings(Mission):
         return short | {name: table for name, table in tables.items() if name not in plain}
 
     @property
+    def station(self) -> int:
+        """The place among the environment's bodies of the one that the ground station is on."""
+        names = [body.name for body in self.environment.bodies]
+        station = self.link.station or ("Earth" if "Earth" in names else names[min(1, len(names) - 1)])
+        if station not in names:
+            raise KeyProblem("link.station", f'there is no body "{station}" here; {suggest(station, names)}')
+        return names.index(station)
+
+    @cached_property
     def fitted_sensors(self) -> dict[str, SensorPart]:
-        """The standard sensors of attitude and rate come with a rigid body."""
+        """The standard sensors of attitude and rate come with a rigid body. One table may fit several."""
         absent = () if self.sail.pointing == "body" else ("attitude", "rate")
-        return {name: sensor for name, sensor in self.sensors.items() if name not in absent}
+        fitted = {name: sensor for name, sensor in self.sensors.items() if name not in absent}
+        fitted_by: dict[str, str] = {}
+        for table, sensor in list(fitted.items()):
+            if not (others := sensor.fitted(self, self.station)):
+                continue
+            for name in others:
+                has_own_kind = name in fitted and fitted[name].kind != name
+                if has_own_kind and name != table:
+                    other = fitted_by.get(name, name)
+                    raise KeyProblem(f"sensors.{table}", f"gives the {name}, and so does sensors.{other}")
+            del fitted[table]
+            fitted, fitted_by = fitted | others, fitted_by | dict.fromkeys(others, table)
+        return {name: fitted[name] for name in [*self.sensors, *fitted] if name in fitted}

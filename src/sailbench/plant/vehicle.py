@@ -15,6 +15,7 @@ from sailbench.mission.design import Sail
 from sailbench.plant.actuators import ActuatorPart, Mechanism, Mount
 from sailbench.plant.assembly import Assembly
 from sailbench.plant.dynamics import EnvironmentDynamics
+from sailbench.plant.light import IRRADIANCE, SHADOW_COLUMNS, VaryingSun
 from sailbench.plant.loads import BODY_RATE, COMPANIONS, QUATERNION
 from sailbench.plant.motion import FAILED, work_array
 from sailbench.plant.part import PlantPart
@@ -51,11 +52,12 @@ def _start_state(settings: PlantSettings, dynamics: EnvironmentDynamics) -> np.n
         state[:6] += dynamics.companions[:6]
     state[QUATERNION] = 1.0
     if sail.pointing == "body":
+        longitude_rad, rate_rad_s = settings.environment.rest_at_start()
         state[QUATERNION:COMPANIONS] = _start_attitude(
-            sail.azimuth_rad,
+            sail.azimuth_rad + longitude_rad,
             sail.elevation_rad,
             np.array(start.attitude_error_rad),
-            settings.environment.frame_rate_rad_s,
+            rate_rad_s,
         )
         state[BODY_RATE:COMPANIONS] += start.rate_error_rad_s
     return state
@@ -66,9 +68,14 @@ def _describe(record: Any, settings: PlantSettings, sail: Sail, parts: Iterable[
     record["pointing"], record["mass_kg"] = POINTINGS[sail.pointing], sail.mass_kg
     record["nominal_sail"] = sail.nominal_actuation()[:SAIL_SLOTS]
     record["frame_rate_rad_s"] = settings.environment.frame_rate_rad_s
+    record["has_turning_angles"] = sail.pointing == "frame" and getattr(
+        settings.environment, "turning_angles", False
+    )
     record["has_leader"] = bool(settings.environment.companions)
     record["lightness_scale"] = 1.0 + settings.truth.lightness_bias
     record["ageing_per_s"] = settings.truth.ageing_per_s
+    record["optical_ageing_per_s"] = settings.truth.optical_ageing_per_s
+    record["dark_emission"], record["irradiance"] = sail.dark_emission, 1.0
     record["pressure_offset_m"] = settings.truth.pressure_offset_m
     record["longest_step_s"] = min(
         settings.plant.longest_step_s or math.inf, *(each.stable_step_s for each in parts)
@@ -151,8 +158,13 @@ class Vehicle:
 
         gauges = [gauge for mechanism in self.mechanisms for gauge in mechanism.gauges]
         logged = [each.model_copy(update={"type": "f64"}) for each in (*assembly.states, *assembly.columns)]
-        self.layout = truth_layout(self.channels, settings.sail.pointing == "body", [*gauges, *logged])
-        self._gauges = slice(self.layout.width - len(logged) - len(gauges), self.layout.width - len(logged))
+        self._sun = None if settings.truth.irradiance is None else VaryingSun(settings)
+        light = [*SHADOW_COLUMNS * settings.environment.eclipses, *[IRRADIANCE] * (self._sun is not None)]
+        has_body = settings.sail.pointing == "body"
+        self.layout = truth_layout(self.channels, has_body, [*gauges, *logged, *light])
+        first_light = self.layout.width - len(light)
+        self._gauges = slice(first_light - len(logged) - len(gauges), first_light - len(logged))
+        self.record["sunlight_column"] = first_light * settings.environment.eclipses
         self.record["first_value_column"] = self._gauges.start - len(self.channels)
         assembly.log_at(self._gauges.stop)
 
@@ -192,10 +204,16 @@ class Vehicle:
             for place, held in self.jammed:
                 counts[place] = held
         time_ns, late_ns, log = tick * self._period_ns, self._late_ns, truth
+        if self._sun is not None:
+            self.record["irradiance"] = truth[-1] = self._sun.mean_over(tick)
         if late_ns:
             self._fly(time_ns, late_ns, truth)
             log = truth.copy()
         self._aim(self.servos, counts)
         if self.mechanisms:
             self._deliver(tick, truth)
-        return self._fly(time_ns + late_ns, self._period_ns - late_ns, log)
+        outcome = self._fly(time_ns + late_ns, self._period_ns - late_ns, log)
+        if late_ns and self._settings.environment.eclipses:
+            least = self.layout.index("least_sunlight")
+            truth[least] = min(truth[least], log[least])
+        return outcome

@@ -8,7 +8,7 @@ from sailbench.astrodyn.radiation import Vector, pointed_normal, sail_push
 from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.navigation import SAIL_SLOTS
 from sailbench.fsw.records import ABSENT, Record, channel_fields
-from sailbench.mission.environments.earth_moon import earth_moon_of
+from sailbench.mission.environments.earth_moon import formation_of
 from sailbench.mission.references.formation import Formation
 from sailbench.support.compiled import helper
 from sailbench.support.settings import KeyProblem
@@ -37,7 +37,7 @@ Light = tuple[float, Vector, Vector]
 def describe_motion(own: Record, model: OnboardModel, key: str) -> None:
     """Fill the `MOTION_PARAMETERS` of a part, which is named by its `key`."""
     mission = model.mission
-    own["world"] = earth_moon_of(mission, key).world
+    own["world"] = formation_of(mission, key).world
     if not isinstance(mission.path, Formation):
         raise KeyProblem(key, 'this choice needs reference.kind = "formation"')
     own["shape"], own["leader_place"] = mission.path.shape, model.origin

@@ -85,7 +85,7 @@ def environment_caveats(environment: Environment, feels_light: bool) -> list[Cav
         text = (
             f"The sail is lit by the {source}, not by the Sun: in a three-body environment the first of "
             f"environment.names is the light source, so the push points away from the {source} and scales "
-            'with its gravity. Only the "earth-moon" and "n-body" environments have the Sun as a third body.'
+            'with its gravity. Near the Moon, use the "earth-moon" environment with leader = "none".'
         )
         found.insert(0, Caveat(code="wrong_light_source", text=text))
     return found

@@ -21,7 +21,7 @@ class Idle(NamedTuple):
 
 
 _ANGLES, _THRUSTS = "azimuth elevation", "thrust_x thrust_y thrust_z"
-_OPTICS = [name for name in Film.model_fields if name not in Sail.model_fields]
+_OPTICS = [name for name in Film.model_fields if name not in (*Sail.model_fields, "panels")]
 
 
 def _law_uses(law: str, keys: Mapping[str, Any]) -> tuple[str, str] | None:
@@ -70,12 +70,18 @@ def _sail_rules(settings: ScenarioSettings, slots: set[str], kinds: set[str]) ->
     """`slots` and `kinds` are those of the actuators that can act."""
     truth, has_body = settings.truth, settings.sail.pointing == "body"
     if not (truth.sail or settings.sail).feels_light(slots):
-        yield Idle("truth.lightness_bias truth.ageing truth.pressure_offset", "the sail has no push")
-    is_changed = truth.lightness_bias or truth.ageing_per_s or not all(map(_is_thrust, slots))
+        keys = "lightness_bias ageing optical_ageing pressure_offset shadow_bias irradiance.*"
+        yield Idle(" ".join(f"truth.{key}" for key in keys.split()), "the sail has no push")
+    elif (truth.sail or settings.sail).lightness_parts()[1:] == (0, 0) and slots <= {*_ANGLES.split()}:
+        yield Idle("truth.optical_ageing", "the sail reflects nothing")
+    is_ageing = truth.ageing_per_s or truth.optical_ageing_per_s
+    is_changed = truth.lightness_bias or is_ageing or not all(map(_is_thrust, slots))
+    is_changed = is_changed or settings.environment.eclipses  # each craft is shaded at its own place
     is_damaged = any(fault.kind == "sail-damage" for fault in settings.fault)
     if getattr(settings.environment, "leader", None) == "pinned" and not (is_changed or is_damaged):
         why = "the leader has the same sail and nothing steers or impairs this one, so the two pushes cancel"
         yield Idle("sail.* truth.sail.*", why, but="*.mass *.kind")
+        yield Idle("truth.irradiance.*", why)
     for table, sail in (("sail", settings.sail), ("truth.sail", truth.sail)):
         if not isinstance(sail, Film):
             continue
@@ -89,7 +95,7 @@ def _sail_rules(settings: ScenarioSettings, slots: set[str], kinds: set[str]) ->
         turns = sail.azimuth_rad or sail.elevation_rad or slots & {"azimuth", "elevation"}
         if not any(sail.lightness_parts()):
             angles = "" if has_body else f"{table}.azimuth {table}.elevation"
-            yield Idle(f"{optics} {angles}", "the sail has no push")
+            yield Idle(f"{optics} {angles} {table}.panels.*", "the sail has no push")
         elif sail.kind == "optical" and sail.pointing[:3] == "sun" and not turns and "rcd" not in kinds:
             yield Idle(optics, f"the sail always faces the Sun, where {by_lightness}")
         for name in _OPTICS:
@@ -97,6 +103,18 @@ def _sail_rules(settings: ScenarioSettings, slots: set[str], kinds: set[str]) ->
             if other.optical_constants() == sail.optical_constants():
                 why = f"with this {table}.reflectivity and {table}.specular_fraction no light takes that path"
                 yield Idle(f"{table}.{name}", why)
+
+
+def _light_rules(settings: ScenarioSettings) -> Iterator[Idle]:
+    if not settings.environment.eclipses:
+        yield Idle("truth.shadow_bias", "it needs environment.eclipses = true")
+    if (irradiance := settings.truth.irradiance) is not None:
+        if not irradiance.cycle:
+            yield Idle("truth.irradiance.cycle_*", "truth.irradiance.cycle is zero")
+        if not irradiance.noise:
+            yield Idle("truth.irradiance.correlation_time", "truth.irradiance.noise is zero")
+    if settings.sail.pointing not in ("frame", "body"):
+        yield Idle("environment.turning_angles", "this sail's angles count from its own Sun line")
 
 
 def _channels(settings: ScenarioSettings) -> dict[str, list[ActuatorChannel]]:
@@ -153,7 +171,8 @@ def _rules(settings: ScenarioSettings, own_law: bool) -> Iterator[Idle]:
             "start.attitude_error start.rate_error",
             'it needs attitude dynamics, which only a sail with pointing = "body" has',
         )
-    if getattr(settings.environment, "leader", None) == "pinned":
+    yield from _light_rules(settings)
+    if getattr(settings.environment, "leader", "free") != "free":
         yield Idle("environment.leader_*", 'it needs environment.leader = "free"')
     if (settings.plant.longest_step_s or 0.0) >= settings.period_s:
         yield Idle("plant.longest_step", "no step is longer than a tick")
@@ -161,7 +180,12 @@ def _rules(settings: ScenarioSettings, own_law: bool) -> Iterator[Idle]:
         yield Idle("plant.command_latency", "no actuator is ever commanded")
 
     for name, sensor in settings.sensors.items():
-        if name in unread:
+        in_its_place = sensor.fitted(settings, settings.station)
+        for other in in_its_place.keys() - {name}:
+            yield Idle(_sensor_keys(other), f"sensors.{name} gives the {other} in its place")
+            if other in unread:
+                yield Idle(f"sensors.{name}.{other}_*", f"{law} never reads the {other}")
+        if set(in_its_place or [name]) <= set(unread):
             yield Idle(_sensor_keys(name), f"{law} never reads the {name} sensor")
         if 0 < sensor.period_ns < period_ns:
             yield Idle(_sensor_keys(name, "period"), "a sensor is sampled once a tick at most")

@@ -1,4 +1,4 @@
-"""The Earth, the Moon and the Sun, with a leader near L4 for the craft to follow (Li et al.)."""
+"""The Earth, the Moon and the Sun. The craft flies alone, or follows a leader near L4 (Li et al.)."""
 
 import math
 from typing import Annotated, Any, Literal
@@ -18,8 +18,8 @@ Speed = Annotated[KmPerS, Field(ge=-100, le=100)]
 
 
 class Settings(Environment):
-    leader: Literal["pinned", "free"] = "pinned"
-    """Held at L4, or coasting on its own sail."""
+    leader: Literal["pinned", "free", "none"] = "pinned"
+    """Held at L4, coasting on its own sail, or absent so that the craft flies alone."""
     leader_offset_km: tuple[Offset, Offset, Offset] = typed(("-47857.8 km", "62810.96 km", "0 km"))
     """From L4, for a free leader at the start. With this velocity it stays near L4 for over a year."""
     leader_velocity_km_s: tuple[Speed, Speed, Speed] = typed(
@@ -58,18 +58,18 @@ class Settings(Environment):
 
     @property
     def companions(self) -> tuple[str, ...]:
-        return ("leader",)
+        return () if self.leader == "none" else ("leader",)
 
     @property
     def companion_states_km(self) -> np.ndarray:
         state_km = np.concatenate([self.l4_km, np.zeros(3)])
         if self.leader == "free":
             state_km += [*self.leader_offset_km, *self.leader_velocity_km_s]
-        return state_km[None]
+        return state_km[None][: len(self.companions)]
 
     @property
     def length_unit(self) -> str:
-        return "m"
+        return "m" if self.companions else "km"
 
     def sail_defaults(self) -> dict[str, Any]:
         """A free leader that faced the Sun would be blown away from L4 within about three months."""
@@ -124,3 +124,11 @@ def earth_moon_of(mission: Mission, key: str) -> Settings:
     if not isinstance(mission.environment, Settings):
         raise KeyProblem(key, 'this choice needs environment.kind = "earth-moon"')
     return mission.environment
+
+
+def formation_of(mission: Mission, key: str) -> Settings:
+    """The same, for a part that also needs a leader."""
+    system = earth_moon_of(mission, key)
+    if not system.companions:
+        raise KeyProblem(key, 'this choice follows a leader, and environment.leader is "none"')
+    return system

@@ -1,5 +1,6 @@
 """The Sun, the planets and the Moon, where a JPL ephemeris puts them."""
 
+import math
 import pathlib
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from sailbench.astrodyn.placement import Placement
-from sailbench.astrodyn.solar_system.gravity import Gravity, fixed_path, pack, positions_km
+from sailbench.astrodyn.solar_system.gravity import SUN, Gravity, fixed_path, pack, positions_km
 from sailbench.mission.design import Body, Environment, Mission
 from sailbench.mission.environments import three_body
 from sailbench.mission.solar_system.ephemeris import (
@@ -22,12 +23,16 @@ from sailbench.support.errors import BadInput
 from sailbench.support.settings import KeyProblem
 from sailbench.support.units import format_time
 
+_NUDGE_S = 60.0
+
 
 class Settings(Environment):
     epoch: str
     """Of tick 0: an ISO date with its time scale, or a Julian date."""
     file: str | None = Field(default=None, min_length=1)
     """A JPL planetary ephemeris (.bsp), in place of DE421."""
+    turning_angles: bool = Field(default=False, strict=True, exclude_if=lambda turning: not turning)
+    """Whether a sail's `frame` azimuth counts from the line from the Sun to the Earth-Moon barycentre."""
 
     @field_validator("epoch", mode="before")
     @classmethod
@@ -61,6 +66,13 @@ class Settings(Environment):
 
     def body_positions_km(self, time_s: np.ndarray) -> np.ndarray:
         return positions_km(self.ephemeris.gravity, np.array(time_s, np.float64))[:, :EARTH_MOON]
+
+    def rest_at_start(self) -> tuple[float, float]:
+        if not self.turning_angles:
+            return 0.0, 0.0
+        places_km = positions_km(self.ephemeris.gravity, np.array([0.0, _NUDGE_S]))
+        (x, y, _), (next_x, next_y, _) = places_km[:, EARTH_MOON] - places_km[:, SUN]
+        return math.atan2(y, x), math.atan2(x * next_y - y * next_x, x * next_x + y * next_y) / _NUDGE_S
 
     def check_span(self, duration_s: float, what: str = "a flight") -> None:
         end_s = self.ephemeris.end_s

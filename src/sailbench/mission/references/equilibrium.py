@@ -1,10 +1,10 @@
-"""A fixed point: a Lagrange point, displaced by the nominal sail."""
+"""A fixed point: a Lagrange point, displaced by the nominal sail in the light that reaches it."""
 
 from typing import Literal
 
 import numpy as np
 
-from sailbench.astrodyn.equilibria import find_equilibrium
+from sailbench.astrodyn.equilibria import NO_SHADOW, find_equilibrium
 from sailbench.mission.design import Mission, Reference, ReferenceSettings
 from sailbench.mission.environments.three_body import three_body_of
 
@@ -22,7 +22,9 @@ class Settings(ReferenceSettings):
 
     def build(self, mission: Mission) -> FixedPoint:
         system, sail = three_body_of(mission, "reference.kind"), mission.sail
+        sun, planet = (radius_km / system.length_km for radius_km in system.radii_km)
+        radii = (sun, planet) if system.eclipses else NO_SHADOW
         position = find_equilibrium(
-            system.mass_ratio, self.point, sail.design_pointing, sail.nominal_actuation()
+            system.mass_ratio, self.point, sail.design_pointing, sail.nominal_actuation(), radii
         )
         return FixedPoint(position * system.length_km)

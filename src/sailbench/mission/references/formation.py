@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from sailbench.mission.design import Mission, Reference, ReferenceSettings
-from sailbench.mission.environments.earth_moon import earth_moon_of
+from sailbench.mission.environments.earth_moon import formation_of
 from sailbench.support.compiled import helper, kernel
 from sailbench.support.settings import KeyProblem, Km, Rad, typed
 
@@ -61,7 +61,7 @@ class Settings(ReferenceSettings):
     vertical_phase_rad: Rad = typed("0 deg", ge=-7, le=7)
 
     def build(self, mission: Mission) -> Formation:
-        system = earth_moon_of(mission, "reference.kind")
+        system = formation_of(mission, "reference.kind")
         slow, fast = libration_frequencies(system.mass_ratio)
         frequency = fast if self.mode == "short-period" else slow
         y_km = -self.amplitude_km / (frequency**2 + 2.25)

@@ -3,6 +3,7 @@
 from pydantic import Field, model_validator
 
 from sailbench.mission.design import Sail
+from sailbench.mission.panels import Panels
 from sailbench.support.settings import KeyProblem, Ratio
 
 
@@ -16,14 +17,27 @@ class Film(Sail):
     back_non_lambertian: Ratio = Field(default=2 / 3, ge=0, le=1)
     front_emissivity: Ratio = Field(default=0.5, gt=0, le=1)
     back_emissivity: Ratio = Field(default=0.5, gt=0, le=1)
+    panels: Panels | None = None
+    """The optics of the reflectivity panels. Without them, the panels only scale the push."""
 
     @model_validator(mode="after")
     def _check_push(self) -> "Film":
+        if self.panels is not None and self.panels.area_m2 > self.area_m2:
+            raise KeyProblem("panels.area", f"is more than the sail's area, {self.area_m2:g} m2")
         if sum(self.optical_constants()) <= 0:
             raise KeyProblem("reflectivity", "with these optics the film emits away all of its push")
         return self
 
+    @property
+    def dark_emission(self) -> float:
+        return self.model_copy(update={"reflectivity": 0.0}).film_constants()[2]
+
     def optical_constants(self) -> tuple[float, float, float]:
+        """Of the whole sail, with its panels at the nominal command."""
+        film = self.film_constants()
+        return film if self.panels is None else self.panels.blend(film, self.area_m2)
+
+    def film_constants(self) -> tuple[float, float, float]:
         """b1, b2 and b3 of Niccolai et al., Eq. 5."""
         specular = self.reflectivity * self.specular_fraction
         scattered = self.front_non_lambertian * (self.reflectivity - specular)

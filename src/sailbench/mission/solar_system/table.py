@@ -31,6 +31,7 @@ def _states_at(states_km: np.ndarray, step_s: float, time_s: np.ndarray) -> np.n
 class Tabulated(Reference):
     def __init__(self, rows_km: np.ndarray, step_s: float) -> None:
         self.rows_km, self.step_s = rows_km, step_s
+        self.end_s = (len(rows_km) - 1) * step_s
 
     def states_km(self, time_s: np.ndarray) -> np.ndarray:
         return _states_at(self.rows_km, self.step_s, np.array(time_s, np.float64))

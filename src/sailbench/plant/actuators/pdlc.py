@@ -28,5 +28,5 @@ class Settings(ActuatorPart):
     @kernel
     def act(self, state: TrueState, own: Own, loads: Loads) -> None:
         """The panels are on the sunward face, and catch light as the cosine of the cone angle."""
-        caught = max(state.cos_cone, 0.0) * (own.rated_km / state.sun_distance_km) ** 2
+        caught = state.illumination * max(state.cos_cone, 0.0) * (own.rated_km / state.sun_distance_km) ** 2
         loads.torque_B_n_m[0] = caught * own.values[0]

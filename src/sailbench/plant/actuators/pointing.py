@@ -35,7 +35,11 @@ class Settings(ActuatorPart):
         if sail.pointing == "body":
             raise KeyProblem("kind", 'a sail with pointing = "body" is turned by torques, not by angles')
         levels = whole_steps(self.limit_rad, self.step_rad)
-        servo = {"lag_s": self.lag_s, "rate_limit_per_s": self.slew_limit_rad_s}
+        servo = {
+            "lag_s": self.lag_s,
+            "rate_limit_per_s": self.slew_limit_rad_s,
+            "error_sigma": self.error_rad / 3,
+        }
         return [
             symmetric_channel(
                 name, "rad", f"Sail {name}", self.step_rad, levels, nominal=nominal_rad, **servo

@@ -1,9 +1,11 @@
-"""A leader and its follower in the Earth-Moon rotating frame.
+"""A lone craft, or a leader and its follower, in the Earth-Moon rotating frame.
 
-Both are lit along the leader's Sun line. The leader holds the true sail at its nominal command. Whatever
-holds a pinned leader at L4 acts on the follower too, so their relative motion is that of a free pair.
+A pair is lit along the leader's Sun line, and each is shaded at its own place. The leader holds the true
+sail at its nominal command. Whatever holds a pinned leader at L4 acts on the follower too, so their relative
+motion is that of a free pair.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,20 +17,24 @@ from sailbench.astrodyn.earth_moon import (
     RATE_RAD_S,
     WORLD_SIZE,
     coasting_km_s2,
+    shadows,
     sun_position_km,
     sunlight,
 )
+from sailbench.astrodyn.eclipse import shadow_step_s
 from sailbench.astrodyn.radiation import pointed_normal, sail_push
-from sailbench.mission.design import Mission
 from sailbench.mission.environments.earth_moon import earth_moon_of
 from sailbench.plant.dynamics import EnvironmentDynamics
 from sailbench.plant.dynamics.three_body import pair_clearance
+from sailbench.plant.light import SHADOW_STEP_S, shadow_radii_km
 from sailbench.plant.loads import COMPANIONS
 from sailbench.plant.motion import CLEAR, Surroundings, integrate
+from sailbench.plant.settings import PlantSettings
 from sailbench.support.compiled import helper, lean_kernel
 from sailbench.support.settings import KeyProblem
 
-_PINNED, _RADII_KM = WORLD_SIZE, WORLD_SIZE + 1  # after the shared constants
+# After the shared constants. Each of the last two has a place for the Sun, the Earth and the Moon.
+_CRAFT, _PINNED, _RADII_KM, _SHADOWS_KM = WORLD_SIZE, WORLD_SIZE + 1, WORLD_SIZE + 2, WORLD_SIZE + 5
 _EARTH = 1  # among the bodies; the Moon is next
 
 
@@ -36,9 +42,14 @@ _EARTH = 1  # among the bodies; the Moon is next
 def _surroundings(
     time_s: float, state: np.ndarray, world: np.ndarray, vehicle: Any, out: np.ndarray
 ) -> Surroundings:
-    leader, nominal = state[COMPANIONS:], vehicle.nominal_sail
     sun_km = sun_position_km(world, time_s)
+    in_view = shadows(world, sun_km, state, world[_SHADOWS_KM:])[0]
+    if world[_CRAFT] == 1:
+        from_sun_km = state[0] - sun_km[0], state[1] - sun_km[1], state[2] - sun_km[2]
+        return coasting_km_s2(world, sun_km, state), from_sun_km, world[LIGHT_KM3_S2], in_view
+    leader, nominal = state[COMPANIONS:], vehicle.nominal_sail
     light_km_s2, sun_hat = sunlight(world, sun_km, leader)
+    light_km_s2 *= shadows(world, sun_km, leader, world[_SHADOWS_KM:])[0] * vehicle.irradiance
     push = sail_push(nominal, light_km_s2, sun_hat, pointed_normal(int(vehicle.pointing), nominal, sun_hat))
     pull = coasting_km_s2(world, sun_km, leader)
     free = pull[0] + push[0], pull[1] + push[1], pull[2] + push[2]
@@ -49,18 +60,24 @@ def _surroundings(
     pull = coasting_km_s2(world, sun_km, state)
     natural_km_s2 = pull[0] - held[0], pull[1] - held[1], pull[2] - held[2]
     from_sun_km = leader[0] - sun_km[0], leader[1] - sun_km[1], leader[2] - sun_km[2]
-    return natural_km_s2, from_sun_km, world[LIGHT_KM3_S2]
+    return natural_km_s2, from_sun_km, world[LIGHT_KM3_S2], in_view
 
 
 @helper
 def _clearance(time_s: float, state: np.ndarray, world: np.ndarray) -> tuple[float, int]:
-    radii_km, shortest_rad = world[_RADII_KM + _EARTH :], np.inf
-    for first in (0, COMPANIONS):
-        step_rad, struck = pair_clearance(world[MU], world[LENGTH_KM], radii_km, state[first:])
+    radii_km, rate_rad_s, step_s = world[_RADII_KM + _EARTH :], world[RATE_RAD_S], np.inf
+    for index in range(int(world[_CRAFT])):
+        craft = state[COMPANIONS * index :]
+        step_rad, struck = pair_clearance(world[MU], world[LENGTH_KM], radii_km, craft)
         if struck != CLEAR:
             return 0.0, _EARTH + struck
-        shortest_rad = min(shortest_rad, step_rad)
-    return shortest_rad / world[RATE_RAD_S], CLEAR
+        step_s = min(step_s, step_rad / rate_rad_s)
+        if world[_SHADOWS_KM + _EARTH]:
+            gap_km = shadows(world, sun_position_km(world, time_s), craft, world[_SHADOWS_KM:])[1]
+            inertial_km_s = craft[3] - rate_rad_s * craft[1], craft[4] + rate_rad_s * craft[0]
+            speed_km_s = math.sqrt(inertial_km_s[0] ** 2 + inertial_km_s[1] ** 2 + craft[5] ** 2)
+            step_s = min(step_s, shadow_step_s(gap_km, SHADOW_STEP_S, speed_km_s))
+    return step_s, CLEAR
 
 
 @lean_kernel
@@ -70,10 +87,11 @@ def _advance(
     return integrate(_surroundings, _clearance, time_s, span_s, world, flown, truth)
 
 
-def build(mission: Mission) -> EnvironmentDynamics:
+def build(mission: PlantSettings) -> EnvironmentDynamics:
     system = earth_moon_of(mission, "environment.kind")
-    if mission.sail.pointing == "body":
+    if mission.sail.pointing == "body" and system.companions:
         raise KeyProblem("sail.pointing", 'the leader has no attitude dynamics; use "sun-local"')
     radii_km = [body.radius_km for body in system.bodies]
-    world = np.array([*system.world, system.leader == "pinned", *radii_km])
+    craft, is_pinned = 1 + len(system.companions), system.leader == "pinned"
+    world = np.array([*system.world, craft, is_pinned, *radii_km, *shadow_radii_km(mission)])
     return EnvironmentDynamics(_advance, world, tuple(system.companion_states_km.ravel()))

@@ -5,15 +5,24 @@ from typing import Any
 
 import numpy as np
 
+from sailbench.astrodyn.eclipse import shade, shadow_step_s
 from sailbench.astrodyn.three_body import natural_acceleration
-from sailbench.mission.design import Mission
 from sailbench.mission.environments.three_body import three_body_of
 from sailbench.plant.dynamics import EnvironmentDynamics
+from sailbench.plant.light import SHADOW_STEP_S, shadow_radii_km
 from sailbench.plant.motion import CLEAR, Surroundings, integrate
+from sailbench.plant.settings import PlantSettings
 from sailbench.support.compiled import helper, lean_kernel
 
-_MU, _LENGTH_KM, _TIME_S, _RADII_KM = range(4)
+_MU, _LENGTH_KM, _TIME_S, _SHADOW_KM, _RADII_KM = range(5)
 _STEP_SHARE = 0.002  # of the time in which a circular orbit of the nearer body turns one radian
+
+
+@helper
+def _shade(state: np.ndarray, world: np.ndarray) -> tuple[float, float]:
+    x_km, y_km, z_km = -world[_MU] * world[_LENGTH_KM] - state[0], -state[1], -state[2]
+    to_planet_km = x_km + world[_LENGTH_KM], y_km, z_km
+    return shade((x_km, y_km, z_km), to_planet_km, world[_RADII_KM], world[_SHADOW_KM])
 
 
 @helper
@@ -28,7 +37,7 @@ def _surroundings(
     natural_km_s2 = ax * unit_km_s2, ay * unit_km_s2, az * unit_km_s2
     from_sun_km = state[0] + mu * length_km, state[1], state[2]
     sun_gm_km3_s2 = (1.0 - mu) * length_km * speed_km_s * speed_km_s
-    return natural_km_s2, from_sun_km, sun_gm_km3_s2
+    return natural_km_s2, from_sun_km, sun_gm_km3_s2, _shade(state, world)[0] if world[_SHADOW_KM] else 1.0
 
 
 @helper
@@ -49,7 +58,11 @@ def pair_clearance(
 @helper
 def _clearance(time_s: float, state: np.ndarray, world: np.ndarray) -> tuple[float, int]:
     step_rad, struck = pair_clearance(world[_MU], world[_LENGTH_KM], world[_RADII_KM:], state)
-    return step_rad * world[_TIME_S], struck
+    step_s = step_rad * world[_TIME_S]
+    if world[_SHADOW_KM]:
+        speed_km_s = math.sqrt(state[3] ** 2 + state[4] ** 2 + state[5] ** 2)
+        step_s = min(step_s, shadow_step_s(_shade(state, world)[1], SHADOW_STEP_S, speed_km_s))
+    return step_s, struck
 
 
 @lean_kernel
@@ -59,8 +72,7 @@ def _advance(
     return integrate(_surroundings, _clearance, time_s, span_s, world, flown, truth)
 
 
-def build(mission: Mission) -> EnvironmentDynamics:
+def build(mission: PlantSettings) -> EnvironmentDynamics:
     system = three_body_of(mission, "environment.kind")
-    return EnvironmentDynamics(
-        _advance, np.array([system.mass_ratio, system.length_km, system.time_s, *system.radii_km])
-    )
+    world = system.mass_ratio, system.length_km, system.time_s, shadow_radii_km(mission)[1], *system.radii_km
+    return EnvironmentDynamics(_advance, np.array(world))

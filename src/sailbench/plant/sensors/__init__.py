@@ -3,7 +3,8 @@
 from abc import abstractmethod
 from typing import TYPE_CHECKING, ClassVar
 
-from sailbench.icd.vehicle import Quantity
+from sailbench.icd.vehicle import Quantity, SightErrors
+from sailbench.mission.design import Mission
 from sailbench.plant.part import Own, PlantPart, TrueState
 from sailbench.support.settings import Nanoseconds, typed
 
@@ -16,6 +17,8 @@ class SensorPart(PlantPart):
 
     # Its data sheet, which is all that the flight software is told: see `icd.vehicle.SensorSheet`.
     measures: ClassVar[Quantity] = ""
+    from_ground: ClassVar[bool] = False
+    """Whether its samples are uplinked: none shows a time before tick 0, and each waits for contact."""
     if TYPE_CHECKING:  # read-only, as in `PlantPart`
 
         @property
@@ -27,10 +30,18 @@ class SensorPart(PlantPart):
         @property
         def intermittent(self) -> bool: ...
 
+        @property
+        def correlated(self) -> SightErrors | None: ...
+
     else:
         sigma: ClassVar[float] = 0.0
         fastest_per_s: ClassVar[float | None] = None
         intermittent: ClassVar[bool] = False
+        correlated: ClassVar[SightErrors | None] = None
+
+    def fitted(self, mission: Mission, station: int) -> "dict[str, SensorPart]":
+        """By name, any sensors that are fitted in its place. `station` is the ground station's body."""
+        return {}
 
     @abstractmethod
     def measure(self, state: TrueState, own: Own) -> bool | None:
