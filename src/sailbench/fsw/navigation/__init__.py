@@ -20,6 +20,8 @@ ESTIMATE_FIELDS: dict[str, tuple[int, ...]] = {
     "error": (6,),  # `state` less the reference
     "sigma_km": (3,),  # of the position; infinite if not known
     "lightness_bias": (),  # the push over the designed push, less one; 0 if not estimated
+    "lightness_rate_per_s": (),  # how fast that changes; 0 if not estimated
+    "pointing_bias_rad": (2,),  # the true azimuth and elevation less the delivered; 0 if not estimated
     "disturbance_km_s2": (3,),  # the acceleration that the model misses; 0 if not estimated
     "acceleration_km_s2": (3,),  # of `state`, over the last tick; 0 if not estimated
     "last_tick": (),
