@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -122,3 +123,10 @@ def free_port():
 
 def summary_of(folder):
     return json.loads((Path(folder) / "summary.json").read_text())
+
+
+def files_of_page(page, folder):
+    """Write out the titled blocks of a page of the manual."""
+    for name, text in re.findall(r'(?ms)^```\w+ title="([^"]+)"\n(.*?)^```', (ROOT / page).read_text()):
+        (folder / name).write_text(text)
+    return folder

@@ -18,10 +18,9 @@ SAVED = ROOT / "tests/fixtures/format-1-fsw"
 FLIGHTS = json.loads((SAVED / "flights.json").read_text())
 
 
-@pytest.mark.parametrize("declared", [{"deploy": Command("New")}, {"noop": COMMANDS["release"]}])
-def test_a_command_without_its_handler_is_an_error(declared):
+def test_a_command_without_its_handler_is_an_error():
     with pytest.raises(TypeError, match="needs a handler"):
-        check_handlers(COMMANDS | declared)
+        check_handlers(COMMANDS | {"deploy": Command("New")})
 
 
 def test_only_a_command_or_a_reset_leaves_safe_mode():

@@ -88,15 +88,17 @@ def test_a_frozen_one_is_switched_off_and_a_power_cycle_brings_it_back(sound):
     events = [event for event in events if "probe" in event[2]]  # replayed readbacks do not follow safe mode
     assert [event[:2] for event in events] == [(50, "outlier"), (54, "safe_mode"), (80, "recovered")]
     assert "the probe sensor is frozen" in events[1][2]
-    assert (software.monitor.screened[FIRST : FIRST + 2] == values[99]).all()
-    assert not int(software.monitor.screened[FRESH]) & BIT
+    assert (software.program.executive.screened[FIRST : FIRST + 2] == values[99]).all()
+    assert not int(software.program.executive.screened[FRESH]) & BIT
 
 
 def test_gaps_are_normal_only_for_an_intermittent_one(sound, monkeypatch):
     software, events, _ = watch(sound, noise(2), lambda tick: tick == 120)
     assert [code for _, code, _ in events][:2] == ["sensor_gap", "safe_mode"]
     slow, fly_slowly = [], FlightSoftware._fly
-    monkeypatch.setattr(FlightSoftware, "_fly", lambda self: (slow.append(self.tick), fly_slowly(self)))
+    monkeypatch.setattr(
+        FlightSoftware, "_fly", lambda self, *a: (slow.append(self.tick), fly_slowly(self, *a))
+    )
     software, events, _ = watch(sound, noise(2), lambda tick: tick == 120, intermittent=True)
     assert (software.mode, events) == ("hold", []) and max(slow) < 12
 

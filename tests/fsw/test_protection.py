@@ -5,6 +5,7 @@ import pytest
 from rehearsing import ON_STATION, at, command, fault, onboard, short, tables
 
 from sailbench.fsw.core import FlightSoftware
+from sailbench.fsw.flight import WHOLE
 from sailbench.hil.scenario import load_scenario
 from sailbench.icd.exchange import Answer
 from sailbench.icd.samples import MODES
@@ -25,16 +26,21 @@ def counts(flight):
 
 
 class BareLaw:
+    """The stages alone, on navigation that no executive has seen."""
+
     name, telemetry = "bare", ()
 
     def __init__(self, welcome):
-        self.chain = FlightSoftware(welcome).chain
-        self.answer = Answer(np.zeros(len(welcome.actuators), np.int64))
+        self.program, self.period_s = FlightSoftware(welcome).program, welcome.period_ns / 1e9
 
     def step(self, navigation, notes):
-        self.chain.look_ahead(int(navigation[0]))
-        self.chain.step(navigation, self.answer.counts, np.zeros(len(self.chain.telemetry)))
-        return self.answer
+        program, state = self.program, self.program.state[0]
+        program.look_ahead(int(navigation[0]))
+        program.executive.screened[: len(navigation)] = navigation
+        program.executive.time_s = navigation[0] * self.period_s
+        records = program.parameters["stages"][0], state["stages"], state["executive"], program.mail
+        program.chain.control(*records, *program.tables[1:], WHOLE)
+        return Answer(program.counts)
 
 
 def ticks_of(name):

@@ -135,7 +135,7 @@ def test_protection_that_was_never_on_was_not_left_on():
 def test_a_sensor_is_trusted_again_by_whatever_switches_it_on(order, status, tmp_path):
     changes = "duration=8 d", tables("telecommand", order)
     whole = fly("drill-sensor", *changes, folder=tmp_path, save_at=[7 * DAY - 9])
-    assert bool(whole.loop.adapter.monitor.sensor("position")["off"]) == (status == "pass")
+    assert bool(whole.loop.adapter.program.executive.sensors[0].off) == (status == "pass")
     resumed = fly("drill-sensor", *changes, resume=read_checkpoint(next(tmp_path.glob("checkpoints/*"))))
     assert statuses(whole.summary)[3] == statuses(resumed.summary)[3] == status
 

@@ -29,6 +29,7 @@ class Chain:
         law = self.law = settings.law_settings.build(model) if make_law is None else make_law(model)
         if make_law is None and not isinstance(law, Law):
             raise KeyProblem("fsw.law", f"build() must return an instance of a Law, and gave {law!r:.60}")
+        law.dictionary = model.dictionary
         compiled = self.compiled = law if isinstance(law, KernelLaw) else None
         self.estimator: Estimator | None = None
         self.attitude: AttitudeControl | None = None
@@ -41,8 +42,12 @@ class Chain:
         if model.mission.sail.pointing == "body" and (law.points or (law.safe_attitude and can_point)):
             self.attitude = AttitudeControl(settings.stage_settings("attitude"), model, settings.attitude_key)
             law.warnings = [*law.warnings, *self.attitude.warnings]
+        commands = model.dictionary.commands
+        self.takes_commands = make_law is not None or "fsw.law" in settings.plugins
+        """Whether the law is the team's, and so must have a handler for each of the team's telecommands."""
+        self.obey = law.handlers(commands) if commands and self.takes_commands else None
         self.control = joined(
-            *(each and direct(each.kernel) for each in (self.estimator, compiled, self.attitude))
+            *(each and direct(each.kernel) for each in (self.estimator, compiled, self.attitude)), self.obey
         )
         self.stages: dict[str, Stage] = {
             "estimator": self.estimator or Estimator(_NOTHING),

@@ -20,8 +20,6 @@ class OnboardClock:
         return ticks * self._period_s + self.error_s(ticks)
 
     def drift(self, tick: int, rate: float) -> None:
-        """From this tick on it gains `rate` seconds a second."""
-        self.rate, self.since_tick, self.first_error_s = rate, tick, float(self.error_s(tick))
-
-    def set_right(self, tick: int) -> None:
-        self.since_tick, self.first_error_s = tick, 0.0
+        """From this tick on it gains `rate` seconds a second. A rate of zero sets it right."""
+        self.first_error_s = float(self.error_s(tick)) if rate else 0.0
+        self.rate, self.since_tick = rate, tick

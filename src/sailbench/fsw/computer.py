@@ -22,6 +22,9 @@ class FlightFault(BenchFailure):
 
 
 class Computer(Protocol):
+    guarded: tuple[str, ...]
+    """What it keeps under a checksum, of "parameters" and "tables". A `bit-flip` may name these too."""
+
     def run(self) -> int:
         """Call the entry once on the program's mail, and return its status with the outbox filled.
 
@@ -39,6 +42,9 @@ class Computer(Protocol):
     def reset(self, note: Reset) -> None:
         """A reset has struck. The state must outlast it: flight code itself wipes what a reset loses."""
 
+    def upset(self, target: str, draw: int) -> None:
+        """Flip a bit of something that is `guarded`. `draw`, of 32 bits, says which."""
+
 
 MakeComputer = Callable[[Program], Computer]
 
@@ -47,6 +53,7 @@ class Desk:
     """numba's code, on the program's own arrays. It alone can fly a law in plain Python."""
 
     run: Callable[[], int]
+    guarded: tuple[str, ...] = ()
 
     def __init__(self, program: Program) -> None:
         self._program = program
@@ -93,3 +100,6 @@ class Desk:
 
     def reset(self, note: Reset) -> None:
         pass
+
+    def upset(self, target: str, draw: int) -> None:
+        raise ValueError(f"the desk does not guard its {target}")

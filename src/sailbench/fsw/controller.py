@@ -41,6 +41,10 @@ class Sensor:
     columns: tuple[str, ...] = ()
 
 
+def _undeclared(name: str, /, **values: float | str) -> None:
+    raise ValueError(f'no event "{name}" is declared')
+
+
 @dataclass(frozen=True, kw_only=True)
 class Spacecraft:
     """The spacecraft as designed. It holds nothing of the truth."""
@@ -58,12 +62,17 @@ class Spacecraft:
     system: Mapping[str, float] | None
     """`mass_ratio`, `length_km` and `time_s`, in a three-body scenario."""
     _report: Callable[[Severity, str, str], None] = field(repr=False)
+    _log_event: Callable[..., None] = field(repr=False, default=_undeclared)
 
     def log(self, code: str, text: str = "", severity: Severity = "info") -> None:
         """Add an event to the run's log, at the present tick."""
         if severity not in ("info", "warning", "critical"):
             raise ValueError(f'severity is "info", "warning" or "critical", not {severity!r}')
         self._report(severity, str(code)[:64], str(text or code)[:2000])
+
+    def log_event(self, name: str, /, **values: float | str) -> None:
+        """Log one of the events that the scenario's dictionary declares, with its numbers by name."""
+        self._log_event(name, **values)
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)

@@ -10,24 +10,35 @@ import numpy as np
 
 from sailbench.fsw.blame import blaming_design, blaming_step, not_finite
 from sailbench.fsw.chain import Chain, MakeLaw
-from sailbench.fsw.computer import Desk, MakeComputer
-from sailbench.fsw.executive.memory import AGAIN, DENIED, DONE, FAILED, GRANTED, MODE, READY, UNEXPECTED
+from sailbench.fsw.computer import Desk, FlightFault, MakeComputer
+from sailbench.fsw.executive.memory import (
+    AGAIN,
+    CORRUPT,
+    DENIED,
+    DONE,
+    FAILED,
+    GRANTED,
+    MODE,
+    READY,
+    UNEXPECTED,
+)
 from sailbench.fsw.laws import Law
 from sailbench.fsw.migration import migrated
 from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.program import Program
 from sailbench.fsw.records import as_plain, fill
 from sailbench.fsw.settings import FswSettings
+from sailbench.fsw.upsets import flip, state_words
 from sailbench.icd.events import FIRST_LAW_CODE, REPORTS, Code, Event, Reason, Verified, Wording
 from sailbench.icd.exchange import Answer
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import EventNote, Severity
-from sailbench.icd.notes.fault import Reset
-from sailbench.icd.notes.telecommand import LONGEST_REASON, Uplink, Verification
+from sailbench.icd.notes.fault import ClockDrift, Reset, Upset
+from sailbench.icd.notes.telecommand import COMMANDS, LONGEST_REASON, Uplink, Verification
 from sailbench.icd.samples import HEALTH, MODES, TICK
-from sailbench.icd.session import Welcome
+from sailbench.icd.session import ComputerFaults, Welcome
 from sailbench.support import state
-from sailbench.support.errors import BadInput
+from sailbench.support.errors import BadInput, BenchFailure
 from sailbench.support.registry import short_kind
 from sailbench.support.settings import read_table
 
@@ -35,7 +46,7 @@ from sailbench.support.settings import read_table
 class FlightSoftware:
     """`make_law` flies someone else's law in place of the scenario's."""
 
-    remembers = ("memory", "parameters", "boot_tick", "codec", "clock", "law")
+    remembers = ("memory", "parameters", "boot_tick", "is_upset", "codec", "clock", "law")
 
     def __init__(
         self, welcome: Welcome, make_law: MakeLaw | None = None, computer: MakeComputer = Desk
@@ -71,6 +82,8 @@ class FlightSoftware:
         """What telecommands have changed in the [fsw] table."""
         self.boot_tick: int | None = None
         """During a reset, when the software comes back."""
+        self.is_upset = False
+        """Whether a flipped bit may be in the state. A failure then resets the computer, and wipes it."""
         self.computer.load_parameters()
         self.computer.load_tables()
         self.computer.load_state()
@@ -89,6 +102,11 @@ class FlightSoftware:
     @property
     def mode(self) -> str:
         return MODES[int(self.program.row[MODE - len(HEALTH)])]
+
+    @property
+    def computer_faults(self) -> ComputerFaults:
+        sizes = {name: words.size for name, words in state_words(self.program).items()}
+        return ComputerFaults(bit_flip=sizes | dict.fromkeys(self.computer.guarded, 2**26), clock_drift=True)
 
     @property
     def memory(self) -> dict[str, Any]:
@@ -137,12 +155,42 @@ class FlightSoftware:
             if isinstance(note, Reset):
                 self.boot_tick, self._due_tick = max(self.boot_tick or 0, note.tick + note.down_ticks), 0
                 self.computer.reset(note)
+            elif isinstance(note, Upset):
+                self._upset(note)
+            elif isinstance(note, ClockDrift):
+                self.clock.drift(note.tick, note.rate)
+                self._forget_tables()
         if self.boot_tick is None:
             return notes
         if self.tick < self.boot_tick:
             return None
         boot_tick, self.boot_tick, self._inbox["boot"] = self.boot_tick, None, 1 + UNEXPECTED
         return [note for note in notes if note.tick >= boot_tick]  # a free run brings some late
+
+    def _upset(self, note: Upset) -> None:
+        if note.name in self.computer.guarded:
+            self.computer.upset(note.name, 64 * note.word + note.bit)
+        elif (words := state_words(self.program).get(note.name)) is not None:
+            self.computer.fetch_state()
+            flip(words, note.word, note.bit)
+            self.computer.load_state()
+            self.is_upset = True
+            self._forget_tables()
+        else:
+            raise BenchFailure(f"this flight software has no state {note.name} in which to flip a bit")
+
+    def _run(self) -> int:
+        """Only a flipped bit excuses a failure. Without one it is a bug, and ends the flight."""
+        try:
+            status = self.computer.run()
+        except (FlightFault, IndexError, AssertionError):
+            if not self.is_upset:
+                raise
+            status, self._outbox["count"] = FAILED, 0
+        self._inbox.view(np.uint8)[:] = 0
+        if status == FAILED and self.is_upset:
+            status, self._inbox["boot"], self.is_upset = AGAIN, 1 + CORRUPT, False
+        return status
 
     def _fly(self, status: int, uplinks: list[Uplink]) -> None:
         """Run the flight code until it has flown the tick, and serve it between runs."""
@@ -153,10 +201,9 @@ class FlightSoftware:
             if status == READY:
                 self._send(uplinks.pop(0))
             self._inbox["more"] = bool(uplinks)
-            status = self.computer.run()
-            self._inbox.view(np.uint8)[:] = 0
+            status = self._run()
             self._read_outbox()
-        self._due_tick = self._tables_end_tick
+        self._due_tick = 0 if self.is_upset else self._tables_end_tick
         if status == FAILED:
             raise not_finite(self.plugins)
 
@@ -167,6 +214,10 @@ class FlightSoftware:
             self._inbox["command"] = self.codec.encode(uplink)
             if uplink.name == "set_parameter" and not self._is_controllers(str(given["name"])):
                 self.settings.changed({str(given["name"]): str(given["value"])})
+            if uplink.name not in COMMANDS and not self.chain.takes_commands:
+                raise BadInput(
+                    f"{uplink.name} is your own command, and the built-in law has no handler for it"
+                )
             if uplink.name == "offset":
                 self.law.check_offset(np.array([given[axis] for axis in "xyz"]))
         except ValueError as error:
@@ -177,6 +228,10 @@ class FlightSoftware:
         outbox, wording = self._outbox[0], Wording(self.codec.names)
         for code, numbers in outbox["reports"][: outbox["count"]].tolist():
             values, reasons = numbers.tolist(), "; ".join(self._reasons)
+            if not 0 < code <= len(Code) and not 0 <= code - FIRST_LAW_CODE < len(self.law.event_types):
+                raise BenchFailure(
+                    f"the law logged event {code - FIRST_LAW_CODE}, and its event_types lack it"
+                )
             if code >= FIRST_LAW_CODE:  # a law's events come last in their tick
                 event = self.law.event_types[code - FIRST_LAW_CODE]
                 self.law.report(event.severity, event.code, wording.format(event.text, *values))
@@ -200,24 +255,34 @@ class FlightSoftware:
         """Do the shell's part in what the flight code has reported."""
         if code == Code.RESET:  # all that was commanded is lost, but for what to do after a reset
             self._configure({key: text for key, text in self.parameters.items() if key == _AFTER_RESET})
+            self.is_upset &= values[0] != CORRUPT
         elif code == Code.OFFSET_MOVED:
             self.computer.fetch_state()
             self._tables_end_tick = 0
         elif code == Code.RESTART_LAW and self._make_law is not None:
             estimate, self.chain.law = self.law.estimate, self._make_law(self.model)
-            self.law.estimate = estimate
+            self.law.estimate, self.law.dictionary = estimate, self.model.dictionary
             self._tell_own_law()
         elif code == Code.RESTART_LAW:
             state.restore(self.law, self._first_law_state)
-        elif code in (Code.DESIGN_PARAMETER, Code.CHECK_OFFSET):
+        elif code in (Code.DESIGN_PARAMETER, Code.CHECK_OFFSET, Code.OBEY):
             try:
                 if code == Code.CHECK_OFFSET:  # again, as the law may have changed while the command waited
                     self.law.check_offset(np.array(values[:3]))
+                elif code == Code.OBEY:
+                    self._obey()
                 else:
                     self._set_parameter(*(wording.format_field(each, "text") for each in values[:2]))
                 self._inbox["verdict"] = GRANTED
             except ValueError as error:
                 self._inbox["verdict"], self._refusal = DENIED, str(error)
+
+    def _obey(self) -> None:
+        if not self.chain.takes_commands:
+            raise BadInput("it was damaged while it waited on board")
+        self.computer.fetch_state()
+        command = self.program.executive.queue[0]
+        self.law.obey(*self.codec.decode(int(command.opcode), command.arguments.tolist()))
 
     def _set_parameter(self, name: str, value: str) -> None:
         if self._is_controllers(name):

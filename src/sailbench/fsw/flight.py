@@ -1,4 +1,4 @@
-"""The flight code's entry, and the order of a tick: executive, estimator, law, attitude control, executive."""
+"""The flight code's entry, and the order of a tick: executive, estimator, law, attitude, executive."""
 
 from collections.abc import Callable
 from functools import cache
@@ -6,22 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.fsw.executive.memory import DONE, FAILED
+from sailbench.fsw.executive.memory import AGAIN, DONE, FAILED, FOR_LAW
 from sailbench.fsw.executive.modes import SAFE, STANDBY
+from sailbench.fsw.executive.sequencer import conclude
 from sailbench.fsw.executive.tick import begin, finish
 from sailbench.fsw.quantise import NO_COUNT
 from sailbench.fsw.records import Tables
 from sailbench.icd.samples import POSITION, TICK
+from sailbench.icd.telecommands import FIRST_OWN_OPCODE
 from sailbench.support.compiled import direct, helper, kernel
 
 Kernel = Callable[..., int]
-UP_TO_LAW, AFTER_LAW, WHOLE = 1, 2, 3
-"""The parts of `control`. A law in plain Python is called between the first two."""
+UP_TO_LAW, AFTER_LAW, WHOLE, OBEY = 1, 2, 3, 4
+"""The parts of `control`. A law in plain Python is called between the first two. The last runs a handler."""
 
 
 @cache
-def joined(navigate: Any, steer: Any, point: Any) -> Kernel:
-    """One kernel that steps these stages. Any of them may be None."""
+def joined(navigate: Any, steer: Any, point: Any, obey: Any = None) -> Kernel:
+    """One kernel that steps these stages, and runs the law's handlers. Any of them may be None."""
 
     def control(
         designs: np.ndarray,
@@ -36,9 +38,15 @@ def joined(navigate: Any, steer: Any, point: Any) -> Kernel:
         own, stages, state, outbox = designs[0], memories[0], states[0], mails[0].outbox
         navigation, counts = state.screened[: own.navigation_width], state.counts[: own.channel_count]
         estimate, row, reported = stages.estimator, state.row, outbox.count
+        if state.restart:
+            memories[0], state.restart = own.first_state, 0
+        if obey is not None:  # noqa: SIM102 (numba drops only a whole branch)
+            if parts == OBEY:
+                place, given = state.queue[0].opcode - FIRST_OWN_OPCODE, state.queue[0].arguments
+                numbers = given[0], given[1], given[2], given[3], given[4], given[5], given[6], given[7]
+                conclude(state, outbox, obey(own.law, stages.law, outbox, place, numbers))
+                return AGAIN
         if parts & UP_TO_LAW:
-            if state.restart:
-                memories[0], state.restart = own.first_state, 0
             for part in range(0 if own.aims else 6):
                 navigation[POSITION + part] -= state.shift_km[part]
             estimate.time_s, estimate.clock_error_s = state.time_s, state.clock_error_s
@@ -63,7 +71,7 @@ def joined(navigate: Any, steer: Any, point: Any) -> Kernel:
             for index in range(len(counts)):
                 if state.mode == SAFE and counts[index] != NO_COUNT:
                     counts[index] = 0
-            if point is not None:  # noqa: SIM102 (numba drops only a whole branch)
+            if point is not None:  # noqa: SIM102
                 if own.points or state.mode == SAFE:
                     angles_rad = own.safe_angles_rad if state.mode == SAFE else stages.law.angles_rad
                     point(own.attitude, stages.attitude, navigation, angles_rad, counts)
@@ -87,8 +95,9 @@ def in_order(begin: Kernel, control: Kernel, finish: Kernel) -> Kernel:
         tables: tuple[np.ndarray, Tables, Tables],
     ) -> int:
         status = begin(own, state, mail, tables[0])
-        if status == DONE:
-            status = control(design, memory, state, mail, tables[1], tables[2], WHOLE)
+        if status in (DONE, FOR_LAW):
+            parts = WHOLE if status == DONE else OBEY
+            status = control(design, memory, state, mail, tables[1], tables[2], parts)
         return finish(own, state, mail) if status == DONE else status
 
     return run

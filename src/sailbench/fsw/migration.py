@@ -92,5 +92,5 @@ def migrated(saved: Fields, program: Program, model: OnboardModel, law: str | No
     for command in saved["sequencer"]["waiting"]:
         state["queue"][state["waiting"]] = codec.encode(Uplink.model_validate(command))
         state["waiting"] += 1
-    parts = {"memory": as_plain(whole), "codec": save(codec), "clock": save(program.clock)}
+    parts = {"memory": as_plain(whole), "codec": save(codec), "clock": save(program.clock), "is_upset": False}
     return saved | parts | {"law": {} if is_flat else control["law"]}

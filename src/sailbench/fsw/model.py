@@ -7,6 +7,7 @@ import numpy as np
 
 from sailbench.astrodyn.actuation import DIFFUSE, SLOTS
 from sailbench.fsw.records import ABSENT, Record
+from sailbench.icd.events import Event
 from sailbench.icd.samples import FRESH, complete_sheets
 from sailbench.icd.session import Welcome
 from sailbench.mission.design import Mission
@@ -30,7 +31,7 @@ class OnboardModel:
 
     def __init__(self, welcome: Welcome) -> None:
         self.mission = read_table(Mission, welcome.mission, "the plant's mission")
-        self.actuators = welcome.actuators
+        self.actuators, self.dictionary = welcome.actuators, welcome.declared
         self.sensors = complete_sheets(welcome.sensors)
         self.navigation = welcome.navigation
         environment, first = (
@@ -77,6 +78,10 @@ class OnboardModel:
             raise BadInput(f"the data sheet of the {name} sensor names no columns")
         first = self.navigation.index(sheet.columns[0])
         return SensorPlace(slice(first, first + len(sheet.columns)), 1 << sheet.bit)
+
+    def event(self, name: str) -> Event:
+        """One that the scenario's dictionary declares, for a law's `event_types`."""
+        return self.dictionary.find_event(name).event
 
     def as_sensed(self, states: Callable[[np.ndarray], np.ndarray], time_s: np.ndarray) -> list[np.ndarray]:
         """A path's states at these times, and as the late position and velocity sensors show them then."""

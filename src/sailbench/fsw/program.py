@@ -35,7 +35,8 @@ class Program:
         self._mission, self._own_law, self.chain = model.mission, own_law, chain
         self.design, self.clock = ExecutiveDesign(model, welcome), OnboardClock(model.mission.period_s)
         self.navigation_width, width = model.navigation.width, 1 + len(chain.telemetry) + len(HEALTH)
-        kinds = records(len(model.sensors), len(model.actuators), self.navigation_width, width)
+        commands = len(self.design.codec.commands)
+        kinds = records(len(model.sensors), len(model.actuators), self.navigation_width, width, commands)
         self.parameters, self.state = (
             np.zeros(1, record(executive=several(executive, 1), stages=several(stages.dtype, 1)))
             for executive, stages in ((kinds.parameters, chain.parameters), (kinds.state, chain.state))
@@ -63,6 +64,7 @@ class Program:
         self.design.describe(own, protection)
         own["protected"] = not self._own_law if protection.enabled is None else protection.enabled
         own["health_column"], own["estimates"] = 1 + len(chain.telemetry), chain.estimates
+        own["law_obeys"] = chain.obey is not None
         own["restarts_on_step"] = not (chain.law.aims or self._own_law)
         self.parameters["stages"] = chain.parameters
         for name, stage in chain.stages.items():

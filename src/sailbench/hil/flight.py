@@ -53,6 +53,7 @@ class Flight:
                 f"the checkpoint was flown by {resume.pilot}, not {ready.name}; resume with the same one"
             )
         with self.scenario.naming_files():
+            self.plant.dispatcher.faults.meet(ready)
             header = header_for(self.scenario, self.plant, ready, self._pace)
         header = header.model_copy(update={"strict": self._strict})
         return resumed_header(header, resume) if resume else header

@@ -7,6 +7,7 @@ from sailbench.hil.caveats.idle_keys import IdleKeys
 from sailbench.hil.pacing import Pace
 from sailbench.hil.scenario import LoadedScenario
 from sailbench.icd.capabilities import MODE_COLUMN
+from sailbench.icd.dictionary import OwnDictionary
 from sailbench.icd.labels import with_labels
 from sailbench.icd.layout import Layout
 from sailbench.icd.samples import TARGET, telemetry_layout
@@ -30,11 +31,13 @@ def welcome_for(scenario: LoadedScenario, plant: Plant, pace: Pace) -> Welcome:
         command_latency_ns=settings.plant.command_latency_ns,
         speed=pace.speed,
         free_run=pace.free_run,
+        dictionary=document.get("dictionary", {}),
     )
 
 
-def _telemetry(ready: Ready) -> Layout:
-    layout = telemetry_layout(ready.telemetry)
+def _telemetry(ready: Ready, declared: OwnDictionary) -> Layout:
+    is_teams = not ready.can.own_law or "fsw.law" in ready.plugins
+    layout = telemetry_layout(declared.labelled(ready.telemetry, strict=is_teams))
     if ready.can.modes and MODE_COLUMN not in layout.names:
         raise BadInput(f'the flight software declares modes, so its telemetry needs a "{MODE_COLUMN}"')
     for column in layout.columns:
@@ -52,7 +55,7 @@ def header_for(scenario: LoadedScenario, plant: Plant | None, ready: Ready, pace
     settings, environment = scenario.settings, scenario.settings.environment
     layouts = {}
     if plant is not None:
-        layouts = plant.layouts | {"telemetry": _telemetry(ready)}
+        layouts = plant.layouts | {"telemetry": _telemetry(ready, settings.dictionary)}
         layouts |= {TARGET.name: TARGET} if ready.can.target_figures else {}
         layouts = with_labels(layouts, plant.sensors.sheets, ready.can)
     document, caveats = scenario.resolved, []

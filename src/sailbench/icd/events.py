@@ -81,10 +81,12 @@ REPORTS: dict[str, Event | Reason | Verified | Request] = {
     "LOST_IN_RESET": Reason(f"it was lost in {_CAUSE}"),
     "DAMAGED": Reason("it was damaged while it waited on board"),
     "REFUSED": Reason("{refusal}"),
+    "DECLINED": Reason("its handler refused it"),
     **{stage.upper(): Verified(stage) for stage in ("accepted", "completed", "rejected", "failed")},
     "DESIGN_PARAMETER": Request("Design for this name and value, load the result, and give a verdict"),
     "CHECK_OFFSET": Request("Give a verdict on whether the law can hold this offset"),
     "OFFSET_MOVED": Request("Tabulate what the new offset adds to the law's outputs"),
+    "OBEY": Request("Run the team's own telecommand at the head of the queue, and give a verdict"),
     "RESTART_LAW": Request("Start a law that is not flight code afresh"),
 }
 Code: Any = IntEnum("Code", list(REPORTS))  # type: ignore[misc]

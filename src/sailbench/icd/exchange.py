@@ -52,7 +52,12 @@ def ready_from(adapter: Adapter, state: dict[str, Any] | None = None) -> Ready:
             ) from None
     plugins = getattr(adapter, "plugins", {})
     return Ready(
-        name=adapter.name, telemetry=adapter.telemetry, saves=saves, capabilities=declared, plugins=plugins
+        name=adapter.name,
+        telemetry=adapter.telemetry,
+        saves=saves,
+        capabilities=declared,
+        plugins=plugins,
+        computer_faults=getattr(adapter, "computer_faults", None),
     )
 
 

@@ -9,10 +9,12 @@ from typing import Any, ClassVar, Literal
 from pydantic import Field
 
 from sailbench.icd.capabilities import Capabilities, undeclared
+from sailbench.icd.dictionary import OwnDictionary
 from sailbench.icd.layout import Column, Layout
 from sailbench.icd.record import VERSION, Record
 from sailbench.icd.vehicle import ActuatorChannel, SensorSheet
 from sailbench.support.errors import BadInput, BenchFailure, SailbenchError, as_failure
+from sailbench.support.settings import read_table
 
 RECORDING_FORMAT = 1
 Role = Literal["fsw", "ground"]
@@ -64,6 +66,12 @@ class Welcome(Message):
     """From a tick to the moment when its command reaches the actuators."""
     memory: dict[str, Any] | None = None
     """In a resumed run, what the flight software saved at the checkpoint."""
+    dictionary: dict[str, Any] = Field(default_factory=dict)
+    """The scenario's [dictionary] table: the team's own telecommands, events and enumerations."""
+
+    @property
+    def declared(self) -> OwnDictionary:
+        return read_table(OwnDictionary, self.dictionary, "the plant's [dictionary] table")
 
 
 class PluginIdentity(Record):
@@ -84,6 +92,15 @@ def plugin_changes(before: dict[str, PluginIdentity], after: dict[str, PluginIde
     ]
 
 
+class ComputerFaults(Record):
+    """The faults that the flight software's computer can be given, besides a reset and a hang."""
+
+    bit_flip: dict[str, int] = Field(default_factory=dict, max_length=1000)
+    """What an `upset` note may name, and how many 64-bit words each has."""
+    clock_drift: bool = False
+    """Whether it takes a `clock_drift` note."""
+
+
 class Ready(Message):
     """A peer is set up, and tick 0 may come."""
 
@@ -98,6 +115,8 @@ class Ready(Message):
     """The same as the capability `checkpoints`, for a plant that knows no capabilities."""
     capabilities: Capabilities | None = None
     """With none, it has `modes` if it sends `flight_mode`, and `checkpoints` if it `saves`."""
+    computer_faults: ComputerFaults | None = None
+    """With none, a scenario that has such a fault is refused."""
 
     @property
     def can(self) -> Capabilities:
@@ -170,6 +189,10 @@ class Header(Message):
     def can(self) -> Capabilities:
         telemetry = self.layouts["telemetry"].names if "telemetry" in self.layouts else ()
         return self.capabilities or undeclared(self.pilot, telemetry)
+
+    @property
+    def declared(self) -> OwnDictionary:
+        return read_table(OwnDictionary, self.scenario.get("dictionary", {}), "the run's [dictionary] table")
 
 
 class Snapshot(Message):

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.icd.notes.telecommand import COMMANDS, Argument, Uplink
+from sailbench.icd.notes.telecommand import COMMANDS, MOST_ARGUMENTS, Argument, Command, Uplink, Value
 from sailbench.icd.packets import Field, PacketType
 from sailbench.support.errors import BadInput
 
 Opcode: Any = IntEnum("Opcode", [name.upper() for name in COMMANDS])  # type: ignore[misc]
-MOST_ARGUMENTS = max(len(command.arguments) for command in COMMANDS.values())
+FIRST_OWN_OPCODE = len(COMMANDS) + 1
+"""A team's own telecommands are numbered from here, in the order in which it declares them."""
 _HEAD = {
     "opcode": "The command's place in the dictionary, from 1",
     "id": "What its verifications quote",
@@ -37,7 +38,10 @@ class TelecommandCodec:
 
     remembers = ("texts",)
 
-    def __init__(self, sensors: Sequence[str], channels: Sequence[str]) -> None:
+    def __init__(
+        self, sensors: Sequence[str], channels: Sequence[str], own: Mapping[str, Command] | None = None
+    ) -> None:
+        self.commands = {**COMMANDS, **(own or {})}
         self._parts = {"sensor": [*sensors], "channel": [*channels], "unit": [*sensors, *channels]}
         self.texts: list[str] = []
 
@@ -48,8 +52,8 @@ class TelecommandCodec:
 
     def ranges(self) -> np.ndarray:
         """By opcode and argument: the least and the most that it can be."""
-        ranges = np.zeros((len(COMMANDS) + 1, MOST_ARGUMENTS, 2))
-        for row, command in zip(ranges[1:], COMMANDS.values(), strict=True):
+        ranges = np.zeros((len(self.commands) + 1, MOST_ARGUMENTS, 2))
+        for row, command in zip(ranges[1:], self.commands.values(), strict=True):
             for ends, each in zip(row, command.arguments, strict=False):
                 names = each.choices or self._parts.get(each.type, range(2**31))
                 ends[:] = (each.least, each.most) if each.type in ("float", "int") else (0, len(names) - 1)
@@ -57,12 +61,25 @@ class TelecommandCodec:
 
     def encode(self, uplink: Uplink) -> tuple[Any, ...]:
         """The fields of a `TELECOMMAND`. Raises `ValueError`."""
-        command = COMMANDS.get(uplink.name)
+        command = self.commands.get(uplink.name)
         if command is None or set(uplink.arguments) != {each.name for each in command.arguments}:
             raise BadInput(f"this flight software has no command {uplink.name} with these arguments")
         numbers = [self._number(each, uplink.arguments[each.name]) for each in command.arguments]
         numbers += [0.0] * (MOST_ARGUMENTS - len(numbers))
-        return Opcode[uplink.name.upper()], uplink.id, uplink.tick, uplink.execute_tick, 0, numbers
+        opcode = 1 + list(self.commands).index(uplink.name)
+        return opcode, uplink.id, uplink.tick, uplink.execute_tick, 0, numbers
+
+    def decode(self, opcode: int, numbers: Sequence[float]) -> tuple[str, dict[str, Value]]:
+        """The name and the arguments of one of the team's own commands, whose numbers are in range."""
+        name, command = list(self.commands.items())[opcode - 1]
+        return name, {
+            each.name: each.choices[int(number)]
+            if each.choices
+            else int(number)
+            if each.type == "int"
+            else number
+            for each, number in zip(command.arguments, numbers, strict=False)
+        }
 
     def _number(self, argument: Argument, value: Any) -> float:
         if argument.type in ("float", "int"):

@@ -19,8 +19,13 @@ __getattr__, __dir__, __all__ = exports(
             "Nanoseconds NewtonMetres PerSecond Rad RadPerS Ratio Seconds SquareMetres"
         ),
         "sailbench.fsw.laws": "Law LawSettings",
+        "sailbench.fsw.laws._kernel_law": "KernelLaw",
+        "sailbench.fsw.records": "INTEGER channel_fields record",
+        "sailbench.fsw.outbox": "log_event",
+        "sailbench.fsw.stage": "BLOCK_TICKS",
+        "sailbench.icd.events": "Event",
         "sailbench.fsw.model": "OnboardModel",
         "sailbench.fsw.navigation": "Estimator EstimatorSettings",
-        "sailbench.fsw.quantise": "Quantiser",
+        "sailbench.fsw.quantise": "Quantiser place_counts quantise",
     },
 )

@@ -15,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from sailbench.icd.dictionary import OwnDictionary
 from sailbench.icd.samples import STANDARD_COLUMNS
 from sailbench.mission.design import Mission, Sail
 from sailbench.plant.actuators import ActuatorPart
@@ -168,6 +169,8 @@ class PlantSettings(Mission):
     start: Start = typed({})
     plant: PlantOptions = typed({})
     link: LinkSettings = typed({})
+    dictionary: OwnDictionary = typed({}, exclude_if=lambda dictionary: dictionary.is_empty)
+    """Your own telecommands, events and enumerated telemetry."""
     fault: tuple[FaultSettings, ...] = ()
     clear: tuple[ScriptedClear, ...] = ()
     telecommand: tuple[ScriptedTelecommand, ...] = ()

@@ -1,12 +1,10 @@
 """What each telecommand does, and what a reset does."""
 
-import inspect
-import re
 from collections.abc import Iterable
 
 import numpy as np
 
-from sailbench.fsw.executive.memory import COMMANDED, GRANTED, WELL
+from sailbench.fsw.executive.memory import COMMANDED, CORRUPT, GRANTED, WELL
 from sailbench.fsw.executive.modes import ACQUIRE, Trigger, restart_stages, trigger
 from sailbench.fsw.executive.protection import missing_fix
 from sailbench.fsw.executive.screening import trust_channel, use_sensor
@@ -43,8 +41,13 @@ def boot(own: Record, state: Record, outbox: Record, cause: int) -> None:
         use_sensor(state.sensors[index], True)
         state.sensors[index].finding = WELL
     for index in range(own.channel_count):
-        trust_channel(state.channels[index])
-        state.channels[index].finding, state.channels[index].override_end_tick = WELL, 0
+        sheet, channel = own.channels[index], state.channels[index]
+        if cause == CORRUPT:
+            if not sheet.lowest <= state.counts[index] <= sheet.highest:
+                state.counts[index] = 0
+            channel.expected = state.counts[index]
+        trust_channel(channel)
+        channel.finding, channel.override_end_tick = WELL, 0
     report(outbox, Code.OFFSET_MOVED)
     report(outbox, Code.RESET, cause)
     trigger(own, state, outbox, own.after_reset, Code.AFTER_RESET.value, cause)
@@ -106,16 +109,18 @@ def execute(
             report(outbox, Code.FAILED, first)
         case Opcode.RESET:
             boot(own, state, outbox, np.int64(COMMANDED))
+        case _ if mail.inbox.verdict != GRANTED:  # one of the team's own, whose handler the shell has run
+            report(outbox, Code.REFUSED)
+            return False
     return True
 
 
-_EXECUTE = execute.function  # type: ignore[attr-defined]
+_HANDLED = execute.function.__code__.co_names  # type: ignore[attr-defined]
 
 
 def check_handlers(declared: Iterable[str]) -> None:
-    handled = re.findall(r"Opcode\.(\w+)", inspect.getsource(_EXECUTE))
     for name in declared:
-        if name.upper() not in handled:
+        if name.upper() not in _HANDLED:
             raise TypeError(
                 f"the telecommand {name} needs a handler: a case Opcode.{name.upper()} in execute"
             )

@@ -25,7 +25,8 @@ class ExecutiveDesign:
     def __init__(self, model: OnboardModel, welcome: Welcome) -> None:
         self._model, self._welcome = model, welcome
         self.sensors = sorted(model.sensors, key=lambda name: model.sensors[name].bit)
-        self.codec = TelecommandCodec(self.sensors, [each.name for each in model.actuators])
+        channels = [each.name for each in model.actuators]
+        self.codec = TelecommandCodec(self.sensors, channels, model.dictionary.commands)
         of_orbit = [name for name in self.sensors if model.sensors[name].measures in _IN_STATE]
         self._columns = {name: FIRST_SENSED + 3 * place for place, name in enumerate(of_orbit)}
         self.schedule = np.zeros((BLOCK_TICKS, FIRST_SENSED + 3 * len(of_orbit)))
@@ -62,7 +63,8 @@ class ExecutiveDesign:
         own["navigation_width"], own["origin"] = model.navigation.width, model.origin
         own["period_ns"], own["period_s"] = mission.clock.period_ns, mission.period_s
         own["position"], own["velocity"] = map(self.sensors.index, _IN_STATE)
-        own["argument_ranges"], own["outlier_gate"] = self.codec.ranges(), protection.outlier_gate
+        own["last_opcode"], own["outlier_gate"] = len(self.codec.commands), protection.outlier_gate
+        own["argument_ranges"][: 1 + own["last_opcode"]] = self.codec.ranges()
         own["outlier_limit"] = min(protection.outlier_limit, 2**62)
         own["acquire_samples"] = min(protection.acquire_samples, 2**62)
         own["capture_km"] = protection.capture_km or math.inf

@@ -1,4 +1,4 @@
-"""The executive's records. Their arrays have room to spare, so that most vehicles share one compiled kernel."""
+"""The executive's records. They have room to spare, so that most vehicles share one compiled kernel."""
 
 from typing import NamedTuple
 
@@ -6,13 +6,14 @@ import numpy as np
 
 from sailbench.fsw.outbox import OUTBOX
 from sailbench.fsw.records import INTEGER, floats, integers, record, several
-from sailbench.icd.notes.telecommand import COMMANDS
-from sailbench.icd.telecommands import MOST_ARGUMENTS, TELECOMMAND
+from sailbench.icd.notes.telecommand import MOST_ARGUMENTS
+from sailbench.icd.telecommands import TELECOMMAND
 from sailbench.icd.vehicle import MOST_SENSOR_COLUMNS
 
-DONE, REPORTED, AGAIN, FAILED, READY = range(5)
+DONE, REPORTED, AGAIN, FAILED, READY, FOR_LAW = range(6)
 """How a run ends: the tick is flown; the same, with reports in the outbox; the shell must read the outbox and
-run it again; a demand was not finite; as `AGAIN`, and the next telecommand may be sent."""
+run it again; a demand was not finite; as `AGAIN`, and the next telecommand may be sent. The last never
+leaves flight code: the telecommand at the head of the queue is for one of the law's handlers."""
 GRANTED, DENIED = 1, 2  # the shell's verdicts
 UNEXPECTED, COMMANDED, CORRUPT = range(3)  # places in `icd.events.RESET_CAUSES`
 MOST_WAITING = 64
@@ -59,7 +60,7 @@ def _room(count: int, least: int) -> int:
     return max(least, 1 << (count - 1).bit_length())
 
 
-def records(sensors: int, channels: int, navigation_width: int, row_width: int) -> Records:
+def records(sensors: int, channels: int, navigation_width: int, row_width: int, commands: int) -> Records:
     sensors, channels = _room(sensors, 8), _room(channels, 16)
     navigation_width, row_width = _room(navigation_width, 64), _room(row_width, 64)
     parameters = record(
@@ -71,7 +72,9 @@ def records(sensors: int, channels: int, navigation_width: int, row_width: int) 
         restarts_on_step=INTEGER,  # whether an offset that comes all at once restarts the stages
         **integers("protected outlier_limit acquire_samples after_reset"),
         **floats("outlier_gate patience coast_limit_s capture_km"),  # a negative limit is the default
-        argument_ranges=(len(COMMANDS) + 1, MOST_ARGUMENTS, 2),
+        last_opcode=INTEGER,
+        law_obeys=INTEGER,  # whether the handlers of the team's own telecommands are flight code
+        argument_ranges=(_room(commands + 1, 16), MOST_ARGUMENTS, 2),
         sensors=several(SENSOR_SHEET, sensors),
         channels=several(CHANNEL_SHEET, channels),
     )

@@ -1,11 +1,12 @@
 """Telecommands on board: each is accepted or rejected, waits for its time tag, and completes or fails."""
 
 from sailbench.fsw.executive.commands import dequeue, execute
-from sailbench.fsw.executive.memory import MOST_WAITING
+from sailbench.fsw.executive.memory import AGAIN, FOR_LAW, MOST_WAITING
 from sailbench.fsw.outbox import report
 from sailbench.fsw.records import Record
 from sailbench.icd.events import Code
-from sailbench.icd.telecommands import MOST_ARGUMENTS, Opcode
+from sailbench.icd.notes.telecommand import MOST_ARGUMENTS
+from sailbench.icd.telecommands import FIRST_OWN_OPCODE, Opcode
 from sailbench.support.compiled import helper
 
 
@@ -32,21 +33,37 @@ def accept(state: Record, mail: Record, tick: int, lead_ticks: int) -> None:
 
 
 @helper
-def run_first(own: Record, state: Record, mail: Record) -> None:
-    """Run the command at the head of the queue, or ask the shell for the design that it needs first."""
+def conclude(state: Record, outbox: Record, completed: bool) -> None:
+    """For the command at the head of the queue, which one of the law's handlers has run."""
+    if not completed:
+        report(outbox, Code.DECLINED)
+    report(outbox, Code.COMPLETED if completed else Code.FAILED, state.queue[0].id)
+    dequeue(state, 0)
+
+
+@helper
+def run_first(own: Record, state: Record, mail: Record) -> int:
+    """Run the command at the head of the queue, or hand it to the law, or first ask for the shell's part."""
     command, outbox = state.queue[0], mail.outbox
     opcode, number, given = command.opcode, command.id, command.arguments
-    arguments, is_whole = (given[0], given[1], given[2], given[3]), 0 < opcode < len(own.argument_ranges)
+    arguments, is_whole = (given[0], given[1], given[2], given[3]), 0 < opcode <= own.last_opcode
     for place in range(MOST_ARGUMENTS if is_whole else 0):
         is_whole &= (
             own.argument_ranges[opcode, place, 0] <= given[place] <= own.argument_ranges[opcode, place, 1]
         )
-    if is_whole and not mail.inbox.verdict and (opcode == Opcode.SET_PARAMETER or opcode == Opcode.OFFSET):
-        request = Code.CHECK_OFFSET if opcode == Opcode.OFFSET else Code.DESIGN_PARAMETER
-        report(outbox, request, given[0], given[1], given[2])
-        return
+    if is_whole and not mail.inbox.verdict:
+        if opcode >= FIRST_OWN_OPCODE:
+            if own.law_obeys:
+                return FOR_LAW
+            report(outbox, Code.OBEY)
+            return AGAIN
+        if opcode == Opcode.SET_PARAMETER or opcode == Opcode.OFFSET:
+            request = Code.CHECK_OFFSET if opcode == Opcode.OFFSET else Code.DESIGN_PARAMETER
+            report(outbox, request, given[0], given[1], given[2])
+            return AGAIN
     dequeue(state, 0)
     if not is_whole:
         report(outbox, Code.DAMAGED)
     completed = is_whole and execute(own, state, mail, opcode, arguments)
     report(outbox, Code.COMPLETED if completed else Code.FAILED, number)
+    return AGAIN

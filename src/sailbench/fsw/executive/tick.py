@@ -51,8 +51,7 @@ def begin(owns: np.ndarray, states: np.ndarray, mails: np.ndarray, schedule: np.
     if inbox.has_command:
         accept(state, mail, tick, lead_ticks)
     if state.waiting and state.queue[0].execute_tick <= tick + lead_ticks:
-        run_first(own, state, mail)
-        return AGAIN
+        return run_first(own, state, mail)
     if inbox.more:
         return READY
     screen(own, state, mail.navigation, expected)

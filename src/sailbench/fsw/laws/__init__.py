@@ -1,15 +1,18 @@
 """Control laws: one a module, picked by `fsw.law`. Each module has a `Settings`, read from `[fsw.NAME]`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
+from sailbench.fsw.handlers import Obey, need_handler
 from sailbench.fsw.model import OnboardModel
+from sailbench.icd.dictionary import OwnDictionary
 from sailbench.icd.events import Event
 from sailbench.icd.layout import Column
 from sailbench.icd.notes.event import Severity
+from sailbench.icd.notes.telecommand import Command, Value
 from sailbench.support.errors import BadInput
 from sailbench.support.settings import Table
 
@@ -29,6 +32,8 @@ class Law(ABC):
     events: Sequence[tuple[Severity, str, str]] = ()
     event_types: Sequence[Event] = ()
     """For flight code, which logs an event by its place here."""
+    dictionary: OwnDictionary
+    """The scenario's, once the law has been built."""
     clock_error_s = 0.0
     """How far the onboard clock is ahead of the tick's time, at each `step`."""
     aims = False
@@ -59,6 +64,21 @@ class Law(ABC):
     def set_parameter(self, name: str, value: str) -> None:
         """For a law that has no `Settings`; one that has is designed anew, and keeps what it remembers."""
         raise BadInput("this controller takes no parameters")
+
+    def handlers(self, commands: Mapping[str, Command]) -> Obey | None:
+        """Check that each of the team's telecommands has a handler. Those in flight code come back joined."""
+        for name, command in commands.items():
+            need_handler(self, "the law", name, command)
+        return None
+
+    def obey(self, name: str, arguments: Mapping[str, Value]) -> None:
+        """Run one of the team's telecommands. Its handler makes it fail by raising `ValueError`."""
+        getattr(self, f"on_{name}")(**arguments)
+
+    def log_event(self, name: str, /, **values: float | str) -> None:
+        """Log one of the events that the scenario declares, with its numbers by name."""
+        event = self.dictionary.find_event(name)
+        self.report(event.severity, name, event.worded(values))
 
     def report(self, severity: Severity, code: str, text: str) -> None:
         """Log an event with this tick."""

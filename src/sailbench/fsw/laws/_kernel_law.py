@@ -1,16 +1,18 @@
 """A law that is flight code: it is compiled for the desk, and translated to C for a board."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 
+from sailbench.fsw.handlers import Obey, joined_handlers
 from sailbench.fsw.laws import Law
 from sailbench.fsw.records import record
 from sailbench.fsw.stage import BLOCK_TICKS, Stage
 from sailbench.icd.events import Event
 from sailbench.icd.layout import Column
+from sailbench.icd.notes.telecommand import Command
 from sailbench.support.compiled import Compiled
 from sailbench.support.errors import BadInput
 
@@ -53,6 +55,9 @@ class KernelLaw(Stage, Law):
 
     def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> None:
         raise TypeError("this law is flight code; step the flight software")
+
+    def handlers(self, commands: Mapping[str, Command]) -> Obey:
+        return joined_handlers(self, commands)
 
     def feed(self, time_s: float, offset_km: np.ndarray) -> np.ndarray:
         """The row of `feeds` for an offset's position and velocity."""

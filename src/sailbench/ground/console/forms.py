@@ -5,12 +5,13 @@ from typing import Any
 
 from sailbench.ground.operations.telemetry_state import TelemetryState
 from sailbench.icd.notes.fault import FAULT_KINDS, FaultKind
-from sailbench.icd.notes.telecommand import Argument
+from sailbench.icd.notes.telecommand import Argument, range_words
 from sailbench.icd.session import Header
 
 _WIDEST_RANGE = 1e8  # a range beyond this only keeps a number finite, and is not worth showing
 _FAULT_HINTS = {
-    "size": "such as 500 km, or 20 %",
+    "size": "such as 500 km, 20 % or 50 ppm",
+    "bit": "0 to 63, or else by chance",
     "chance": "such as 30 %",
     "counts": "where it is",
     "shift": "of the centre of pressure, such as 2 mm",
@@ -34,7 +35,7 @@ def _field(
 def _argument_field(argument: Argument) -> dict[str, Any]:
     doc = argument.doc
     if argument.type in ("float", "int") and argument.most < _WIDEST_RANGE:
-        doc += f", from {argument.least:,.0f} to {argument.most:,.0f} {argument.unit}".rstrip()
+        doc += f", {range_words(argument)}"
     hint = doc if argument.default is None else f"{argument.default} ({doc[0].lower()}{doc[1:]})"
     return _field(argument.name, doc, hint, argument.default is None, argument.choices)
 
@@ -61,7 +62,10 @@ def command_forms(telemetry_state: TelemetryState, header: Header) -> list[dict[
 
 
 def _fault_fields(kind: FaultKind, targets: dict[str, Sequence[str]]) -> Iterator[dict[str, Any]]:
-    if kind.target:
+    if kind.target == "state":
+        hint = "such as estimator, law or executive.mode"
+        yield _field("target", hint, hint, True)
+    elif kind.target:
         yield _field("target", f"Which {kind.target}", "", True, targets[kind.target])
     for key in (*kind.needs, *kind.takes):
         hint = _FAULT_HINTS.get(key, "" if key in kind.needs else "optional")

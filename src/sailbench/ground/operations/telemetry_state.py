@@ -23,7 +23,7 @@ from sailbench.icd.samples import MODES, STANDARD_COLUMNS
 from sailbench.icd.session import Header
 from sailbench.support.errors import BadInput, suggest
 from sailbench.support.settings import KeyProblem, whole_ticks
-from sailbench.support.units import parse_nanoseconds, parse_quantity
+from sailbench.support.units import parse_nanoseconds
 
 MOST_KEPT = 500
 """Of events, and of commands that have ended. The recording has them all."""
@@ -40,7 +40,7 @@ class TelemetryState:
         measured = self.layouts["navigation"].names if "navigation" in self.layouts else ()
         standard = [name for name, columns in STANDARD_COLUMNS.items() if columns[0].name in measured]
         self.sensors = tuple(header.sensors or standard)
-        self.dictionary = Dictionary(header.actuators, self.sensors, parse_quantity)
+        self.dictionary = Dictionary(header.actuators, self.sensors, header.declared.commands)
         drill = header.scenario.get("drill", {})
         self.briefing: str = drill.get("briefing", "")
         self.procedure: list[str] = drill.get("procedure", [])

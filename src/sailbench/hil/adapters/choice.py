@@ -44,7 +44,7 @@ class _Hosted:
     def __init__(self, make_law: Callable[..., ControllerLaw], welcome: Welcome) -> None:
         self.core = FlightSoftware(welcome, make_law)
         self.name, self.telemetry, self.step = self.core.name, self.core.telemetry, self.core.step
-        self.plugins = getattr(self.core, "plugins", {})
+        self.plugins, self.computer_faults = self.core.plugins, self.core.computer_faults
         saves = bool(self.core.law.remembers)
         self.capabilities = Capabilities(telecommands=True, modes=True, checkpoints=saves, local=True)
 

@@ -12,11 +12,13 @@ import msgpack
 import numpy as np
 
 from sailbench.fsw.controller import Actuator, Navigation, Sensor, Spacecraft
+from sailbench.fsw.handlers import need_handler
 from sailbench.fsw.laws import Law
 from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.quantise import Quantiser
 from sailbench.hil.adapters.watchdog import Misbehaved, Watchdog
 from sailbench.icd.layout import Column, times_s
+from sailbench.icd.notes.telecommand import Command, Value
 from sailbench.icd.samples import ATTITUDE, FRESH, POSITION, RATE, TICK
 from sailbench.support.errors import BadInput, BenchFailure, suggest
 from sailbench.support.state import save
@@ -26,7 +28,7 @@ NAME_PREFIX = "controller "
 _REFERENCE_TICKS = 1024
 
 
-def _describe(model: OnboardModel, report: Callable[..., None]) -> Spacecraft:
+def _describe(model: OnboardModel, law: Law) -> Spacecraft:
     mission, period_s = model.mission, model.mission.period_s
     actuators = {
         each.name: Actuator(
@@ -63,7 +65,8 @@ def _describe(model: OnboardModel, report: Callable[..., None]) -> Spacecraft:
         lightness=float(sum(mission.sail.lightness_parts())),
         inertia_kg_m2=mission.body.inertia_kg_m2(mission.sail) if mission.body and rigid else None,
         system=mission.environment.system(),
-        _report=report,
+        _report=law.report,
+        _log_event=law.log_event,
     )
 
 
@@ -83,7 +86,7 @@ class _Reader:
         self._block = block
         self._reference = self._mission.path.states_km(times_s(ticks, self._mission.clock.period_ns))
 
-    def read(self, navigation: np.ndarray) -> Navigation:
+    def read(self, navigation: np.ndarray, clock_error_s: float = 0.0) -> Navigation:
         row, tick, fresh = navigation.copy(), int(navigation[TICK]), int(navigation[FRESH])
         block, place = divmod(tick, _REFERENCE_TICKS)
         if block != self._block:
@@ -93,7 +96,7 @@ class _Reader:
         error = state - origin - self._reference[place]
         return Navigation(
             tick=tick,
-            time_s=tick * self._mission.clock.period_ns / 10**9,
+            time_s=tick * self._mission.clock.period_ns / 10**9 + clock_error_s,
             position_km=state[:3],
             velocity_km_s=state[3:],
             position_error_km=error[:3],
@@ -175,7 +178,8 @@ class ControllerLaw(Law):
         self._quantiser = Quantiser(model.actuators, carry=False)
         self._quantiser.write(self._quantiser.nominal, np.zeros(len(self._nominal), np.int64))  # compiles
         self._reader, self._watchdog, self._tick = _Reader(model, self._quantiser), watchdog, 0
-        spacecraft = _describe(model, self.report)
+        self.dictionary, spacecraft = model.dictionary, _describe(model, self)
+        self._states = {each.telemetry: each.states for each in model.dictionary.enumeration}
         try:
             self.controller = self._watchdog.call(lambda: _build(make, spacecraft), set_up_s)
         except Misbehaved as cause:
@@ -222,17 +226,24 @@ class ControllerLaw(Law):
         command = self.controller.step(reading)
         return command, [getattr(self.controller, column.name, None) for column in self.telemetry]
 
+    def _telemetry_value(self, name: str, given: Any) -> float:
+        states, value = self._states.get(name), _number(given)
+        if value is not None and (states is None or value in range(len(states))):
+            return value
+        if states is None:
+            raise _Unusable(f"has {_shown(given)} in self.{name}; telemetry is one number")
+        if not (isinstance(given, str) and given in states):
+            raise _Unusable(f"has {_shown(given)} in self.{name}, whose states are {', '.join(states)}")
+        return states.index(given)
+
     def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> None:
-        reading = self._reader.read(navigation)
+        reading = self._reader.read(navigation, self.clock_error_s)
         self._tick = reading.tick
         try:
             command, reported = self._watchdog.call(lambda: self._step_controller(reading), self._patience_s)
             self._quantiser.write(np.array(_values(command, self._nominal), np.float64), counts)
             for place, each in enumerate(reported):
-                if (value := _number(each)) is None:
-                    name = self.telemetry[place].name
-                    raise _Unusable(f"has {_shown(each)} in self.{name}; telemetry is one number")
-                telemetry[place] = value
+                telemetry[place] = self._telemetry_value(self.telemetry[place].name, each)
         except (Misbehaved, _Unusable) as cause:
             raise self._failure(cause) from None
 
@@ -240,10 +251,19 @@ class ControllerLaw(Law):
         """The controller rejects the telecommand by raising `ValueError`."""
         if not hasattr(self.controller, "set_parameter"):
             raise BadInput(f"the {self.name} has no set_parameter method")
+        self._command(name, lambda: self.controller.set_parameter(name, value))
 
+    def handlers(self, commands: Mapping[str, Command]) -> None:
+        for name, command in commands.items():
+            need_handler(self.controller, f"the {self.name}", name, command)
+
+    def obey(self, name: str, arguments: Mapping[str, Value]) -> None:
+        self._command(name, lambda: getattr(self.controller, f"on_{name}")(**arguments))
+
+    def _command(self, name: str, handle: Callable[[], object]) -> None:
         def refusal() -> str | None:
             try:
-                self.controller.set_parameter(name, value)
+                handle()
             except ValueError as error:
                 return str(error) or f"{name} was refused"
             return None

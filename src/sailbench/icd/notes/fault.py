@@ -10,7 +10,7 @@ from sailbench.icd.notes.telecommand import Delivered, Id
 
 class FaultKind(NamedTuple):
     doc: str
-    target: Literal["sensor", "actuator", ""] = ""
+    target: Literal["sensor", "actuator", "state", ""] = ""
     needs: tuple[str, ...] = ()
     takes: tuple[str, ...] = ()
     """Its optional keys, besides those that every fault has: name, at, when, duration and until."""
@@ -38,6 +38,10 @@ FAULT_KINDS = {
     "fsw-hang": FaultKind(
         "The flight software hangs until its `watchdog` resets it, and is then down for the duration",
         takes=("watchdog",),
+    ),
+    "bit-flip": FaultKind("One bit flips in the flight software's memory", "state", takes=("bit",)),
+    "clock-drift": FaultKind(
+        "The onboard clock runs fast by `size`, and is set right at the end", "", ("size",)
     ),
     "link-outage": FaultKind("No contact, either way"),
     "link-loss": FaultKind("Each telemetry frame and command is lost by `chance`", "", ("chance",)),
@@ -85,3 +89,21 @@ class Reset(Delivered):
     """How long it takes to come back."""
     cause: Literal["reset", "hang"] = "reset"
     """A hang lasts until the watchdog ends it, and that time is part of `down_ticks`."""
+
+
+class Upset(Delivered):
+    """A bit flips in the flight software's memory, just before this tick's step."""
+
+    topic: ClassVar[str] = "upset"
+    name: str = Field(max_length=200)
+    """One of those that the flight software declared."""
+    word: int = Field(ge=0, lt=2**26)
+    bit: int = Field(ge=0, le=63)
+    """From the least significant. A float's sign is 63, and its exponent 52 to 62."""
+
+
+class ClockDrift(Delivered):
+    """From this tick on, the onboard clock gains `rate` seconds a second. Zero sets it right."""
+
+    topic: ClassVar[str] = "clock_drift"
+    rate: float = Field(gt=-1, lt=1)

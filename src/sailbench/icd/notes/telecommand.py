@@ -1,6 +1,6 @@
 """Telecommands: what each one takes, and the notes that carry one up and its stages back."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, ClassVar, Literal, NamedTuple
 
 from pydantic import Field
@@ -9,12 +9,14 @@ from sailbench.icd.notes import Note, Tick
 from sailbench.icd.samples import MODES
 from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.support.errors import BadInput, suggest
+from sailbench.support.units import parse_quantity
 
 Id = Annotated[int, Field(ge=0, lt=2**31)]
 StageName = Literal["queued", "sent", "accepted", "completed", "rejected", "failed", "timed out"]
 FINAL_STAGES = ("completed", "rejected", "failed", "timed out")
 Value = int | float | str
 LONGEST_TEXT = 100
+MOST_ARGUMENTS = 8
 ENDED_FIRST = "the flight ended first"  # why each command that is still under way then times out
 LONGEST_REASON = 1000
 """What the reason for a refusal is cut to, so that it fits in a note with other words around it."""
@@ -144,16 +146,45 @@ COMMANDS = {
 }
 
 
+def range_words(argument: Argument) -> str:
+    least, most = (
+        f"{end:,.0f}" if end == int(end) else f"{end:.6g}" for end in (argument.least, argument.most)
+    )
+    return f"from {least} to {most} {argument.unit}".rstrip()
+
+
+def read_value(argument: Argument, given: object) -> Value:
+    """In the argument's declared unit. Raises `BadInput`."""
+    if given is None:
+        hint = f"choose from {', '.join(argument.choices)}" if argument.choices else argument.doc.lower()
+        raise BadInput(f"missing ({hint})")
+    text = str(given).strip()
+    if not 0 < len(text) <= LONGEST_TEXT:
+        raise BadInput(f"must have 1 to {LONGEST_TEXT} characters")
+    if argument.type == "text":
+        return text
+    if argument.type == "choice":
+        if text.lower() not in argument.choices:
+            raise BadInput(f'"{text}" is not known; {suggest(text, argument.choices)}')
+        return text.lower()
+    number = parse_quantity(text, argument.unit)
+    if not argument.least <= number <= argument.most:
+        raise BadInput(f"{text} is out of range; it must be {range_words(argument)}")
+    if argument.type == "int" and number != int(number):
+        raise BadInput(f"{text} is not a whole number")
+    return int(number) if argument.type == "int" else number
+
+
 class Dictionary:
-    """The commands as one vehicle takes them. `parse(text, unit)` reads a quantity."""
+    """The commands as one vehicle takes them, and after them the team's `own`."""
 
     def __init__(
         self,
         channels: Sequence[ActuatorChannel],
         sensors: Sequence[str],
-        parse: Callable[[object, str], float],
+        own: Mapping[str, Command] | None = None,
     ) -> None:
-        self._channels, self._parse = {each.name: each for each in channels}, parse
+        self._channels = {each.name: each for each in channels}
         parts = {"channel": (*self._channels,), "sensor": (*sensors,), "unit": (*sensors, *self._channels)}
         self.commands = {
             name: command._replace(
@@ -162,7 +193,7 @@ class Dictionary:
                     for each in command.arguments
                 )
             )
-            for name, command in COMMANDS.items()
+            for name, command in {**COMMANDS, **(own or {})}.items()
         }
         """Here an argument that names a part is a choice among this vehicle's."""
 
@@ -186,32 +217,11 @@ class Dictionary:
         values: dict[str, Value] = {}
         for key, typed in given.items():
             argument = declared[key]
-            if key == "counts" and "channel" in values:
+            if name == "override" and key == "counts" and "channel" in values:
                 channel = self._channels[str(values["channel"])]
                 argument = argument._replace(least=channel.min_counts, most=channel.max_counts)
             try:
-                values[key] = self._value(argument, typed)
+                values[key] = read_value(argument, typed)
             except BadInput as error:
                 raise BadInput(f"{name} {key}: {error}") from None
         return values
-
-    def _value(self, argument: Argument, given: object) -> Value:
-        if given is None:
-            hint = f"choose from {', '.join(argument.choices)}" if argument.choices else argument.doc.lower()
-            raise BadInput(f"missing ({hint})")
-        text = str(given).strip()
-        if not 0 < len(text) <= LONGEST_TEXT:
-            raise BadInput(f"must have 1 to {LONGEST_TEXT} characters")
-        if argument.type == "text":
-            return text
-        if argument.type == "choice":
-            if text.lower() not in argument.choices:
-                raise BadInput(f'"{text}" is not known; {suggest(text, argument.choices)}')
-            return text.lower()
-        number = self._parse(text, argument.unit)
-        if not argument.least <= number <= argument.most:
-            limits = f"{argument.least:,.0f} to {argument.most:,.0f} {argument.unit}".strip()
-            raise BadInput(f"{text} is out of range; it must be from {limits}")
-        if argument.type == "int" and number != int(number):
-            raise BadInput(f"{text} is not a whole number")
-        return int(number) if argument.type == "int" else number

@@ -26,6 +26,7 @@ from sailbench.support.units import format_time, parse_quantity
 _MOST_SIZES = {"position": 1e10, "velocity": 1e4, "attitude": 7, "rate": 1, "": 1e15}
 _COMPARISONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
 _SPIKE_CHANCE = 0.2
+_MOST_DRIFT = 0.01
 
 
 class FaultTargets(NamedTuple):
@@ -86,6 +87,8 @@ class Fault:
             self._find_sensor(sensors)
         elif FAULT_KINDS[self.kind].target == "actuator":
             self._find_channels(vehicle)
+        elif self.kind == "bit-flip":  # tick 0 is begun before the flight software has named its state
+            self.first_tick, self.duration_ticks = max(1, self.first_tick), 1
         elif self.kind == "fsw-reset" and table.duration_ns is None:
             self.duration_ticks = 1
         elif self.kind == "fsw-hang":
@@ -140,6 +143,8 @@ class Fault:
 
     def _read_size(self, typed: str | float, sensors: SensorSuite) -> float:
         least, most, unit = 0.0, 1.0, ""
+        if self.kind == "clock-drift":
+            least, most = -_MOST_DRIFT, _MOST_DRIFT
         if self.sensor is not None:
             sheet = sensors.sheets[self.sensor]
             least, most = -_MOST_SIZES[sheet.measures], _MOST_SIZES[sheet.measures]
@@ -149,7 +154,7 @@ class Fault:
         except BadInput as error:
             raise KeyProblem("size", str(error)) from None
         if not least <= size <= most:
-            limits = f"within ±{most:g} {unit}" if least else "from 0 % to 100 %"
+            limits = f"within ±{most:g} {unit}".rstrip() if least else "from 0 % to 100 %"
             raise KeyProblem("size", f"{typed} is out of range; it must be {limits}")
         return size
 
@@ -174,6 +179,7 @@ class Fault:
             self.kind.replace("-", " ").replace("fsw", "flight-software").capitalize(),
             table.target,
             None if table.size is None else f"size {table.size}",
+            None if table.bit is None else f"bit {table.bit}",
             None if table.counts is None else f"at {table.counts} counts",
             None if table.chance is None else f"chance {100 * table.chance:g} %",
             None if table.every_ns is None else f"every {format_time(table.every_ns / 10**9)}",

@@ -8,7 +8,9 @@ import numpy as np
 from pydantic import ValidationError
 
 from sailbench.icd.notes import Note
-from sailbench.icd.notes.fault import Clear, FaultChange, Inject, Reset
+from sailbench.icd.notes.fault import Clear, ClockDrift, FaultChange, Inject, Reset
+from sailbench.icd.session import Ready
+from sailbench.plant.faults.computer import reachable, upset
 from sailbench.plant.faults.fault import Fault, FaultTargets
 from sailbench.plant.operations.settings import FaultSettings
 from sailbench.plant.servo import GAIN, POSITION
@@ -41,11 +43,21 @@ class Faults:
         self.every: list[Fault] = []
         self._progress: list[dict[str, Any]] = []
         self.active: list[Fault] = []
+        self._ready: Ready | None = None
         self.due_tick = 0.0
         """`enter` has nothing to do before this tick."""
         for index, table in enumerate(parts.settings.fault):
             try:
                 self._change(0, self._add(table), "armed")
+            except KeyProblem as error:
+                raise KeyProblem(f"fault.{index}.{error.key}", error.problem) from None
+
+    def meet(self, ready: Ready) -> None:
+        """Raises `KeyProblem` for a fault that this flight software cannot be given."""
+        self._ready = ready
+        for index, fault in enumerate(self.every):
+            try:
+                reachable(fault, ready)
             except KeyProblem as error:
                 raise KeyProblem(f"fault.{index}.{error.key}", error.problem) from None
 
@@ -78,6 +90,8 @@ class Faults:
         if len(self.every) >= MOST_FAULTS:
             raise BadInput(f"fault: a run takes at most {MOST_FAULTS:,} faults")
         fault = Fault(len(self.every) + 1, table, self._parts)
+        if self._ready is not None:
+            reachable(fault, self._ready)
         self.every.append(fault)
         never = {"started_tick": math.inf, "acted_tick": math.inf, **_UNSTARTED}
         self._progress.append({"state": "armed", "end_tick": fault.until_tick, "counts": [], **never})
@@ -141,9 +155,13 @@ class Faults:
         progress = self._progress[fault.number - 1]
         progress["end_tick"], self.due_tick = min(progress["end_tick"], tick), 0
 
-    def enter(self, tick: int, last_rows: dict[str, np.ndarray]) -> list[Reset]:
-        """Start and end what is due at this tick. Conditions see the rows of the tick before."""
-        resets, due_tick = [], math.inf
+    def enter(self, tick: int, last_rows: dict[str, np.ndarray]) -> list[Note]:
+        """Start and end what is due at this tick, and return the notes for the flight software's computer.
+
+        Conditions see the rows of the tick before.
+        """
+        notes: list[Note] = []
+        due_tick, rate = math.inf, self._drift_rate()
         for fault, progress in zip(self.every, self._progress, strict=True):
             met = progress["state"] == "started" and self._meets_end(tick, fault, last_rows)
             if progress["state"] != "ended" and (met or tick >= progress["end_tick"]):
@@ -155,7 +173,9 @@ class Faults:
                 else:
                     self._start(tick, fault)
                     if fault.kind in ("fsw-reset", "fsw-hang"):
-                        resets.append(self._reset(tick, fault))
+                        notes.append(self._reset(tick, fault))
+                    elif fault.kind == "bit-flip" and self._ready is not None:
+                        notes.append(upset(fault, self._ready, self._parts.settings.seed, tick))
             if progress["state"] != "ended":
                 due_tick = min(due_tick, progress["end_tick"])
             if progress["state"] == "started" and fault.end_condition:
@@ -164,7 +184,13 @@ class Faults:
         if (active := self._in_state("started")) != self.active:
             self.active = active
             self._impair_vehicle()
-        return resets
+        if self._drift_rate() != rate:
+            notes.append(ClockDrift(tick=tick, rate=self._drift_rate()))
+        return notes
+
+    def _drift_rate(self) -> float:
+        rate = math.fsum(fault.size for fault in self.active if fault.kind == "clock-drift")
+        return min(max(rate, -0.5), 0.5)
 
     def _next_tick(self, fault: Fault) -> float:
         """The first at which it may start, or start again."""

@@ -29,7 +29,6 @@ from sailbench.plant.operations.caveats import ScriptWatch
 from sailbench.plant.operations.script import read_script
 from sailbench.plant.radio import Radio
 from sailbench.support.errors import BadInput
-from sailbench.support.units import parse_quantity
 
 MOST_OPEN_COMMANDS = 256
 
@@ -40,7 +39,7 @@ class Dispatcher:
     def __init__(self, parts: FaultTargets, log: Callable[[Note], None]) -> None:
         settings, vehicle, sensors, _ = parts
         self._settings, self._sensors, self._write = settings, sensors, log
-        self._dictionary = Dictionary(vehicle.channels, list(sensors.sheets), parse_quantity)
+        self._dictionary = Dictionary(vehicle.channels, list(sensors.sheets), settings.dictionary.commands)
         self.faults = Faults(parts, log)
         self.radio = Radio(settings, vehicle.state[:3], self._log)
         self._navigation_width = parts.layouts["navigation"].width

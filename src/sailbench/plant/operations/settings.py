@@ -11,7 +11,7 @@ from sailbench.support.errors import suggest
 from sailbench.support.settings import KeyProblem, Metres, Nanoseconds, Ratio, Table, typed
 
 _KEYS_OF_EVERY_FAULT = ("kind", "name", "at", "when", "duration", "until", "ends_when", "every", "times")
-_MOMENTARY = ("sensor-spike", "fsw-reset", "fsw-hang")
+_MOMENTARY = ("sensor-spike", "fsw-reset", "fsw-hang", "bit-flip")
 
 
 class LinkSettings(Table):
@@ -59,6 +59,8 @@ class FaultSettings(Table):
     """Of the centre of pressure."""
     watchdog_ns: Nanoseconds | None = typed(None, gt=0)
     """How long a hang lasts before the watchdog ends it; by default one tick."""
+    bit: int | None = Field(default=None, ge=0, le=63)
+    """Which bit of a 64-bit word flips, from the least significant; by default the seed picks one."""
 
     @model_validator(mode="after")
     def _check_keys(self) -> "FaultSettings":
@@ -78,6 +80,8 @@ class FaultSettings(Table):
         return self
 
     def _check_ending(self) -> None:
+        if self.kind == "bit-flip" and (self.duration_ns or self.ends_when):
+            raise KeyProblem("duration" if self.duration_ns else "ends_when", "a bit flips once; use every")
         if self.ends_when is not None and self.kind in ("fsw-reset", "fsw-hang"):
             raise KeyProblem("ends_when", "the time down is fixed at the start; give a duration")
         if self.every_ns is None:

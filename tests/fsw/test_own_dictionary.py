@@ -1,0 +1,160 @@
+"""A team's own telecommands, events and enumerations, on the examples of docs/dictionary.md."""
+
+import re
+
+import pytest
+from rehearsing import onboard, reason, stages, tables
+
+from sailbench.ground.checkpoint import read_checkpoint
+from sailbench.ground.console.forms import command_forms
+from sailbench.hil.adapters.choice import adapter_maker
+from sailbench.hil.scenario import load_scenario
+from sailbench.support.errors import BadInput
+
+from helpers import files_of_page, fly
+
+PLAIN_LAW = """
+from sailbench.parts import Column, Law, LawSettings
+
+class HoldLaw(Law):
+    telemetry, remembers, pace = (Column(name="pace"),), ("pace",), 1
+
+    def on_set_lead(self, lead, pace):
+        if pace == "gentle" and lead < 10 * 86400:
+            raise ValueError("a gentle pace needs a lead of 10 d")
+        self.pace = int(pace == "firm")
+        self.log_event("lead_changed", lead=lead, pace=self.pace)
+
+    def step(self, navigation, counts, telemetry):
+        telemetry[0] = self.pace
+
+class Hold(LawSettings):
+    def build(self, model):
+        return HoldLaw()
+"""
+KINDS = {"class": "team.py", "law": "plain_law.py", "flight code": "team_law.py"}
+
+
+@pytest.fixture(scope="module")
+def team(tmp_path_factory):
+    folder = files_of_page("docs/dictionary.md", tmp_path_factory.mktemp("team"))
+    (folder / "plain_law.py").write_text(PLAIN_LAW)
+    return folder
+
+
+def order(hours, lead, pace, **more):
+    return {"at": f"{hours} h", "name": "set_lead", "arguments": {"lead": lead, "pace": pace}, **more}
+
+
+def flown(team, kind, *changes, file=None, **options):
+    source = f"{file or team / KINDS[kind]}:Hold"
+    if kind == "class":
+        return fly(team / "team.toml", *changes, make_adapter=adapter_maker(source), **options)
+    return fly(team / "team.toml", f"fsw.law={source}", *changes, **options)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_command_reaches_its_handler_on_its_tick_and_can_fail(team, kind):
+    orders = order(1, "2 d", "gentle"), order(2, "480 h", "gentle", execute_at="100 h")
+    flight = flown(team, kind, tables("telecommand", *orders))
+    tick = 100 * 3600 * 10**9 // flight.loop.header.period_ns
+    assert [stages(flight.notes, id)[-1][0] for id in (1, 2)] == ["failed", "completed"]
+    assert ("refused" if kind == "flight code" else "needs a lead of 10 d") in reason(flight.notes, 1)
+    told = [(each.tick, each.text) for each in onboard(flight, "lead_changed")]
+    assert told == [(tick, "The lead is now 20 d, at a gentle pace")]
+    assert flight.telemetry["pace"][tick - 1 : tick + 1].tolist() == [1, 0]
+    assert flight.loop.header.layouts["telemetry"].column("pace").states == ("gentle", "firm")
+
+
+def test_a_waiting_command_outlasts_a_checkpoint_and_a_restart_on_its_tick(team, tmp_path):
+    acquire = {"at": "1 h", "name": "mode", "arguments": {"mode": "acquire"}, "execute_at": "100 h"}
+    changes = tables("telecommand", acquire, order(2, "20 d", "gentle", execute_at="100 h"))
+    whole = flown(team, "flight code", changes, folder=tmp_path, save_at=[20])
+    resumed = flown(
+        team, "flight code", changes, resume=read_checkpoint(next(tmp_path.glob("checkpoints/*")))
+    )
+    assert resumed.summary["digest"] == whole.summary["digest"] and resumed.telemetry["pace"][-1] == 0
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("old", "new", "said"),
+    [
+        (
+            "def on_set_lead",
+            "def on_set_led",
+            "no handler for the telecommand set_lead; add: def on_set_lead",
+        ),
+        ("lead, pace):", "lead):", "on_set_lead does not take what is declared"),
+    ],
+)
+def test_a_missing_handler_is_refused_before_the_flight(team, kind, old, new, said, tmp_path):
+    (file := tmp_path / "broken.py").write_text((team / KINDS[kind]).read_text().replace(old, new))
+    with pytest.raises(BadInput, match=said):
+        flown(team, kind, file=file)
+
+
+def test_an_enumeration_needs_its_column_and_a_value_among_its_states(team, tmp_path):
+    with pytest.raises(BadInput, match='telemetry: the flight software sends no "phase"'):
+        flown(team, "class", "dictionary.enumeration.0.telemetry=phase")
+    (file := tmp_path / "odd.py").write_text((team / "team.py").read_text().replace('.0, "firm"', ".0, 2"))
+    assert (
+        "has 2 in self.pace, whose states are gentle, firm"
+        in flown(team, "class", file=file).summary["reason"]
+    )
+
+
+def test_a_built_in_law_rejects_it_and_the_verdict_says_so(team):
+    flight = fly(team / "team.toml")
+    assert "the built-in law has no handler" in reason(flight.notes, 1)
+    assert [each["code"] for each in flight.summary["caveats"]].count("telecommand_without_effect") == 1
+    state = flight.loop.station.ground.telemetry_state
+    form = command_forms(state, flight.loop.header)[-1]
+    assert (form["name"], form["hazardous"], form["fields"][1]["choices"]) == (
+        "set_lead",
+        True,
+        ["gentle", "firm"],
+    )
+    with pytest.raises(BadInput, match="61 d is out of range; it must be from 86,400 to 5,184,000 s"):
+        state.telecommand("set_lead", {"lead": "61 d"}, confirmed=True)
+
+
+def declaring(**argument):
+    return tables("dictionary.telecommand", {"name": "go"}).replace(
+        "}", f", {tables('arguments', argument)}}}"
+    )
+
+
+NUMBER = {"name": "size", "least": 0, "most": 1}
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        (tables("dictionary.telecommand", {"name": "reset"}), '"reset" is built in'),
+        (tables("dictionary.telecommand", {"name": "a"}, {"name": "a"}), '"a" is given twice'),
+        (tables("dictionary.telecommand", {"name": "Go!"}), "in a-z, 0-9 and _"),
+        (tables("dictionary.telecommand", *({"name": f"c{n}"} for n in range(65))), "at most 64"),
+        (
+            declaring(**NUMBER).replace("arguments=[", "arguments=[" + '{name="a", choices=["b"]},' * 8),
+            "at most 8",
+        ),
+        (declaring(name="size"), "least: missing"),
+        (declaring(**NUMBER | {"name": "double"}), "reserved word"),
+        (declaring(**NUMBER | {"least": 2}), "most: is less than least"),
+        (declaring(**NUMBER | {"unit": "km"}), "least: "),
+        (declaring(**NUMBER | {"unit": "furlong"}), "unit: "),
+        (declaring(**NUMBER | {"default": 3}), "default: 3 is out of range"),
+        (declaring(**NUMBER | {"type": "int", "most": 0.5}), "most: must be a whole number"),
+        (declaring(**NUMBER | {"choices": ["a"]}), "least: means nothing beside choices"),
+        (tables("dictionary.event", {"name": "safe_mode", "text": ""}), "is built in"),
+        (tables("dictionary.event", {"name": "e", "text": "{a}{b}{c}{d}{e}"}), "4 at most"),
+        (tables("dictionary.event", {"name": "e", "text": "{a.__class__}"}), "text: write"),
+        (tables("dictionary.event", {"name": "e", "text": "{a:999999999f}"}), "text: write"),
+        (tables("dictionary.event", {"name": "e", "text": "{a"}), "text: "),
+        (tables("dictionary.enumeration", {"telemetry": "a", "states": ["b", "b"]}), "given twice"),
+    ],
+)
+def test_a_bad_declaration_is_refused(change, said):
+    with pytest.raises(BadInput, match=f"dictionary.*{re.escape(said)}"):
+        load_scenario("l1-hold", [change])
