@@ -112,7 +112,7 @@ class FlightSoftware:
     def memory(self) -> dict[str, Any]:
         """The flight code's state record, as plain data."""
         self.computer.fetch_state()
-        return as_plain(self.program.state)  # type: ignore[no-any-return]
+        return as_plain(self.program.state)
 
     @memory.setter
     def memory(self, fields: dict[str, Any]) -> None:
@@ -244,8 +244,8 @@ class FlightSoftware:
                     self._reasons = [] if "{reasons}" in text else self._reasons
                 case Verified(stage):
                     if 0 <= values[0] < 2**31:
-                        said = {"id": int(values[0]), "stage": stage, "reason": reasons[:LONGEST_REASON]}
-                        self._notes.append(Verification(tick=self.tick, **said))
+                        id, reason = int(values[0]), reasons[:LONGEST_REASON]
+                        self._notes.append(Verification(tick=self.tick, id=id, stage=stage, reason=reason))
                     self._reasons = []
             self._serve(code, values, wording)
         if outbox["lost"]:

@@ -8,6 +8,8 @@ import numpy as np
 
 Record = Any
 """In a kernel: one record, whose fields are read as attributes."""
+int64: Any = np.int64
+"""A constant is passed to a helper as `int64(0)`, or numba would compile it again for each value."""
 Tables = tuple[np.ndarray, ...]
 ABSENT = -1
 """In place of a channel that the craft does not have."""

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from string import Formatter
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -40,7 +40,7 @@ class Reason(NamedTuple):
 class Verified(NamedTuple):
     """Its number is the telecommand's id."""
 
-    stage: str
+    stage: Literal["accepted", "completed", "rejected", "failed"]
 
 
 class Request(NamedTuple):
@@ -82,14 +82,17 @@ REPORTS: dict[str, Event | Reason | Verified | Request] = {
     "DAMAGED": Reason("it was damaged while it waited on board"),
     "REFUSED": Reason("{refusal}"),
     "DECLINED": Reason("its handler refused it"),
-    **{stage.upper(): Verified(stage) for stage in ("accepted", "completed", "rejected", "failed")},
+    "ACCEPTED": Verified("accepted"),
+    "COMPLETED": Verified("completed"),
+    "REJECTED": Verified("rejected"),
+    "FAILED": Verified("failed"),
     "DESIGN_PARAMETER": Request("Design for this name and value, load the result, and give a verdict"),
     "CHECK_OFFSET": Request("Give a verdict on whether the law can hold this offset"),
     "OFFSET_MOVED": Request("Tabulate what the new offset adds to the law's outputs"),
     "OBEY": Request("Run the team's own telecommand at the head of the queue, and give a verdict"),
     "RESTART_LAW": Request("Start a law that is not flight code afresh"),
 }
-Code: Any = IntEnum("Code", list(REPORTS))  # type: ignore[misc]
+Code = cast(Any, IntEnum)("Code", list(REPORTS), module=__name__)
 FIRST_LAW_CODE = 256
 """A law's own events are numbered from here, in the order in which it declares them."""
 

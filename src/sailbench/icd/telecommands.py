@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from sailbench.icd.notes.telecommand import COMMANDS, MOST_ARGUMENTS, Argument, 
 from sailbench.icd.packets import Field, PacketType
 from sailbench.support.errors import BadInput
 
-Opcode: Any = IntEnum("Opcode", [name.upper() for name in COMMANDS])  # type: ignore[misc]
+Opcode = cast(Any, IntEnum)("Opcode", [name.upper() for name in COMMANDS], module=__name__)
 FIRST_OWN_OPCODE = len(COMMANDS) + 1
 """A team's own telecommands are numbered from here, in the order in which it declares them."""
 _HEAD = {
@@ -55,8 +55,8 @@ class TelecommandCodec:
         ranges = np.zeros((len(self.commands) + 1, MOST_ARGUMENTS, 2))
         for row, command in zip(ranges[1:], self.commands.values(), strict=True):
             for ends, each in zip(row, command.arguments, strict=False):
-                names = each.choices or self._parts.get(each.type, range(2**31))
-                ends[:] = (each.least, each.most) if each.type in ("float", "int") else (0, len(names) - 1)
+                count = len(each.choices or self._parts.get(each.type, ())) or 2**31
+                ends[:] = (each.least, each.most) if each.type in ("float", "int") else (0, count - 1)
         return ranges
 
     def encode(self, uplink: Uplink) -> tuple[Any, ...]:

@@ -46,12 +46,14 @@ class Signal:
         self.unit = layout.column(layout.names[self.place]).unit
         self._full_scale = full_scale_counts(layout.name, layout.names[self.place], actuators)
         self._is_mode = modes and name == f"telemetry.{MODE_COLUMN}"
+        self._states = MODES if self._is_mode else layout.column(layout.names[self.place]).states
 
     def read(self, key: str, value: Quantity) -> float:
-        if self._is_mode and isinstance(value, str):
-            if value not in MODES:
-                raise BadInput(f'"{value}" is not a mode; {suggest(value, MODES)}')
-            return MODES.index(value)
+        if self._states and isinstance(value, str) and (self._is_mode or not value[:1].isdigit()):
+            if value not in self._states:
+                kind = "mode" if self._is_mode else f"state of {self.name}"
+                raise BadInput(f'"{value}" is not a {kind}; {suggest(value, self._states)}')
+            return self._states.index(value)
         try:
             if is_share_of_counts(value, self.unit):
                 return parse_limit(value, self.unit, self._known_scale())
@@ -73,8 +75,8 @@ class Signal:
 
     def words(self, value: float, like: Quantity = 0.0) -> str:
         """A value in the unit that `like` was typed in."""
-        if self._is_mode and value in range(len(MODES)):
-            return MODES[int(value)]
+        if value in range(len(self._states)):
+            return self._states[int(value)]
         unit = (unit_of(like) if isinstance(like, str) else None) or self.unit
         value = self.converted(value, unit)
         return f"{value:.7g} {pretty_unit(unit)}".strip()

@@ -2,14 +2,12 @@
 
 from collections.abc import Iterable
 
-import numpy as np
-
 from sailbench.fsw.executive.memory import COMMANDED, CORRUPT, GRANTED, WELL
 from sailbench.fsw.executive.modes import ACQUIRE, Trigger, restart_stages, trigger
 from sailbench.fsw.executive.protection import missing_fix
 from sailbench.fsw.executive.screening import trust_channel, use_sensor
 from sailbench.fsw.outbox import report
-from sailbench.fsw.records import ABSENT, Record
+from sailbench.fsw.records import ABSENT, Record, int64
 from sailbench.icd.events import Code
 from sailbench.icd.notes.telecommand import COMMANDS
 from sailbench.icd.telecommands import Opcode
@@ -108,7 +106,7 @@ def execute(
                 return False
             report(outbox, Code.FAILED, first)
         case Opcode.RESET:
-            boot(own, state, outbox, np.int64(COMMANDED))
+            boot(own, state, outbox, int64(COMMANDED))
         case _ if mail.inbox.verdict != GRANTED:  # one of the team's own, whose handler the shell has run
             report(outbox, Code.REFUSED)
             return False

@@ -1,7 +1,7 @@
 """Every change of mode that there can be."""
 
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -37,7 +37,9 @@ TRANSITIONS = {
     "reset to safe": Transition("safe", restarts=True),
 }
 """By trigger."""
-Trigger: Any = IntEnum("Trigger", [name.upper().replace(" ", "_") for name in TRANSITIONS], start=0)  # type: ignore[misc]
+Trigger = cast(Any, IntEnum)(
+    "Trigger", [name.upper().replace(" ", "_") for name in TRANSITIONS], start=0, module=__name__
+)
 _TRANSITIONS = np.array(
     [
         (MODES.index(mode), sum(1 << MODES.index(each) for each in sources), restarts, rearms)

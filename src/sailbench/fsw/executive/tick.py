@@ -26,6 +26,7 @@ from sailbench.fsw.executive.protection import review
 from sailbench.fsw.executive.screening import screen
 from sailbench.fsw.executive.sequencer import accept, run_first
 from sailbench.fsw.outbox import report
+from sailbench.fsw.records import int64
 from sailbench.fsw.stage import BLOCK_TICKS
 from sailbench.icd.events import Code
 from sailbench.icd.samples import TICK
@@ -56,7 +57,7 @@ def begin(owns: np.ndarray, states: np.ndarray, mails: np.ndarray, schedule: np.
         return READY
     screen(own, state, mail.navigation, expected)
     if review(own, state, outbox):
-        trigger(own, state, outbox, Trigger.FAULT.value, np.int64(0), np.int64(0))
+        trigger(own, state, outbox, Trigger.FAULT.value, int64(0), int64(0))
     for axis in range(3):
         origin_km = state.screened[own.origin + axis] if own.origin else 0.0
         state.reference_km[axis] = expected[REFERENCE + axis] + origin_km + state.shift_km[axis]
@@ -108,6 +109,6 @@ def finish(owns: np.ndarray, states: np.ndarray, mails: np.ndarray) -> int:
             if sensor.acquired < own.acquire_samples and not (sensor.off or own.sensors[index].intermittent):
                 acquired = False
         if acquired:
-            trigger(own, state, outbox, Trigger.ACQUIRED.value, Code.ACQUIRED.value, np.int64(0))
+            trigger(own, state, outbox, Trigger.ACQUIRED.value, Code.ACQUIRED.value, int64(0))
     health[MODE] = state.mode
     return REPORTED if outbox.count else DONE

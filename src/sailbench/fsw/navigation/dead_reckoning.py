@@ -9,7 +9,7 @@ from sailbench.astrodyn.solar_system.gravity import Gravity, advance
 from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.navigation import KEY, SAIL_SLOTS, Estimator, EstimatorSettings, refuse_unmodelled
 from sailbench.fsw.navigation._reference import ROW
-from sailbench.fsw.records import Record, Tables, record
+from sailbench.fsw.records import Record, Tables, int64, record
 from sailbench.fsw.stage import BLOCK_TICKS
 from sailbench.icd.samples import FRESH, FRESH_POSITION, FRESH_VELOCITY, POSITION, TICK
 from sailbench.mission.environments.n_body import gravity_of
@@ -44,9 +44,7 @@ def _reckon(own: Record, estimate: Record, tables: Tables, counts: np.ndarray, s
         estimate.last_tick * own.period_s + estimate.clock_error_s,
     )
     substeps = max(1, math.ceil(span_s / _LONGEST_STEP_S))
-    advance(
-        gravity, int(own.pointing), actuations, states_km, start_s, span_s / substeps, np.int64(0), substeps
-    )
+    advance(gravity, int(own.pointing), actuations, states_km, start_s, span_s / substeps, int64(0), substeps)
     for part in range(6):
         estimate.state_km[part] = states_km[0, part]
 

@@ -110,7 +110,16 @@ def markdown(welcome: session.Welcome, header: session.Header, law: np.dtype) ->
         (f"`{name}`", ", ".join(map(_argument, each.arguments)), "yes" if each.hazardous else "", each.doc)
         for name, each in COMMANDS.items()
     ]
-    parts = (Capabilities, session.Caveat, ActuatorChannel, SensorSheet, messages.BoardSheet, Layout, Column)
+    parts = (
+        Capabilities,
+        session.ComputerFaults,
+        session.Caveat,
+        ActuatorChannel,
+        SensorSheet,
+        messages.BoardSheet,
+        Layout,
+        Column,
+    )
     return Template(Path(__file__).with_name("interface.md").read_text("utf-8")).substitute(
         scenario=header.name,
         pilot=header.pilot,
