@@ -44,3 +44,13 @@ class Placement(NamedTuple):
             position_km = _turned(position_km, axis, angle_rad)
             velocity_km_s = _turned(velocity_km_s, axis, angle_rad)
         return np.hstack([position_km, velocity_km_s])
+
+    def from_icrf(self, time_s: np.ndarray, states_km: np.ndarray, frame_rate_rad_s: float) -> np.ndarray:
+        """The inverse of `in_icrf`."""
+        position_km, velocity_km_s = states_km[:, :3], states_km[:, 3:]
+        turns = (_Z, self.longitude_rad), (_X, self.tilt_rad), (_Z, frame_rate_rad_s * time_s)
+        for axis, angle_rad in ((_X, OBLIQUITY_RAD), *turns):
+            position_km = _turned(position_km, axis, -angle_rad)
+            velocity_km_s = _turned(velocity_km_s, axis, -angle_rad)
+        velocity_km_s -= np.cross([0.0, 0.0, frame_rate_rad_s], position_km)
+        return np.hstack([position_km + self.centre_km, velocity_km_s])
