@@ -5,6 +5,7 @@ from typing import Any, Literal, cast
 from pydantic import ConfigDict, Field, ValidationError, ValidationInfo, model_serializer, model_validator
 
 from sailbench.fsw.attitude import pid
+from sailbench.fsw.attitude.settings import MomentumSettings, PointingSettings
 from sailbench.fsw.laws import LawSettings
 from sailbench.fsw.navigation import EstimatorSettings
 from sailbench.support.errors import BadInput
@@ -16,6 +17,7 @@ STAGES = {
     "navigation": ("sailbench.fsw.navigation", EstimatorSettings),
 }
 """For each key that picks a part: the package of the built-in ones, and the class that all subclass."""
+ATTITUDE_TABLES = {"attitude": pid.Settings, "pointing": PointingSettings, "momentum": MomentumSettings}
 
 
 class Protection(Table):
@@ -37,7 +39,7 @@ class Protection(Table):
 
 
 class FswSettings(Table):
-    """Beside its own keys it has `attitude` and a table for each law and estimator, chosen or not."""
+    """Beside its own keys it has the `ATTITUDE_TABLES` and a table for each law and estimator, chosen or not."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -53,7 +55,7 @@ class FswSettings(Table):
         if not isinstance(table, dict):
             return table
         own = [field.alias or name for name, field in cls.model_fields.items()]
-        return read_stages(table, own, STAGES, {"attitude": pid.Settings} | (info.context or {}))
+        return read_stages(table, own, STAGES, ATTITUDE_TABLES | (info.context or {}))
 
     @model_serializer(mode="wrap")
     def _write_stages(self, write: Any) -> dict[str, Any]:
@@ -91,7 +93,7 @@ class FswSettings(Table):
         if own is not None:
             found = type(own)
         else:
-            found = pid.Settings if name == "attitude" else part_class(STAGES["navigation"][0], name)
+            found = ATTITUDE_TABLES.get(name) or part_class(STAGES["navigation"][0], name)
         return found.model_validate(taken | (own.as_typed() if own else {}))
 
     def unused_keys(self) -> list[str]:
@@ -112,7 +114,8 @@ class FswSettings(Table):
         """With new values for keys of the law's table, or another's "TABLE.KEY". Raises `BadInput`."""
         if not parameters:
             return self
-        law, *others = map(stage_table, filter(None, (self.law, "protection", "attitude", self.estimator)))
+        names = self.law, "protection", *ATTITUDE_TABLES, self.estimator
+        law, *others = map(stage_table, filter(None, names))
         spelt = {each["kind"].rpartition(":")[2]: stage_table(each["kind"]) for each in self.plugins.values()}
         tables = self.as_typed()
         for name, text in parameters.items():

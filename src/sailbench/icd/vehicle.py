@@ -1,5 +1,6 @@
 """What the flight software is told about its actuators and sensors."""
 
+import operator
 from typing import Literal
 
 import numpy as np
@@ -11,6 +12,11 @@ from sailbench.icd.record import Record
 MOST_SENSORS = 31  # the bits of a signed 32-bit column
 MOST_SENSOR_COLUMNS = 8
 Quantity = Literal["position", "velocity", "attitude", "rate", ""]
+
+
+Figures = dict[str, float | tuple[float, ...]]
+ActuatorRole = Literal["wheel", "trim", "switch", ""]
+SensorRole = Literal["gyro", "star-tracker", "sun-sensors", "tachometers", ""]
 
 
 class ActuatorChannel(Record):
@@ -30,10 +36,15 @@ class ActuatorChannel(Record):
     """By actuation slot: what one `unit` above nominal adds to it."""
     error_sigma: float = Field(default=0.0, exclude_if=lambda sigma: not sigma)
     """One standard deviation, in `unit`, of a random error that is drawn anew with each command."""
+    role: ActuatorRole = Field(default="", exclude_if=operator.not_)
+    """For the attitude loop: a reaction wheel, or a torque that unloads wheels, in proportion or on and off."""
+    figures: Figures = Field(default_factory=dict, exclude_if=operator.not_)
+    """Further numbers that its role needs, by names that end in their units."""
 
     def saturated(self, counts: np.ndarray) -> np.ndarray:
-        """Which commands are at an end of the range. Resting at nominal never counts."""
-        return ((counts <= self.min_counts) | (counts >= self.max_counts)) & (counts != 0)
+        """Which commands are at an end of the range. Resting at nominal never counts, nor does a switch."""
+        at_end = (counts <= self.min_counts) | (counts >= self.max_counts)
+        return at_end & (counts != 0) & (self.role != "switch")
 
 
 class SightErrors(Record):
@@ -71,3 +82,9 @@ class SensorSheet(Record):
     """Whether gaps in its samples are normal."""
     correlated: SightErrors | None = Field(default=None, exclude_if=lambda errors: errors is None)
     """Of a ground solution, whose errors are not white. `noise` is then their largest total."""
+    count_size: float = Field(default=1.0, gt=0, exclude_if=lambda size: size == 1.0)
+    """What a reading of 1 stands for, in `unit`; of an attitude, in a part of the quaternion."""
+    role: SensorRole = Field(default="", exclude_if=operator.not_)
+    """What the attitude loop may use it as."""
+    figures: Figures = Field(default_factory=dict, exclude_if=operator.not_)
+    """Further numbers that its role needs, by names that end in their units."""

@@ -144,15 +144,24 @@ PositiveMetres = Annotated[Metres, Field(gt=0, le=1e9)]
 
 
 class RigidBody(Table):
-    """A square film with a box-shaped bus at its centre. Axes (n, p, q): the normal, then two edges."""
+    """A square film with a box-shaped bus on its axis. Axes (n, p, q): the normal, then two edges."""
 
     film_mass_kg: Kg = Field(ge=0)
     bus_size_m: tuple[PositiveMetres, PositiveMetres, PositiveMetres]
     """The bus's edges along n, p and q."""
+    standoff_m: Metres = typed("0 m", ge=-1e3, le=1e3, exclude_if=lambda standoff_m: not standoff_m)
+    """From the bus's centre to the film's, along n."""
+    attitude_dynamics: bool = Field(default=False, strict=True, exclude_if=lambda is_on: not is_on)
+    """Whether the body carries a sail that takes angles, which are then commands to the attitude loop."""
+
+    def lever_m(self, sail: Sail) -> float:
+        """From the centre of mass to the film, along n."""
+        return self.standoff_m * (1.0 - self.film_mass_kg / sail.mass_kg)
 
     def inertia_kg_m2(self, sail: Sail) -> np.ndarray:
         squares = np.square(self.bus_size_m)
         bus = (sail.mass_kg - self.film_mass_kg) * (squares.sum() - squares) / 12.0
+        bus[1:] += self.film_mass_kg * self.standoff_m * self.lever_m(sail)
         return bus + self.film_mass_kg * sail.area_m2 * np.array([1 / 6, 1 / 12, 1 / 12])
 
 
@@ -199,6 +208,8 @@ class Mission(Table):
             raise KeyProblem("body", 'missing; a sail with pointing = "body" needs a [body] table')
         if self.body is not None and self.body.film_mass_kg >= self.sail.mass_kg:
             raise KeyProblem("body.film_mass", "must be less than sail.mass, which includes it")
+        if self.is_steered and self.sail.pointing == "body":
+            raise KeyProblem("sail.pointing", 'must say what the angles count from; write "frame" or "sun"')
         if self.cycles > MOST_TICKS:
             raise KeyProblem(
                 "duration",
@@ -212,6 +223,23 @@ class Mission(Table):
         """The part of a whole scenario that is the mission."""
         keys = [field.alias for field in Mission.model_fields.values()]
         return {key: value for key, value in scenario.items() if key in keys}
+
+    @property
+    def is_steered(self) -> bool:
+        """Whether the sail's angles are commands, to which torques must turn a rigid body."""
+        return self.body is not None and self.body.attitude_dynamics
+
+    @property
+    def has_body(self) -> bool:
+        """Whether the sail has attitude dynamics."""
+        return self.is_steered or self.sail.pointing == "body"
+
+    def need_body(self, key: str, needer: str) -> RigidBody:
+        """For what cannot do without attitude dynamics. `needer` starts the message, as "wheels need"."""
+        if self.body is None or not self.has_body:
+            fix = 'set body.attitude_dynamics = true, or sail.pointing = "body"'
+            raise KeyProblem(key, f"{needer} a rigid body; {fix}")
+        return self.body
 
     @property
     def cycles(self) -> int:

@@ -88,7 +88,7 @@ class Plant:
         self.vehicle = Vehicle(settings, self.report)
         self.counts = np.zeros(len(self.vehicle.channels), np.int64)
 
-        self._has_body = settings.sail.pointing == "body"
+        self._has_body = settings.has_body
         companions = settings.environment.companions
         self.sensors = SensorSuite(settings, self.vehicle)
         navigation = self.sensors.layout

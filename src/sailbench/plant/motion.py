@@ -56,6 +56,9 @@ def _attitude_rates(
     torque_n = loads[TORQUE] + arm_p * light[2] - arm_q * light[1]
     torque_p = loads[TORQUE + 1] + arm_q * light[0]
     torque_q = loads[TORQUE + 2] - arm_p * light[0]
+    if vehicle.lever_m:
+        arm_n = 1000.0 * vehicle.mass_kg * vehicle.lever_m
+        torque_p, torque_q = torque_p - arm_n * light[2], torque_q + arm_n * light[1]
     h_n, h_p, h_q = loads[MOMENTUM], loads[MOMENTUM + 1], loads[MOMENTUM + 2]
     i_n, i_p, i_q = vehicle.inertia_kg_m2[0], vehicle.inertia_kg_m2[1], vehicle.inertia_kg_m2[2]
     out[BODY_RATE] = (torque_n + (i_p - i_q) * wp * wq - (wp * h_q - wq * h_p)) / i_n
@@ -80,7 +83,9 @@ def _light(vehicle: Any, time_s: float, state: np.ndarray, around: Surroundings,
             normal = cos * normal[0] - sin * normal[1], sin * normal[0] + cos * normal[1], normal[2]
     show(vehicle, time_s, state, sun_hat, sun_km, normal)
     vehicle.sunlight, vehicle.illumination = sunlight, sunlight * vehicle.irradiance
-    return sail_push(sail, vehicle.illumination * sun_gm_km3_s2 / (sun_km * sun_km), sun_hat, normal)
+    push = sail_push(sail, vehicle.illumination * sun_gm_km3_s2 / (sun_km * sun_km), sun_hat, normal)
+    vehicle.light_F_km_s2[0], vehicle.light_F_km_s2[1], vehicle.light_F_km_s2[2] = push
+    return push
 
 
 @helper

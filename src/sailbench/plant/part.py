@@ -6,7 +6,7 @@ A name's suffix gives its axes: F is the environment's frame, and B the body's (
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Protocol, get_type_hints
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Protocol, get_type_hints
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -41,6 +41,10 @@ class TrueState(Protocol):
     """The share of the Sun's disc in view; 1 unless the environment has eclipses."""
     illumination: float
     """`sunlight` times the Sun's output over its mean. It multiplies all that light drives."""
+    light_F_km_s2: Annotated[Array, 3]
+    """The acceleration that light gives the sail; for `act` alone."""
+    azimuth_origin_rad: float
+    """With `environment.turning_angles`, the longitude that a `frame` azimuth counts from; else zero."""
     cos_cone: float
     """Of the angle between the normal and `sun_hat_F`."""
     mass_kg: float
@@ -86,6 +90,16 @@ def record_of(*declarations: type) -> np.dtype:
     return np.dtype([(name, np.float64, getattr(hint, "__metadata__", ())) for name, hint in hints])
 
 
+class Fitting(NamedTuple):
+    """The vehicle that a part is put on."""
+
+    mission: Mission
+    parts: "Mapping[str, PlantPart]"
+    """By their keys in the scenario."""
+    seed: int
+    start_rate_B_rad_s: tuple[float, ...]
+
+
 class PlantPart(Part):
     """A part's fields are the keys of its table, and never change; what changes is in `Own`.
 
@@ -114,6 +128,9 @@ class PlantPart(Part):
         @property
         def stable_step_s(self) -> float: ...
 
+        @property
+        def loose_inertia_share(self) -> Sequence[float]: ...
+
         def act(self, state: TrueState, own: Own, loads: Loads) -> bool | None:
             """Optional for a sensor or an actuator: see `EffectPart.act`."""
 
@@ -128,11 +145,17 @@ class PlantPart(Part):
         """How many random numbers it needs a tick."""
         stable_step_s: ClassVar[float] = math.inf
         """The longest integration step that its states can bear."""
+        loose_inertia_share: ClassVar[Sequence[float]] = (0.0, 0.0, 0.0)
+        """Of the inertia about n, p and q: what is not fixed to the hub, and whose momentum it stores."""
 
     @property
     def name(self) -> str:
         """Its table's name, spelt as a column's is. Its states and columns are logged under this prefix."""
         return re.sub("[^a-z0-9]+", "_", self._name.lower())
+
+    def fit(self, fitting: Fitting) -> "PlantPart":
+        """The part that flies on this vehicle: itself, or a copy that has learnt what it needs of it."""
+        return self
 
     def start(self) -> ArrayLike:
         """Its states at tick 0."""

@@ -32,8 +32,9 @@ class VehicleRecord(TrueState, Protocol):
     """Zero without eclipses."""
     pressure_offset_m: Annotated[Array, 2]
     has_turning_angles: float
-    azimuth_origin_rad: float
-    """With turning angles, the longitude that the azimuth counts from."""
+    lever_m: float
+    """From the centre of mass to the film, along n."""
+    design_pointing: float
     has_leader: float
     has_held_parts: float
     first_value_column: float

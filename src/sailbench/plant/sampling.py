@@ -114,6 +114,8 @@ def _columns(name: str, sensor: SensorPart) -> tuple[Column, ...]:
         [each.unit for each in sensor.columns],
     )
     wanted = [each.unit for each in STANDARD_COLUMNS.get(quantity, sensor.columns)]
+    if name not in STANDARD_COLUMNS and units == ["count"] * len(wanted):
+        wanted = units
     if units != wanted or sensor.measures not in ("", quantity):
         raise KeyProblem(
             f"sensors.{name}.kind", f"must measure the {quantity}, in columns whose units are {wanted}"
@@ -121,6 +123,13 @@ def _columns(name: str, sensor: SensorPart) -> tuple[Column, ...]:
     if not 0 < len(units) <= MOST_SENSOR_COLUMNS:
         raise KeyProblem(f"sensors.{name}.kind", f"a sensor declares 1 to {MOST_SENSOR_COLUMNS} columns")
     return STANDARD_COLUMNS.get(name) or sensor.prefixed(sensor.columns)
+
+
+def _unit(measures: str, sensor: SensorPart, first: Column) -> str:
+    """Of its data sheet."""
+    if measures:
+        return STANDARD_COLUMNS[measures][0].unit or "rad"
+    return sensor.count_unit or first.unit
 
 
 class SensorSuite:
@@ -133,7 +142,10 @@ class SensorSuite:
     remembers = ("history", "held", "contact")
 
     def __init__(self, settings: PlantSettings, vehicle: Vehicle) -> None:
-        self._vehicle, assembly, sensors = vehicle, vehicle.assembly, settings.fitted_sensors
+        self._vehicle, assembly = vehicle, vehicle.assembly
+        sensors: dict[str, Any] = {
+            name: assembly.parts[assembly.keys.index(f"sensors.{name}")] for name in settings.fitted_sensors
+        }
         further = [name for name in sensors if name not in STANDARD_COLUMNS]
         bits = {name: bit for bit, name in enumerate([*STANDARD_COLUMNS, *further]) if name in sensors}
         if max(bits.values()) >= MOST_SENSORS:
@@ -155,11 +167,14 @@ class SensorSuite:
                     latency_ticks=settings.ticks(sensor.latency_ns),
                     bit=bits[name],
                     columns=tuple(each.name for each in columns[name]),
-                    unit="rad" if measures == "attitude" else columns[name][0].unit,
-                    measures=measures,  # type: ignore[arg-type]
+                    unit=_unit(measures, sensor, columns[name][0]),
+                    measures=measures,
                     fastest_per_s=sensor.fastest_per_s,
                     intermittent=sensor.intermittent,
                     correlated=sensor.correlated,
+                    count_size=sensor.count_size,
+                    role=sensor.role,
+                    figures=sensor.figures,
                 )
             if sheet.latency_ticks > MOST_LATENCY_TICKS:
                 key = f"sensors.{name}{'_' if name in STANDARD_COLUMNS else '.'}latency"
@@ -219,10 +234,15 @@ class SensorSuite:
     def shift(self, sensor: str, axis: int, size: float) -> None:
         """Add an error to a held sample; to an attitude, a turn about a body axis."""
         sheet, sample = self.sheets[sensor], self.held[self._places(sensor)]
+        is_counted = self.layout.column(sheet.columns[axis]).type == "i32"
         if sheet.measures == "attitude":
             q, turn = sample, np.eye(3)[axis] * math.sin(size / 2)
             q[:] = math.cos(size / 2) * q + np.append(-q[1:] @ turn, q[0] * turn + np.cross(q[1:], turn))
-        elif self.layout.column(sheet.columns[axis]).type == "i32":
+            q[:] = np.rint(q) + 0.0 if is_counted else q
+        elif is_counted and sheet.measures:  # less than a count a sample still adds up over the samples
+            counts, before = size / sheet.count_size, self.held[TICK] // sheet.period_ticks
+            sample[axis] = _whole(sample[axis] + round(counts * (before + 1)) - round(counts * before))
+        elif is_counted:
             sample[axis] = _whole(sample[axis] + size)
         else:
             sample[axis] += size

@@ -1,13 +1,14 @@
 """The true vehicle, put together from its parts: state, constants, actuators and their latency."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from sailbench.astrodyn.actuation import POINTINGS, SAIL_SLOTS, SLOTS
-from sailbench.astrodyn.quaternion import from_pointing, from_rotation, multiply, to_body
+from sailbench.astrodyn.actuation import POINTING_BODY, POINTINGS, SAIL_SLOTS, SLOTS
+from sailbench.astrodyn.quaternion import Quaternion, from_pointing, from_rotation, multiply, to_body
+from sailbench.astrodyn.steering import normal_at, steered_attitude, turn_between
 from sailbench.icd.notes.event import Severity
 from sailbench.icd.samples import truth_layout
 from sailbench.icd.vehicle import ActuatorChannel
@@ -18,7 +19,7 @@ from sailbench.plant.dynamics import EnvironmentDynamics
 from sailbench.plant.light import IRRADIANCE, SHADOW_COLUMNS, VaryingSun
 from sailbench.plant.loads import BODY_RATE, COMPANIONS, QUATERNION
 from sailbench.plant.motion import FAILED, work_array
-from sailbench.plant.part import PlantPart
+from sailbench.plant.part import Fitting, PlantPart
 from sailbench.plant.part_errors import blaming, failed_at
 from sailbench.plant.servo import aim, servo_table
 from sailbench.plant.settings import PlantSettings
@@ -41,6 +42,24 @@ def _start_attitude(
     return np.array([q[0], q[1], q[2], q[3], rate[0], rate[1], rate[2]])
 
 
+@kernel
+def _nominal_attitude(pointing: int, angles_rad: np.ndarray, from_sun_km: np.ndarray) -> Quaternion:
+    x, y, z = from_sun_km / math.sqrt((from_sun_km**2).sum())
+    normal = normal_at(pointing, angles_rad[0], angles_rad[1], (x, y, z))
+    return steered_attitude(normal, normal)
+
+
+@kernel
+def _start_following(
+    now: Quaternion, soon: Quaternion, error_rad: np.ndarray, frame_rate: float
+) -> np.ndarray:
+    """As `_start_attitude`, for a body that would go from one attitude to the other in a second."""
+    turn = from_rotation(error_rad[0], error_rad[1], error_rad[2])
+    q, own = multiply(now, turn), to_body(turn, turn_between(now, soon))
+    rate = to_body(q, (0.0, 0.0, frame_rate))
+    return np.array([q[0], q[1], q[2], q[3], rate[0] + own[0], rate[1] + own[1], rate[2] + own[2]])
+
+
 def _start_state(settings: PlantSettings, dynamics: EnvironmentDynamics) -> np.ndarray:
     start, sail = settings.start, settings.sail
     state = np.concatenate([np.zeros(COMPANIONS), dynamics.companions])
@@ -51,7 +70,16 @@ def _start_state(settings: PlantSettings, dynamics: EnvironmentDynamics) -> np.n
     if dynamics.companions:
         state[:6] += dynamics.companions[:6]
     state[QUATERNION] = 1.0
-    if sail.pointing == "body":
+    if settings.has_body and sail.design_pointing_name != "frame":
+        environment, angles_rad = settings.environment, np.array([sail.azimuth_rad, sail.elevation_rad])
+        from_sun_km = [state[:3], state[:3] + state[3:6]] - environment.body_positions_km(np.arange(2.0))[
+            :, 0
+        ]
+        now, soon = (_nominal_attitude(sail.design_pointing, angles_rad, each) for each in from_sun_km)
+        state[QUATERNION:COMPANIONS] = _start_following(
+            now, soon, np.array(start.attitude_error_rad), environment.frame_rate_rad_s
+        )
+    elif settings.has_body:
         longitude_rad, rate_rad_s = settings.environment.rest_at_start()
         state[QUATERNION:COMPANIONS] = _start_attitude(
             sail.azimuth_rad + longitude_rad,
@@ -59,13 +87,15 @@ def _start_state(settings: PlantSettings, dynamics: EnvironmentDynamics) -> np.n
             np.array(start.attitude_error_rad),
             rate_rad_s,
         )
+    if settings.has_body:
         state[BODY_RATE:COMPANIONS] += start.rate_error_rad_s
     return state
 
 
-def _describe(record: Any, settings: PlantSettings, sail: Sail, parts: Iterable[PlantPart]) -> None:
+def _describe(record: Any, settings: PlantSettings, sail: Sail, parts: Sequence[PlantPart]) -> None:
     """Fill in the true vehicle's constants."""
-    record["pointing"], record["mass_kg"] = POINTINGS[sail.pointing], sail.mass_kg
+    record["pointing"] = POINTING_BODY if settings.has_body else POINTINGS[sail.pointing]
+    record["design_pointing"], record["mass_kg"] = sail.design_pointing, sail.mass_kg
     record["nominal_sail"] = sail.nominal_actuation()[:SAIL_SLOTS]
     record["frame_rate_rad_s"] = settings.environment.frame_rate_rad_s
     record["has_turning_angles"] = sail.pointing == "frame" and getattr(
@@ -81,7 +111,26 @@ def _describe(record: Any, settings: PlantSettings, sail: Sail, parts: Iterable[
         settings.plant.longest_step_s or math.inf, *(each.stable_step_s for each in parts)
     )
     if settings.body is not None:
-        record["inertia_kg_m2"] = settings.body.inertia_kg_m2(sail)
+        hub_share = 1.0 - np.sum([each.loose_inertia_share for each in parts], axis=0)
+        if hub_share.min() <= 0:
+            raise KeyProblem("effects", "the flexible modes leave the hub no inertia; lower their shares")
+        record["inertia_kg_m2"] = hub_share * settings.body.inertia_kg_m2(sail)
+        record["lever_m"] = settings.body.lever_m(sail)
+
+
+def _fitted_parts(settings: PlantSettings, start_rate_B_rad_s: np.ndarray) -> dict[str, PlantPart]:
+    """By their keys in the scenario."""
+    lists: dict[str, Mapping[str, PlantPart]] = {
+        "actuators": settings.actuators,
+        "effects": settings.effects,
+        "sensors": settings.fitted_sensors,
+    }
+    parts = {f"{table}.{name}": part for table, each in lists.items() for name, part in each.items()}
+    fitting, fitted = Fitting(settings, parts, settings.seed, tuple(start_rate_B_rad_s)), {}
+    for key, part in parts.items():
+        with blaming(key):
+            fitted[key] = part.fit(fitting)
+    return fitted
 
 
 def _check_effects(actuator: ActuatorPart, channel: ActuatorChannel) -> None:
@@ -139,12 +188,7 @@ class Vehicle:
                     self._mechanism_keys.append(f"actuators.{name}")
             first += len(group)
 
-        lists: dict[str, Mapping[str, PlantPart]] = {
-            "actuators": settings.actuators,
-            "effects": settings.effects,
-            "sensors": settings.fitted_sensors,
-        }
-        parts = {f"{table}.{name}": part for table, each in lists.items() for name, part in each.items()}
+        parts = _fitted_parts(settings, state[BODY_RATE:COMPANIONS])
         counts = {f"actuators.{name}": len(group) for name, group in true.items()}
         self.assembly = assembly = Assembly(parts, counts, settings, true_sail, settings.seed, len(state))
         self.states = np.zeros((2, len(state) + len(assembly.start)))
@@ -160,8 +204,7 @@ class Vehicle:
         logged = [each.model_copy(update={"type": "f64"}) for each in (*assembly.states, *assembly.columns)]
         self._sun = None if settings.truth.irradiance is None else VaryingSun(settings)
         light = [*SHADOW_COLUMNS * settings.environment.eclipses, *[IRRADIANCE] * (self._sun is not None)]
-        has_body = settings.sail.pointing == "body"
-        self.layout = truth_layout(self.channels, has_body, [*gauges, *logged, *light])
+        self.layout = truth_layout(self.channels, settings.has_body, [*gauges, *logged, *light])
         first_light = self.layout.width - len(light)
         self._gauges = slice(first_light - len(logged) - len(gauges), first_light - len(logged))
         self.record["sunlight_column"] = first_light * settings.environment.eclipses

@@ -47,6 +47,9 @@ def _unused_by_law(
     read, driven = (set(names.split()) for names in uses)
     if settings.fsw.navigation:  # an estimator that is not the law's own may read any
         read |= set(settings.sensors)
+    if settings.is_steered:  # the attitude loop has the rest
+        read |= {name for name, each in settings.sensors.items() if each.role}
+        driven |= {each.name for group in channels.values() for each in group if each.role}
     # Fault protection judges a faulty sensor by its data sheet, and a check may be on any of them.
     read |= {fault.target or "" for fault in settings.fault}
     signals = [each.signal for each in settings.check] + [each.signal for each in settings.alarm]
@@ -68,7 +71,7 @@ def _is_thrust(slot: str) -> bool:
 
 def _sail_rules(settings: ScenarioSettings, slots: set[str], kinds: set[str]) -> Iterator[Idle]:
     """`slots` and `kinds` are those of the actuators that can act."""
-    truth, has_body = settings.truth, settings.sail.pointing == "body"
+    truth, has_body = settings.truth, settings.has_body
     if not (truth.sail or settings.sail).feels_light(slots):
         keys = "lightness_bias ageing optical_ageing pressure_offset shadow_bias irradiance.*"
         yield Idle(" ".join(f"truth.{key}" for key in keys.split()), "the sail has no push")
@@ -163,13 +166,19 @@ def _rules(settings: ScenarioSettings, own_law: bool) -> Iterator[Idle]:
     unread, undriven = _unused_by_law(settings, channels) if own_law else ([], [])
     law, period_ns = _law_in_words(settings), settings.clock.period_ns
 
-    if settings.sail.pointing == "body":
+    if settings.is_steered:
+        for name in (name for name, each in settings.actuators.items() if each.kind == "pointing"):
+            keys = " ".join(f"actuators.{name}.{key}" for key in ("slew_limit", "error", "bias", "lag"))
+            yield Idle(keys, "the attitude loop turns the body, at fsw.pointing.slew_rate")
+        sensors = f"{_sensor_keys('attitude')} {_sensor_keys('rate')}"
+        yield Idle(sensors, 'only a sail with pointing = "body" has these; see star-tracker and gyro')
+    if settings.has_body:
         yield Idle("truth.sail.azimuth truth.sail.elevation", "the rigid body carries the sail's normal")
     else:
         yield Idle(
             f"body.* {_sensor_keys('attitude')} {_sensor_keys('rate')} truth.pressure_offset "
             "start.attitude_error start.rate_error",
-            'it needs attitude dynamics, which only a sail with pointing = "body" has',
+            'it needs attitude dynamics, which come with sail.pointing = "body" or body.attitude_dynamics',
         )
     yield from _light_rules(settings)
     if getattr(settings.environment, "leader", "free") != "free":

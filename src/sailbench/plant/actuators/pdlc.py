@@ -17,7 +17,7 @@ class Settings(ActuatorPart):
     """Counts each side of zero."""
 
     def channels(self, mission: Mission, sail: Sail) -> list[ActuatorChannel]:
-        if sail.pointing != "body":
+        if not mission.has_body:
             raise KeyProblem("torque", 'roll panels need sail.pointing = "body"')
         doc, step_n_m = "Torque about the sail normal", self.torque_n_m / self.levels
         return [symmetric_channel("torque_n", "N m", doc, step_n_m, self.levels, lag_s=self.lag_s)]

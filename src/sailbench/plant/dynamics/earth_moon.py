@@ -50,7 +50,8 @@ def _surroundings(
     leader, nominal = state[COMPANIONS:], vehicle.nominal_sail
     light_km_s2, sun_hat = sunlight(world, sun_km, leader)
     light_km_s2 *= shadows(world, sun_km, leader, world[_SHADOWS_KM:])[0] * vehicle.irradiance
-    push = sail_push(nominal, light_km_s2, sun_hat, pointed_normal(int(vehicle.pointing), nominal, sun_hat))
+    normal = pointed_normal(int(vehicle.design_pointing), nominal, sun_hat)
+    push = sail_push(nominal, light_km_s2, sun_hat, normal)
     pull = coasting_km_s2(world, sun_km, leader)
     free = pull[0] + push[0], pull[1] + push[1], pull[2] + push[2]
     held = free if world[_PINNED] else (0.0, 0.0, 0.0)
@@ -90,7 +91,8 @@ def _advance(
 def build(mission: PlantSettings) -> EnvironmentDynamics:
     system = earth_moon_of(mission, "environment.kind")
     if mission.sail.pointing == "body" and system.companions:
-        raise KeyProblem("sail.pointing", 'the leader has no attitude dynamics; use "sun-local"')
+        fix = 'use "sun-local", and body.attitude_dynamics = true gives the follower a body'
+        raise KeyProblem("sail.pointing", f"the leader has no attitude dynamics; {fix}")
     radii_km = [body.radius_km for body in system.bodies]
     craft, is_pinned = 1 + len(system.companions), system.leader == "pinned"
     world = np.array([*system.world, craft, is_pinned, *radii_km, *shadow_radii_km(mission)])
