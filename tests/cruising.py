@@ -7,8 +7,9 @@ import numpy as np
 import tomli_w
 from scipy.spatial.transform import Rotation
 
-from helpers import ROOT
 from sailbench.hil.scenario import load_scenario
+
+from helpers import ROOT
 
 ARCSEC = math.radians(1 / 3600)
 AU_KM = 149_597_870.7

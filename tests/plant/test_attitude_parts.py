@@ -1,4 +1,4 @@
-"""Wheels, translator, shape, modes and gravity gradient: against Shen and Caverly (2026), and closed forms."""
+"""Wheels, translator, shape, modes and gravity gradient: against Shen and Caverly (2026) and theory."""
 
 import math
 
@@ -96,7 +96,7 @@ def test_a_dark_tumble_keeps_its_angular_momentum(coast):
         wheel_1=-30,
         wheel_3=45,
     ).truth
-    inertia = np.array([16099.625, 8049.8125, 8049.8125]) + [0, 27.75 * 0.47**2, 27.75 * 0.47**2]
+    inertia = 55.5 * 1740.5 / np.array([6, 12, 12]) + 27.75 * 0.47**2 * np.array([0, 1, 1])
     inertia += 55.5 / 12 * np.array([2 * 0.8101**2, 0.8101**2 + 0.4594**2, 0.8101**2 + 0.4594**2])
     in_axes = (
         inertia * (0.5 * in_body(truth, RATE) + in_body(truth, "modes_" + RATE)) + stored(truth) @ WHEEL_AXES

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sailbench.fsw.attitude.design import AttitudeLoop, check_hold
 from sailbench.fsw.attitude.pid import TORQUES, AttitudeControl
 from sailbench.fsw.flight import joined
 from sailbench.fsw.laws import Law
@@ -26,6 +27,9 @@ class Chain:
     """`parameters` and `state` gather the stages' records. With `make_law` the law is someone else's."""
 
     def __init__(self, model: OnboardModel, settings: FswSettings, make_law: MakeLaw | None) -> None:
+        pointing, momentum = settings.stage_settings("pointing"), settings.stage_settings("momentum")
+        if is_steered := model.mission.is_steered and pointing.enabled:
+            check_hold(model, pointing, momentum)
         law = self.law = settings.law_settings.build(model) if make_law is None else make_law(model)
         if make_law is None and not isinstance(law, Law):
             raise KeyProblem("fsw.law", f"build() must return an instance of a Law, and gave {law!r:.60}")
@@ -42,17 +46,21 @@ class Chain:
         if model.mission.sail.pointing == "body" and (law.points or (law.safe_attitude and can_point)):
             self.attitude = AttitudeControl(settings.stage_settings("attitude"), model, settings.attitude_key)
             law.warnings = [*law.warnings, *self.attitude.warnings]
+        may_hold = make_law is None and "fsw.law" in settings.plugins
+        self.loop = AttitudeLoop(model, pointing, momentum, may_hold) if is_steered else None
         commands = model.dictionary.commands
         self.takes_commands = make_law is not None or "fsw.law" in settings.plugins
         """Whether the law is the team's, and so must have a handler for each of the team's telecommands."""
         self.obey = law.handlers(commands) if commands and self.takes_commands else None
         self.control = joined(
-            *(each and direct(each.kernel) for each in (self.estimator, compiled, self.attitude)), self.obey
+            *(each and direct(each.kernel) for each in (self.estimator, compiled, self.attitude)),
+            self.obey,
+            self.loop and direct(self.loop.kernel),
         )
         self.stages: dict[str, Stage] = {
             "estimator": self.estimator or Estimator(_NOTHING),
             "law": compiled or Stage(_NOTHING, record(angles_rad=(2,))),
-            "attitude": self.attitude or Stage(_NOTHING, _NOTHING),
+            "attitude": self.attitude or self.loop or Stage(_NOTHING, _NOTHING),
         }
         own = self._gather()
         self._lay_out_telemetry(own)
@@ -67,7 +75,7 @@ class Chain:
             **{name: each.parameters.dtype for name, each in self.stages.items()},
             first_state=self.state.dtype,
             **integers("navigation_width channel_count estimator_column estimator_end law_column law_end"),
-            **integers("aims points shifts_estimate"),
+            **integers("attitude_column attitude_end aims points shifts_estimate"),
             **integers("substitutes"),  # whether the law finds the estimate in place of the measurements
             safe_angles_rad=(2,),
         )
@@ -83,7 +91,8 @@ class Chain:
             ("estimator", self.estimator.telemetry if self.estimator else ()),
             ("law", self.law.telemetry),
         ]
-        for name, columns in parts[:: -1 if self.law.telemetry_first else 1]:
+        parts = parts[:: -1 if self.law.telemetry_first else 1]
+        for name, columns in [*parts, ("attitude", self.loop.telemetry if self.loop else ())]:
             own[f"{name}_column"] = 1 + len(self.telemetry)
             self.telemetry = (*self.telemetry, *columns)
             own[f"{name}_end"] = 1 + len(self.telemetry)

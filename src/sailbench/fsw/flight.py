@@ -22,8 +22,11 @@ UP_TO_LAW, AFTER_LAW, WHOLE, OBEY = 1, 2, 3, 4
 
 
 @cache
-def joined(navigate: Any, steer: Any, point: Any, obey: Any = None) -> Kernel:
-    """One kernel that steps these stages, and runs the law's handlers. Any of them may be None."""
+def joined(navigate: Any, steer: Any, point: Any, obey: Any = None, turn: Any = None) -> Kernel:
+    """One kernel that steps these stages, and runs the law's handlers. Any of them may be None.
+
+    Attitude control is either `point`, which drives three torques, or `turn`, the loop that drives wheels.
+    """
 
     def control(
         designs: np.ndarray,
@@ -75,6 +78,10 @@ def joined(navigate: Any, steer: Any, point: Any, obey: Any = None) -> Kernel:
                 if own.points or state.mode == SAFE:
                     angles_rad = own.safe_angles_rad if state.mode == SAFE else stages.law.angles_rad
                     point(own.attitude, stages.attitude, navigation, angles_rad, counts)
+            if turn is not None:
+                turn(
+                    own.attitude, stages.attitude, state, row[own.attitude_column : own.attitude_end], outbox
+                )
             for count in counts:
                 if count == NO_COUNT:
                     return FAILED

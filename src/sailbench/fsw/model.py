@@ -33,7 +33,7 @@ class OnboardModel:
         self.mission = read_table(Mission, welcome.mission, "the plant's mission")
         self.actuators, self.dictionary = welcome.actuators, welcome.declared
         self.sensors = complete_sheets(welcome.sensors)
-        self.navigation = welcome.navigation
+        self.navigation, self.command_latency_s = welcome.navigation, welcome.command_latency_ns / 10**9
         environment, first = (
             self.mission.environment,
             [f"{each.name}_readback" for each in self.actuators[:1]],
@@ -100,7 +100,7 @@ class OnboardModel:
 
     def need_inertia_kg_m2(self) -> np.ndarray:
         """About n, p and q, for a law that cannot fly without a rigid body."""
-        if self.mission.body is None or self.mission.sail.pointing != "body":
+        if self.mission.body is None or not self.mission.has_body:
             raise KeyProblem("sail.pointing", 'must be "body", since this law turns a rigid body')
         return self.mission.body.inertia_kg_m2(self.mission.sail)
 

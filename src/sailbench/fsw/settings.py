@@ -39,7 +39,7 @@ class Protection(Table):
 
 
 class FswSettings(Table):
-    """Beside its own keys it has the `ATTITUDE_TABLES` and a table for each law and estimator, chosen or not."""
+    """It also has the `ATTITUDE_TABLES`, and a table for each law and estimator, chosen or not."""
 
     model_config = ConfigDict(extra="allow")
 

@@ -66,6 +66,18 @@ REPORTS: dict[str, Event | Reason | Verified | Request] = {
     ),
     "SENSOR_RECOVERED": Event("info", "recovered", f"In use again: {_SENSOR}"),
     "CHANNEL_RECOVERED": Event("info", "recovered", "In use again: {0:channel}"),
+    "WHEEL_FAILED": Event(
+        "critical", "wheel_failed", "{0:channel} does not follow its command; flying without it"
+    ),
+    "NO_SPARE_WHEEL": Event(
+        "critical",
+        "wheel_failed",
+        "{0:channel} does not follow its command, and the others cannot do without it",
+    ),
+    "WHEEL_FULL": Event("critical", "wheel_full", "{0:channel} can take no more momentum"),
+    "TRACKER_BLIND": Event("warning", "tracker_blind", "No fix from the star tracker for {0:time}"),
+    "TRACKER_BACK": Event("info", "recovered", "The star tracker has a fix again"),
+    "BLIND_TOO_LONG": Reason("the star tracker has been blind for longer than fsw.pointing.blind_limit"),
     "ACQUIRED": Reason("acquired"),
     "COMMANDED": Reason("commanded"),
     "AFTER_RESET": Reason(f"after {_CAUSE}"),

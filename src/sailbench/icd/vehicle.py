@@ -37,7 +37,7 @@ class ActuatorChannel(Record):
     error_sigma: float = Field(default=0.0, exclude_if=lambda sigma: not sigma)
     """One standard deviation, in `unit`, of a random error that is drawn anew with each command."""
     role: ActuatorRole = Field(default="", exclude_if=operator.not_)
-    """For the attitude loop: a reaction wheel, or a torque that unloads wheels, in proportion or on and off."""
+    """For the attitude loop: a reaction wheel, or a torque that unloads wheels, graded or on and off."""
     figures: Figures = Field(default_factory=dict, exclude_if=operator.not_)
     """Further numbers that its role needs, by names that end in their units."""
 

@@ -69,6 +69,10 @@ class Environment(Part):
         """The longitude (rad) and inertial rate (rad/s), at tick 0, of the axes of `frame` angles."""
         return 0.0, self.frame_rate_rad_s
 
+    def azimuth_origins_rad(self, time_s: np.ndarray) -> np.ndarray:
+        """The longitude that a `frame` azimuth counts from, at each time."""
+        return np.zeros(len(time_s))
+
     @property
     def companions(self) -> tuple[str, ...]:
         """Other spacecraft that this environment flies. Errors are measured relative to the first."""

@@ -16,6 +16,7 @@ from sailbench.icd.notes import Note, note_from_map
 from sailbench.icd.notes.event import EventNote, Severity
 from sailbench.icd.notes.telecommand import Verification
 from sailbench.icd.samples import (
+    CONE,
     DISTANCE,
     ERROR,
     POSITION,
@@ -105,6 +106,7 @@ class Plant:
 
         self.navigation = np.zeros(navigation.width)
         self._cycles, self._escape_km = settings.cycles, settings.plant.escape_distance_km
+        self._escape_cone_rad = settings.plant.escape_cone_rad
         parts = FaultTargets(
             settings, self.vehicle, self.sensors, {layout.name: layout for layout in every_tick}
         )
@@ -196,6 +198,8 @@ class Plant:
         struck = vehicle.advance(self.tick, self.counts, truth)
         if struck != CLEAR or not distance_km <= self._escape_km:
             self._lose(struck)
+        elif self._escape_cone_rad and truth[CONE] > self._escape_cone_rad:
+            self._lose_sun(self._escape_cone_rad)
 
         self.tick += 1
         self.log.row = row + 1
@@ -233,6 +237,12 @@ class Plant:
         time_s = min(self.tick * self.settings.clock.period_ns / 10**9, self.settings.duration_s)
         reference_km = self.settings.path.states_km(np.array([time_s]))[0, :3]
         return math.dist(state[:3] - origin_km, reference_km)
+
+    def _lose_sun(self, limit_rad: float) -> None:
+        when, limit = format_time(self.tick * self.settings.period_s), f"{math.degrees(limit_rad):g} deg"
+        self.lost = f"The spacecraft was lost at {when}: its sail turned more than {limit} from the Sun."
+        self.report("critical", "tumbled", self.lost)
+        self.flying = False
 
     def _lose(self, struck: int) -> None:
         environment = self.settings.environment

@@ -1,5 +1,6 @@
 """The scenario keys that only the plant reads. The flight software is told none of them."""
 
+import math
 import re
 from functools import cached_property
 from typing import Annotated, Any
@@ -39,6 +40,7 @@ from sailbench.support.settings import (
     Metres,
     Nanoseconds,
     PerSecond,
+    Rad,
     Ratio,
     Seconds,
     Speed,
@@ -148,6 +150,8 @@ class PlantOptions(Table):
     """From a tick to the moment its command reaches the actuators. It need not be whole ticks."""
     escape_distance_km: Km = typed("100000 km", gt=0)
     """Farther than this from the reference, the craft is lost and the flight ends."""
+    escape_cone_rad: Rad | None = typed(None, gt=0, le=math.pi)
+    """With its normal farther than this from the Sun line, the craft is lost and the flight ends."""
     longest_step_s: Seconds | None = typed(None, ge=1e-6)
     """A cap on the integration step, below the one that the environment chooses."""
 

@@ -61,8 +61,8 @@ def check_hold(model: OnboardModel, pointing: PointingSettings, momentum: Moment
             fits_s = room_s if key == "clock.period" else room_s // mission.period_s * mission.period_s
             raise KeyProblem(
                 key,
-                f"{format_time(ticks * mission.period_s)} is too long for the attitude loop, which would lose "
-                f'the body; write "{fits_s:g} s" or less',
+                f"{format_time(ticks * mission.period_s)} is too long for the attitude loop, which would "
+                f'lose the body; write "{fits_s:g} s" or less',
             )
 
 
@@ -93,7 +93,7 @@ def _readback_places(model: OnboardModel, own: Record) -> np.ndarray:
 
 
 class AttitudeLoop(Stage):
-    """`law_writes_always` is whether the law is known to write its angles at every tick."""
+    """`law_may_hold` is whether the law may leave a tick's command as it finds it."""
 
     kernel = step
 
@@ -102,7 +102,7 @@ class AttitudeLoop(Stage):
         model: OnboardModel,
         settings: PointingSettings,
         momentum: MomentumSettings,
-        law_writes_always: bool,
+        law_may_hold: bool,
     ) -> None:
         super().__init__(PARAMETERS, STATE)
         self._model, self._settings, own, mission = model, settings, self.parameters[0], model.mission
@@ -115,7 +115,7 @@ class AttitudeLoop(Stage):
         own["integral_gain"] = settings.integral * bandwidth**3
         own["inertia_kg_m2"] = settings.model_scale * model.need_inertia_kg_m2()
         own["period_s"], own["blind_limit_s"] = mission.period_s, settings.blind_limit_s
-        own["law_writes_always"] = law_writes_always
+        own["law_may_hold"] = law_may_hold
         model.describe_channels(own, _ANGLES)
         own["readback_place"] = _readback_places(model, own)
         names = self._design_wheels(own["wheels"])

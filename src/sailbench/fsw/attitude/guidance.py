@@ -1,4 +1,4 @@
-"""Where the body should point at this tick: on a limited slew to the law's angles, or on a turn to the Sun."""
+"""Where the body should point: on a limited slew to the law's angles, or on a turn to the Sun."""
 
 import math
 
@@ -25,6 +25,7 @@ SLEW = record(place_rad=(3,), rate_rad_s=(3,))
 STATE = record(
     angles=SLEW,  # azimuth and elevation from nominal, as they will be at the next tick
     detour=SLEW,  # a turn from the attitude of those angles, by which a slew starts wherever the body is
+    origin_rad=(),  # the longitude that the azimuth counts from
     commanded_FB=(4,),
     acceleration_rad_s2=(3,),  # of the commanded attitude, over the coming tick
     sun_rate_rad_s=(3,),
@@ -65,8 +66,10 @@ def _advance(own: Record, slew: Record, goal_rad: Vector) -> Vector:
 
 
 @helper
-def _attitude_at(own: Record, azimuth_rad: float, elevation_rad: float, sun_hat_F: Vector) -> Quaternion:
-    azimuth, elevation = own.nominal_rad[0], own.nominal_rad[1]
+def _attitude_at(
+    own: Record, state: Record, azimuth_rad: float, elevation_rad: float, sun_hat_F: Vector
+) -> Quaternion:
+    azimuth, elevation = own.nominal_rad[0] + state.origin_rad, own.nominal_rad[1]
     return steered_attitude(
         normal_at(own.pointing, azimuth, elevation, sun_hat_F),
         normal_at(own.pointing, azimuth + azimuth_rad, elevation + elevation_rad, sun_hat_F),
@@ -78,7 +81,7 @@ def start_slewing(
     own: Record, state: Record, angles_rad: tuple[float, float], attitude_FB: Quaternion, sun_hat_F: Vector
 ) -> None:
     """Start from these angles, and from the body's present attitude."""
-    detour_rad = turn_between(_attitude_at(own, angles_rad[0], angles_rad[1], sun_hat_F), attitude_FB)
+    detour_rad = turn_between(_attitude_at(own, state, angles_rad[0], angles_rad[1], sun_hat_F), attitude_FB)
     state.angles.place_rad[0], state.angles.place_rad[1] = angles_rad[0], angles_rad[1]
     for axis in range(3):
         state.detour.place_rad[axis] = detour_rad[axis]
@@ -90,7 +93,7 @@ def slew(own: Record, state: Record, goal_rad: tuple[float, float], sun_hat_F: V
     """Fill the commanded attitude and its acceleration. Returns whether a slew is under way."""
     angles, detour = state.angles, state.detour
     azimuth_rad, elevation_rad, away = angles.place_rad[0], angles.place_rad[1], detour.place_rad
-    steered = _attitude_at(own, azimuth_rad, elevation_rad, sun_hat_F)
+    steered = _attitude_at(own, state, azimuth_rad, elevation_rad, sun_hat_F)
     commanded = multiply(steered, from_rotation(away[0], away[1], away[2]))
     for index in range(4):
         state.commanded_FB[index] = commanded[index]
@@ -99,7 +102,7 @@ def slew(own: Record, state: Record, goal_rad: tuple[float, float], sun_hat_F: V
     turn_rad, size = (0.0, 0.0, 0.0), math.hypot(change[0], change[1]) / _NUDGE_RAD
     if size > 0.0:  # take the change of the angles' rates into body axes
         nudged = _attitude_at(
-            own, azimuth_rad + change[0] / size, elevation_rad + change[1] / size, sun_hat_F
+            own, state, azimuth_rad + change[0] / size, elevation_rad + change[1] / size, sun_hat_F
         )
         turn_rad = turn_between(steered, nudged)
     is_moving = False

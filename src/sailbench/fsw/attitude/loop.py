@@ -18,7 +18,7 @@ from sailbench.fsw.attitude.wheels import drive, momentum_n_m_s, read_tachometer
 from sailbench.fsw.executive.modes import SAFE, STANDBY
 from sailbench.fsw.outbox import report
 from sailbench.fsw.quantise import NO_COUNT, whole
-from sailbench.fsw.records import ABSENT, INTEGER, Record, channel_fields, floats, integers, record
+from sailbench.fsw.records import ABSENT, Record, channel_fields, floats, integers, record
 from sailbench.icd.events import Code
 from sailbench.icd.samples import TICK
 from sailbench.support.compiled import helper
@@ -30,8 +30,7 @@ PARAMETERS = record(
     guidance=guidance.PARAMETERS,
     wheels=wheels.PARAMETERS,
     momentum=momentum.PARAMETERS,
-    **integers("control_ticks"),
-    law_writes_always=INTEGER,  # whether the law is known to write its angles at every tick
+    **integers("control_ticks law_may_hold"),  # whether the law may leave the command as it finds it
     **floats("period_s blind_limit_s angle_gain rate_gain integral_gain"),  # the gains give accelerations
     inertia_kg_m2=(3,),
     readback_place=(2,),
@@ -68,12 +67,12 @@ _BLIND_SAMPLES = 3.0
 
 @helper
 def _goal_rad(own: Record, state: Record, executive: Record, index: int) -> float:
-    """A law that leaves the command as it finds it still wants what it last wrote. An override outranks it."""
+    """A law that leaves the command as it finds it still wants its last angles. An override outranks it."""
     if own.place[index] == ABSENT:
         return 0.0
     place = int(own.place[index])
     channel, counts = executive.channels[place], float(executive.counts[place])
-    if counts != state.sent[index] or executive.mode == SAFE or own.law_writes_always:
+    if counts != state.sent[index] or executive.mode == SAFE or not own.law_may_hold:
         state.goal[index] = counts
     if executive.row[TICK] < channel.override_end_tick:
         state.goal[index] = channel.override_counts
@@ -96,6 +95,7 @@ def _restart_errors(state: Record) -> None:
 @helper
 def _follow_law(own: Record, state: Record, executive: Record, sun_hat_F: Vector) -> None:
     way, attitude_FB = state.guidance, attitude_of(state.knowledge)
+    way.origin_rad = executive.azimuth_origin_rad
     goal_rad = _goal_rad(own, state, executive, 0), _goal_rad(own, state, executive, 1)
     if state.mode < SLEW:
         angles_rad = _readback_rad(own, executive.screened, 0), _readback_rad(own, executive.screened, 1)
@@ -158,7 +158,7 @@ def _gather_momentum(own: Record, state: Record, span_s: float) -> None:
 
 @helper
 def _control(own: Record, state: Record, tick: int, light: float, outbox: Record) -> None:
-    """Proportional, integral and derivative control. The rate is the error's own, which fixes have smoothed."""
+    """Proportional, integral and derivative control. The rate is the error's, which fixes have smoothed."""
     span_s = max(tick - state.control_tick, 1) * own.period_s
     switched_n_m, torque_n_m = switched_torque_n_m(own.momentum, state.momentum, light), np.empty(3)
     for axis in range(3):

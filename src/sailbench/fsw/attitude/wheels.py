@@ -86,7 +86,7 @@ def _solve(own: Record, state: Record, right: Vector) -> tuple[Vector, float]:
 
 @helper
 def _review(own: Record, state: Record, wheel: int, outbox: Record) -> None:
-    """A wheel has failed when its tachometer keeps missing the wanted momentum by more than friction could."""
+    """A wheel has failed when it keeps missing its wanted momentum by more than friction could explain."""
     state.shortfall_n_m_s[wheel] = state.wanted_n_m_s[wheel] - state.measured_n_m_s[wheel]
     allowed_n_m_s = own.most_shortfall_n_m_s + 0.25 * abs(state.change_n_m_s[wheel])
     state.strikes[wheel] = (

@@ -33,7 +33,7 @@ def boot(own: Record, state: Record, outbox: Record, cause: int) -> None:
             report(outbox, Code.LOST_IN_RESET, cause)
             report(outbox, Code.FAILED, state.queue[place].id)
         state.queue[place].opcode = 0
-    state.mode = state.waiting = state.protection = 0
+    state.mode = state.waiting = state.protection = state.safe_reason = 0
     state.offset.span_s = state.offset.to_km[0] = state.offset.to_km[1] = state.offset.to_km[2] = 0.0
     for index in range(own.sensor_count):
         use_sensor(state.sensors[index], True)
@@ -94,6 +94,7 @@ def execute(
             state.sensors[first].settling = 1  # this tick's sample is passed over
         case Opcode.POWER_CYCLE:
             trust_channel(state.channels[first - own.sensor_count])
+            state.channels[first - own.sensor_count].cycled = 1
         case Opcode.PROTECTION:
             state.protection = 1 if first == _ON else -1
         case Opcode.CANCEL:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sailbench.astrodyn.actuation import ALONG_SUN, DIFFUSE, THRUST_X, THRUST_Z, TORQUE_N, TORQUE_Q
-from sailbench.fsw.executive.memory import CLOCK_ERROR, FIRST_SENSED, MODE, REFERENCE
+from sailbench.fsw.executive.memory import CLOCK_ERROR, FIRST_SENSED, MODE, REFERENCE, SUN_COLUMNS
 from sailbench.fsw.executive.modes import ACQUIRE, TRANSITIONS
 from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.records import Record
@@ -19,6 +19,13 @@ from sailbench.support.errors import BadInput
 
 _IN_STATE = {"position": 0, "velocity": 3}
 _SUN_GM_KM3_S2 = 1.327e11
+_FALSE_FREEZE_CHANCE = 1e-12  # a sample
+
+
+def _chance_repeats(noise_counts: float, columns: int) -> float:
+    """How often in a row noise alone may give the same whole counts. Only three columns are relied on."""
+    chance = (2.0 * math.sqrt(math.pi) * max(noise_counts, 0.25)) ** -min(columns, 3)
+    return math.floor(math.log(_FALSE_FREEZE_CHANCE) / math.log(chance)) if noise_counts > 0.5 else math.inf
 
 
 class ExecutiveDesign:
@@ -29,7 +36,9 @@ class ExecutiveDesign:
         self.codec = TelecommandCodec(self.sensors, channels, model.dictionary.commands)
         of_orbit = [name for name in self.sensors if model.sensors[name].measures in _IN_STATE]
         self._columns = {name: FIRST_SENSED + 3 * place for place, name in enumerate(of_orbit)}
-        self.schedule = np.zeros((BLOCK_TICKS, FIRST_SENSED + 3 * len(of_orbit)))
+        width, is_steered = FIRST_SENSED + 3 * len(of_orbit), model.mission.is_steered
+        self._sun_column = width * is_steered
+        self.schedule = np.zeros((BLOCK_TICKS, width + SUN_COLUMNS * is_steered))
 
     def look_ahead(self, ticks: np.ndarray, clock_error_s: np.ndarray) -> None:
         """Fill the schedule for the block that has these ticks."""
@@ -44,6 +53,11 @@ class ExecutiveDesign:
         for name, column in self._columns.items():
             first = _IN_STATE[sheets[name].measures]
             rows[:, column : column + 3] = states_km[sheets[name].latency_ticks][:, first : first + 3]
+        if self._sun_column:
+            time_s = np.clip(times_s(ticks, mission.clock.period_ns) + clock_error_s, 0.0, mission.duration_s)
+            rows[:, self._sun_column : -1] = mission.environment.body_positions_km(time_s)[:, 0]
+            if mission.sail.pointing == "frame":
+                rows[:, -1] = mission.environment.azimuth_origins_rad(time_s)
 
     def start(self, own: Record, state: Record) -> None:
         """Fill the state of tick 0, for which the schedule must be filled."""
@@ -62,6 +76,7 @@ class ExecutiveDesign:
         own["sensor_count"], own["channel_count"] = len(self.sensors), len(model.actuators)
         own["navigation_width"], own["origin"] = model.navigation.width, model.origin
         own["period_ns"], own["period_s"] = mission.clock.period_ns, mission.period_s
+        own["sun_column"] = self._sun_column
         own["position"], own["velocity"] = map(self.sensors.index, _IN_STATE)
         own["last_opcode"], own["outlier_gate"] = len(self.codec.commands), protection.outlier_gate
         own["argument_ranges"][: 1 + own["last_opcode"]] = self.codec.ranges()
@@ -83,6 +98,8 @@ class ExecutiveDesign:
             reach = max(-channel.min_counts, channel.max_counts)
             instant = row["closing"] > 0.999 and row["most_move"] >= reach
             row["tolerance"] = max(0.5 if instant else 1.5, protection.stall_tolerance * reach)
+            if channel.role == "wheel" and mission.is_steered:  # the attitude loop flies on without one
+                row["tolerance"] = math.inf
 
     def _describe_sensor(self, row: Record, name: str) -> None:
         model, period_s = self._model, self._model.mission.period_s
@@ -104,6 +121,11 @@ class ExecutiveDesign:
         row["origin"] = model.origin + _IN_STATE[name] if model.origin and name in _IN_STATE else 0
         if measures == "attitude":  # a quaternion moves by half the angle
             row["noise"], row["authority"] = row["noise"] / 2, row["authority"] / 2
+        for name in ("noise", "authority", "fastest"):
+            row[name] /= sheet.count_size
+        if model.navigation.column(sheet.columns[0]).type == "i32":
+            row["chance_repeats"] = _chance_repeats(row["noise"], size)
+            row["noise"] = math.hypot(row["noise"], 0.5 * bool(measures))  # the rounding, with its carry
 
     def _authority(self) -> tuple[float, float]:
         """The most by which the craft can change its own acceleration, linear and angular."""

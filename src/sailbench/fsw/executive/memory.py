@@ -19,7 +19,9 @@ UNEXPECTED, COMMANDED, CORRUPT = range(3)  # places in `icd.events.RESET_CAUSES`
 MOST_WAITING = 64
 CLOCK_ERROR, REFERENCE, FIRST_SENSED = 0, 1, 4
 """Columns of the executive's schedule: the onboard clock's error in seconds, the position of the reference,
-and then what each sensor of the orbit should show."""
+and then what each sensor of the orbit should show. Under an attitude loop it ends with `SUN_COLUMNS`."""
+SUN_COLUMNS = 4
+"""The Sun's position, and the longitude that the sail's azimuth counts from."""
 MODE, OFF_REFERENCE, GAP, REJECTED_SENSORS, STALLED_ACTUATORS = range(5)  # places in the HEALTH columns
 WELL, OFF, LOST, REJECTED, SILENT, STALLED = range(6)  # a part's `finding`
 
@@ -27,10 +29,11 @@ SENSOR_SHEET = record(
     **integers("place width fresh origin period intermittent warm_up on_line"),
     reference=INTEGER,  # its first column in the schedule, or zero
     **floats("period_s noise authority fastest"),
+    chance_repeats=(),  # how often in a row a sample in whole counts may repeat before it counts as frozen
 )
 CHANNEL_SHEET = record(readback_place=INTEGER, **floats("lowest highest closing most_move tolerance"))
 SENSOR = record(
-    **integers("off settling good acquired missed rejected trouble"),
+    **integers("off settling good acquired missed rejected trouble repeats"),
     **floats("last_tick span roughness"),  # `span` is between its last two good ticks
     # The latest sample, the last good one, that less the reference, and its change a tick.
     **dict.fromkeys(("seen", "kept", "last", "slope"), (MOST_SENSOR_COLUMNS,)),
@@ -40,6 +43,7 @@ CHANNEL = record(
     **floats("expected anchor readback"),  # `anchor` is where it was expected when its readback last moved
     **integers("still stalled finding override_counts"),
     override_end_tick=INTEGER,  # zero if it is not overridden
+    cycled=INTEGER,  # set by a power cycle, for a stage that watches the channel itself
 )
 OFFSET = record(from_km=(3,), to_km=(3,), **floats("start_s span_s"))
 INBOX = record(
@@ -68,6 +72,7 @@ def records(sensors: int, channels: int, navigation_width: int, row_width: int, 
         period_s=(),
         **integers("position velocity"),  # places among the sensors
         origin=INTEGER,  # in a navigation row: the state that errors are measured from, or zero
+        sun_column=INTEGER,  # in the schedule, or zero
         **integers("health_column estimates"),  # whether the telemetry starts with an estimate
         restarts_on_step=INTEGER,  # whether an offset that comes all at once restarts the stages
         **integers("protected outlier_limit acquire_samples after_reset"),
@@ -92,6 +97,9 @@ def records(sensors: int, channels: int, navigation_width: int, row_width: int, 
         **floats("time_s clock_error_s"),
         shift_km=(6,),
         reference_km=(3,),
+        from_sun_km=(3,),
+        azimuth_origin_rad=(),
+        safe_reason=INTEGER,  # the code of a stage's reason for safe mode, or zero
         screened=(navigation_width,),
         counts=several(INTEGER, channels),
         row=(row_width,),

@@ -41,7 +41,7 @@ def trust_channel(channel: Record) -> None:
 
 @helper
 def _judge(sheet: Record, sensor: Record, gate: float, navigation: np.ndarray, expected: np.ndarray) -> bool:
-    """Whether a new, finite sample is believed. If so, the line moves on to it. A `gate` of 0 believes any."""
+    """Whether a new, finite sample is believed. If so, the line moves to it. A `gate` of 0 believes any."""
     steps, miss, change, scale = navigation[TICK] - sensor.last_tick, 0.0, 0.0, 0.0
     for axis in range(sheet.width):
         value = navigation[sheet.place + axis] - (navigation[sheet.origin + axis] if sheet.origin else 0.0)
@@ -50,12 +50,13 @@ def _judge(sheet: Record, sensor: Record, gate: float, navigation: np.ndarray, e
         sensor.seen[axis] = value
         value -= expected[sheet.reference + axis] if sheet.reference else 0.0
         miss = max(miss, abs(value - sensor.last[axis] - sensor.slope[axis] * steps))
+    sensor.repeats = sensor.repeats + 1 if change <= _ROUNDING * scale else 0
     if sensor.good >= 2:
         ratio = steps / sensor.span if sheet.on_line else 0.0
         sigma = sheet.noise * math.sqrt(1.0 + (1.0 + ratio) ** 2 + ratio**2) + _RESOLVED * scale
         growth = steps * (steps + sensor.span) / (2.0 * float(sheet.period) ** 2)
         if gate and sensor.good >= sheet.warm_up:
-            frozen = change <= _ROUNDING * scale and sheet.noise > _RESOLVED * scale
+            frozen = sensor.repeats > sheet.chance_repeats and sheet.noise > _RESOLVED * scale
             sensor.trouble = FROZEN if frozen else JUMPED
             motion = (sheet.authority + _ROUGHNESS_MARGIN * sensor.roughness) * growth
             if frozen or miss > gate * sigma + (motion if sheet.on_line else sheet.fastest * steps):

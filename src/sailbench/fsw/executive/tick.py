@@ -23,7 +23,7 @@ from sailbench.fsw.executive.memory import (
 from sailbench.fsw.executive.modes import ACQUIRE, SAFE, STANDBY, Trigger, trigger
 from sailbench.fsw.executive.offset import shift_at
 from sailbench.fsw.executive.protection import review
-from sailbench.fsw.executive.screening import screen
+from sailbench.fsw.executive.screening import is_protected, screen
 from sailbench.fsw.executive.sequencer import accept, run_first
 from sailbench.fsw.outbox import report
 from sailbench.fsw.records import int64
@@ -58,9 +58,16 @@ def begin(owns: np.ndarray, states: np.ndarray, mails: np.ndarray, schedule: np.
     screen(own, state, mail.navigation, expected)
     if review(own, state, outbox):
         trigger(own, state, outbox, Trigger.FAULT.value, int64(0), int64(0))
+    elif state.safe_reason == Code.BLIND_TOO_LONG and state.mode != STANDBY and is_protected(own, state):
+        trigger(own, state, outbox, Trigger.FAULT.value, state.safe_reason, int64(0))
+    state.safe_reason = 0
     for axis in range(3):
         origin_km = state.screened[own.origin + axis] if own.origin else 0.0
         state.reference_km[axis] = expected[REFERENCE + axis] + origin_km + state.shift_km[axis]
+        if own.sun_column:  # the craft is taken to be as far from the reference as at its last good fix
+            craft_km = expected[REFERENCE + axis] + origin_km + state.sensors[own.position].last[axis]
+            state.from_sun_km[axis] = craft_km - expected[own.sun_column + axis]
+            state.azimuth_origin_rad = expected[own.sun_column + 3]
     return DONE
 
 

@@ -54,7 +54,7 @@ def _describe(model: OnboardModel, law: Law) -> Spacecraft:
         )
         for name, each in model.sensors.items()
     }
-    rigid = mission.body is not None and mission.sail.pointing == "body"
+    rigid = mission.has_body
     return Spacecraft(
         period_s=period_s,
         actuators=MappingProxyType(actuators),

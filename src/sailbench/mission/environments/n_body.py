@@ -74,6 +74,11 @@ class Settings(Environment):
         (x, y, _), (next_x, next_y, _) = places_km[:, EARTH_MOON] - places_km[:, SUN]
         return math.atan2(y, x), math.atan2(x * next_y - y * next_x, x * next_x + y * next_y) / _NUDGE_S
 
+    def azimuth_origins_rad(self, time_s: np.ndarray) -> np.ndarray:
+        places_km = positions_km(self.ephemeris.gravity, np.array(time_s, np.float64))
+        x, y, _ = (places_km[:, EARTH_MOON] - places_km[:, SUN]).T
+        return np.arctan2(y, x) * self.turning_angles  # type: ignore[no-any-return]
+
     def check_span(self, duration_s: float, what: str = "a flight") -> None:
         end_s = self.ephemeris.end_s
         if duration_s > end_s:

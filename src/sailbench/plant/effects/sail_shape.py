@@ -13,7 +13,7 @@ class Settings(EffectPart):
     torque_n_m: tuple[NewtonMetres, NewtonMetres, NewtonMetres] = typed(
         ["0.49 mN m", "-4.31 mN m", "-5.43 mN m"]
     )
-    """At 1 au, the factors of sn·sp·sq about n, sn·sq about p and sn·sp about q; by default Solar Cruiser's."""
+    """At 1 au, the factors of sn·sp·sq about n, sn·sq about p and sn·sp about q, with s the Sun line."""
     valid_cone_rad: Rad = typed("18 deg", gt=0, le=math.pi / 2)
     """The cone angle beyond which the fit is an extrapolation, and the run gets a caveat."""
 

@@ -95,7 +95,7 @@ class Fault:
             self.duration_ticks = settings.ticks(table.watchdog_ns or 1) + settings.ticks(
                 table.duration_ns or 0
             )
-        if table.shift_m is not None and settings.sail.pointing != "body":
+        if table.shift_m is not None and not settings.has_body:
             raise KeyProblem("shift", 'moves the centre of pressure, so it needs sail.pointing = "body"')
         self.axis = self._find_axis(sensors)
         self.size = 0.0 if table.size is None else self._read_size(table.size, sensors)
