@@ -119,7 +119,8 @@ def test_every_scenario_replays_the_same_with_its_telecommands_and_resets(name, 
     assert comparison.same and comparison.ticks == 60 and Run(tmp_path).notes("reset")
     assert sailbench.diff(tmp_path, tmp_path).same
     counts = np.array(list(Run(tmp_path).read("command").values())[2:])
-    idle = sailbench.replay(tmp_path, changes={"fsw.law": "none"}, ignore=["telemetry"])
+    nothing = {"fsw.law": "none", "fsw.pointing.enabled": False}
+    idle = sailbench.replay(tmp_path, changes=nothing, ignore=["telemetry"])
     assert [each.tick for each in idle.differences[:1]] == np.flatnonzero(counts.any(axis=0))[:1].tolist()
 
 
