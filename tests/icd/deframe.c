@@ -6,15 +6,14 @@
 
 #define MOST 600u
 
+static void print(const uint8_t *bytes, size_t size) { fwrite(bytes, 1, size, stdout); }
+
 int main(void) {
     /* On the heap and of the exact size, so that the address sanitizer sees any overrun. */
     sb_deframer deframer = {.bytes = malloc(SB_FRAME_BYTES(MOST)), .most_payload = MOST};
     for (int byte; (byte = getchar()) != EOF;) {
         size_t size = sb_deframe(&deframer, (uint8_t)byte);
-        if (size == 0) continue;
-        uint8_t *frame = malloc(SB_FRAME_BYTES(size));
-        fwrite(frame, 1, sb_frame(frame, deframer.bytes, size), stdout);
-        free(frame);
+        if (size > 0) sb_frame(print, deframer.bytes, size);
     }
     printf("%u", (unsigned)deframer.rejected);
     free(deframer.bytes);

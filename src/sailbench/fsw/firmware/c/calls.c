@@ -75,7 +75,7 @@ static bool is_next(call *found, const uint8_t *payload, size_t size) {
         return false;
     }
     if (sb_get(found->data, 4) != (uint32_t)(calls.serial + 1)) {
-        sb_session_repeat();
+        sb_session_answer();
         return false;
     }
     calls.serial++;

@@ -50,20 +50,25 @@ size_t sb_deframe(sb_deframer *deframer, uint8_t byte) {
     return 0;
 }
 
-size_t sb_frame(uint8_t *frame, const uint8_t *payload, size_t size) {
+void sb_frame(sb_writer *write, const uint8_t *payload, size_t size) {
+    static uint8_t part[2 * FULL_BLOCK + 2];
     uint8_t crc[SB_CRC_BYTES];
     sb_put(crc, SB_CRC_BYTES, sb_crc32(payload, size));
     size_t code_at = 1, end = 2, checked = size + SB_CRC_BYTES;
-    frame[0] = 0;
+    part[0] = 0;
     for (size_t index = 0; index < checked; index++) {
         uint8_t byte = index < size ? payload[index] : crc[index - size];
-        if (byte != 0) frame[end++] = byte;
+        if (byte != 0) part[end++] = byte;
         if (byte == 0 || (end - code_at == FULL_BLOCK && index + 1 < checked)) {
-            frame[code_at] = (uint8_t)(end - code_at);
+            part[code_at] = (uint8_t)(end - code_at);
+            if (end + FULL_BLOCK + 1 > sizeof part) { /* no room for another block, and the closing zero */
+                write(part, end);
+                end = 0;
+            }
             code_at = end++;
         }
     }
-    frame[code_at] = (uint8_t)(end - code_at);
-    frame[end++] = 0;
-    return end;
+    part[code_at] = (uint8_t)(end - code_at);
+    part[end++] = 0;
+    write(part, end);
 }

@@ -22,7 +22,9 @@ uint32_t sb_crc32(const void *bytes, size_t size);
 /* Takes one byte. If it ends a sound frame, returns the size of the payload, now at `bytes`; else zero. */
 size_t sb_deframe(sb_deframer *deframer, uint8_t byte);
 
-/* Writes a frame into room for SB_FRAME_BYTES(size), and returns its size. */
-size_t sb_frame(uint8_t *frame, const uint8_t *payload, size_t size);
+typedef void sb_writer(const uint8_t *bytes, size_t size);
+
+/* Hands a payload's frame to `write`, in parts if it is long. */
+void sb_frame(sb_writer *write, const uint8_t *payload, size_t size);
 
 #endif

@@ -6,10 +6,14 @@ static struct {
     bool text_overflowed;
 } reply;
 
+void sb_put_header(uint8_t *packet, unsigned id, uint64_t count, size_t size) {
+    sb_put(packet, 2, id);
+    sb_put(packet + 2, 2, SB_UNSEGMENTED | (count & ~SB_UNSEGMENTED));
+    sb_put(packet + 4, 2, size - 1);
+}
+
 static void put_header(size_t at, unsigned id, uint64_t count) {
-    sb_put(reply.bytes + at, 2, id);
-    sb_put(reply.bytes + at + 2, 2, SB_UNSEGMENTED | (count & ~SB_UNSEGMENTED));
-    sb_put(reply.bytes + at + 4, 2, reply.size - at - SB_HEADER_BYTES - 1);
+    sb_put_header(reply.bytes + at, id, count, reply.size - at - SB_HEADER_BYTES);
 }
 
 uint8_t *sb_reply_packet(unsigned id, uint64_t count, size_t size) {
@@ -64,4 +68,4 @@ bool sb_reply_end_text(size_t at, unsigned id, uint64_t count) {
 
 void sb_reply_clear(void) { reply.size = 0; }
 
-size_t sb_reply_frame(uint8_t *frame) { return sb_frame(frame, reply.bytes, reply.size); }
+void sb_reply_send(sb_writer *write) { sb_frame(write, reply.bytes, reply.size); }

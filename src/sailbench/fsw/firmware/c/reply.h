@@ -8,7 +8,11 @@
 #include "frame.h"
 
 #define SB_STAMP_BYTES 16u /* tick and time_ns */
+#if defined(SB_FLIGHT) && !defined(SB_OWN_LAW)
+#define SB_MOST_TEXT 512 /* flight code has none, so only the session's */
+#else
 #define SB_MOST_TEXT 4096
+#endif
 #ifdef SB_FLIGHT
 #include "flight_map.h"
 #define SB_MOST_CORRUPT 8u
@@ -41,7 +45,10 @@ void sb_reply_string(const char *before, const char *text);
 /* Keeps the packet only if all of it fitted. */
 bool sb_reply_end_text(size_t at, unsigned id, uint64_t count);
 
-/* Writes the reply's frame into room for SB_FRAME_BYTES of its size, and returns its size. */
-size_t sb_reply_frame(uint8_t *frame);
+/* The reply is kept until it is cleared, so it can be sent again. */
+void sb_reply_send(sb_writer *write);
+
+/* For a packet outside the reply, with `size` bytes after its header. */
+void sb_put_header(uint8_t *packet, unsigned id, uint64_t count, size_t size);
 
 #endif

@@ -39,29 +39,18 @@ static struct {
     sb_command command;
     double telemetry[SB_MOST_TELEMETRY];
     uint16_t notes_sent;
-    uint8_t answer[SB_FRAME_BYTES(SB_MOST_REPLY)]; /* the last tick's, kept for a repeat */
-    size_t answer_size;
 } session;
 
 /* ---- Replies ---- */
 
-/* For the packets of a session: some text, and perhaps one small packet after it. */
-static void send_reply(void) {
-    static uint8_t frame[SB_FRAME_BYTES(SB_MOST_TEXT + SB_HEADER_BYTES + SB_IDENTITY_BYTES)];
-    line.write(frame, sb_reply_frame(frame));
-}
+void sb_session_answer(void) { sb_reply_send(line.write); }
 
-void sb_session_repeat(void) { line.write(session.answer, session.answer_size); }
-
-void sb_session_answer(void) {
-    session.answer_size = sb_reply_frame(session.answer);
-    sb_session_repeat();
-}
-
+/* It leaves the reply alone, which may yet be asked for again. */
 static void send_status(uint8_t cause) {
-    sb_reply_clear();
-    sb_pack_status(sb_reply_packet(SB_STATUS_ID, 0, SB_STATUS_BYTES), &(sb_status){cause, deframer.rejected});
-    send_reply();
+    uint8_t packet[SB_HEADER_BYTES + SB_STATUS_BYTES];
+    sb_put_header(packet, SB_STATUS_ID, 0, SB_STATUS_BYTES);
+    sb_pack_status(packet + SB_HEADER_BYTES, &(sb_status){cause, deframer.rejected});
+    sb_frame(line.write, packet, sizeof packet);
 }
 
 /* `status` is the one with which the run ends. */
@@ -121,6 +110,7 @@ int32_t sb_counts(int channel, double value) {
 static void on_hello(const uint8_t *data, uint64_t count) {
     sb_hello hello;
     sb_unpack_hello(&hello, data);
+    sb_reply_clear();
     memset(&session, 0, sizeof session);
     session.open = true;
     sb_supervisor_open();
@@ -139,6 +129,7 @@ static void on_hello(const uint8_t *data, uint64_t count) {
 static void on_upload(const uint8_t *data, size_t size, uint64_t count) {
     sb_upload upload;
     sb_unpack_upload(&upload, data);
+    sb_reply_clear();
     size_t part = size - SB_UPLOAD_BYTES;
     if (upload.offset == session.stored) {
         if (part > UPLOAD_BYTES - session.stored) {
@@ -153,6 +144,7 @@ static void on_upload(const uint8_t *data, size_t size, uint64_t count) {
 }
 
 static void on_start(void) {
+    sb_reply_clear();
     if (session.stored != UPLOAD_BYTES) {
         add_failure("the upload is shorter than this firmware expects", BENCH_FAILED);
         return;
@@ -193,6 +185,8 @@ void sb_session_step_controller(bool starts, sb_navigation *navigation, sb_comma
 static void run_tick(const sb_navigation *navigation) {
     sb_command *command = &session.command;
     command->tick = navigation->tick;
+    session.has_stepped = true;
+    sb_reply_clear();
     sb_supervisor_begin_step();
     sb_controller_step(navigation, command, session.telemetry);
     sb_supervisor_end_step();
@@ -211,18 +205,13 @@ static void run_tick(const sb_navigation *navigation) {
         }
     }
     sb_pack_command(sb_reply_packet(SB_COMMAND_ID, tick, SB_COMMAND_BYTES), command);
-    sb_session_answer();
 }
 
 static void on_navigation(const uint8_t *data) {
     sb_navigation navigation;
     sb_unpack_navigation(&navigation, data);
-    bool repeated = session.answer_size > 0 && navigation.tick <= session.command.tick;
-    if (repeated) {
-        sb_session_repeat();
-    } else {
-        run_tick(&navigation);
-    }
+    bool repeated = session.has_stepped && navigation.tick <= session.command.tick;
+    if (!repeated) run_tick(&navigation);
 }
 #endif
 
@@ -244,7 +233,6 @@ static taken on_request(size_t size) {
     }
 #endif
     if (length != size) return NO_REQUEST;
-    sb_reply_clear();
 
     if (id == SB_HELLO_ID && size >= SB_HELLO_BYTES) {
         on_hello(data, count);
@@ -257,14 +245,13 @@ static taken on_request(size_t size) {
 #ifndef SB_FLIGHT
     } else if (id == SB_NAVIGATION_ID && size == SB_NAVIGATION_BYTES && session.flying) {
         on_navigation(data);
-        return ANSWERED;
 #endif
     } else {
         bool lacks_session = id == SB_NAVIGATION_ID ? !session.flying : sets_up && !session.open;
         if (lacks_session) send_status(SB_CAUSE_NO_SESSION);
         return lacks_session ? ANSWERED : NO_REQUEST;
     }
-    send_reply();
+    sb_session_answer();
     return ANSWERED;
 }
 

@@ -4,18 +4,16 @@
 
 #include <stdbool.h>
 
+#include "frame.h"
 #include "sailbench_icd.h"
 
-typedef void sb_writer(const uint8_t *bytes, size_t size);
-
-/* Takes bytes from the line, however they are split, and hands each answering frame to `write`. */
+/* Takes bytes from the line, however they are split, and hands the answers' bytes to `write`. */
 void sb_session_feed(const uint8_t *bytes, size_t size, sb_writer *write);
 
 /* ---- For calls.c and own_law.c, from within sb_session_feed ---- */
 
-/* Sends the reply, and keeps it for `sb_session_repeat`. */
+/* Sends the reply, or sends it again. */
 void sb_session_answer(void);
-void sb_session_repeat(void);
 
 /* Counts a frame that holds no request, and says so. */
 void sb_session_reject(void);

@@ -43,6 +43,7 @@ bool sb_supervisor_obey(const uint8_t *data, uint64_t count) {
         for (;;) continue;
     }
     if (order.action != SB_ACTION_WATCH) return false;
+    sb_reply_clear();
     supervisor.watching = true;
     supervisor.measuring = sheet.counts != NULL;
     supervisor.watchdog_ms = order.watchdog_ms;
@@ -74,17 +75,15 @@ void sb_supervisor_add_cost(uint64_t tick) {
     sb_pack_cost(sb_reply_packet(SB_COST_ID, tick, SB_COST_BYTES), &cost);
 }
 
-/* It has buffers of its own, since the crash may have spoilt the reply's. */
+/* It has a buffer of its own, since the crash may have spoilt the reply's. */
 void sb_supervisor_crash(uint8_t cause, uint32_t detail, uintptr_t address, const uint32_t *places, size_t count) {
-    uint8_t packet[SB_HEADER_BYTES + SB_CRASH_BYTES + 4 * SB_MOST_PLACES], frame[SB_FRAME_BYTES(sizeof packet)];
+    uint8_t packet[SB_HEADER_BYTES + SB_CRASH_BYTES + 4 * SB_MOST_PLACES];
     size_t size = SB_HEADER_BYTES + SB_CRASH_BYTES;
     if (!supervisor.watching) return;
     for (size_t index = 0; index < count && index < SB_MOST_PLACES; index++, size += 4) {
         sb_put(packet + size, 4, places[index]);
     }
-    sb_put(packet, 2, SB_CRASH_ID);
-    sb_put(packet + 2, 2, SB_UNSEGMENTED);
-    sb_put(packet + 4, 2, size - SB_HEADER_BYTES - 1);
+    sb_put_header(packet, SB_CRASH_ID, 0, size - SB_HEADER_BYTES);
     sb_pack_crash(packet + SB_HEADER_BYTES, &(sb_crash){cause, detail, (int64_t)address});
-    sb_board_write(frame, sb_frame(frame, packet, size));
+    sb_frame(sb_board_write, packet, size);
 }
