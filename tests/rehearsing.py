@@ -7,6 +7,14 @@ from sailbench.hil.scenario import load_scenario
 
 TICK_S = 600
 ON_STATION = ("start.position_error=[0 km, 0 km, 0 km]", "start.velocity_error=[0 m/s, 0 m/s, 0 m/s]")
+PROCEDURES = {
+    "drill-actuator": [("power_cycle", {"unit": "lightness"}), ("mode", {"mode": "acquire"})],
+    "drill-sensor": [("mode", {"mode": "hold"})],
+    "drill-reset": [
+        ("mode", {"mode": "acquire"}),
+        ("set_parameter", {"name": "protection.after_reset", "value": "acquire"}),
+    ],
+}
 
 
 def at(tick):
@@ -44,6 +52,19 @@ def bench(scenario, *changes, folder=None, **options):
     loop, notes = Runner(load_scenario(str(scenario), changes), folder, **options), []
     loop.observers.append(lambda batch: notes.extend(batch.notes))
     return loop, loop.station.ground.telemetry_state, notes
+
+
+def operate(drill, steps, *changes, folder=None):
+    """An operator who sees only the telemetry state, and looks at it every other day."""
+    loop, telemetry_state, _ = bench(drill, *changes, folder=folder)
+    steps = list(steps)
+    while loop.plant.flying:
+        if any(alarm.latched and not alarm.acknowledged for alarm in telemetry_state.alarms):
+            loop.plant.receive(telemetry_state.acknowledge())
+        elif steps and (telemetry_state.mode == "safe" or telemetry_state.commands):
+            loop.plant.receive(telemetry_state.telecommand(*steps.pop(0), confirmed=True))
+        loop.advance(2 * 86_400 // TICK_S)
+    return loop.finish()
 
 
 def stages(notes, id):

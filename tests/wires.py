@@ -9,6 +9,7 @@ import tty
 from contextlib import closing, contextmanager
 
 from sailbench.fsw.core import FlightSoftware
+from sailbench.hil.adapters.board import board_adapter
 from sailbench.hil.adapters.board.emulated import command_for
 from sailbench.hil.adapters.board.ports import SerialPort
 from sailbench.hil.adapters.board.target import serve
@@ -18,9 +19,16 @@ from sailbench.hil.scenario import load_scenario
 from sailbench.icd.line.messages import DEFAULT_BAUD
 from sailbench.support.errors import Interrupted
 
+from helpers import fly
+
 
 def welcome_of(scenario="l1-hold", *changes):
     return Runner(load_scenario(scenario, changes)).welcome
+
+
+def fly_on(url, *scenario, **options):
+    with board_adapter(str(url), timeout_s=60) as make_adapter:
+        return fly(*scenario, make_adapter=make_adapter, **options)
 
 
 class Plug:

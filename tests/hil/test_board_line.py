@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 import serial
 import serial.rfc2217
-from wires import Cable, Dirt, firmware_on, python_on, welcome_of
+from wires import Cable, Dirt, firmware_on, fly_on, python_on, welcome_of
 
 from sailbench.hil.adapters.board import BoardAdapter, board_adapter
 from sailbench.hil.adapters.board.emulated import command_for
@@ -50,11 +50,6 @@ def rows(clean):
 
 def codes(answer):
     return [note.code for note in answer.notes if note.topic == "events"]
-
-
-def fly_on(url, *scenario):
-    with board_adapter(str(url), timeout_s=60) as make_adapter:
-        return fly(*scenario, make_adapter=make_adapter)
 
 
 @pytest.mark.parametrize("target_end", ["c", "python"])

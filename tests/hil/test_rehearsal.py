@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
-from rehearsing import at, bench, command, short, tables
+from rehearsing import PROCEDURES, at, bench, command, operate, short, tables
 
 from sailbench.ground.checkpoint import read_checkpoint
 from sailbench.ground.report import write_report
@@ -18,27 +18,6 @@ from sailbench.icd.notes.telecommand import FINAL_STAGES
 from helpers import fly, sailbench, summary_of
 
 DAY = 144  # ticks
-PROCEDURES = {
-    "drill-actuator": [("power_cycle", {"unit": "lightness"}), ("mode", {"mode": "acquire"})],
-    "drill-sensor": [("mode", {"mode": "hold"})],
-    "drill-reset": [
-        ("mode", {"mode": "acquire"}),
-        ("set_parameter", {"name": "protection.after_reset", "value": "acquire"}),
-    ],
-}
-
-
-def operate(drill, steps, *changes, folder=None):
-    """An operator who sees only the telemetry state, and looks at it every other day."""
-    loop, telemetry_state, _ = bench(drill, *changes, folder=folder)
-    steps = list(steps)
-    while loop.plant.flying:
-        if any(alarm.latched and not alarm.acknowledged for alarm in telemetry_state.alarms):
-            loop.plant.receive(telemetry_state.acknowledge())
-        elif steps and (telemetry_state.mode == "safe" or telemetry_state.commands):
-            loop.plant.receive(telemetry_state.telecommand(*steps.pop(0), confirmed=True))
-        loop.advance(2 * DAY)
-    return loop.finish()
 
 
 def statuses(summary):

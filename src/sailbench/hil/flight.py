@@ -16,6 +16,10 @@ from sailbench.support.errors import BadInput
 from sailbench.support.state import save
 
 
+def _without_board(name: str, ready: Ready) -> str:
+    return name.partition(", on the board (")[0] if ready.can.own_law else name
+
+
 class Flight:
     """Building one sets the plant up. Give `welcome` to the flight software, and its answer to `accept`."""
 
@@ -48,7 +52,8 @@ class Flight:
             self.cannot_save = f"the flight software ({name}) cannot save its state for a checkpoint"
             if resume or self.save_at:
                 raise BadInput(self.cannot_save)
-        if resume and ready.name != resume.pilot:
+        # The scenario's own flight code has one state, on the desk and on any board.
+        if resume and _without_board(ready.name, ready) != _without_board(resume.pilot, ready):
             raise BadInput(
                 f"the checkpoint was flown by {resume.pilot}, not {ready.name}; resume with the same one"
             )

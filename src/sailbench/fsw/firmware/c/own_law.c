@@ -2,7 +2,7 @@
 #include "flight_map.h"
 #include "session.h"
 
-void flight_own_law(bool starts, float64_n_view row, int64_n_view counts, float64_n_view telemetry) {
+void flight_own_law(bool starts, double_n_view row, int64_n_view counts, double_n_view telemetry) {
     sb_navigation navigation;
     sb_command command = {0};
     sb_navigation_of_row(&navigation, row.data);

@@ -84,7 +84,8 @@ class BoardAdapter:
         self._tally_told, self._tally_due_s, self._tally_gap_s = Tally(), 0.0, _TALLY_GAP_S
         self._counts = np.zeros(len(welcome.actuators), np.int64)
         self._down_until_tick = 0
-        self._software: FlightSoftware | None = None
+        self.software: FlightSoftware | None = None
+        """The shell of the flight code that the board holds, if it holds some."""
         self._closing, self._in_use = False, threading.Lock()
 
         # A pipe or a socket has no baud rate, unless one is claimed for what lies beyond it.
@@ -159,14 +160,14 @@ class BoardAdapter:
             self._take_other_code(identity, ready)
         counts = bool(self._near.sheet.counts)
         self.capabilities = self.capabilities.model_copy(update={"local": False, "target_figures": counts})
-        schedules = schedule_row_bytes(self._software.program) if self._software else None
+        schedules = schedule_row_bytes(self.software.program) if self.software else None
         self.tick_bytes = tick_bytes(self._welcome, self.telemetry, counts, schedules)
         if self._baud:
             check_budget(self._welcome, self.tick_bytes, self._baud)
 
     def _take_flight_code(self, identity: Identity, ready: Ready) -> None:
         is_ours = identity.wants is Wants.CALLS
-        software = self._software = self._scenarios if is_ours else self._design(ready)
+        software = self.software = self._scenarios if is_ours else self._design(ready)
         code = flight_code(software)
         if code.check != identity.law_check:
             raise BadInput(
@@ -180,17 +181,17 @@ class BoardAdapter:
         self.capabilities = Capabilities(
             telecommands=True, modes=True, protected=True, checkpoints=is_ours, own_law=is_ours
         )
-        self.remembers = software.remembers
+        self.remembers, self.computer_faults = software.remembers, software.computer_faults
 
     def __getattr__(self, name: str) -> Any:
         """What it `remembers` is its flight software's, so a checkpoint fits the desk and a board alike."""
         if name in vars(self).get("remembers", ()):
-            return getattr(self._software, name)
+            return getattr(self.software, name)
         raise AttributeError(name)
 
     def restore(self, state: dict[str, Any]) -> None:
-        assert self._software is not None
-        self._software.restore(state)
+        assert self.software is not None
+        self.software.restore(state)
 
     def _take_other_code(self, identity: Identity, ready: Ready) -> None:
         self._takes_notes, self.telemetry = identity.takes_notes, ready.telemetry
@@ -264,7 +265,7 @@ class BoardAdapter:
             if hangs and sheet.watchdog
             else "restarts"
         )
-        if self._software is None:
+        if self.software is None:
             self.log("warning", "reset", f"The flight software on {self._board} {how}")
         else:  # which gives its own warning when it is back
             self.log("info", "board_restarted", f"The flight software on {self._board} {how}")
@@ -320,11 +321,11 @@ class BoardAdapter:
 
     def step(self, navigation: np.ndarray, notes: Sequence[Note]) -> Answer:
         tick = int(navigation[TICK])
-        ours = self._stand_in(tick, notes) if notes and not (self._software or self._takes_notes) else []
+        ours = self._stand_in(tick, notes) if notes and not (self.software or self._takes_notes) else []
         answer = Answer(self._counts)  # while it is down, the last command stands
-        if self._software is not None:
+        if self.software is not None:
             self._near.begin_tick(tick)
-            answer = self._software.step(navigation, notes)
+            answer = self.software.step(navigation, notes)
             answer = answer._replace(notes=[*answer.notes, *self._near.notes], target=self._target_row(tick))
         elif tick >= self._down_until_tick:
             self._near.ask(navigation, notes if self._takes_notes else ())

@@ -46,6 +46,8 @@ class BoardComputer:
     So it needs no line until `connect`.
     """
 
+    guarded: tuple[str, ...] = ("parameters", "tables")
+
     def __init__(self, program: Program) -> None:
         self._program, self._stale = program, set(Area)
         self._upsets: list[tuple[Service, int]] = []

@@ -1,0 +1,63 @@
+"""Every built-in scenario from generated C, against the desk. It exits 1 if any disagrees.
+
+Each flies whole on `host` under the address and undefined-behaviour sanitizers, and for a stretch on
+`qemu-fast` and on `qemu`: once in closed loop, and once replayed on the desk's navigation.
+
+python -m benchmarks.board_sweep [--quick] [SCENARIO ...]
+"""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from benchmarks.common import QUICK
+from sailbench import replay
+from sailbench.hil.adapters.board import board_adapter
+from sailbench.hil.catalogue import built_in
+from sailbench.hil.runner import Runner
+from sailbench.hil.scenario import load_scenario
+
+SANITIZERS = "-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
+STRICT = "-Werror -Wconversion -Wshadow -Wpedantic"
+MOST_TICKS = {"host": 500, "qemu-fast": 100, "qemu": 20} if QUICK else {"qemu-fast": 2000, "qemu": 100}
+TIMEOUT_S = 60
+
+
+def outcome(summary: dict[str, Any]) -> Any:
+    checks = [check["status"] for check in summary["checks"]]
+    return summary["verdict"], summary["cycles"], checks, summary.get("drill", {}).get("score")
+
+
+def agrees(name: str, board: str) -> bool:
+    """A drill that nobody flies fails, so the verdict to match is the desk's."""
+    settings, changes = load_scenario(name).settings, []
+    if (ticks := MOST_TICKS.get(board, settings.cycles)) < settings.cycles:
+        changes = [f"duration={ticks * settings.period_s} s"]
+    with tempfile.TemporaryDirectory() as folder:
+        desk = Runner(load_scenario(name, changes), Path(folder)).fly()
+        replayed = replay(folder, board=board, tolerances={"command": 1}, ignore=["*"], timeout_s=TIMEOUT_S)
+    with board_adapter(board, timeout_s=TIMEOUT_S) as make_adapter:
+        flown = Runner(load_scenario(name, changes), make_adapter=make_adapter).fly()
+    is_same = outcome(flown) == outcome(desk)
+    print(
+        f"{name:24}{board:10}{flown['cycles']:9,} ticks: {flown['verdict']}, "
+        f"{'as' if is_same else 'UNLIKE'} the desk; "
+        f"{'the same' if flown['digest'] == desk['digest'] else 'another'} digest; "
+        f"replayed {'within' if replayed.same else 'BEYOND'} one count {flown.get('reason') or ''}",
+        flush=True,
+    )
+    return is_same and replayed.same
+
+
+def main() -> None:
+    os.environ["CFLAGS"] = f"{SANITIZERS} {STRICT}"
+    names = [word for word in sys.argv[1:] if not word.startswith("-")] or built_in()
+    results = [agrees(name, board) for name in names for board in ("host", "qemu-fast", "qemu")]
+    print(f"{sum(results)} of {len(results)} agree with the desk")
+    sys.exit(not all(results))
+
+
+if __name__ == "__main__":
+    main()
