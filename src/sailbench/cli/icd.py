@@ -1,5 +1,6 @@
 """`icd` and `firmware`."""
 
+import os
 import shlex
 import sys
 from collections.abc import Callable
@@ -30,6 +31,7 @@ class Format(StrEnum):
 class Target(StrEnum):
     stm32f405 = "stm32f405"
     host = "host"
+    library = "library"
 
 
 def _welcome(scenario: str, changes: list[str] | None) -> "Welcome":
@@ -121,7 +123,7 @@ def firmware(
     target: Annotated[Target, typer.Option(help="What it is to run on.")] = Target.stm32f405,
     controller: Annotated[
         Path | None,
-        typer.Option(metavar="FILE.c", help="Your own controller, in place of the scenario's law."),
+        typer.Option(metavar="FILE.c|DIR", help="Your own C file or CMake project, in place of the law."),
     ] = None,
     executive: Annotated[
         bool,
@@ -130,28 +132,50 @@ def firmware(
     sources_only: Annotated[
         bool, typer.Option("--sources-only", help="Write the C, and build nothing. It needs no compiler.")
     ] = False,
+    cmake_package: Annotated[
+        bool,
+        typer.Option("--cmake-package", help="Write a CMake package for this vehicle, and build nothing."),
+    ] = False,
     baud: option.Baud = None,
     changes: option.Changes = None,
 ) -> None:
     """Build the C firmware to flash on a board, and write out its sources to read or to port."""
-    from sailbench.fsw.firmware.build import recipe_for, sources_for, write_folder, write_sources
+    from sailbench.fsw.firmware import build
+    from sailbench.fsw.firmware.project import ProjectBuild, package_files
+    from sailbench.hil.plugins import plugins_in
     from sailbench.icd.line.messages import DEFAULT_BAUD
+    from sailbench.support.registry import allowing
 
-    if baud is not None and target is Target.host:
-        raise BadInput("the host build has no baud rate; leave out --baud")
-    if executive and controller is None:
+    is_own = controller is not None or cmake_package
+    is_project = controller is not None and os.path.isdir(controller)  # noqa: PTH112 - it never raises
+    if baud is not None and target is not Target.stm32f405:
+        raise BadInput(f"the {target.value} build has no baud rate; leave out --baud")
+    if executive and not is_own:
+        raise BadInput("the scenario's law always has the executive; give --controller, or no --executive")
+    if cmake_package and (controller or sources_only or target is not Target.stm32f405):
         raise BadInput(
-            "the scenario's law always has the executive; give --controller, or leave --executive out"
+            "a CMake package serves any project; leave out --controller, --target and --sources-only"
         )
-    welcome = _welcome(scenario, changes)
-    if sources_only:
-        write_sources(sources_for(welcome, controller, executive), out)
-        print(out)
-        return
-    recipe = recipe_for(welcome, target.value, controller, baud or DEFAULT_BAUD, executive)
-    programs = write_folder(recipe, out)
-    print(f"in {out}: {shlex.join([Path(recipe.command[0]).name, *recipe.command[1:]])}", file=sys.stderr)
-    print(*programs, sep="\n")
+    if target is Target.library and not is_project:
+        raise BadInput("--target library builds a CMake project; give its folder as --controller")
+    welcome, baud = _welcome(scenario, changes), baud or DEFAULT_BAUD
+    with allowing(plugins_in({"fsw": welcome.fsw})):
+        if cmake_package:
+            build.write_sources(package_files(welcome, executive, baud), out)
+            written = [out]
+        elif sources_only:
+            build.write_sources(build.sources_for(welcome, is_own, executive), out)
+            written = [out]
+        elif controller is not None and is_project:
+            program = ProjectBuild(controller, welcome, target.value, executive, baud).in_folder(out, "--out")
+            written = [program, build.write_image(program)] if target is Target.stm32f405 else [program]
+        else:
+            assert target is not Target.library
+            recipe = build.recipe_for(welcome, target.value, controller, baud, executive)
+            written = build.write_folder(recipe, out)
+            command = shlex.join([Path(recipe.command[0]).name, *recipe.command[1:]])
+            print(f"in {out}: {command}", file=sys.stderr)
+    print(*written, sep="\n")
 
 
 def register(app: typer.Typer) -> None:

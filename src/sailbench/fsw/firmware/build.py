@@ -27,14 +27,14 @@ Target = Literal["host", "stm32f405"]
 
 _WRITTEN = ".written"
 _COMMON = ("main.c", "session.c", "reply.c", "supervisor.c", "frame.c")
-_BOARD_LAYERS = {
+BOARD_LAYERS = {
     "host": ("board_host.c", "watch_host.c"),
-    "stm32f405": ("board_stm32f405.c", "watch_stm32f405.c", "semihosting.c"),
+    "stm32f405": ("board_stm32f405.c", "watch_stm32f405.c", "semihosting.c", "no_system.c"),
 }
 _FLIGHT = ("flight.c", "calls.c", "tables.c")
 _GENERATED = ("flight.c", "flight.h")
 # Without contraction, arithmetic and sqrt give the same bits on every target as they do in Python.
-_FLAGS = (
+FLAGS = (
     "-std=c11",
     "-O2",
     "-g",
@@ -43,12 +43,14 @@ _FLAGS = (
     "-Wextra",
     "-Werror=implicit-function-declaration",
 )
-_ARM_FLAGS = (
+ARM_FLAGS = (
     *("-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=soft", "-ffunction-sections", "-fdata-sections"),
     # A function tries its frame before it takes it, so an overflow leaves room to record where it was.
     "-fstack-clash-protection",
-    *("-nostartfiles", "--specs=nano.specs", "-Wl,--gc-sections", "-Tstm32f405.ld"),
+    "--specs=nano.specs",
 )
+ARM_LINK_FLAGS = ("-nostartfiles", "-Wl,--gc-sections", "-Tstm32f405.ld")
+_LONGEST_MESSAGE = 2500
 _ARM_PACKAGES = "gcc-arm-none-eabi libnewlib-arm-none-eabi"
 _CLOCK_HZ, _MOST_BAUD_ERROR = 16_000_000, 0.025
 _DIVISORS = range(16, 2**16)
@@ -70,28 +72,23 @@ def find_tool(name: str, purpose: str, packages: str) -> str:
     return path
 
 
-def _check_baud(baud: int) -> None:
+def baud_flag(baud: int) -> str:
     divisor = round(_CLOCK_HZ / baud)
     if divisor not in _DIVISORS or abs(_CLOCK_HZ / divisor / baud - 1) > _MOST_BAUD_ERROR:
         raise BadInput(
             f"--baud: the STM32F405's 16 MHz clock cannot make {baud} baud; try 115200, 460800 or 1000000"
         )
+    return f"-DSB_BAUD={baud}u"
 
 
-def _words_in(variable: str) -> list[str]:
+def words_in(variable: str) -> list[str]:
     try:
         return shlex.split(os.environ.get(variable, ""), posix=os.name == "posix")
     except ValueError:
         raise BadInput(f"the environment variable {variable} has a quote that is never closed") from None
 
 
-def _compiler(target: Target, baud: int) -> tuple[list[str], list[str]]:
-    """The words before the sources and those after them, where a static library must stand."""
-    if target == "host":
-        name, *flags = _words_in("CC") or ["cc"]
-        tool = find_tool(name, "the host build of the firmware", "gcc libc6-dev")
-        return [tool, *flags, *_FLAGS], _words_in("CFLAGS")
-    _check_baud(baud)
+def arm_compiler() -> str:
     tool = find_tool("arm-none-eabi-gcc", "the STM32F405 firmware", _ARM_PACKAGES)
     specs = subprocess.run([tool, "-print-file-name=nano.specs"], capture_output=True, check=False)
     if not Path(os.fsdecode(specs.stdout.strip())).is_absolute():
@@ -99,7 +96,24 @@ def _compiler(target: Target, baud: int) -> tuple[list[str], list[str]]:
             "the STM32F405 firmware needs the newlib C library; on Debian or Ubuntu, run: "
             f"sudo apt-get install {_ARM_PACKAGES}"
         )
-    return [tool, *_FLAGS, *_ARM_FLAGS, f"-DSB_BAUD={baud}u"], []
+    return tool
+
+
+def _compiler(target: Target, baud: int) -> tuple[list[str], list[str]]:
+    """The words before the sources and those after them, where a static library must stand."""
+    if target == "host":
+        name, *flags = words_in("CC") or ["cc"]
+        tool = find_tool(name, "the host build of the firmware", "gcc libc6-dev")
+        return [tool, *flags, *FLAGS], words_in("CFLAGS")
+    return [arm_compiler(), *FLAGS, *ARM_FLAGS, *ARM_LINK_FLAGS, baud_flag(baud)], []
+
+
+def compiler_message(said: str) -> str:
+    """Its start, and the cause of the linker's least clear complaint."""
+    advice = ""
+    if re.search(r"undefined reference to `_(sbrk|write)'", said):
+        advice = "\nThe chip has no heap and no files: leave out malloc, new, printf and all that calls them"
+    return said.strip()[:_LONGEST_MESSAGE] + advice
 
 
 @dataclass(frozen=True)
@@ -112,8 +126,7 @@ class Recipe:
     controller: Path | None
 
     def write(self, folder: Path) -> None:
-        for name, content in self.files.items():
-            (folder / name).write_bytes(content)
+        write_changed(self.files, folder)
 
     def run(self, folder: Path) -> None:
         """Compile in a folder that holds the sources."""
@@ -128,24 +141,31 @@ class Recipe:
         )
         if done.returncode:
             kind = BadInput if self.controller else BenchFailure
-            raise kind(f"{self.controller or 'the firmware'} does not compile:\n{done.stderr.strip()[:2500]}")
+            raise kind(
+                f"{self.controller or 'the firmware'} does not compile:\n{compiler_message(done.stderr)}"
+            )
         if done.stderr:
             logging.getLogger("sailbench").warning("%s", done.stderr.strip())
 
 
 def sources_for(
-    welcome: Welcome, controller: Path | None = None, executive: bool = False, code: FlightCode | None = None
+    welcome: Welcome, has_controller: bool = False, executive: bool = False, code: FlightCode | None = None
 ) -> dict[str, bytes]:
     """The bench's files, by name: those written by hand, and those generated for this scenario."""
-    if controller is not None and not (controller.suffix == ".c" and controller.is_file()):
-        raise BadInput(f"{controller} is not a C file that exists; name the one that implements controller.h")
     files = {path.name: path.read_bytes() for path in sorted(SOURCES.iterdir()) if path.is_file()}
     files[HEADER_FILE] = firmware_header(welcome).encode()
-    if controller is None or executive:
-        code = code or flight_code(design(welcome, Ready() if controller else None))
-        wants = Wants.CALLS_AROUND_CONTROLLER if controller else Wants.CALLS
+    if executive or not has_controller:
+        code = code or flight_code(design(welcome, Ready() if has_controller else None))
+        wants = Wants.CALLS_AROUND_CONTROLLER if has_controller else Wants.CALLS
         files |= {name: text.encode() for name, text in code.files(welcome.navigation, wants).items()}
     return files
+
+
+def flight_words(files: dict[str, bytes], has_controller: bool) -> list[str]:
+    """Which of `sources_for` to compile on any board, and their definitions."""
+    if "flight.c" not in files:
+        return [*_COMMON]
+    return ["-DSB_FLIGHT", *_FLIGHT, *(["-DSB_OWN_LAW", "own_law.c"] if has_controller else []), *_COMMON]
 
 
 def recipe_for(
@@ -160,13 +180,16 @@ def recipe_for(
 
     A `controller` is a C file that implements controller.h. It flies bare, or as the law of the `executive`.
     """
+    if controller is not None and not (controller.suffix == ".c" and controller.is_file()):
+        raise BadInput(
+            f"{controller} is not a C file that exists; name the one that implements controller.h, "
+            "or the folder of a CMake project"
+        )
     compiler, flags = _compiler(target, baud)
-    files = sources_for(welcome, controller, executive, code)
+    files = sources_for(welcome, controller is not None, executive, code)
     program = "firmware" if target == "host" else "firmware.elf"
-    flies = [str(controller.absolute())] if controller else []
-    if "flight.c" in files:
-        flies += ["-DSB_FLIGHT", *_FLIGHT, *(["-DSB_OWN_LAW", "own_law.c"] if controller else [])]
-    command = [*compiler, *flies, *_COMMON, *_BOARD_LAYERS[target], *flags, "-I.", "-lm", "-o", program]
+    flies = [*([str(controller.absolute())] if controller else []), *flight_words(files, bool(controller))]
+    command = [*compiler, *flies, *BOARD_LAYERS[target], *flags, "-I.", "-lm", "-o", program]
     return Recipe(files, command, program, controller)
 
 
@@ -240,8 +263,12 @@ def cached_program(recipe: Recipe) -> Path:
         replace(rest, command=[*rest.command, _unnamed(folder)]).run(folder)
         if not (folder / recipe.program).is_file():
             raise BadInput(f"{recipe.command[0]} made no program; check CC and CFLAGS")
-        content = (folder / recipe.program).read_bytes()
-    program = cache_folder("firmware") / f"{hashlib.sha256(content).hexdigest()[:24]}-{recipe.program}"
+        return kept((folder / recipe.program).read_bytes(), recipe.program)
+
+
+def kept(content: bytes, name: str) -> Path:
+    """A program in the cache folder, under its hash, where no other build can change it."""
+    program = cache_folder("firmware") / f"{hashlib.sha256(content).hexdigest()[:24]}-{name}"
     try:
         if not (os.access(program, os.R_OK | os.X_OK) and program.read_bytes() == content):
             write_whole(program, content, 0o777)
@@ -261,13 +288,21 @@ def coverage_program(recipe: Recipe, folder: Path) -> Path:
     return program.absolute()
 
 
-def _write_image(program: Path) -> Path:
+def write_image(program: Path) -> Path:
     """The raw flash image of an STM32F405 program."""
     image = program.with_suffix(".bin")
     objcopy = find_tool("arm-none-eabi-objcopy", "the flash image", _ARM_PACKAGES)
     if subprocess.run([objcopy, "-O", "binary", program, image], check=False).returncode:
         raise BenchFailure(f"{image} could not be written")
     return image
+
+
+def write_changed(files: dict[str, bytes], folder: Path) -> None:
+    """A file that is as it should be keeps its date, so that make leaves it alone."""
+    for name, content in files.items():
+        if not ((path := folder / name).is_file() and path.read_bytes() == content):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
 
 
 def write_sources(files: dict[str, bytes], folder: Path, option: str = "--out") -> None:
@@ -283,8 +318,7 @@ def write_sources(files: dict[str, bytes], folder: Path, option: str = "--out") 
                     f"{folder / name} holds changes that would be lost; move it, or choose another {option}"
                 )
         record.write_text("\n".join(sorted(ours)), "utf-8")
-        for name, content in files.items():
-            (folder / name).write_bytes(content)
+        write_changed(files, folder)
     except OSError as error:
         raise BadInput(f"{option}: {folder} cannot be written: {error.strerror}") from None
 
@@ -294,7 +328,7 @@ def write_folder(recipe: Recipe, folder: Path, option: str = "--out") -> list[Pa
     write_sources(recipe.files, folder, option)
     recipe.run(folder)
     program = folder / recipe.program
-    return [program, _write_image(program)] if program.suffix == ".elf" else [program]
+    return [program, write_image(program)] if program.suffix == ".elf" else [program]
 
 
 def _stamp(name: str, content: bytes) -> str:

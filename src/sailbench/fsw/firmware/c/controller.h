@@ -4,6 +4,10 @@
 
 #include "sailbench_icd.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 #define SB_MOST_TELEMETRY 64
 #define SB_COUNT(array) (sizeof(array) / sizeof(array)[0])
 
@@ -34,4 +38,7 @@ int32_t sb_counts(int channel, double value);
  * An event for which the answer has no room left is dropped. */
 void sb_report(const char *severity, const char *code, const char *text);
 
+#ifdef __cplusplus
+}
+#endif
 #endif

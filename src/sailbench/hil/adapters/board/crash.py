@@ -47,8 +47,9 @@ class _SourceLine(NamedTuple):
 
     @property
     def is_known(self) -> bool:
-        """Whether it is in a source that the user can open, and not in the toolchain's libraries."""
-        return self.line.isdigit() and self.line != "0" and (SOURCES / self.file).is_file()
+        """Whether it is in a source that the user can open, and not in the C library or its stand-ins."""
+        is_source = (SOURCES / self.file).is_file() and self.file.name != "no_system.c"
+        return self.line.isdigit() and self.line != "0" and is_source
 
     def __str__(self) -> str:
         return f"{self.function} at {self.file}:{self.line}"
@@ -70,7 +71,7 @@ def _cause(crash: Crash) -> str:
 def _look_up(tool: str, program: Path, places: Sequence[int]) -> list[_SourceLine]:
     if (path := shutil.which(tool)) is None:
         return []
-    command = [path, "-f", "-e", str(program), *map(hex, places)]
+    command = [path, "-C", "-f", "-e", str(program), *map(hex, places)]
     said = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False).stdout
     found = re.findall(r"(.*)\n(.*):(\S+).*\n", said.decode(errors="replace"))
     return [_SourceLine(function, Path(file), line) for function, file, line in found]

@@ -12,7 +12,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 from sailbench.fsw.firmware.build import (
-    Recipe,
     Target,
     cached_program,
     coverage_program,
@@ -20,6 +19,7 @@ from sailbench.fsw.firmware.build import (
     recipe_for,
 )
 from sailbench.fsw.firmware.flight import FlightCode
+from sailbench.fsw.firmware.project import ProjectBuild
 from sailbench.icd.session import Welcome
 from sailbench.support.errors import BadInput, BenchFailure
 from sailbench.support.system import describe_exit, tied_to_caller, wait_readable
@@ -59,29 +59,32 @@ def command_for(
     coverage: Path | None = None,
     own_code: Callable[[], FlightCode | None] = lambda: None,
 ) -> list[str]:
-    """For an emulated board, perhaps followed by :FILE. It builds the firmware, which is the last word.
+    """For an emulated board, perhaps with :FILE or :DIR. It builds the firmware, which is the last word.
 
     `own_code` may give the scenario's flight code, so that it need not be designed twice.
     """
     kind, _, name = url.partition(":")
     executive, name = name.endswith(_EXECUTIVE), name.removesuffix(_EXECUTIVE)
-    if executive and not name.endswith(".c"):
-        raise BadInput(f"{_EXECUTIVE} goes after a controller in C, as in {kind}:FILE.c{_EXECUTIVE}")
     file = typed_path(name) if name else None
+    is_image = file is not None and file.suffix == ".elf" and kind != "host"
+    if executive and (file is None or is_image):
+        raise BadInput(f"{_EXECUTIVE} goes after a controller in C, as in {kind}:FILE.c{_EXECUTIVE}")
 
-    def recipe(target: Target) -> Recipe:
-        return recipe_for(welcome, target, file, executive=executive, code=None if file else own_code())
+    def built(target: Target) -> Path:
+        if file is not None and os.path.isdir(file):  # noqa: PTH112 - it takes any name without raising
+            project = ProjectBuild(file, welcome, target, executive, coverage=coverage is not None)
+            return project.in_folder(coverage, "--coverage") if coverage else project.in_cache()
+        recipe = recipe_for(welcome, target, file, executive=executive, code=None if file else own_code())
+        return coverage_program(recipe, coverage) if coverage else cached_program(recipe)
 
     if kind == "host":
-        built = coverage_program(recipe("host"), coverage) if coverage else cached_program(recipe("host"))
-        return [str(built)]
+        return [str(built("host"))]
     qemu = find_tool("qemu-system-arm", "the emulated board", "qemu-system-arm")
-    if file is None or file.suffix != ".elf":
-        file = cached_program(recipe("stm32f405"))
-    elif not file.is_file():
-        raise BadInput(f"there is no file {file}; build it with `sailbench firmware`")
-    debugging = _wait_for_debugger(gdb_port, file) if gdb_port else []
-    return [qemu, *_MACHINE, *_LINES[kind], *debugging, "-kernel", str(file)]
+    image = file if file is not None and is_image else built("stm32f405")
+    if not image.is_file():
+        raise BadInput(f"there is no file {image}; build it with `sailbench firmware`")
+    debugging = _wait_for_debugger(gdb_port, image) if gdb_port else []
+    return [qemu, *_MACHINE, *_LINES[kind], *debugging, "-kernel", str(image)]
 
 
 class ProgramPort:
