@@ -84,6 +84,14 @@ Keys = Annotated[
 Controller = Annotated[
     str | None, Option(metavar="FILE_OR_MODULE:CLASS", help="Fly your own Python controller.")
 ]
+Board = Annotated[
+    str | None,
+    Option(metavar="URL|qemu", help="Fly a board on a serial line; or qemu, qemu-fast or host, with :FILE."),
+]
+Fsw = Annotated[
+    str | None,
+    Option(metavar="KIND:WHAT", help="Fly your own code: exec:COMMAND, lib:FILE or fmu:FILE."),
+]
 Plugins = Annotated[
     list[str] | None,
     Option("--plugin", metavar="FILE_OR_MODULE", help="Trust your copy of a plug-in that the run names."),

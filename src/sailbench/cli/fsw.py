@@ -14,6 +14,7 @@ from sailbench.support.errors import BadInput
 def fsw(
     plant: option.PlantAddress = DEFAULT_PLANT,
     controller: option.Controller = None,
+    fsw: option.Fsw = None,
     plugins: option.Plugins = None,
     serial: Annotated[
         str | None, typer.Option(metavar="PORT", help="Answer a bridge on this serial port, as a board does.")
@@ -37,8 +38,9 @@ def fsw(
         from sailbench.hil.roles.peer import PlantLink
         from sailbench.icd.link import Connection
 
-        with open_adapter(controller, None, None, timeout) as chosen:
-            make_adapter = with_plugins(chosen, check_plugins(plugins or ()), flies_law=controller is None)
+        with open_adapter(controller, None, None, timeout, fsw=fsw) as chosen:
+            flies_law = controller is None and fsw is None
+            make_adapter = with_plugins(chosen, check_plugins(plugins or ()), flies_law)
             if serial is not None:
                 from sailbench.hil.adapters.board.ports import SerialPort
                 from sailbench.hil.adapters.board.target import serve

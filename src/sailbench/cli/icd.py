@@ -93,6 +93,7 @@ def icd(
     board: Annotated[
         str | None, typer.Option(metavar="URL|qemu", help="Ask this board for its telemetry.")
     ] = None,
+    fsw: Annotated[str | None, typer.Option(metavar="KIND:WHAT", help="Ask this code for its telemetry.")] = None,
     baud: option.Baud = None,
     timeout: option.Timeout = DEFAULT_TIMEOUT_S,
 ) -> None:
@@ -105,12 +106,12 @@ def icd(
         if recording is not None:
             return _recorded_header(recording)
         loaded = load_scenario(scenario, changes or ())
-        with prints_to_stderr(), open_adapter(controller, board, baud, timeout) as make_adapter:
+        with prints_to_stderr(), open_adapter(controller, board, baud, timeout, fsw=fsw) as make_adapter:
             return Runner(loaded, make_adapter=make_adapter).header
 
     if (recording := _recording_in(scenario)) is not None:
-        if changes or (controller, board, baud) != (None, None, None):
-            raise BadInput("a run is described as it flew; leave out --set, --controller, --board and --baud")
+        if changes or (controller, board, fsw, baud) != (None,) * 4:
+            raise BadInput("a run is described as it flew; leave out --set, --controller, --board, --fsw and --baud")
         scenario = str(recording.with_name("scenario.toml"))
     sys.stdout.buffer.write(_document(kind, header, lambda: _welcome(scenario, changes)).encode())
 

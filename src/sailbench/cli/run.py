@@ -25,12 +25,10 @@ def run(
     ] = False,
     speed: option.Speed = None,
     free_run: option.FreeRun = False,
-    board: Annotated[
-        str | None,
-        typer.Option(metavar="URL|qemu", help="Fly a board on a serial line, or qemu, qemu-fast or host."),
-    ] = None,
+    board: option.Board = None,
     baud: option.Baud = None,
     controller: option.Controller = None,
+    fsw: option.Fsw = None,
     console: option.Console = False,
     console_address: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Serve the console here, not on a free port.")
@@ -63,6 +61,7 @@ def run(
         board=board,
         baud=baud,
         controller=controller,
+        fsw=fsw,
         console=console or console_address is not None,
         console_address=console_address,
         paused=paused,

@@ -17,7 +17,7 @@ from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import EventNote
 from sailbench.icd.notes.telecommand import Stage
 from sailbench.icd.samples import DISTANCE, TICK
-from sailbench.icd.session import End, Header
+from sailbench.icd.session import CodeIdentity, End, Header
 from sailbench.support.settings import seconds_text
 
 SUMMARY_FORMAT = 1
@@ -147,6 +147,7 @@ class Ground:
             verdict, status = "aborted", end.status
         else:
             verdict, status = ("fail", 1) if failed or end.outcome == "lost" else ("pass", 0)
+        code = header.code or CodeIdentity(of="the flight software did not say which code it is")
         summary = {
             "format": SUMMARY_FORMAT,
             "scenario": header.name,
@@ -179,6 +180,9 @@ class Ground:
             "frame": header.frame,
             "length_unit": header.length_unit,
             "flight_software": header.pilot,
+            "flight_software_sha256": code.sha256,
+            "flight_software_hashed": code.of,
+            "flight_software_commit": code.commit,
             "plugins": {key: each.model_dump() for key, each in header.plugins.items()},
             "sailbench": header.sailbench,
         }

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from sailbench.ground.folder import SUMMARY
 from sailbench.hil.adapters.debugging import NO_DEBUGGING, Debugging
+from sailbench.hil.adapters.registry import Choice, Opening
 from sailbench.hil.catalogue import locate
 from sailbench.hil.pacing import Pace
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S
@@ -52,15 +53,22 @@ class Request:
     plugins: tuple[str, ...] = ()
     """The user's copies of those that only the checkpoint names."""
     debugging: Debugging = NO_DEBUGGING
+    fsw: str | None = None
+    supervised: bool = False
+    """Whether it is flown by a campaign's worker, whose crash or hang another process reports."""
+
+    @property
+    def opening(self) -> Opening:
+        choice = Choice(self.controller, self.board, self.fsw, self.baud)
+        return Opening(choice, self.timeout_s, debugging=self.debugging, supervised=self.supervised)
 
     def check_options(self) -> None:
         """Refuse those that do not go together on the command line."""
-        for name in ("board", "controller", "publish"):
+        for name in ("board", "controller", "fsw", "publish"):
             if getattr(self, name) == "":  # as from a shell variable that is not set
                 raise BadInput(f"--{name} is empty; give it a value, or leave it out")
         needs_processes = {
             "--free-run": self.free_run,
-            "--board": self.board,
             "--console": self.console,
             "--publish": self.publish,
         }
@@ -69,13 +77,9 @@ class Request:
                 raise BadInput(f"{flag} needs separate processes; leave out --in-process")
         if self.paused and not self.console:
             raise BadInput("--paused needs someone to start the flight; add --console")
-        if self.board and self.controller:
-            raise BadInput("--board and --controller each name the flight software; give one of them")
-        if self.baud is not None and not self.board:
-            raise BadInput("--baud is the rate of a board's line; add --board URL")
         if self.plugins and self.resume is None:
             raise BadInput("--plugin is for --resume; to fly a plug-in, name it as a `kind` or as `fsw.law`")
-        self.debugging.check(self.board)
+        self.debugging.check(self.opening.choice.board)
 
     @property
     def pace(self) -> Pace:
@@ -94,8 +98,8 @@ class Request:
         return scenario, checkpoint, save_ticks(scenario, self.save_at)
 
     def missing_adapter(self) -> str | None:
-        """If the scenario is a run's own, the controller or board that flew it and is not named now."""
-        if self.board or self.controller or not isinstance(self.scenario, str):
+        """If the scenario is a run's own, the flight software that flew it and is not named now."""
+        if self.opening.choice.option or not isinstance(self.scenario, str):
             return None
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
             summary = json.loads(locate(self.scenario).with_name(SUMMARY).read_text("utf-8"))

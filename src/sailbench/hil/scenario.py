@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pydantic import Field
 
-from sailbench.fsw.settings import FswSettings
+from sailbench.hil.adapters.fmu.settings import FswTable
 from sailbench.ground.checks import CheckSettings
 from sailbench.ground.operations.alarms import AlarmSettings
 from sailbench.ground.operations.drill import DrillSettings
@@ -42,7 +42,7 @@ class ScenarioSettings(PlantSettings):
     format: int = Field(default=SCENARIO_FORMAT, ge=1, strict=True)
     name: str = Field(min_length=1, max_length=200)
     description: str = ""
-    fsw: FswSettings
+    fsw: FswTable
     check: tuple[CheckSettings, ...] = ()
     alarm: tuple[AlarmSettings, ...] = ()
     drill: DrillSettings | None = None

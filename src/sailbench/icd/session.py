@@ -66,6 +66,8 @@ class Welcome(Message):
     """From a tick to the moment when its command reaches the actuators."""
     memory: dict[str, Any] | None = None
     """In a resumed run, what the flight software saved at the checkpoint."""
+    fmu: dict[str, Any] = Field(default_factory=dict, exclude_if=lambda table: not table)
+    """The scenario's [fsw.fmu] table, if it has one. It is left out of `fsw`."""
     dictionary: dict[str, Any] = Field(default_factory=dict)
     """The scenario's [dictionary] table: the team's own telecommands, events and enumerations."""
 
@@ -101,6 +103,32 @@ class ComputerFaults(Record):
     """Whether it takes a `clock_drift` note."""
 
 
+class CodeIdentity(Record):
+    """Which code the flight software was."""
+
+    sha256: str | None = Field(default=None, pattern="^[0-9a-f]{64}$")
+    """None if it cannot be known."""
+    of: str = Field(default="", max_length=300)
+    """In words, what was hashed, or why nothing could be."""
+    commit: str | None = Field(default=None, max_length=80)
+    """Of the git repository that holds it, with "-dirty" if that had changes."""
+
+    def __str__(self) -> str:
+        return f"{(self.sha256 or 'unknown')[:12]}{f' (commit {self.short_commit})' if self.commit else ''}"
+
+    @property
+    def short_commit(self) -> str:
+        commit, dash, mark = (self.commit or "").partition("-")
+        return commit[:10] + dash + mark
+
+
+def code_changes(before: CodeIdentity | None, after: CodeIdentity | None) -> list[str]:
+    """In words, if both are known and they differ."""
+    if before is None or after is None or not (before.sha256 and after.sha256) or before.sha256 == after.sha256:
+        return []
+    return [f"the flight software's code has changed, from {before} to {after}"]
+
+
 class Ready(Message):
     """A peer is set up, and tick 0 may come."""
 
@@ -117,6 +145,8 @@ class Ready(Message):
     """With none, it has `modes` if it sends `flight_mode`, and `checkpoints` if it `saves`."""
     computer_faults: ComputerFaults | None = None
     """With none, a scenario that has such a fault is refused."""
+    code: CodeIdentity | None = Field(default=None, exclude_if=lambda code: code is None)
+    """Which code it is, for the record."""
 
     @property
     def can(self) -> Capabilities:
@@ -163,6 +193,8 @@ class Header(Message):
     """The name of the flight software."""
     capabilities: Capabilities | None = None
     """Those of the flight software. A recording of release 0.1 has none."""
+    code: CodeIdentity | None = None
+    """Which code the flight software was, if it said."""
     actuators: tuple[ActuatorChannel, ...]
     """The channels of a command, in order."""
     layouts: dict[str, Layout]

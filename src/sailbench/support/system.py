@@ -171,6 +171,55 @@ def kill_group(pid: int) -> None:
         os.killpg(pid, signal.SIGKILL)
 
 
+def start_group(
+    command: Sequence[str], stdin: int, stdout: int, stderr: int, env: Mapping[str, str]
+) -> "tuple[subprocess.Popen[bytes], Callable[[], None]]":
+    """A process, and a function that ends it with all that it has started. `env` adds to ours.
+
+    Off Windows a shell joins its group, and ends the group if this process dies first.
+    """
+    group: dict[str, Any] = _own_group() if sys.platform == "win32" else {"process_group": 0}
+    process = subprocess.Popen(
+        command, stdin=stdin, stdout=stdout, stderr=stderr, env={**os.environ, **env}, **group
+    )
+    members = [process]
+
+    def end() -> None:
+        kill_group(process.pid)
+        for member in members:
+            member.kill()  # in case it has left the group
+            with contextlib.suppress(OSError), member:
+                pass
+
+    if sys.platform != "win32":
+        keeper = ["/bin/sh", "-c", "trap '' HUP INT TERM; read line; kill -s KILL 0"]
+        quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        with contextlib.suppress(OSError):  # the group has gone already
+            members.append(subprocess.Popen(keeper, stdin=subprocess.PIPE, process_group=process.pid, **quiet))
+    return process, end
+
+
+def own_libraries() -> set[str]:
+    """The shared libraries in this process, less those of the operating system. Only Linux says."""
+    if sys.platform != "linux":
+        return set()
+    found = set()
+
+    @ctypes.CFUNCTYPE(ctypes.c_int, ctypes.POINTER(ctypes.c_char_p), ctypes.c_size_t, ctypes.c_void_p)
+    def note(info: Any, size: int, data: int) -> int:
+        found.add(os.fsdecode(info[1] or b""))  # dlpi_name
+        return 0
+
+    ctypes.PyDLL(None).dl_iterate_phdr(note, None)
+    return {name for name in found if "/" in name and not name.startswith(("/lib", "/usr/lib"))}
+
+
+def unload_library(library: ctypes.CDLL) -> None:
+    """The loader may keep it even so, as it does for some C++."""
+    if sys.platform != "win32":
+        ctypes.CDLL(None).dlclose(ctypes.c_void_p(library._handle))
+
+
 def describe_exit(returncode: int) -> str:
     if returncode < 0 and -returncode in set(signal.Signals):
         return f"was killed by {signal.Signals(-returncode).name}"

@@ -10,6 +10,7 @@ import numpy as np
 from sailbench.ground.comparison.rules import Tolerances
 from sailbench.ground.folder import new_folder
 from sailbench.hil.adapters.choice import ControllerSource, check_timeout
+from sailbench.hil.adapters.registry import Choice
 from sailbench.hil.backends.one_process import OneProcess
 from sailbench.hil.backends.stepped import SteppedProcesses
 from sailbench.hil.request import Request
@@ -46,6 +47,7 @@ class Bench:
         *,
         controller: ControllerSource | None = None,
         board: str | None = None,
+        fsw: str | None = None,
         baud: int | None = None,
         processes: Literal[1, 3] = 1,
         out: str | os.PathLike[str] | None = None,
@@ -55,14 +57,14 @@ class Bench:
         loaded = (scenario if isinstance(scenario, Scenario) else Scenario(scenario))._loaded
         if processes not in (1, 3):
             raise BadInput(f"processes is 1 or 3, not {processes!r}")
-        if processes == 3 and (board, baud) != (None, None):
-            raise BadInput("a board is flown from this process; leave processes at 1")
+        Choice(controller, board, fsw, baud)  # refuses those that do not go together
         check_timeout(timeout_s)
         request = Request(
             loaded,
             paused=True,
             controller=controller,
             board=board,
+            fsw=fsw,
             baud=baud,
             timeout_s=timeout_s,
             strict=strict,
@@ -257,6 +259,7 @@ def run(
     *,
     controller: ControllerSource | None = None,
     board: str | None = None,
+    fsw: str | None = None,
     baud: int | None = None,
     processes: Literal[1, 3] = 1,
     out: str | os.PathLike[str] | None = None,
@@ -268,6 +271,7 @@ def run(
         scenario,
         controller=controller,
         board=board,
+        fsw=fsw,
         baud=baud,
         processes=processes,
         out=out,

@@ -28,7 +28,7 @@ from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import EventNote
 from sailbench.icd.notes.telecommand import Delivered, Verification
 from sailbench.icd.samples import TICK, TIMING, telemetry_layout
-from sailbench.icd.session import Header, PluginIdentity, Welcome, plugin_changes
+from sailbench.icd.session import Header, PluginIdentity, Welcome, code_changes, plugin_changes
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S
 from sailbench.icd.telemetry_limit import check_telemetry_count
 from sailbench.support.errors import BadInput, BenchFailure
@@ -189,6 +189,8 @@ def _adapter_remarks(header: Header, adapter: Adapter, comparer: Comparer) -> li
     remarks = [f"recorded with {header.pilot}, and replayed with {adapter.name}"]
     if _is_controller(header.can) and not _is_controller(adapter.capabilities):
         remarks[0] += "; to replay your own controller, name it with --controller"
+    elif adapter.capabilities.built_in and not header.can.local:
+        remarks[0] += "; to replay that, name it with --board or --fsw"
     if unshared := sum(map(len, comparer.unshared)):
         remarks.append(
             f"events, and the {unshared} telemetry signals that only one of them has, are not compared"
@@ -215,13 +217,14 @@ def replay_run(
     ignore: Iterable[str],
     timeout_s: float,
     plugins: Plugins = (),
+    fsw: str | None = None,
 ) -> tuple[Comparison, Comparer]:
     recording = Recording(recording_path(run))
     header = recording.header
     if not header.layouts:
         raise BadInput(f"{run} was stopped before its first tick, so there is nothing to replay")
-    scenario = _scenario(header, changes, plugins, flies_law=controller is None)
-    with open_adapter(controller, board, baud, timeout_s) as make_adapter:
+    scenario = _scenario(header, changes, plugins, flies_law=controller is None and fsw is None)
+    with open_adapter(controller, board, baud, timeout_s, fsw=fsw) as make_adapter:
         with allowing(plugins_in(scenario.typed)):
             adapter = make_adapter(_welcome(header, scenario))
         _restore(header, adapter)
@@ -236,7 +239,10 @@ def replay_run(
                 break
         playback.play()
     loaded = {key: PluginIdentity(**each) for key, each in scenario.plugins.items()}
-    remarks = plugin_changes(header.plugins, loaded) + _adapter_remarks(header, adapter, comparer)
+    remarks = plugin_changes(header.plugins, loaded)
+    if adapter.name == header.pilot and not remarks:
+        remarks += code_changes(header.code, getattr(adapter, "code", None))
+    remarks += _adapter_remarks(header, adapter, comparer)
     remarks += playback.remarks()
     if playback.failure is None:
         remarks += ending_remarks("the recording", recording)
@@ -258,6 +264,7 @@ def replay(
     *,
     controller: ControllerSource | None = None,
     board: str | None = None,
+    fsw: str | None = None,
     baud: int | None = None,
     changes: Mapping[str, object] | None = None,
     tolerances: Tolerances | None = None,
@@ -266,13 +273,13 @@ def replay(
     timeout_s: float = DEFAULT_TIMEOUT_S,
     plugins: Plugins = (),
 ) -> Comparison:
-    """Feed a run's navigation and telecommands to the scenario's law, a controller or a board.
+    """Feed a run's navigation and telecommands to the scenario's law, or to other flight software.
 
     Its commands, telemetry and events are compared with the recorded ones, as `diff` compares two runs.
     `plugins` are your copies of the plug-in files that the run names; no other file is run.
     """
     comparison, comparer = replay_run(
-        Path(run), controller, board, baud, as_changes(changes), tolerances, ignore, timeout_s, plugins
+        Path(run), controller, board, baud, as_changes(changes), tolerances, ignore, timeout_s, plugins, fsw
     )
     if report is not None:
         write_page(Path(report), comparison, comparer)

@@ -16,7 +16,7 @@ from sailbench.ground.recording.reader import Recording
 from sailbench.ground.station import end_of
 from sailbench.icd.exchange import Batch
 from sailbench.icd.samples import TICK
-from sailbench.icd.session import Header, plugin_changes
+from sailbench.icd.session import Header, code_changes, plugin_changes
 from sailbench.support.settings import dotted_values
 from sailbench.support.units import format_time
 
@@ -38,7 +38,9 @@ def _set_up_remarks(headers: list[Header]) -> list[str]:
     ]
     more = len(changed) - _MOST_KEYS
     plugins = plugin_changes(*(each.plugins for each in headers))
-    return plugins + changed[:_MOST_KEYS] + [f"{more} more keys of the scenario differ"] * (more > 0)
+    is_namesake = headers[EXPECTED].pilot == headers[ACTUAL].pilot
+    code = code_changes(*(each.code for each in headers)) if is_namesake and not plugins else []
+    return plugins + code + changed[:_MOST_KEYS] + [f"{more} more keys of the scenario differ"] * (more > 0)
 
 
 def ending_remarks(name: str, recording: Recording) -> list[str]:

@@ -1,1 +1,1 @@
-"""An adapter for each kind of flight software: the built-in one, a Python class, or a board."""
+"""An adapter for each kind of flight software. `registry` lists the kinds, and `choice` opens one."""

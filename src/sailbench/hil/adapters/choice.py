@@ -1,4 +1,4 @@
-"""Choosing what flies the spacecraft: the scenario's own law, a team's controller, or a board."""
+"""Opening the flight software that was chosen; and the two kinds that are Python in this process."""
 
 import contextlib
 import os
@@ -11,12 +11,14 @@ from sailbench.fsw.controller import Controller, Spacecraft
 from sailbench.fsw.core import FlightSoftware
 from sailbench.hil.adapters.controller import ControllerLaw
 from sailbench.hil.adapters.debugging import NO_DEBUGGING, Debugging
+from sailbench.hil.adapters.identity import built_in_code, class_code
+from sailbench.hil.adapters.registry import Choice, Opening
 from sailbench.hil.adapters.loading import load_class
 from sailbench.hil.adapters.watchdog import Watchdog
 from sailbench.hil.plugins import plugins_in, vetted, without_unnamed_law
 from sailbench.icd.capabilities import Capabilities
 from sailbench.icd.exchange import Adapter
-from sailbench.icd.session import Welcome
+from sailbench.icd.session import CodeIdentity, Welcome
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S
 from sailbench.support.errors import BadInput
 from sailbench.support.registry import allowing
@@ -25,7 +27,6 @@ from sailbench.support.system import flush_c_streams
 AdapterMaker = Callable[[Welcome], Adapter]
 ControllerSource = str | Callable[[Spacecraft], Controller] | type[Controller]
 """FILE_OR_MODULE:CLASS, or the class itself."""
-_SET_UP_S = 60.0
 
 
 class BuiltIn(FlightSoftware):
@@ -34,6 +35,10 @@ class BuiltIn(FlightSoftware):
     capabilities = Capabilities(
         telecommands=True, modes=True, protected=True, checkpoints=True, own_law=True, local=True
     )
+
+    @property
+    def code(self) -> CodeIdentity:
+        return built_in_code(self.plugins)
 
 
 class _Hosted:
@@ -60,14 +65,13 @@ def adapter_maker(
     """The scenario's own law, or a controller. A controller's file is run afresh by each call."""
     if controller is None:
         return BuiltIn
-    watchdog, set_up_s = watchdog or Watchdog(), max(_SET_UP_S, timeout_s)
+    timing, watchdog = Opening(Choice(), timeout_s), watchdog or Watchdog()
+    patience_s, set_up_s = timing.patience_s, timing.set_up_s
     make = load_class(controller, watchdog, set_up_s) if isinstance(controller, str) else controller
     if not callable(make):
         raise BadInput(
             f"the controller must be a class, and {make!r:.80} is not; leave out the brackets after it"
         )
-    # A hang must be reported before the plant, which may have last heard a beat 0.6 s ago, gives up.
-    patience_s = max(timeout_s - 1.0, 0.3 * timeout_s)
     return partial(
         _Hosted, partial(ControllerLaw, make, watchdog=watchdog, patience_s=patience_s, set_up_s=set_up_s)
     )
@@ -92,6 +96,29 @@ def check_timeout(timeout_s: float) -> None:
 
 
 @contextlib.contextmanager
+def open_python(opening: Opening) -> Iterator[AdapterMaker]:
+    """The scenario's own law, or a controller, whose thread is ended on the way out."""
+
+    def make(welcome: Welcome) -> Adapter:
+        adapter = build(welcome)
+        adapter.code = code  # type: ignore[attr-defined]
+        return adapter
+
+    with contextlib.closing(Watchdog()) as watchdog:
+        build = adapter_maker(controller := opening.choice.controller, opening.timeout_s, watchdog)
+        code = None if controller is None else class_code(controller, opening.supervised)
+        yield build if code is None else make
+
+
+def open_choice(opening: Opening) -> contextlib.AbstractContextManager[AdapterMaker]:
+    """The one way to the flight software. Whatever it has started is stopped on the way out."""
+    check_timeout(opening.timeout_s)
+    kind = opening.choice.kind
+    opened: contextlib.AbstractContextManager[AdapterMaker] = kind.function(kind.opener)(opening)
+    return opened
+
+
+@contextlib.contextmanager
 def open_adapter(
     controller: ControllerSource | None,
     board: str | None,
@@ -99,24 +126,11 @@ def open_adapter(
     timeout_s: float,
     wait_s: float = 0.0,
     debugging: Debugging = NO_DEBUGGING,
+    fsw: str | None = None,
 ) -> Iterator[AdapterMaker]:
-    """The one way to the flight software. A controller's thread, or a board's line, is closed on the way out.
-
-    `wait_s` is how long a board's device may take to appear.
-    """
-    check_timeout(timeout_s)
-    if board is not None and controller is not None:
-        raise BadInput("a board and a controller each name the flight software; give one of them")
-    if board is None:
-        if baud is not None:
-            raise BadInput("baud is the rate of a board's line; name a board too")
-        with contextlib.closing(Watchdog()) as watchdog:
-            yield adapter_maker(controller, timeout_s, watchdog)
-        return
-    from sailbench.hil.adapters.board import board_adapter
-
-    with board_adapter(board, baud, timeout_s, wait_s, debugging) as make_adapter:
-        yield make_adapter
+    """`open_choice`, from the options one by one."""
+    with open_choice(Opening(Choice(controller, board, fsw, baud), timeout_s, wait_s, debugging)) as make:
+        yield make
 
 
 def _flush_prints() -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from sailbench.ground.core import Summary
 from sailbench.ground.folder import RECORDING, new_folder
 from sailbench.ground.station import Station
-from sailbench.hil.adapters.choice import open_adapter, prints_to_stderr
+from sailbench.hil.adapters.choice import open_choice, prints_to_stderr
 from sailbench.hil.backends.buffer import BufferingStation
 from sailbench.hil.flight import end_of_flight
 from sailbench.hil.request import Progress, Request
@@ -36,14 +36,7 @@ class OneProcess(Runner):
     ) -> None:
         def make_adapter(welcome: Welcome) -> Adapter:
             before_adapter()
-            chosen = open_adapter(
-                request.controller,
-                request.board,
-                request.baud,
-                request.timeout_s,
-                debugging=request.debugging,
-            )
-            return opened.enter_context(chosen)(welcome)
+            return opened.enter_context(open_choice(request.opening))(welcome)
 
         scenario, checkpoint, save_at = request.loaded
         with contextlib.ExitStack() as opened:
@@ -73,6 +66,10 @@ class OneProcess(Runner):
     def tell(self, note: Note) -> None:
         self.plant.receive(note)
         self.flush()
+
+    def close(self) -> None:
+        """Stop the flight software of a run that will not be finished."""
+        self._opened.close()
 
     def finish(self) -> Summary:
         with self._opened:

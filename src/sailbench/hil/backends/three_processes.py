@@ -54,8 +54,8 @@ def _commands(request: Request, scenario: str, with_ground: bool) -> Commands:
         *_flags(strict=request.strict),
         *(f"--plugin={each}" for each in request.plugins),
     ]
-    adapter = ["bridge", request.board] if request.board else ["fsw"]
-    adapter += _flags(baud=request.baud, controller=request.controller)
+    adapter = ["bridge", request.board] if request.board is not None else ["fsw"]
+    adapter += _flags(baud=request.baud, controller=request.controller, fsw=request.fsw)
     # A role runs no plug-in on the plant's word alone.
     adapter += [f"--plugin={each}" for each in (*own_plugins(scenario, request.changes), *request.plugins)]
     adapter += _flags(gdb_port=request.debugging.gdb_port, coverage=request.debugging.coverage)

@@ -69,6 +69,21 @@ static inline void sb_get_record(void *record, size_t size, const uint8_t *bytes
 """
 
 
+_STAMP_OF_LIBRARY = """\
+/* A shared library exports this, so that the bench can refuse one that was built for another vehicle. */
+#if defined(__GNUC__) && defined(__PIC__)
+#ifdef __cplusplus
+extern "C" {
+#endif
+extern const uint32_t sb_layout_check __attribute__((weak, visibility("default")));
+const uint32_t sb_layout_check = SB_LAYOUT_CHECK;
+#ifdef __cplusplus
+}
+#endif
+#endif
+"""
+
+
 def _comment(text: str) -> str:
     return f"/* {text.replace('*/', '* /')} */"
 
@@ -156,6 +171,7 @@ def c_header(welcome: Welcome, more: Iterable[str] = ()) -> str:
                 "channels": len(channels),
             },
         ),
+        _STAMP_OF_LIBRARY,
         defines(
             "Each actuator channel's place in sb_command.counts and in sb_craft",
             {f"channel_{channel.name}": index for index, channel in enumerate(channels)},

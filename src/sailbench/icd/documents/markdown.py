@@ -113,6 +113,7 @@ def markdown(welcome: session.Welcome, header: session.Header, law: np.dtype) ->
     parts = (
         Capabilities,
         session.ComputerFaults,
+        session.CodeIdentity,
         session.Caveat,
         ActuatorChannel,
         SensorSheet,

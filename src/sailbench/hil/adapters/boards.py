@@ -1,0 +1,51 @@
+"""Boards as the registry sees them: their sources, and which program they flew."""
+
+import contextlib
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from sailbench.hil.adapters.board import BoardAdapter, board_adapter
+from sailbench.hil.adapters.board.emulated import ProgramPort
+from sailbench.hil.adapters.choice import AdapterMaker
+from sailbench.hil.adapters.identity import file_sha256, identified, one_file, own_commit
+from sailbench.hil.adapters.registry import Opening
+from sailbench.icd.session import CodeIdentity, Welcome
+
+_INCLUDE = re.compile(rb'^\s*#\s*include\s*"([^"\n]+)"', re.MULTILINE)
+
+
+def sources(name: str) -> list[Path]:
+    """An image; or a C file, with the headers that it finds beside itself."""
+    found = one_file(name)
+    for path in found if found[0].suffix == ".c" else ():  # the list grows as it is read
+        with contextlib.suppress(OSError):  # the compiler says what is wrong with it
+            for header in _INCLUDE.findall(path.read_bytes()):
+                beside = Path(os.path.normpath(path.parent / os.fsdecode(header)))
+                found += [beside] if beside.is_file() and beside not in found else []
+    return found
+
+
+def _code(board: BoardAdapter, opening: Opening) -> CodeIdentity:
+    if not isinstance(port := board._port, ProgramPort):
+        return CodeIdentity(of="a real board does not say what it holds")
+    assert isinstance(command := port._child.args, list)
+    sha256, path = file_sha256(Path(command[-1])), opening.choice.path
+    if path is None:
+        return CodeIdentity(sha256=sha256, of="sailbench's firmware, as built", commit=own_commit())
+    is_image = path.suffix == ".elf"
+    of = f"the image {path.name}" if is_image else f"the firmware built from {path.name}"
+    return identified(sha256, of, path, not is_image, opening.supervised)
+
+
+@contextlib.contextmanager
+def open_board(opening: Opening) -> Iterator[AdapterMaker]:
+    def make(welcome: Welcome) -> BoardAdapter:
+        board = reach(welcome)
+        board.code = _code(board, opening)  # type: ignore[attr-defined]
+        return board
+
+    url, baud = str(opening.choice.board), opening.choice.baud
+    with board_adapter(url, baud, opening.timeout_s, opening.wait_s, opening.debugging) as reach:
+        yield make

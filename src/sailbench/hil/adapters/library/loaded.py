@@ -1,0 +1,136 @@
+"""A shared library, loaded into this process. It imports no numpy, so that a child process starts at once."""
+
+import ctypes
+from ctypes import POINTER, c_char_p, c_double, c_int64, c_size_t, c_uint32, c_void_p
+from functools import cache
+from typing import Any
+
+from sailbench.support.errors import BadInput
+from sailbench.support.system import own_libraries, unload_library
+
+MOST_TELEMETRY = 64  # SB_MOST_TELEMETRY
+_MOST_EVENTS_A_TICK = 100
+_Report = ctypes.CFUNCTYPE(None, c_char_p, c_char_p, c_char_p)
+
+
+class _CColumn(ctypes.Structure):
+    _fields_ = (("name", c_char_p), ("unit", c_char_p), ("doc", c_char_p))
+
+
+class _About(ctypes.Structure):
+    _fields_ = (("name", c_char_p), ("telemetry", POINTER(_CColumn)), ("columns", c_size_t))
+
+
+class Wiring(ctypes.Structure):
+    _fields_ = (
+        *((name, c_void_p) for name in ("step", "report", "craft", "types", "row")),
+        *((name, c_void_p) for name in ("navigation", "command", "telemetry", "counts")),
+        *(("channels", c_int64), ("period_ns", c_int64)),
+    )
+
+
+def _text(text: bytes | None) -> str:
+    return (text or b"").decode(errors="replace")
+
+
+@cache
+def _services(path: str) -> ctypes.CDLL:
+    services = ctypes.CDLL(path, ctypes.RTLD_GLOBAL)
+    services.sb_services_tick.restype = None
+    return services
+
+
+class LoadedLibrary:
+    """Fill `row` and call `tick`; the answer is in `counts`, `telemetry` and `events`. One to a process."""
+
+    lingers = False
+    """Whether a library has stayed in this process after it was closed, and so has kept its statics."""
+
+    def __init__(self, path: str, services: str, vehicle: dict[str, Any]) -> None:
+        self._path, self._vehicle, self._services = path, vehicle, _services(services)
+        self.tick = self._services.sb_services_tick
+        self.events: list[list[str]] = []
+        before = own_libraries()
+        try:
+            self._library = ctypes.CDLL(path)
+        except OSError as error:
+            raise BadInput(
+                f"{path} cannot be loaded ({str(error).removeprefix(f'{path}: ')}); "
+                "build it for this computer, as with: cc -shared -fPIC"
+            ) from None
+        self._loaded = own_libraries() - before
+
+    def _function(self, name: str) -> Any:
+        try:
+            return self._library[name]
+        except AttributeError:
+            raise BadInput(
+                f'{self._path} does not export {name}; define it as controller.h does, with extern "C" in '
+                "C++, and do not hide it"
+            ) from None
+
+    def _check_layout(self) -> None:
+        advice = "write this scenario's with `sailbench icd SCENARIO --format c`, and build it again"
+        try:
+            built_for = c_uint32.in_dll(self._library, "sb_layout_check").value
+        except ValueError:
+            raise BadInput(
+                f"{self._path} does not export sb_layout_check, by which sailbench_icd.h says which vehicle "
+                f"it was built for; {advice}"
+            ) from None
+        if built_for != self._vehicle["layout_check"]:
+            raise BadInput(
+                f"{self._path} was built with the header of a vehicle with other sensors or actuators; {advice}"
+            )
+
+    def _report(self, *texts: bytes | None) -> None:
+        if len(self.events) < _MOST_EVENTS_A_TICK:
+            self.events.append(list(map(_text, texts)))
+
+    def start(self) -> dict[str, Any]:
+        """Its name, its telemetry, and the other libraries of the user's that came with it."""
+        start, step = map(self._function, ("sb_controller_start", "sb_controller_step"))
+        self._check_layout()
+        vehicle = self._vehicle
+        width, channels = len(vehicle["types"]), vehicle["channels"]
+        self.row, self.counts = (c_double * (1 + width))(), (c_int64 * channels)()
+        self.telemetry = (c_double * (1 + MOST_TELEMETRY))()
+        self._wired = {
+            "step": step,
+            "report": _Report(self._report),
+            "craft": (c_double * len(vehicle["craft"]))(*vehicle["craft"]),
+            "types": ctypes.create_string_buffer(vehicle["types"].encode()),
+            "row": self.row,
+            "navigation": (c_int64 * (2 + width))(),
+            "command": (c_int64 * (2 + channels))(),
+            "telemetry": self.telemetry,
+            "counts": self.counts,
+        }
+        addresses = {name: ctypes.cast(each, c_void_p) for name, each in self._wired.items()}  # type: ignore[arg-type]
+        wiring = Wiring(channels=channels, period_ns=vehicle["period_ns"], **addresses)
+        self._services.sb_services_wire(ctypes.byref(wiring))
+        start.restype = _About
+        about = start(self._wired["craft"], None)
+        self.events.clear()  # as on a board, only a step reports
+        if about.columns > MOST_TELEMETRY or (about.columns and not about.telemetry):
+            raise BadInput(
+                f"{self._path} declares {about.columns} telemetry columns; "
+                f"give at most {MOST_TELEMETRY}, with their sb_column array"
+            )
+        self._columns = about.columns
+        declared = (about.telemetry[index] for index in range(about.columns))
+        columns = [{key: _text(getattr(each, key)) for key in ("name", "unit", "doc")} for each in declared]
+        return {"name": _text(about.name), "telemetry": columns, "libraries": sorted(self._loaded)}
+
+    def step(self, row: bytes) -> list[Any]:
+        """A tick for another process: counts, telemetry and events."""
+        ctypes.memmove(self.row, row, ctypes.sizeof(self.row))
+        self.events.clear()
+        self.tick()
+        return [bytes(self.counts), bytes(self.telemetry)[: 8 * (1 + self._columns)], self.events]
+
+    def close(self) -> None:
+        self._services.sb_services_wire(ctypes.byref(Wiring()))
+        unload_library(self._library)
+        if not self._loaded or self._loaded & own_libraries():
+            LoadedLibrary.lingers = True
