@@ -25,6 +25,8 @@ ABSENT = "absent"
 """The fingerprint of a file that was looked for and was not there."""
 ON_HOST = " | on "
 """Comes between a name and a host, if a Dask worker on that host used it."""
+FLIGHT_CODE = "the flight code"
+"""A library, an FMU, a program or a board's sources. Only flying a run gives its fingerprint."""
 _SOURCE = "sailbench's own source"
 _BESIDE = "<the controller's folder>"
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite")
@@ -83,7 +85,7 @@ def in_words(name: str, plan: Plan) -> str:
 
 def fingerprint_now(name: str, plan: Plan) -> str | None:
     """None if it cannot be had on this machine."""
-    if ON_HOST in name:
+    if ON_HOST in name or name == FLIGHT_CODE:
         return None
     return _bench_fingerprints().get(name) or _file_fingerprint(Path(in_words(name, plan)))
 
@@ -133,6 +135,9 @@ class DependencyTracer:
             # A release number stands for each of these folders.
             self._covered = (*_NOT_STORAGE, *(f"{each}{os.sep}" for each in folders))
             sys.addaudithook(self._audit)
+
+    def note_flight_code(self, sha256: str) -> None:
+        self._found[FLIGHT_CODE] = sha256
 
     def _audit(self, event: str, arguments: tuple[Any, ...]) -> None:
         """The bench flies on the main thread, and a controller never does."""

@@ -15,6 +15,7 @@ from pydantic import Field
 from sailbench import __version__
 from sailbench.campaign.files import content_hash, controller_files, named_files
 from sailbench.campaign.variations import Axis, Dispersion, Measure, random_bits
+from sailbench.hil.adapters.registry import OPTIONS, Choice
 from sailbench.hil.catalogue import built_in
 from sailbench.hil.document import Document, is_file_key, parse_value
 from sailbench.hil.plugins import anchor_plugins
@@ -22,6 +23,7 @@ from sailbench.hil.scenario import LoadedScenario
 from sailbench.icd.record import Record
 from sailbench.support.errors import BadInput
 from sailbench.support.settings import dotted_values
+from sailbench.support.system import usable_cores
 from sailbench.support.text import typed_path
 
 CAMPAIGN_FORMAT = 1
@@ -46,6 +48,9 @@ class Plan(Record):
     vary: tuple[Dispersion, ...] = ()
     measure: tuple[Measure, ...] = ()
     controller: str | None = None
+    board: str | None = Field(default=None, exclude_if=lambda board: board is None)
+    fsw: str | None = Field(default=None, exclude_if=lambda fsw: fsw is None)
+    baud: int | None = Field(default=None, exclude_if=lambda baud: baud is None)
     files: dict[str, str] = Field(default_factory=dict)
     """The SHA-256 of each file that the runs read, by its path."""
     plugins: dict[str, str] = Field(default_factory=dict, exclude_if=lambda plugins: not plugins)
@@ -60,12 +65,25 @@ class Plan(Record):
         return str(self.scenario["name"])
 
     @property
+    def choice(self) -> Choice:
+        """What flies."""
+        return Choice(self.controller, self.board, self.fsw, self.baud)
+
+    @property
     def points(self) -> int:
         return math.prod(len(axis.values) for axis in self.grid)
 
     @property
     def runs(self) -> int:
         return self.points * self.runs_per_point
+
+    def workers(self, asked: int | None) -> int:
+        """How many local processes fly it."""
+        if not self.choice.kind.exclusive:
+            return asked or usable_cores()
+        if asked not in (None, 1):
+            raise BadInput(f"{self.choice.kind.noun} flies one run at a time; leave out --workers")
+        return 1
 
     def seed_of(self, run: int) -> int:
         if self.seeds:
@@ -97,7 +115,7 @@ class Plan(Record):
             words[-1] = self.source
             changes[:0] = [change for change in self.changes if not change.startswith("seed=")]
         words += ["--seed", str(seed), *(word for change in changes for word in ("--set", change))]
-        return shlex.join(words + (["--controller", self.controller] if self.controller else []))
+        return shlex.join(words + self.choice.words())
 
     def relocated(self, paths: dict[str, str]) -> "Plan":
         """With each file's path replaced by another."""
@@ -114,6 +132,11 @@ class Plan(Record):
 
         fields = moved(self.model_dump())
         fields["files"] = {moved(path): content for path, content in self.files.items()}
+        if (path := self.choice.path) is not None:  # a file, or a folder of them
+            for old in (each for each in paths if Path(each).is_relative_to(path)):
+                choice = self.choice.at(paths[old].removesuffix(old.removeprefix(str(path))))
+                fields |= {"board": choice.board, "fsw": choice.fsw}
+                break
         return Plan.model_validate(fields)
 
     def differences(self, other: "Plan") -> list[str]:
@@ -125,7 +148,7 @@ class Plan(Record):
         flags = {"sailbench": "the release", "runs_per_point": "--runs"}
         found = [
             f"{flags.get(field, f'--{field}')} was {_in_words(getattr(self, field))}"
-            for field in ("sailbench", "seed", "runs_per_point", "grid", "vary", "measure", "controller")
+            for field in ("sailbench", "seed", "runs_per_point", "grid", "vary", "measure", *OPTIONS)
             if getattr(mine, field) != getattr(theirs, field)
         ]
         if self.share_seeds != other.share_seeds:
@@ -215,10 +238,16 @@ def make_plan(
     grid: Sequence[str] = (),
     measure: Sequence[str] = (),
     controller: str | None = None,
+    board: str | None = None,
+    fsw: str | None = None,
+    baud: int | None = None,
 ) -> Plan:
     """Raises `BadInput` for anything that can be seen to be wrong without flying."""
     axes = _parse_each("--grid", grid, Axis.parse)
-    controller, sources = (None, []) if controller is None else controller_files(controller)
+    choice = Choice(controller, board, fsw, baud).within(Path.cwd())
+    sources = list(map(str, choice.sources()))
+    if controller is not None:
+        controller, sources = controller_files(controller)
     plan = Plan(
         source=scenario.source,
         changes=scenario.changes,
@@ -228,6 +257,9 @@ def make_plan(
         grid=tuple(Axis(key=axis.key, values=_anchored(axis.key, axis.values)) for axis in axes),
         measure=tuple(dict.fromkeys(_parse_each("--measure", measure, Measure.parse))),
         controller=controller,
+        board=choice.board,
+        fsw=choice.fsw,
+        baud=baud,
     )
     if plan.points > MOST_POINTS:
         raise BadInput(f"--grid has {plan.points:,} points, and the limit is {MOST_POINTS:,}; use --vary")

@@ -13,6 +13,7 @@ from sailbench.ground.folder import REPORT
 from sailbench.ground.formatting import display_unit, number, pretty_unit, quantity, verdict_words
 from sailbench.ground.report import html
 from sailbench.ground.report.html import Html, badge, facts, figure, grid, section, table, tag
+from sailbench.ground.report.sections.provenance import code_rows
 from sailbench.support.units import convert, format_time, time_unit
 
 _BINS = 30
@@ -203,7 +204,8 @@ def _dispersions(results: Results) -> Html:
 def _provenance(results: Results, summary: Summary) -> Html:
     rows = [
         ("Digest", tag("code", summary["digest"])),
-        ("Flight software", results.plan.controller or "the scenario's law"),
+        ("Flight software", str(results.plan.controller or results.plan.choice)),
+        *(code_rows(summary) if summary["flight_software_sha256"] else []),
         ("Frame", "; ".join(summary["frames"])),
         ("Wall time", format_time(summary["wall_seconds"])),
         ("Release", f"sailbench {summary['sailbench']}"),

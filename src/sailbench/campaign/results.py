@@ -19,6 +19,7 @@ CONFIDENCE = 0.95
 LARGEST_ERROR = "max_position_error_km"
 _MOST_FRAMES = 20
 _WORST_RUNS = 10
+_CODE_KEYS = ("flight_software_sha256", "flight_software_hashed", "flight_software_commit")
 
 
 def success_interval(passed: float, runs: int) -> tuple[float, float]:
@@ -78,6 +79,8 @@ class Results:
         self.length_unit = "km"
         self.frames: dict[str, None] = {}
         """The runs' frames, in order; they differ if an epoch is varied."""
+        self.code: dict[str, Any] = {}
+        """The keys of a run's summary that say which code flew; None where the runs differ."""
         self.caveats = CaveatTally()
         self.reported, digest = np.zeros(store.done, bool), hashlib.sha256()
         for place, row in enumerate(store.rows()):
@@ -96,6 +99,9 @@ class Results:
         self.length_unit = row.summary.get("length_unit", self.length_unit)
         if "frame" in row.summary and len(self.frames) < _MOST_FRAMES:
             self.frames[row.summary["frame"]] = None
+        for key in _CODE_KEYS if row.reported else ():
+            if self.code.setdefault(key, row.summary.get(key)) != row.summary.get(key):
+                self.code[key] = None
         for key, column in self.inputs.items():
             column[place] = parse_quantity(row.values[key], self.units[key] or "")
         for name, figure in row.figures().items():
@@ -179,5 +185,6 @@ class Results:
                 for point in range(plan.points if plan.grid else 0)
             ],
             "frames": list(self.frames),
+            **{key: self.code.get(key) for key in _CODE_KEYS},
             "sailbench": plan.sailbench,
         }

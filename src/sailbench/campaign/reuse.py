@@ -38,12 +38,12 @@ def _result(row: Row) -> tuple[str, bool]:
 def needs_a_trial(store: Store) -> bool:
     """Whether fingerprints cannot tell the whole story, so that one run must be flown again as well.
 
-    They miss what a controller takes from the environment or reads from C, and the data that a plug-in reads;
-    a cluster's are out of reach.
+    They miss what flight code takes from the environment or reads from C, the data that a plug-in reads, and
+    what a board holds; a cluster's are out of reach.
     """
     recorded = store.dependencies
     on_cluster = any(ON_HOST in name for name in recorded.fingerprints)
-    return bool(store.plan.controller or store.plan.plugins) or on_cluster or not recorded.complete
+    return bool(store.plan.choice.option or store.plan.plugins) or on_cluster or not recorded.complete
 
 
 def check_stored_runs(store: Store, fly_again: Callable[[int], Row]) -> list[dict[str, str]]:

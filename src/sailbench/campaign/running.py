@@ -31,7 +31,7 @@ from sailbench.support.errors import (
     import_extra,
     suggest,
 )
-from sailbench.support.system import on_stop_signal, usable_cores
+from sailbench.support.system import on_stop_signal
 
 log = logging.getLogger("sailbench")
 Progress = Callable[[int], None]
@@ -77,7 +77,7 @@ def _workers(plan: Plan, options: CampaignOptions) -> Iterator[_Fly]:
             if client is not None:
                 fly_on_cluster(plan, runs, client, options.timeout_s, options.wait_s, keep, stop)
             else:
-                workers = min(options.workers or usable_cores(), count)
+                workers = min(plan.workers(options.workers), count)
                 fly_here(plan, runs, workers, options.timeout_s, keep, stop)
         if stop.is_set():
             raise Interrupted("interrupted")
@@ -174,6 +174,8 @@ def run_campaign(
     plan: Plan, options: CampaignOptions, progress: Progress = lambda runs: None
 ) -> tuple[Path, dict[str, Any]]:
     """Returns the table's path and the summary. Raises only if there is no run that it can show."""
+    if options.scheduler is not None and not plan.choice.kind.travels:
+        raise BadInput(f"{plan.choice.kind.noun} cannot be sent to a Dask cluster; leave out --scheduler")
     with open_store(plan, options.out) as store:
         stopped_by = None
         unverified = check_stored_runs(store, partial(_fly_again, plan, options)) if store.done else []

@@ -16,6 +16,7 @@ from typing import IO, Any
 from sailbench.campaign.dependencies import Fingerprints
 from sailbench.campaign.plan import Plan
 from sailbench.campaign.row import Row
+from sailbench.hil.adapters.registry import LIBRARY
 from sailbench.icd.silence import Silence
 from sailbench.support.errors import BadInput, BenchFailure, Interrupted
 from sailbench.support.system import describe_exit, kill_group, start_module
@@ -53,6 +54,12 @@ def _controller_at_fault(account: list[str], hung: bool) -> bool:
     if ACCOUNT_SIGNAL is None or any(not path.startswith(_NOT_THE_USERS) for path, _, _ in frames):
         return True
     return ("controller.py", "<lambda>") in calls or ("loading.py", "<lambda>") in calls
+
+
+def _library_at_fault(account: list[str], hung: bool) -> bool:
+    """It flies on the worker's main thread. The account is empty if it called exit, or ruined the stack."""
+    paths = [Path(path) for path, _, _ in _FRAME.findall("".join(account))]
+    return any(path.parts[-3:-1] == ("adapters", "library") for path in paths) or not (paths or hung)
 
 
 def _place(account: list[str]) -> str:
@@ -103,8 +110,8 @@ class Supervisor:
             with contextlib.suppress(OSError):
                 process.stdin.close()
 
-    def _order(self, run: int) -> "subprocess.Popen[bytes]":
-        order: dict[str, object] = {"run": run}
+    def _order(self, run: int, isolate: bool) -> "subprocess.Popen[bytes]":
+        order: dict[str, object] = {"run": run, "isolate": isolate}
         if self._process is None:
             self._process = self._start()
             order |= {"plan": self._plan.model_dump(), "timeout_s": self._timeout_s}
@@ -114,9 +121,9 @@ class Supervisor:
             self._process.stdin.flush()
         return self._process
 
-    def _attempt(self, run: int, cancelled: Callable[[], bool]) -> Row:
+    def _attempt(self, run: int, cancelled: Callable[[], bool], isolate: bool = False) -> Row:
         """Raises `_Lost` if the worker gives no row."""
-        process, silence = self._order(run), Silence()
+        process, silence = self._order(run, isolate), Silence()
         when, allowed_s = SETTING_UP, SETUP_S
         account: list[str] = []
         hung = False
@@ -156,9 +163,23 @@ class Supervisor:
         self.close()
         where = when + _place(account)
         ours = not (self._plan.controller and when != SETTING_UP and _controller_at_fault(account, hung))
+        if self._plan.choice.kind is LIBRARY and when != SETTING_UP and _library_at_fault(account, hung):
+            where, ours = f"{when}, in its library", False
         if hung:
             raise _Lost(f"The run hung {where}: it made no progress for {allowed_s:g} s.", ours)
         raise _Lost(f"The run crashed {where}: its process {describe_exit(process.returncode)}.", ours)
+
+    def _located(self, lost: Row, cancelled: Callable[[], bool]) -> Row:
+        """Fly a library that took its worker with it again, apart, for the exact tick and its last words."""
+        try:
+            with contextlib.suppress(_Lost, BadInput):
+                again = self._attempt(lost.run, cancelled, isolate=True)
+                if again.summary["verdict"] == "aborted" and not again.broken:
+                    return again
+        except BaseException:
+            self.close()
+            raise
+        return lost
 
     def fly(self, run: int, cancelled: Callable[[], bool]) -> Row:
         """Raises `Interrupted` once `cancelled()`, and `BadInput` if no run of the plan could fly.
@@ -179,4 +200,6 @@ class Supervisor:
                 raise
             if not _FROM_OUTSIDE.search(row.cause):
                 break
+        if ", in its library: " in row.cause and not row.broken:
+            row = self._located(row, cancelled)
         return row.model_copy(update={"dependencies": self._dependencies})

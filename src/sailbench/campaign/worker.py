@@ -13,6 +13,8 @@ import re
 import threading
 from collections import Counter
 from collections.abc import Callable
+from contextlib import closing
+from dataclasses import asdict
 from typing import Any
 
 from sailbench.campaign.dependencies import DependencyTracer, Fingerprints
@@ -21,6 +23,9 @@ from sailbench.campaign.row import Figure, Row
 from sailbench.campaign.supervisor import ACCOUNT_SIGNAL, SETTING_UP, SETUP_S
 from sailbench.campaign.variations import Measure
 from sailbench.ground.checks import Statistics, find_signal, finite
+from sailbench.hil.adapters.child import FlightCodeFailure
+from sailbench.hil.adapters.identity import file_sha256, joint_sha256
+from sailbench.hil.adapters.registry import LIBRARY
 from sailbench.hil.backends.one_process import OneProcess
 from sailbench.hil.request import Request
 from sailbench.hil.runner import Runner
@@ -33,11 +38,16 @@ from sailbench.support.errors import BadInput
 from sailbench.support.system import kill_group
 
 _CONTROLLER_START_S = 90.0
+_SPARE_S = 15.0  # for an adapter to time its own flight code out, and to say where it was
 _PART_FAILED = re.compile(r"at tick \d+ \(.*?\) the part ")  # at tick 0, that is while the plant is set up
 
 
 class PlanCannotFly(BadInput):
     """A mistake that every run would meet."""
+
+
+class _Unmeasured(Exception):
+    """A run lacks a measure's signal, and it is not yet known whether all do. Holds the measure, and why."""
 
 
 class _Gauge:
@@ -61,40 +71,55 @@ class Flyer:
         self._plan, self._timeout_s, self._allow = plan, timeout_s, allow
         self._known_measures: set[Measure] = set()
         self.tracer = DependencyTracer(plan)
+        self.isolates = False
+        """Whether even a library is to fly in a process of its own, which is slower."""
 
     def _before_adapter(self) -> None:
         if self._plan.controller:
             self.tracer.start()
             self._allow("while its controller was starting", _CONTROLLER_START_S + self._timeout_s)
+        elif self._plan.choice.kind is LIBRARY:
+            self._allow("while its library was starting", _CONTROLLER_START_S + self._timeout_s)
 
-    def _runner(self, values: Values) -> Runner:
+    def _note_flight_code(self, runner: Runner) -> None:
+        """A board's program differs from one vehicle to the next, so its sources stand for it."""
+        choice, code = self._plan.choice, runner.header.code
+        if choice.board is not None and (sources := choice.sources()):
+            self.tracer.note_flight_code(joint_sha256(map(file_sha256, sources)))
+        elif choice.fsw is not None and code is not None and code.sha256:
+            self.tracer.note_flight_code(code.sha256)
+
+    def _runner(self, values: Values) -> OneProcess:
         self._allow(SETTING_UP, SETUP_S)
-        scenario, controller = self._plan.scenario_with(values), self._plan.controller
-        request = Request(scenario, in_process=True, controller=controller, timeout_s=self._timeout_s)
+        request = Request(
+            self._plan.scenario_with(values),
+            in_process=True,
+            timeout_s=self._timeout_s,
+            supervised=not self.isolates,
+            **asdict(self._plan.choice),
+        )
         return OneProcess(request, None, self._before_adapter)
 
     def _fails_everywhere(self, attempt: Callable[[Runner], object], error: BadInput | None = None) -> bool:
         """Whether `attempt` meets bad input (the same as `error`) at every point, with nothing dispersed."""
         for point in range(self._plan.points):
             try:
-                attempt(self._runner(self._plan.point(point)))
+                with closing(self._runner(self._plan.point(point))) as runner:
+                    attempt(runner)
                 return False
             except BadInput as again:
                 if error is not None and str(again) != str(error):
                     return False
         return True
 
-    def _gauge(self, measure: Measure, runner: Runner) -> _Gauge | None:
+    def _gauge(self, measure: Measure, runner: OneProcess) -> _Gauge | None:
         """A signal may be missing at some of the grid's points, as under another law, but not at all."""
         try:
             return _Gauge(measure, runner.header.layouts)
         except BadInput as error:
-            if measure not in self._known_measures and self._fails_everywhere(
-                lambda other: _Gauge(measure, other.header.layouts)
-            ):
-                raise PlanCannotFly(f'--measure "{measure}": {error}') from None
-            self._known_measures.add(measure)
-            return None
+            if measure in self._known_measures:
+                return None
+            raise _Unmeasured(measure, error) from None
 
     def _fly(self, run: int) -> Row:
         values = self._plan.values_of(run)
@@ -104,11 +129,26 @@ class Flyer:
             if self._fails_everywhere(lambda runner: None, error):
                 raise PlanCannotFly(str(error)) from None
             raise
+        try:
+            with closing(runner):
+                return self._row_of(run, values, runner)
+        except _Unmeasured as unmeasured:  # the run is closed, since a board or a library serves only one
+            measure, error = unmeasured.args
+        if self._fails_everywhere(lambda other: _Gauge(measure, other.header.layouts)):
+            raise PlanCannotFly(f'--measure "{measure}": {error}')
+        self._known_measures.add(measure)
+        return self._fly(run)
+
+    def _row_of(self, run: int, values: Values, runner: OneProcess) -> Row:
+        self._note_flight_code(runner)
         gauges = [gauge for measure in self._plan.measure if (gauge := self._gauge(measure, runner))]
         events: Counter[str] = Counter()
+        is_apart = self._plan.choice.option in ("board", "fsw") and not getattr(
+            runner.adapter, "in_place", False
+        )
 
         def watch(batch: Batch) -> None:
-            self._allow(f"at tick {runner.plant.tick:,} or soon after", self._timeout_s)
+            self._allow(f"at tick {runner.plant.tick:,} or soon after", self._timeout_s + _SPARE_S * is_apart)
             events.update(note.code for note in batch.notes if isinstance(note, EventNote))
 
         runner.observers += [watch, *(gauge.take for gauge in gauges)]
@@ -124,7 +164,7 @@ class Flyer:
             raise
         except Exception as error:
             reason = Failure.of(error).reason
-            is_users = isinstance(error, BadInput) or _PART_FAILED.match(reason)
+            is_users = isinstance(error, BadInput | FlightCodeFailure) or _PART_FAILED.match(reason)
             return Row.unfinished(self._plan, run, reason, bench_fault=not is_users)
 
 
@@ -166,6 +206,7 @@ def main() -> None:
         order = orders.get()
         if "plan" in order:
             flyer = Flyer(Plan.model_validate(order["plan"]), order["timeout_s"], allow)
+        flyer.isolates = order.get("isolate", False)
         try:
             news: dict[str, Any] = {"row": flyer.fly(order["run"]).model_dump()}
         except PlanCannotFly as error:

@@ -57,6 +57,9 @@ def campaign(
         list[str] | None, Option(metavar="STATISTIC(SIGNAL)", help='Add a column, such as "max(cone_rad)".')
     ] = None,
     controller: option.Controller = None,
+    board: option.Board = None,
+    baud: option.Baud = None,
+    fsw: option.Fsw = None,
     workers: Annotated[
         int | None, Option(metavar="N", min=1, max=1024, help="Local processes. [default: one a core]")
     ] = None,
@@ -94,7 +97,7 @@ def campaign(
         strict=strict,
     )
     loaded = load_scenario(scenario, changes or (), seed, duration)
-    plan = make_plan(loaded, runs, vary or (), grid or (), measure or (), controller)
+    plan = make_plan(loaded, runs, vary or (), grid or (), measure or (), controller, board, fsw, baud)
     plan = plan.model_copy(update={"share_seeds": share_seeds and bool(grid)})
     with progress_bar(plan.name, plan.runs, "runs") as progress:
         path, summary = run_campaign(plan, options, progress)

@@ -68,8 +68,9 @@ def replay(
     run: option.RunFolder,
     controller: option.Controller = None,
     plugins: option.Plugins = None,
-    board: Annotated[str | None, typer.Option(metavar="URL|qemu", help="Replay on a board.")] = None,
+    board: option.Board = None,
     baud: option.Baud = None,
+    fsw: option.Fsw = None,
     changes: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key under fsw.")
     ] = None,
@@ -97,6 +98,7 @@ def replay(
             ignore or (),
             timeout,
             plugins or (),
+            fsw,
         )
     _conclude(*found, report or _beside(run, "replay.html"), as_json)
 

@@ -93,7 +93,9 @@ def icd(
     board: Annotated[
         str | None, typer.Option(metavar="URL|qemu", help="Ask this board for its telemetry.")
     ] = None,
-    fsw: Annotated[str | None, typer.Option(metavar="KIND:WHAT", help="Ask this code for its telemetry.")] = None,
+    fsw: Annotated[
+        str | None, typer.Option(metavar="KIND:WHAT", help="Ask this code for its telemetry.")
+    ] = None,
     baud: option.Baud = None,
     timeout: option.Timeout = DEFAULT_TIMEOUT_S,
 ) -> None:
@@ -111,7 +113,9 @@ def icd(
 
     if (recording := _recording_in(scenario)) is not None:
         if changes or (controller, board, fsw, baud) != (None,) * 4:
-            raise BadInput("a run is described as it flew; leave out --set, --controller, --board, --fsw and --baud")
+            raise BadInput(
+                "a run is described as it flew; leave out --set, --controller, --board, --fsw and --baud"
+            )
         scenario = str(recording.with_name("scenario.toml"))
     sys.stdout.buffer.write(_document(kind, header, lambda: _welcome(scenario, changes)).encode())
 

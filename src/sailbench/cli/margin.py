@@ -29,6 +29,9 @@ def margin(
     duration: option.Duration = None,
     changes: option.Changes = None,
     controller: option.Controller = None,
+    board: option.Board = None,
+    baud: option.Baud = None,
+    fsw: option.Fsw = None,
     in_process: Annotated[bool, Option("--in-process", help="Each run flies in one process anyway.")] = False,
     workers: Annotated[
         int | None, Option(metavar="N", min=1, max=1024, help="Local processes. [default: one a core]")
@@ -48,18 +51,17 @@ def margin(
     from sailbench.campaign.plan import make_plan
     from sailbench.ground.junit import write_junit_case
     from sailbench.hil.scenario import load_scenario
-    from sailbench.support.system import usable_cores
 
     span = SearchRange.parse(key, start, end, tolerance, logarithmic)
     loaded = load_scenario(scenario, changes or (), seed, duration)
     try:
-        plan = make_plan(loaded, seeds, grid=[span.grid], controller=controller)
+        plan = make_plan(
+            loaded, seeds, grid=[span.grid], controller=controller, board=board, fsw=fsw, baud=baud
+        )
     except BadInput as error:
         raise BadInput(str(error).replace("--grid", "--key", 1)) from None
     with progress_bar(plan.name, what="runs") as progress:
-        path, summary = MarginSearch(plan, span, workers or usable_cores(), timeout).run(
-            out, strict, progress
-        )
+        path, summary = MarginSearch(plan, span, plan.workers(workers), timeout).run(out, strict, progress)
     if as_json:
         sys.stdout.write(json_text(summary))
     lines = margin_lines(summary)

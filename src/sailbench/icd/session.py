@@ -124,7 +124,12 @@ class CodeIdentity(Record):
 
 def code_changes(before: CodeIdentity | None, after: CodeIdentity | None) -> list[str]:
     """In words, if both are known and they differ."""
-    if before is None or after is None or not (before.sha256 and after.sha256) or before.sha256 == after.sha256:
+    if (
+        before is None
+        or after is None
+        or not (before.sha256 and after.sha256)
+        or before.sha256 == after.sha256
+    ):
         return []
     return [f"the flight software's code has changed, from {before} to {after}"]
 

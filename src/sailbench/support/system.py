@@ -195,7 +195,9 @@ def start_group(
         keeper = ["/bin/sh", "-c", "trap '' HUP INT TERM; read line; kill -s KILL 0"]
         quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         with contextlib.suppress(OSError):  # the group has gone already
-            members.append(subprocess.Popen(keeper, stdin=subprocess.PIPE, process_group=process.pid, **quiet))
+            members.append(
+                subprocess.Popen(keeper, stdin=subprocess.PIPE, process_group=process.pid, **quiet)
+            )
     return process, end
 
 

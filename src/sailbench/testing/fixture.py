@@ -13,6 +13,7 @@ from sailbench.ground.folder import RECORDING, REPORT, claim_folder, writing
 from sailbench.ground.formatting import counted
 from sailbench.ground.report import ensure_report
 from sailbench.hil.adapters.loading import ControllerName
+from sailbench.hil.adapters.registry import OPTIONS, Choice
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S
 from sailbench.support.errors import BadInput, SailbenchError, suggest
 from sailbench.support.units import parse_wall_seconds
@@ -20,7 +21,7 @@ from sailbench.testing.bench import Bench
 from sailbench.testing.golden import Golden
 from sailbench.testing.scenarios import Scenario
 
-_MARK_KEYS = ("scenario", "changes", "seed", "duration", "controller")
+_MARK_KEYS = ("scenario", "changes", "seed", "duration", *OPTIONS)
 _LONGEST_NAME = 100
 
 
@@ -42,6 +43,8 @@ def _marked(request: pytest.FixtureRequest) -> dict[str, Any]:
             raise BadInput(f'the sailbench mark has no "{key}"; {suggest(key, _MARK_KEYS)}')
         if not isinstance(changes := given.pop("changes", {}), dict):
             raise BadInput('give the changes as a dict, such as {"clock.period": "60 s"}')
+        if given.keys() & OPTIONS:
+            keys = {key: value for key, value in keys.items() if key not in OPTIONS}
         keys |= given | {"changes": keys["changes"] | changes}
     return keys | ({"scenario": request.param} if hasattr(request, "param") else {})
 
@@ -61,15 +64,18 @@ def _file_name(request: pytest.FixtureRequest) -> str:
     return safe if safe == plain else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
-def _controller(request: pytest.FixtureRequest, marked: Any) -> Any:
+def _choice(request: pytest.FixtureRequest, marked: dict[str, Any]) -> Choice:
     """The options come before the mark."""
-    option = request.config.option
-    if option.sailbench_controller is not None or option.sailbench_board is not None:
-        return option.sailbench_controller
-    if not isinstance(marked, str):
-        return marked
-    name = ControllerName.parse(marked)
-    return str(name._replace(source=_beside_test(request, name.source)))
+    baud = request.config.option.sailbench_baud
+    optioned = {key: request.config.getoption(f"sailbench_{key}") for key in OPTIONS}
+    if any(each is not None for each in optioned.values()):
+        return Choice(**optioned, baud=baud)
+    choice = Choice(*map(marked.get, OPTIONS), baud)  # type: ignore[call-arg]
+    if isinstance(choice.controller, str):
+        name = ControllerName.parse(choice.controller)
+        return Choice(str(name._replace(source=_beside_test(request, name.source))))
+    is_beside = choice.path is not None and (request.path.parent / choice.path).exists()
+    return choice.within(request.path.parent) if is_beside else choice
 
 
 def _timeout_s(text: str | None) -> float:
@@ -83,12 +89,14 @@ def _open(request: pytest.FixtureRequest, folder: Path) -> Bench:
     keys, option = _marked(request), request.config.option
     source = _beside_test(request, keys["scenario"])
     scenario = source if isinstance(source, Scenario) else Scenario(source)
+    choice = _choice(request, keys)
     bench = _TestBench(
         scenario.changed(keys["changes"], seed=keys.get("seed"), duration=keys.get("duration")),
-        controller=_controller(request, keys.get("controller")),
-        board=option.sailbench_board,
-        baud=option.sailbench_baud,
-        processes=option.sailbench_processes if option.sailbench_board is None else 1,
+        controller=choice.controller,
+        board=choice.board,
+        fsw=choice.fsw,
+        baud=choice.baud,
+        processes=option.sailbench_processes,
         out=folder,
         timeout_s=_timeout_s(option.sailbench_timeout),
         strict=option.sailbench_strict,

@@ -18,6 +18,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--sailbench-board", metavar="URL|qemu", help="fly a board in place of the Python flight software")
     add("--sailbench-baud", type=int, metavar="RATE", help="the baud rate of the board's line")
     add("--sailbench-controller", metavar="FILE_OR_MODULE:CLASS", help="fly this controller in every test")
+    add("--sailbench-fsw", metavar="KIND:WHAT", help="fly exec:COMMAND, lib:FILE or fmu:FILE in every test")
     add("--sailbench-update", action="store_true", help="write the golden runs that are missing or differ")
     add("--sailbench-runs", metavar="DIR", default="runs", help="where failed tests' runs are kept (runs)")
     add("--sailbench-timeout", metavar="TIME", help="how long flight software may take over a tick (5 s)")
@@ -27,7 +28,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line(
         "markers",
-        "sailbench(scenario, changes, seed, duration, controller): what the bench fixture flies",
+        "sailbench(scenario, changes, seed, duration, controller, board, fsw): what the bench fixture flies",
     )
     config.addinivalue_line("markers", "requirement(*ids): what a test verifies, for `sailbench matrix`")
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from sailbench.hil.adapters.board import BoardAdapter, board_adapter
 from sailbench.hil.adapters.board.emulated import ProgramPort
 from sailbench.hil.adapters.choice import AdapterMaker
-from sailbench.hil.adapters.identity import file_sha256, identified, one_file, own_commit
+from sailbench.hil.adapters.identity import file_sha256, identified, one_file, own_commit, project_files
 from sailbench.hil.adapters.registry import Opening
 from sailbench.icd.session import CodeIdentity, Welcome
 
@@ -17,7 +17,9 @@ _INCLUDE = re.compile(rb'^\s*#\s*include\s*"([^"\n]+)"', re.MULTILINE)
 
 
 def sources(name: str) -> list[Path]:
-    """An image; or a C file, with the headers that it finds beside itself."""
+    """An image; a CMake project; or a C file, with the headers that it finds beside itself."""
+    if os.path.isdir(name):  # noqa: PTH112 - it takes any name without raising
+        return project_files(Path(name))
     found = one_file(name)
     for path in found if found[0].suffix == ".c" else ():  # the list grows as it is read
         with contextlib.suppress(OSError):  # the compiler says what is wrong with it
@@ -30,7 +32,8 @@ def sources(name: str) -> list[Path]:
 def _code(board: BoardAdapter, opening: Opening) -> CodeIdentity:
     if not isinstance(port := board._port, ProgramPort):
         return CodeIdentity(of="a real board does not say what it holds")
-    assert isinstance(command := port._child.args, list)
+    command = port._child.args
+    assert isinstance(command, list)
     sha256, path = file_sha256(Path(command[-1])), opening.choice.path
     if path is None:
         return CodeIdentity(sha256=sha256, of="sailbench's firmware, as built", commit=own_commit())

@@ -12,8 +12,8 @@ from sailbench.fsw.core import FlightSoftware
 from sailbench.hil.adapters.controller import ControllerLaw
 from sailbench.hil.adapters.debugging import NO_DEBUGGING, Debugging
 from sailbench.hil.adapters.identity import built_in_code, class_code
-from sailbench.hil.adapters.registry import Choice, Opening
 from sailbench.hil.adapters.loading import load_class
+from sailbench.hil.adapters.registry import Choice, Opening
 from sailbench.hil.adapters.watchdog import Watchdog
 from sailbench.hil.plugins import plugins_in, vetted, without_unnamed_law
 from sailbench.icd.capabilities import Capabilities

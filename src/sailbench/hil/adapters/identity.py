@@ -20,12 +20,30 @@ _PACKAGE = Path(__file__).parents[2]
 _FLIGHT_PACKAGES = ("fsw", "mission", "astrodyn")
 _COPIES = {"site-packages", "dist-packages", "campaign-files"}  # a repository around these is not theirs
 _GIT_S = 3.0
+_PROJECT_FILE = re.compile(
+    r"(?!test_.*\.py$).*\.([ch](|c|h|pp|xx)|[it]pp|in[cl]?|def|[sS]|ld|a|cmake|py)|CMakeLists\.txt"
+)
+_MOST_PROJECT_FILES = 10_000
 
 
 def one_file(name: str) -> list[Path]:
     if not os.path.isfile(path := typed_path(name)):  # noqa: PTH113 - it takes any name without raising
         raise BadInput(f"there is no file {name}; build it, or mend the path")
     return [path.absolute()]
+
+
+def project_files(folder: Path) -> list[Path]:
+    """The sources of a CMake project. Hidden folders, build folders and Python environments are left out."""
+    found: list[Path] = []
+    for place, folders, names in os.walk(folder.absolute()):
+        is_other = place != str(folder.absolute()) and {"CMakeCache.txt", "pyvenv.cfg"} & set(names)
+        folders[:] = [] if is_other else [each for each in folders if not each.startswith(".")]
+        found += [] if is_other else [Path(place, each) for each in names if _PROJECT_FILE.fullmatch(each)]
+        if len(found) > _MOST_PROJECT_FILES:
+            raise BadInput(
+                f"{folder} has over {_MOST_PROJECT_FILES:,} source files; name the project's own folder"
+            )
+    return sorted(each for each in found if each.is_file())
 
 
 def file_sha256(path: Path) -> str:

@@ -4,6 +4,7 @@ It loads no numerical library, so that the launcher can check a choice. A new ki
 a module with the functions that the row names.
 """
 
+import os
 import pkgutil
 import shlex
 from collections.abc import Callable
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 Option = Literal["controller", "board", "fsw"]
 OPTIONS: tuple[Option, ...] = ("controller", "board", "fsw")
 _LEAST_SET_UP_S = 60.0
+_WITH_EXECUTIVE = "+executive"
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,9 @@ EMULATED = AdapterKind(
     "an emulated board", "board", ("host", "qemu", "qemu-fast"), "boards:open_board", "boards:sources", True
 )
 DEVICE = AdapterKind("a real board", "board", (), "boards:open_board", travels=False, exclusive=True)
-LIBRARY = AdapterKind("a shared library", "fsw", ("lib",), "library.adapter:open_library", "identity:one_file", True)
+LIBRARY = AdapterKind(
+    "a shared library", "fsw", ("lib",), "library.adapter:open_library", "identity:one_file", True
+)
 FMU = AdapterKind("an FMU", "fsw", ("fmu",), "fmu.adapter:open_fmu", "identity:one_file", True)
 PROGRAM = AdapterKind("a program", "fsw", ("exec",), "program:open_program", "program:sources", travels=False)
 KINDS = (BUILT_IN, CLASS, EMULATED, LIBRARY, FMU, PROGRAM, DEVICE)
@@ -72,6 +76,10 @@ class Choice:
             raise BadInput(f"{' and '.join(given)} each name the flight software; give one of them")
         if self.baud is not None and self.board is None:
             raise BadInput("--baud is the rate of a board's line; add --board URL")
+        if not isinstance(self.board, str | None):
+            raise BadInput(
+                f'the board is named by text, such as "qemu" or "host:pd.c", and not {self.board!r}'
+            )
         prefixes = [prefix for kind in KINDS if kind.option == "fsw" for prefix in kind.prefixes]
         if self.fsw is not None and not (
             isinstance(self.fsw, str) and self.prefix in prefixes and self.argument.strip()
@@ -100,24 +108,30 @@ class Choice:
 
     @property
     def path(self) -> Path | None:
-        return typed_path(self.argument) if self.kind.takes_path and self.argument else None
+        name = self.argument.removesuffix(_WITH_EXECUTIVE)
+        return typed_path(name) if self.kind.takes_path and name else None
+
+    def at(self, path: Path | str) -> "Choice":
+        """With another path in place of the one that it has."""
+        ending = _WITH_EXECUTIVE * self.argument.endswith(_WITH_EXECUTIVE)
+        named: dict[str, Any] = {str(self.option): f"{self.prefix}:{path}{ending}"}
+        return replace(self, **named)
 
     def within(self, folder: Path) -> "Choice":
         """With its path, if it has a relative one, taken from this folder."""
-        if self.path is None:
-            return self
-        named: dict[str, Any] = {str(self.option): f"{self.prefix}:{folder / self.path}"}
-        return replace(self, **named)
+        return self if self.path is None else self.at(os.path.normpath(folder / self.path))
 
     def sources(self) -> list[Path]:
         """Of a board's code, a library, an FMU or a program. Raises `BadInput` if it is not there."""
-        kind = self.kind
-        return kind.function(kind.sources)(self.argument) if kind.sources and self.argument else []
+        kind, name = self.kind, str(self.path or self.argument)
+        return kind.function(kind.sources)(name) if kind.sources and name else []
 
     def words(self) -> list[str]:
         """As on a command line."""
         given = {each: getattr(self, each) for each in (*OPTIONS, "baud")}
-        return [word for key, value in given.items() if value is not None for word in (f"--{key}", str(value))]
+        return [
+            word for key, value in given.items() if value is not None for word in (f"--{key}", str(value))
+        ]
 
     def __str__(self) -> str:
         return shlex.join(self.words()) or self.kind.noun

@@ -17,7 +17,8 @@ def fly(request: Request, progress: Progress) -> tuple[Path, dict[str, Any]]:
     """The run's folder and summary. Raises only if no run could be left behind."""
     if flown := request.missing_adapter():
         logging.getLogger("sailbench").warning(
-            "warning: this scenario's run was flown by %s; to repeat it, give its --controller, --board or --fsw",
+            "warning: this scenario's run was flown by %s; "
+            "to repeat it, give its --controller, --board or --fsw",
             flown,
         )
     if request.in_process:

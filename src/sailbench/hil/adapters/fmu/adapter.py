@@ -137,7 +137,9 @@ class FmuController:
                 continue
             if found is None and (variable.causality == "input" or name in table.variables):
                 named = f', as "{ours}",' * (ours != name)
-                problems.append(f"the FMU's {variable.causality} {name}{named} matches nothing of the bench's")
+                problems.append(
+                    f"the FMU's {variable.causality} {name}{named} matches nothing of the bench's"
+                )
             elif found is None:
                 self._report(variable)
             elif variable.causality == "output":
@@ -161,13 +163,20 @@ class FmuController:
         return constants
 
     def _mismatch(
-        self, problems: list[str], offers: Mapping[str, Offer], fixed: Mapping[str, str], channels: Mapping[str, str]
+        self,
+        problems: list[str],
+        offers: Mapping[str, Offer],
+        fixed: Mapping[str, str],
+        channels: Mapping[str, str],
     ) -> BadInput:
         with_units = (f"{name} [{unit}]" if unit else name for name, unit in channels.items())
         lines = [
             f"the FMU {self._file.name} does not fit this scenario: {'; '.join(problems)}.",
             "Rename its variables, or name the bench's for them in [fsw.fmu.variables].",
-            *(f"  the FMU's {each}s: {listed(self._having(each))}" for each in ("input", "output", "parameter")),
+            *(
+                f"  the FMU's {each}s: {listed(self._having(each))}"
+                for each in ("input", "output", "parameter")
+            ),
             f"  the bench's measurements: {listed(offers)}",
             f"  the bench's actuators: {listed(with_units)}",
             f"  the bench's data sheets: {listed(fixed)}",
@@ -193,7 +202,9 @@ class FmuController:
             elements = [value]
             if variable.size > 1:
                 if variable.reference not in self._elements:
-                    kin = (each for each in self._file.variables.values() if each.reference == variable.reference)
+                    kin = (
+                        each for each in self._file.variables.values() if each.reference == variable.reference
+                    )
                     self._elements[variable.reference] = [each.parsed(each.start or "0") for each in kin]
                 elements = self._elements[variable.reference]
                 elements[variable.place] = value
@@ -221,7 +232,9 @@ class FmuController:
         if (variable := known.get(_plain_name(name))) is None:
             raise ValueError(f'the FMU has no parameter "{name}"; {suggest(name, known)}')
         if not variable.tunable:
-            raise ValueError(f"the FMU's {name} is not tunable; set it before flight, in [fsw.fmu.parameters]")
+            raise ValueError(
+                f"the FMU's {name} is not tunable; set it before flight, in [fsw.fmu.parameters]"
+            )
         self._file.call("set", self._settings({variable: variable.parsed(value)}))
 
 
@@ -248,7 +261,9 @@ class FmuAdapter:
             return self._hosted.step(navigation, notes)
         except SailbenchError as error:
             tick = int(navigation[TICK])
-            raise self._file.failure(f"at tick {tick} ({format_time(tick * self._period_s)})", error) from None
+            raise self._file.failure(
+                f"at tick {tick} ({format_time(tick * self._period_s)})", error
+            ) from None
 
 
 @contextlib.contextmanager

@@ -64,5 +64,8 @@ def data_sheets(spacecraft: Spacecraft) -> dict[str, tuple[str, float]]:
         found[f"{name}_rate_limit"] = f"{actuator.unit or 1}/s", actuator.rate_limit_per_s or math.inf
     for name, sensor in spacecraft.sensors.items():
         found[f"{name}_noise"] = sensor.unit, sensor.noise
-        found[f"{name}_period_s"], found[f"{name}_latency_s"] = ("s", sensor.period_s), ("s", sensor.latency_s)
+        found[f"{name}_period_s"], found[f"{name}_latency_s"] = (
+            ("s", sensor.period_s),
+            ("s", sensor.latency_s),
+        )
     return found

@@ -87,6 +87,11 @@ class LibraryAdapter:
         self._down_until_tick, self._held = 0, np.zeros(len(welcome.actuators), np.int64)
         self._sha256 = file_sha256(self._path)
 
+    @property
+    def in_place(self) -> bool:
+        """Whether it is loaded in this process, where nothing can time it out."""
+        return self._here is not None
+
     def start(self) -> None:
         about = self._load("while it was starting")
         self.name = f"library {about['name'] or self._path.name}"[:200]
@@ -144,9 +149,13 @@ class LibraryAdapter:
         else:
             assert self._apart is not None
             try:
-                counts, row, reported = self._apart.call(self._opening.patience_s, "step", navigation.tobytes())
+                counts, row, reported = self._apart.call(
+                    self._opening.patience_s, "step", navigation.tobytes()
+                )
             except Misbehaved as cause:
-                raise FlightCodeFailure(f"{self._when(int(navigation[TICK]))} {self._library} {cause}") from None
+                raise FlightCodeFailure(
+                    f"{self._when(int(navigation[TICK]))} {self._library} {cause}"
+                ) from None
             telemetry = np.frombuffer(row).copy() if self.telemetry else None
             self._answer = Answer(np.frombuffer(counts, np.int64).copy(), telemetry)
         return self._answer._replace(notes=self._events(int(navigation[TICK]), reported))

@@ -80,7 +80,8 @@ class LoadedLibrary:
             ) from None
         if built_for != self._vehicle["layout_check"]:
             raise BadInput(
-                f"{self._path} was built with the header of a vehicle with other sensors or actuators; {advice}"
+                f"{self._path} was built with the header for other sensors, actuators or [fsw.interface]; "
+                f"{advice}"
             )
 
     def _report(self, *texts: bytes | None) -> None:
