@@ -9,8 +9,9 @@ from pathlib import Path
 from sailbench.hil.adapters.board import BoardAdapter, board_adapter
 from sailbench.hil.adapters.board.emulated import ProgramPort
 from sailbench.hil.adapters.choice import AdapterMaker
+from sailbench.hil.adapters.conversion import converting
 from sailbench.hil.adapters.identity import file_sha256, identified, one_file, own_commit, project_files
-from sailbench.hil.adapters.registry import Opening
+from sailbench.hil.adapters.registry import EMULATED, Opening
 from sailbench.icd.session import CodeIdentity, Welcome
 
 _INCLUDE = re.compile(rb'^\s*#\s*include\s*"([^"\n]+)"', re.MULTILINE)
@@ -45,10 +46,18 @@ def _code(board: BoardAdapter, opening: Opening) -> CodeIdentity:
 @contextlib.contextmanager
 def open_board(opening: Opening) -> Iterator[AdapterMaker]:
     def make(welcome: Welcome) -> BoardAdapter:
-        board = reach(welcome)
+        if choice.kind is EMULATED and choice.path is None:  # the built-in flight software
+            board = reach(welcome)
+        elif choice.has_executive and welcome.conventions.converts:
+            raise BadInput(
+                "the executive needs its navigation in km and the environment's axes; leave out +executive, "
+                "or fsw.interface.length and fsw.interface.axes"
+            )
+        else:
+            board = converting(reach, welcome)
         board.code = _code(board, opening)  # type: ignore[attr-defined]
         return board
 
-    url, baud = str(opening.choice.board), opening.choice.baud
+    url, baud = str((choice := opening.choice).board), choice.baud
     with board_adapter(url, baud, opening.timeout_s, opening.wait_s, opening.debugging) as reach:
         yield make

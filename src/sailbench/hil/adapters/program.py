@@ -17,13 +17,14 @@ from pydantic import ValidationError
 
 from sailbench.hil.adapters.child import LOOK_S, Child, FlightCodeFailure, hung
 from sailbench.hil.adapters.choice import AdapterMaker
+from sailbench.hil.adapters.feed import Feed
 from sailbench.hil.adapters.identity import file_sha256, identified, joint_sha256
 from sailbench.hil.adapters.registry import Opening
 from sailbench.icd.exchange import Answer
 from sailbench.icd.link import BEAT
 from sailbench.icd.maps import MALFORMED, MOST_MESSAGE_BYTES, Map, unpack
 from sailbench.icd.notes import Note
-from sailbench.icd.packing import answer_of, navigation_map
+from sailbench.icd.packing import answer_of
 from sailbench.icd.record import VERSION
 from sailbench.icd.samples import TICK
 from sailbench.icd.session import CodeIdentity, End, Failure, Ready, Welcome
@@ -186,7 +187,8 @@ class ProgramAdapter:
             raise Misbehaved(f'must say hello with version {VERSION} and role "fsw", and said {hello!r:.100}')
         if hello.get("heartbeat"):
             threading.Thread(target=session.beat, daemon=True).start()
-        session.send(self._welcome.model_copy(update={"memory": memory}).to_map())
+        self._feed = Feed(self._welcome.model_copy(update={"memory": memory}), hello.get("native") is True)
+        session.send(self._feed.welcome.to_map())
         ready = session.receive("ready", self._opening.set_up_s)
         declared = ready.get("telemetry")
         check_telemetry_count(self._program, declared if type(declared) is list else ())
@@ -207,7 +209,8 @@ class ProgramAdapter:
         self.name = ready.name or self._program.removeprefix("the ")[:200]
         self.telemetry, self.plugins = ready.telemetry, ready.plugins
         self.capabilities = ready.can.model_copy(update={"local": False})
-        self.code = ready.code or self.code
+        self.code, self.parameters_read = ready.code or self.code, ready.parameters_read
+        self._feed.wants_reference = ready.wants_reference
 
     @property
     def program_state(self) -> Any:
@@ -229,7 +232,7 @@ class ProgramAdapter:
     def step(self, navigation: np.ndarray, notes: Sequence[Note]) -> Answer:
         tick, welcome, session = int(navigation[TICK]), self._welcome, self._session
         assert session is not None
-        session.send(navigation_map(welcome.navigation, navigation, welcome.period_ns, notes))
+        session.send(self._feed.navigation(navigation, notes))
         try:
             message = session.receive("command", self._opening.patience_s, tick=tick)
             try:

@@ -107,13 +107,17 @@ class Choice:
         return next(each for each in ours if self.prefix in each.prefixes or not each.prefixes)
 
     @property
+    def has_executive(self) -> bool:
+        return self.kind is EMULATED and self.argument.endswith(_WITH_EXECUTIVE)
+
+    @property
     def path(self) -> Path | None:
-        name = self.argument.removesuffix(_WITH_EXECUTIVE)
+        name = self.argument.removesuffix(_WITH_EXECUTIVE * self.has_executive)
         return typed_path(name) if self.kind.takes_path and name else None
 
     def at(self, path: Path | str) -> "Choice":
         """With another path in place of the one that it has."""
-        ending = _WITH_EXECUTIVE * self.argument.endswith(_WITH_EXECUTIVE)
+        ending = _WITH_EXECUTIVE * self.has_executive
         named: dict[str, Any] = {str(self.option): f"{self.prefix}:{path}{ending}"}
         return replace(self, **named)
 

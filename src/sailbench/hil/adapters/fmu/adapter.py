@@ -15,7 +15,6 @@ from sailbench.fsw.controller import Navigation, Spacecraft
 from sailbench.hil.adapters.child import Contained, FlightCodeFailure
 from sailbench.hil.adapters.choice import AdapterMaker, adapter_maker
 from sailbench.hil.adapters.fmu.matching import FmuVariable, find, listed, variables_of
-from sailbench.hil.adapters.fmu.settings import FmuSettings
 from sailbench.hil.adapters.fmu.signals import Offer, data_sheets, measurements
 from sailbench.hil.adapters.identity import identified, one_file
 from sailbench.hil.adapters.registry import Opening
@@ -25,7 +24,6 @@ from sailbench.icd.notes import Note
 from sailbench.icd.samples import HEALTH, TICK
 from sailbench.icd.session import Welcome
 from sailbench.support.errors import BadInput, Misbehaved, SailbenchError, import_extra, suggest
-from sailbench.support.settings import read_table
 from sailbench.support.units import format_time, parse_unit
 
 _TAKEN = {"step", "telemetry", "set_parameter", "remembers", "tick", "time_s", "time_ns"}
@@ -53,6 +51,7 @@ class FmuFile:
         sha256 = hashlib.sha256(content).hexdigest()
         self.code = identified(sha256, f"the FMU {path.name}", path, False, opening.supervised)
         self._instance: Contained | None = None
+        self.parameters_read: set[str] = set()
         self.trouble: Exception | None = None
         """What went wrong, as it was before a controller's traceback was put round it."""
 
@@ -94,7 +93,8 @@ class FmuController:
 
     def __init__(self, file: FmuFile, welcome: Welcome, spacecraft: Spacecraft) -> None:
         self._file, self._spacecraft = file, spacecraft
-        self._table = read_table(FmuSettings, welcome.fmu, "[fsw.fmu]")
+        self._table: dict[str, str] = welcome.fmu.get("variables", {})
+        self._typed_parameters: dict[str, Any] = welcome.fmu.get("parameters", {})
         self._elements: dict[int, list[Any]] = {}
         self._inputs: dict[FmuVariable, tuple[Callable[[Navigation], Any], float]] = {}
         self._outputs = [each for each in self._having("output") if each.kind != "String"]
@@ -102,40 +102,39 @@ class FmuController:
         self._commands: dict[FmuVariable, tuple[str, float]] = {}
         self._reported: dict[FmuVariable, str] = {}
         self.telemetry: dict[str, str] = {}
-        constants = self._match(measurements(spacecraft, welcome.navigation))
+        constants = self._match(measurements(spacecraft, welcome.navigation), data_sheets(welcome))
         file.start()
         file.call("set", self._settings(constants))
 
     def _having(self, causality: str) -> list[FmuVariable]:
         return [each for each in self._file.variables.values() if each.causality == causality]
 
-    def _match(self, offers: dict[str, Offer]) -> dict[FmuVariable, Any]:
+    def _match(self, offers: dict[str, Offer], sheets: dict[str, tuple[str, float]]) -> dict[FmuVariable, Any]:
         """Returns the values that are set once."""
-        table, variables, sheets = self._table, self._file.variables, data_sheets(self._spacecraft)
+        table, variables = self._table, self._file.variables
         fixed = {name: unit for name, (unit, _) in sheets.items()}
         channels = {name: each.unit for name, each in self._spacecraft.actuators.items()}
         sides = {"input": {name: each.unit for name, each in offers.items()} | fixed}
         sides |= {"parameter": fixed, "output": channels}
         problems = [
-            f"fsw.fmu.{key}.{name} is not {what} of the FMU"
-            for key, what in (("variables", "a variable"), ("parameters", "a parameter or an input"))
-            for name in getattr(table, key)
-            if name not in variables or (key == "parameters" and variables[name].causality == "output")
+            f"fsw.fmu.variables.{name} is not a variable of the FMU" for name in table if name not in variables
         ]
         constants = {}
         for name, variable in variables.items():
             try:
-                if name in table.parameters and variable.causality != "output":
-                    constants[variable] = variable.parsed(table.parameters[name])
+                key = table.get(name, _plain_name(name))
+                if key in self._typed_parameters and variable.causality != "output":
+                    self._file.parameters_read.add(key)
+                    constants[variable] = variable.parsed(self._typed_parameters[key])
                     continue
-                if variable.kind == "String" and name not in table.variables:
+                if variable.kind == "String" and name not in table:
                     continue
-                ours = table.variables.get(name, name)
+                ours = table.get(name, name)
                 found = None if variable.kind == "String" else find(ours, variable, sides[variable.causality])
             except BadInput as error:
                 problems.append(str(error) if name in str(error) else f"{name}: {error}")
                 continue
-            if found is None and (variable.causality == "input" or name in table.variables):
+            if found is None and (variable.causality == "input" or name in table):
                 named = f', as "{ours}",' * (ours != name)
                 problems.append(
                     f"the FMU's {variable.causality} {name}{named} matches nothing of the bench's"
@@ -180,6 +179,7 @@ class FmuController:
             f"  the bench's measurements: {listed(offers)}",
             f"  the bench's actuators: {listed(with_units)}",
             f"  the bench's data sheets: {listed(fixed)}",
+            f"  the scenario's parameters: {listed(self._typed_parameters)}",
         ]
         return BadInput("\n".join(lines))
 
@@ -233,7 +233,7 @@ class FmuController:
             raise ValueError(f'the FMU has no parameter "{name}"; {suggest(name, known)}')
         if not variable.tunable:
             raise ValueError(
-                f"the FMU's {name} is not tunable; set it before flight, in [fsw.fmu.parameters]"
+                f"the FMU's {name} is not tunable; set it before flight, in [fsw.parameters]"
             )
         self._file.call("set", self._settings({variable: variable.parsed(value)}))
 
@@ -254,6 +254,7 @@ class FmuAdapter:
             raise file.failure("while it was starting", error) from None
         self.name, self.code = f"FMU {file.model_name}"[:200], file.code
         self.telemetry, self.plugins = self._hosted.telemetry, getattr(self._hosted, "plugins", {})
+        self.parameters_read = tuple(sorted(file.parameters_read))
         self.capabilities = self._hosted.capabilities.model_copy(update={"local": False})
 
     def step(self, navigation: np.ndarray, notes: Sequence[Note]) -> Answer:

@@ -12,7 +12,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,8 @@ import numpy as np
 from pydantic import ValidationError
 
 from sailbench.fsw.firmware.build import find_tool
+from sailbench.hil.adapters.briefing import Briefing
+from sailbench.hil.adapters.conversion import converting
 from sailbench.hil.adapters.child import Contained, FlightCodeFailure
 from sailbench.hil.adapters.choice import AdapterMaker
 from sailbench.hil.adapters.identity import file_sha256, identified, joint_sha256, one_file
@@ -65,8 +67,10 @@ def _services() -> str:
     return str(path)
 
 
-def _vehicle(welcome: Welcome) -> dict[str, Any]:
+def _vehicle(welcome: Welcome, briefing: Briefing) -> dict[str, Any]:
     return {
+        "sheets": briefing.sheets_record().view(np.float64).tolist(),
+        "parameters": briefing.numbers,
         "layout_check": layout_check(welcome),
         "craft": np.frombuffer(craft_upload(welcome), ">f8").tolist(),
         "types": "".join("d" if each.type == "f64" else "i" for each in welcome.navigation.columns),
@@ -80,7 +84,8 @@ class LibraryAdapter:
 
     def __init__(self, opening: Opening, welcome: Welcome) -> None:
         (self._path,) = one_file(opening.choice.argument)
-        self._opening, self._vehicle, self._period_s = opening, _vehicle(welcome), welcome.period_ns / 1e9
+        self._opening, self._briefing, self._period_s = opening, Briefing(welcome), welcome.period_ns / 1e9
+        self._vehicle = _vehicle(welcome, self._briefing)
         self._library = f"the library {self._path.name}"
         self._here: LoadedLibrary | None = None
         self._apart: Contained | None = None
@@ -95,6 +100,7 @@ class LibraryAdapter:
     def start(self) -> None:
         about = self._load("while it was starting")
         self.name = f"library {about['name'] or self._path.name}"[:200]
+        self.parameters_read = tuple(about["parameters_read"])
         others = [each for each in map(Path, about["libraries"]) if not each.samefile(self._path)]
         sha256 = joint_sha256([self._sha256, *map(file_sha256, others)])
         of = ", with ".join([self._library, *(each.name for each in others)])
@@ -110,7 +116,8 @@ class LibraryAdapter:
         if self._opening.supervised and not LoadedLibrary.lingers:
             here = self._here = LoadedLibrary(*arguments)
             about = here.start()
-            self._row, columns = np.frombuffer(here.row), len(about["telemetry"])
+            self._row, self._reference = np.frombuffer(here.row), np.frombuffer(here.reference)
+            columns = len(about["telemetry"])
             telemetry = np.frombuffer(here.telemetry)[: 1 + columns] if columns else None
             self._answer = Answer(np.frombuffer(here.counts, np.int64), telemetry)
         else:
@@ -140,8 +147,9 @@ class LibraryAdapter:
             ) from None
 
     def _call(self, navigation: np.ndarray) -> Answer:
+        reference = self._briefing.reference(navigation)
         if (here := self._here) is not None:
-            self._row[:] = navigation
+            self._row[:], self._reference[:] = navigation, reference
             here.tick()
             if not here.events:
                 return self._answer
@@ -150,7 +158,7 @@ class LibraryAdapter:
             assert self._apart is not None
             try:
                 counts, row, reported = self._apart.call(
-                    self._opening.patience_s, "step", navigation.tobytes()
+                    self._opening.patience_s, "step", navigation.tobytes(), reference.tobytes()
                 )
             except Misbehaved as cause:
                 raise FlightCodeFailure(
@@ -200,4 +208,4 @@ def open_library(opening: Opening) -> Iterator[AdapterMaker]:
 
     one_file(opening.choice.argument)
     with contextlib.ExitStack() as made:
-        yield make
+        yield partial(converting, make)

@@ -11,6 +11,7 @@ from sailbench.support.system import own_libraries, unload_library
 MOST_TELEMETRY = 64  # SB_MOST_TELEMETRY
 _MOST_EVENTS_A_TICK = 100
 _Report = ctypes.CFUNCTYPE(None, c_char_p, c_char_p, c_char_p)
+_Parameter = ctypes.CFUNCTYPE(c_double, c_char_p, c_double)
 
 
 class _CColumn(ctypes.Structure):
@@ -23,8 +24,8 @@ class _About(ctypes.Structure):
 
 class Wiring(ctypes.Structure):
     _fields_ = (
-        *((name, c_void_p) for name in ("step", "report", "craft", "types", "row")),
-        *((name, c_void_p) for name in ("navigation", "command", "telemetry", "counts")),
+        *((name, c_void_p) for name in ("step", "report", "parameter", "sheets", "reference", "craft")),
+        *((name, c_void_p) for name in ("types", "row", "navigation", "command", "telemetry", "counts")),
         *(("channels", c_int64), ("period_ns", c_int64)),
     )
 
@@ -41,7 +42,7 @@ def _services(path: str) -> ctypes.CDLL:
 
 
 class LoadedLibrary:
-    """Fill `row` and call `tick`; the answer is in `counts`, `telemetry` and `events`. One to a process."""
+    """Fill `row` and `reference`, call `tick`, and read `counts`, `telemetry` and `events`. One to a process."""
 
     lingers = False
     """Whether a library has stayed in this process after it was closed, and so has kept its statics."""
@@ -50,6 +51,7 @@ class LoadedLibrary:
         self._path, self._vehicle, self._services = path, vehicle, _services(services)
         self.tick = self._services.sb_services_tick
         self.events: list[list[str]] = []
+        self._read: set[str] = set()
         before = own_libraries()
         try:
             self._library = ctypes.CDLL(path)
@@ -88,17 +90,27 @@ class LoadedLibrary:
         if len(self.events) < _MOST_EVENTS_A_TICK:
             self.events.append(list(map(_text, texts)))
 
+    def _parameter(self, name: bytes | None, otherwise: float) -> float:
+        if (key := _text(name)) not in self._vehicle["parameters"]:
+            return otherwise
+        self._read.add(key)
+        return float(self._vehicle["parameters"][key])
+
     def start(self) -> dict[str, Any]:
-        """Its name, its telemetry, and the other libraries of the user's that came with it."""
+        """Its name, its telemetry, the parameters that it read, and the user's libraries that came with it."""
         start, step = map(self._function, ("sb_controller_start", "sb_controller_step"))
         self._check_layout()
         vehicle = self._vehicle
         width, channels = len(vehicle["types"]), vehicle["channels"]
         self.row, self.counts = (c_double * (1 + width))(), (c_int64 * channels)()
         self.telemetry = (c_double * (1 + MOST_TELEMETRY))()
+        self.reference = (c_double * 6)()
         self._wired = {
             "step": step,
             "report": _Report(self._report),
+            "parameter": _Parameter(self._parameter),
+            "sheets": (c_double * len(vehicle["sheets"]))(*vehicle["sheets"]),
+            "reference": self.reference,
             "craft": (c_double * len(vehicle["craft"]))(*vehicle["craft"]),
             "types": ctypes.create_string_buffer(vehicle["types"].encode()),
             "row": self.row,
@@ -121,11 +133,12 @@ class LoadedLibrary:
         self._columns = about.columns
         declared = (about.telemetry[index] for index in range(about.columns))
         columns = [{key: _text(getattr(each, key)) for key in ("name", "unit", "doc")} for each in declared]
-        return {"name": _text(about.name), "telemetry": columns, "libraries": sorted(self._loaded)}
+        return {"name": _text(about.name), "telemetry": columns, "libraries": sorted(self._loaded), "parameters_read": sorted(self._read)}
 
-    def step(self, row: bytes) -> list[Any]:
+    def step(self, row: bytes, reference: bytes) -> list[Any]:
         """A tick for another process: counts, telemetry and events."""
         ctypes.memmove(self.row, row, ctypes.sizeof(self.row))
+        ctypes.memmove(self.reference, reference, ctypes.sizeof(self.reference))
         self.events.clear()
         self.tick()
         return [bytes(self.counts), bytes(self.telemetry)[: 8 * (1 + self._columns)], self.events]

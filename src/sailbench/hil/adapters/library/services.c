@@ -13,6 +13,8 @@ typedef struct {
 typedef struct {
     void (*step)(const void *navigation, void *command, double *telemetry);
     void (*report)(const char *severity, const char *code, const char *text);
+    double (*parameter)(const char *name, double otherwise);
+    const double *sheets, *reference;
     const double *craft; /* the period; then step, nominal, min_counts and max_counts, each by channel */
     const char *types;   /* "d" or "i" for each column of the navigation */
     const double *row;   /* the tick, then those columns */
@@ -54,6 +56,14 @@ int32_t sb_counts(int channel, double value) {
     const double *own = now.craft + 1 + channel;
     double counts = floor((value - own[now.channels]) / own[0] + 0.5);
     return (int32_t)fmin(fmax(counts, own[2 * now.channels]), own[3 * now.channels]);
+}
+
+const void *sb_data_sheets(void) { return now.sheets; }
+
+const void *sb_reference_now(void) { return now.reference; }
+
+double sb_parameter(const char *name, double otherwise) {
+    return now.parameter ? now.parameter(name, otherwise) : otherwise;
 }
 
 void sb_report(const char *severity, const char *code, const char *text) {
