@@ -18,9 +18,10 @@ MISBEHAVING_C = """
 #include "controller.h"
 static const sb_column columns[] = {{"steps", "", "Since it was loaded"}};
 static double steps, how;
+static volatile int *volatile nowhere;
 static void misbehave(void) {
     fprintf(stderr, "my last words\\n");
-    if (how == 1) *(volatile int *)8 = 1;
+    if (how == 1) *nowhere = 1;
     if (how == 2) for (volatile int spin = 0;; spin ^= 1) {}
     if (how == 3) exit(7);
 }

@@ -5,24 +5,35 @@ import json
 import shlex
 import shutil
 
-import pytest
-
 from campaign.test_campaigns import dask
-from helpers import ROOT, free_port, sailbench_here, summary_of, wait_until
 from own_code import HOLD_C, MISBEHAVING_C, PROGRAM, SCENARIO, build_fmu, build_library, leaving_no_process
+
+from helpers import ROOT, free_port, sailbench_here, summary_of, wait_until
 
 STUDY = ("campaign", SCENARIO, "--duration=1 d")
 
 
 def rows_of(folder):
-    return sorted(map(json.loads, (folder / "journal.jsonl").read_text().splitlines()), key=lambda row: row["run"])
+    return sorted(
+        map(json.loads, (folder / "journal.jsonl").read_text().splitlines()), key=lambda row: row["run"]
+    )
 
 
 def test_a_library_that_crashes_or_hangs_costs_one_row_and_its_statics_start_afresh(tmp_path):
     library = build_library(tmp_path, MISBEHAVING_C, name="libbad.so")
     flags = ["--runs=1", "--grid=fsw.parameters.how=0,0.5,1,2,3,4", "--measure=max(telemetry.steps)"]
     with leaving_no_process():
-        sailbench_here(*STUDY, *flags, "--fsw", library, "--workers=1", "--timeout=3", "--out=out", cwd=tmp_path, status=1)
+        sailbench_here(
+            *STUDY,
+            *flags,
+            "--fsw",
+            library,
+            "--workers=1",
+            "--timeout=3",
+            "--out=out",
+            cwd=tmp_path,
+            status=1,
+        )
     rows = rows_of(tmp_path / "out")
     assert [row["summary"]["verdict"] for row in rows] == ["pass"] * 2 + ["aborted"] * 3 + ["pass"]
     assert [each[0] for row in (*rows[:2], rows[5]) for each in row["measured"].values()] == [24] * 3
@@ -32,10 +43,19 @@ def test_a_library_that_crashes_or_hangs_costs_one_row_and_its_statics_start_afr
 
 def test_a_rebuilt_library_shows_in_the_diff_and_is_not_resumed(tmp_path):
     build_library(tmp_path, HOLD_C)
-    study = ["campaign", SCENARIO, "--set=clock.period=1 d", "--runs=3", "--workers=1", "--fsw=lib:libhold.so"]
+    study = [
+        "campaign",
+        SCENARIO,
+        "--set=clock.period=1 d",
+        "--runs=3",
+        "--workers=1",
+        "--fsw=lib:libhold.so",
+    ]
     sailbench_here(*study, "--out=before", cwd=tmp_path)
     worst = summary_of(tmp_path / "before")["worst"][0]
-    again = sailbench_here(*shlex.split(worst["command"])[1:], "--in-process", "--json", "--out", tmp_path / "one")
+    again = sailbench_here(
+        *shlex.split(worst["command"])[1:], "--in-process", "--json", "--out", tmp_path / "one"
+    )
     for key, row in (("digest", worst), ("flight_software_sha256", summary_of(tmp_path / "before"))):
         assert json.loads(again.stdout)[key] == row[key] is not None
     build_library(tmp_path, HOLD_C.read_text().replace("1.2e-5", "1.2e-7"))
@@ -52,7 +72,9 @@ def test_a_program_flies_a_campaign_here_and_is_refused_a_cluster(tmp_path):
     assert {row["summary"]["flight_software"] for row in rows_of(tmp_path / "out")} == {"example PD"}
     for choice in (["--fsw", PROGRAM], ["--board", tmp_path / "tty"]):
         on_cluster = [*STUDY, "--runs=1", *choice, "--scheduler=tcp://127.0.0.1:1"]
-        assert "cannot be sent to a Dask cluster" in sailbench_here(*on_cluster, status=2, cwd=tmp_path).stderr
+        assert (
+            "cannot be sent to a Dask cluster" in sailbench_here(*on_cluster, status=2, cwd=tmp_path).stderr
+        )
 
 
 def test_a_boards_crash_costs_one_row_and_a_failed_build_gives_the_compilers_message(tmp_path):
@@ -78,7 +100,9 @@ def test_a_library_an_fmu_and_a_c_file_travel_to_a_cluster(tmp_path):
     with contextlib.ExitStack() as stack:
         scheduler = stack.enter_context(dask("scheduler", "--port", port, folder=tmp_path / "scheduler"))
         wait_until(lambda: any(each.laddr.port == port for each in scheduler.net_connections()))
-        stack.enter_context(dask("worker", address, "--no-nanny", "--nthreads", 1, folder=tmp_path / "worker"))
+        stack.enter_context(
+            dask("worker", address, "--no-nanny", "--nthreads", 1, folder=tmp_path / "worker")
+        )
         for name, choice in choices.items():
             sailbench_here(*STUDY, "--runs=2", *choice, "--scheduler", address, "--out", tmp_path / name)
             flown = [row["summary"]["flight_software"] for row in rows_of(tmp_path / name)]

@@ -1,22 +1,21 @@
 """[fsw.interface]: navigation in metres and in inertial axes, and APIDs of a team's own."""
 
-import json
 import shlex
 import subprocess
 import sys
 
 import numpy as np
 import pytest
+from own_code import HOLD_C, SCENARIO, build_library
 from scipy.spatial.transform import Rotation
 
 import sailbench
-from helpers import fly, free_port, sailbench_here, started, vectors
-from own_code import HOLD_C, SCENARIO, build_library
 from sailbench import Scenario
 from sailbench.hil.adapters.briefing import Briefing
 from sailbench.hil.adapters.conversion import Conversion, converted
 from sailbench.icd.packets import split_packets
-from wires import welcome_of
+
+from helpers import fly, free_port, sailbench_here, started, vectors
 
 SI = ("fsw.interface.length=m", "fsw.interface.axes=inertial")
 QUIET = ("sensors.position_noise=0 km", "sensors.velocity_noise=0 km/s")
@@ -24,7 +23,8 @@ APIDS = {"navigation": 0x1A0, "command": 0x1A1, "telemetry": 40, "truth": 2046}
 ECHO_C = """
 #include "controller.h"
 static const sb_column columns[] = {
-    {"x", "", ""}, {"vy", "", ""}, {"qz", "", ""}, {"miss_y", "", ""}, {"noise", "", ""}, {"inertia", "", ""}, {"far", "", ""},
+    {"x", "", ""}, {"vy", "", ""}, {"qz", "", ""}, {"miss_y", "", ""},
+    {"noise", "", ""}, {"inertia", "", ""}, {"far", "", ""},
 };
 static const sb_reference *reference;
 static double far;
@@ -50,7 +50,8 @@ send(type="hello", version=1, role="fsw")
 while plant.poll(120_000) and (now := msgpack.unpackb(plant.recv()))["type"] not in ("end", "failure"):
     if now["type"] == "welcome":
         sheets, far = now["data_sheets"], now["parameters"]["far"]
-        send(type="ready", wants_reference=True, telemetry=[{"name": n} for n in "x vy qz miss_y noise inertia far".split()])
+        telemetry = [{"name": name} for name in "x vy qz miss_y noise inertia far".split()]
+        send(type="ready", wants_reference=True, telemetry=telemetry)
     elif now["type"] == "navigation":
         seen = [now["x_m"], now["vy_m_s"], now["q3"], now["y_m"] - now["reference"][1]]
         seen += [sheets["position_noise"], sheets["inertia_p_kg_m2"], far]
@@ -77,7 +78,13 @@ def test_in_inertial_axes_the_velocity_is_the_rate_of_the_position_and_gravity_a
     flight = fly(SCENARIO, *changes)
     welcome = flight.loop.welcome
     rows = np.column_stack([flight.navigation[name] for name in welcome.navigation.names])
-    given = dict(zip(converted(welcome).navigation.names, np.array(list(map(Conversion(welcome).row, rows))).T, strict=True))
+    given = dict(
+        zip(
+            converted(welcome).navigation.names,
+            np.array(list(map(Conversion(welcome).row, rows))).T,
+            strict=True,
+        )
+    )
     position_m, velocity_m_s = vectors(given, "{}_m"), vectors(given, "v{}_m_s")
     assert np.gradient(position_m, 3600.0, axis=0)[1:-1] == pytest.approx(velocity_m_s[1:-1], abs=0.01)
     acceleration_m_s2 = np.gradient(velocity_m_s, 3600.0, axis=0)[1:-1]
@@ -89,7 +96,9 @@ def test_in_inertial_axes_the_velocity_is_the_rate_of_the_position_and_gravity_a
 def test_the_reference_is_as_far_from_the_navigation_as_the_truth_says(scenario):
     flight = fly(scenario, "duration=2 h", "fsw.law=none", *QUIET, *SI)
     welcome = flight.loop.welcome
-    row = Conversion(welcome).row(np.array([flight.navigation[name][-1] for name in welcome.navigation.names]))
+    row = Conversion(welcome).row(
+        np.array([flight.navigation[name][-1] for name in welcome.navigation.names])
+    )
     miss_m = row[1:4] - Briefing(converted(welcome)).reference(row)[:3]
     assert np.linalg.norm(miss_m) == pytest.approx(1e3 * flight.truth["position_error_km"][-1], abs=1e-3)
 
@@ -102,7 +111,9 @@ def check_echo(run):
     attitude = turn * Rotation.from_quat(np.column_stack([navigation[f"q{index}"] for index in (1, 2, 3, 0)]))
     miss_m = position_m - 1e3 * (vectors(truth) - vectors(truth, "error_{}_km"))
     assert seen["x"] == pytest.approx(turn.apply(position_m)[:, 0], abs=1e-3)
-    assert seen["vy"] == pytest.approx(turn.apply(velocity_m_s + np.cross([0, 0, rate_rad_s], position_m))[:, 1])
+    assert seen["vy"] == pytest.approx(
+        turn.apply(velocity_m_s + np.cross([0, 0, rate_rad_s], position_m))[:, 1]
+    )
     assert seen["qz"] == pytest.approx(attitude.as_quat()[:, 2], abs=1e-12)
     assert seen["miss_y"] == pytest.approx(turn.apply(miss_m)[:, 1], abs=1e-3)
     assert (seen["noise"][0], seen["far"][0], len(seen["x"])) == (1000, 2000, 20)

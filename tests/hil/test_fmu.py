@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+from own_code import SCENARIO, build_fmu, leaving_no_process
 
 import sailbench
-from helpers import ROOT
-from own_code import SCENARIO, build_fmu, leaving_no_process
 from sailbench import BadInput, Bench, BenchFailure, Scenario
+
+from helpers import ROOT
 
 FMI_3 = """
 import os, time
@@ -16,7 +17,8 @@ from pythonfmu3 import *
 class Model(Fmi3Slave):
     def __init__(self, **kwargs):
         super().__init__(**kwargs)
-        self.time, self.miss, self.drift, self.mass, self.gain, self.how = 0.0, np.zeros(2), 0.0, 0.0, 0.0, 0.0
+        self.miss = np.zeros(2)
+        self.time = self.drift = self.mass = self.gain = self.how = 0.0
         self.u = self.seen_y = self.seen_drift = self.seen_mass = 0.0
         self.register_units([Unit("ft", m=1, factor=0.3048), Unit("mm/s", m=1, s=-1, factor=1e-3)])
         add, Causality = self.register_variable, Fmi3Causality
@@ -27,6 +29,12 @@ class Model(Fmi3Slave):
             add(Float64(name, causality=Causality.parameter, variability=Fmi3Variability.tunable, unit=unit))
         for name in ("u", "seen_y", "seen_drift", "seen_mass"):
             add(Float64(name, causality=Causality.output))
+
+    def set_float64(self, references, values):  # pythonfmu3's own way with an array needs an older numpy
+        if len(values) > len(references):
+            self.miss = np.array(values)
+        else:
+            super().set_float64(references, values)
 
     def do_step(self, time_s, step_s):
         if time_s == 5 * 3600:
@@ -51,7 +59,9 @@ def matched(changes=None, **variables):
 def test_an_fmi_3_fmu_is_matched_by_a_table_and_its_units_are_converted(fmu, tmp_path):
     run = sailbench.run(matched(), fsw=fmu, out=tmp_path)
     navigation, seen, truth = map(run.read, ("navigation", "telemetry", "truth"))
-    error_km = {axis: navigation[f"{axis}_km"] - truth[f"{axis}_km"] + truth[f"error_{axis}_km"] for axis in "xy"}
+    error_km = {
+        axis: navigation[f"{axis}_km"] - truth[f"{axis}_km"] + truth[f"error_{axis}_km"] for axis in "xy"
+    }
     assert seen["seen_y"] == pytest.approx(error_km["y"] * 1000 / 0.3048, rel=1e-8)
     assert seen["seen_drift"] == pytest.approx(navigation["vx_km_s"] * 1e6, rel=1e-12)
     assert set(seen["seen_mass"]) == {14_000}
@@ -92,6 +102,7 @@ def test_a_mismatch_lists_both_sides(variables, problem, fmu, tmp_path):
 def test_an_fmu_that_fails_is_named_with_its_tick(how, words, fmu, tmp_path):
     scenario = matched({"fsw.parameters.how": how})
     with leaving_no_process(), Bench(scenario, fsw=fmu, out=tmp_path, timeout_s=3) as bench:
+        bench.advance(ticks=5)
         with pytest.raises(BenchFailure, match=rf"at tick 5 \(5 h\) the FMU Model.fmu {words}"):
             bench.advance()
 

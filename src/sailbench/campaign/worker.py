@@ -133,9 +133,9 @@ class Flyer:
             with closing(runner):
                 return self._row_of(run, values, runner)
         except _Unmeasured as unmeasured:  # the run is closed, since a board or a library serves only one
-            measure, error = unmeasured.args
+            measure, why = unmeasured.args
         if self._fails_everywhere(lambda other: _Gauge(measure, other.header.layouts)):
-            raise PlanCannotFly(f'--measure "{measure}": {error}')
+            raise PlanCannotFly(f'--measure "{measure}": {why}')
         self._known_measures.add(measure)
         return self._fly(run)
 

@@ -56,17 +56,18 @@ def _recording_in(source: str) -> Path | None:
 def _document(kind: Format, header: Callable[[], "Header"], welcome: Callable[[], "Welcome"]) -> str:
     """The header has the telemetry of what flies, and the welcome the vehicle. Each is made if needed."""
     from sailbench.fsw.firmware.released import LAW, firmware_header
+    from sailbench.hil.adapters.conversion import converted
     from sailbench.icd.documents.markdown import markdown
     from sailbench.icd.documents.xtce import xtce
     from sailbench.icd.line.messages import SESSION_PACKETS
     from sailbench.icd.packets import sample_codecs
 
     if kind is Format.c:
-        return firmware_header(welcome())
+        return firmware_header(converted(welcome()))
     flown = header()
     if kind is Format.markdown:
         return markdown(welcome(), flown, LAW)
-    codecs = sample_codecs(flown.layouts.values(), flown.period_ns)
+    codecs = sample_codecs(flown.layouts.values(), flown.period_ns, flown.apids)
     return xtce([*SESSION_PACKETS, *(codec.type for codec in codecs.values())])
 
 
@@ -147,6 +148,7 @@ def firmware(
     """Build the C firmware to flash on a board, and write out its sources to read or to port."""
     from sailbench.fsw.firmware import build
     from sailbench.fsw.firmware.project import ProjectBuild, package_files
+    from sailbench.hil.adapters.conversion import converted
     from sailbench.hil.plugins import plugins_in
     from sailbench.icd.line.messages import DEFAULT_BAUD
     from sailbench.support.registry import allowing
@@ -164,6 +166,7 @@ def firmware(
     if target is Target.library and not is_project:
         raise BadInput("--target library builds a CMake project; give its folder as --controller")
     welcome, baud = _welcome(scenario, changes), baud or DEFAULT_BAUD
+    welcome = converted(welcome) if is_own and not executive else welcome
     with allowing(plugins_in({"fsw": welcome.fsw})):
         if cmake_package:
             build.write_sources(package_files(welcome, executive, baud), out)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,6 +61,8 @@ class Spacecraft:
     """About the body's axes, if it is flown as a rigid body."""
     system: Mapping[str, float] | None
     """`mass_ratio`, `length_km` and `time_s`, in a three-body scenario."""
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    """The scenario's [fsw.parameters], with each quantity in SI units. Read them in `__init__`."""
     _report: Callable[[Severity, str, str], None] = field(repr=False)
     _log_event: Callable[..., None] = field(repr=False, default=_undeclared)
 
@@ -96,6 +98,22 @@ class Navigation:
     """Where each actuator channel is, in its own unit."""
     readings: Mapping[str, Array] = field(default_factory=dict)
     """Each sensor's latest good sample, by name, in the order of its `Sensor.columns`."""
+
+    @property
+    def position_m(self) -> Array:
+        return 1e3 * self.position_km
+
+    @property
+    def velocity_m_s(self) -> Array:
+        return 1e3 * self.velocity_km_s
+
+    @property
+    def position_error_m(self) -> Array:
+        return 1e3 * self.position_error_km
+
+    @property
+    def velocity_error_m_s(self) -> Array:
+        return 1e3 * self.velocity_error_km_s
 
 
 class Controller(Protocol):

@@ -12,7 +12,7 @@ from pydantic import Field
 from sailbench.ground.checks import CheckSettings
 from sailbench.ground.operations.alarms import AlarmSettings
 from sailbench.ground.operations.drill import DrillSettings
-from sailbench.hil.adapters.fmu.settings import FswTable
+from sailbench.hil.adapters.settings import FswTable
 from sailbench.hil.bases import EXTENDS, Layer, read_layers, stating
 from sailbench.hil.catalogue import built_in
 from sailbench.hil.document import (

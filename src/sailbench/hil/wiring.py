@@ -3,13 +3,14 @@
 from sailbench import __version__
 from sailbench.ground.core import Ground
 from sailbench.hil.caveats.contradictions import environment_caveats
-from sailbench.hil.caveats.idle_keys import IdleKeys
+from sailbench.hil.caveats.idle_keys import IdleKeys, parameter_caveats
 from sailbench.hil.pacing import Pace
 from sailbench.hil.scenario import LoadedScenario
 from sailbench.icd.capabilities import MODE_COLUMN
 from sailbench.icd.dictionary import OwnDictionary
 from sailbench.icd.labels import with_labels
 from sailbench.icd.layout import Layout
+from sailbench.icd.packets import check_apid_names
 from sailbench.icd.samples import TARGET, telemetry_layout
 from sailbench.icd.session import Header, PluginIdentity, Ready, Welcome
 from sailbench.mission.design import Mission
@@ -24,8 +25,7 @@ def welcome_for(scenario: LoadedScenario, plant: Plant, pace: Pace) -> Welcome:
         period_ns=settings.clock.period_ns,
         cycles=settings.cycles,
         mission=Mission.tables_in(document),
-        fsw={key: value for key, value in document["fsw"].items() if key != "fmu"},
-        fmu=document["fsw"].get("fmu", {}),
+        **settings.fsw.briefing(document["fsw"]),
         actuators=plant.vehicle.channels,
         sensors=plant.sensors.sheets,
         navigation=plant.layouts["navigation"],
@@ -64,7 +64,12 @@ def header_for(scenario: LoadedScenario, plant: Plant | None, ready: Ready, pace
         slots = [slot for each in plant.vehicle.channels for slot, gain in each.effects.items() if gain]
         idle = IdleKeys(scenario, own_law=ready.can.own_law)
         lit = (settings.truth.sail or settings.sail).feels_light(slots)
-        caveats = [*environment_caveats(environment, lit), *idle.caveats()]
+        caveats = [
+            *environment_caveats(environment, lit),
+            *idle.caveats(),
+            *parameter_caveats(scenario, ready),
+        ]
+        check_apid_names(settings.fsw.conventions.apids, layouts)
         document = {key: value for key, value in document.items() if key != "overridden"}
         document |= {"overridden": idle.overridden} if idle.overridden else {}
     header = Header(
@@ -82,6 +87,7 @@ def header_for(scenario: LoadedScenario, plant: Plant | None, ready: Ready, pace
         pilot=ready.name,
         capabilities=ready.can if plant else None,
         code=ready.code,
+        apids=settings.fsw.conventions.apids,
         actuators=plant.vehicle.channels if plant else (),
         layouts=layouts,
         sensors=plant.sensors.sheets if plant else {},

@@ -35,7 +35,12 @@ def sheet_units(actuators: Sequence[ActuatorChannel], sensors: Mapping[str, Sens
     """By the name of each number in a vehicle's data sheets, its unit."""
     units = {"period_s": "s", "mass_kg": "kg", "area_m2": "m2", "sail_lightness": ""}
     units |= {f"inertia_{axis}_kg_m2": "kg m2" for axis in "npq"}
-    units |= {"frame_rate_rad_s": "rad/s", "system_mass_ratio": "", "system_length_km": "km", "system_time_s": "s"}
+    units |= {
+        "frame_rate_rad_s": "rad/s",
+        "system_mass_ratio": "",
+        "system_length_km": "km",
+        "system_time_s": "s",
+    }
     for each in actuators:
         units |= {f"{each.name}_{key}": each.unit for key in ("nominal", "minimum", "maximum", "step")}
         units |= {f"{each.name}_lag_s": "s", f"{each.name}_rate_limit": f"{each.unit or 1}/s"}

@@ -29,7 +29,7 @@ class Adapter(Protocol):
     """The flight software as the bench sees it: the built-in one, a user's controller, or a board.
 
     One that declares `checkpoints` has `remembers` (see `support.state`) and a `restore(state)` method.
-    One that knows which code it is has `code`, a `CodeIdentity`.
+    One that knows which code it is has `code`, and one that knows which it has read, `parameters_read`.
     """
 
     name: str
@@ -60,6 +60,7 @@ def ready_from(adapter: Adapter, state: dict[str, Any] | None = None) -> Ready:
         plugins=plugins,
         computer_faults=getattr(adapter, "computer_faults", None),
         code=getattr(adapter, "code", None),
+        parameters_read=getattr(adapter, "parameters_read", None),
     )
 
 

@@ -3,15 +3,18 @@
 A packet has no secondary header and is never segmented. Decoders raise ValueError for what does not fit.
 """
 
+import itertools
 import struct
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from sailbench.icd.layout import Layout
+from sailbench.support.errors import BadInput, suggest
 
 FieldType = Literal["u8", "u16", "u32", "i32", "i64", "f64"]
 _CODES: dict[FieldType, str] = {"u8": "B", "u16": "H", "u32": "I", "i32": "i", "i64": "q", "f64": "d"}
@@ -144,11 +147,20 @@ class SampleCodec:
         return np.array([tick, *values], np.float64)
 
 
-def sample_codecs(layouts: Iterable[Layout], period_ns: int) -> dict[str, SampleCodec]:
-    """A codec for each channel. Those with no fixed APID are numbered in the order of their names."""
-    by_name = {layout.name: layout for layout in layouts}
-    spare = enumerate(sorted(by_name.keys() - SAMPLE_APIDS.keys()), _FIRST_SPARE_APID)
-    apids = SAMPLE_APIDS | {name: apid for apid, name in spare}
+def check_apid_names(chosen: Iterable[str], channels: Collection[str]) -> None:
+    known = dict.fromkeys([*SAMPLE_APIDS, *channels])
+    for name in chosen:
+        if name not in known:
+            raise BadInput(f"fsw.interface.apids.{name}: there is no such packet; {suggest(name, known)}")
+
+
+def sample_codecs(
+    layouts: Iterable[Layout], period_ns: int, chosen: Mapping[str, int] = MappingProxyType({})
+) -> dict[str, SampleCodec]:
+    """A codec for each channel. Those with no fixed or `chosen` APID are numbered in order of name."""
+    by_name, apids = {layout.name: layout for layout in layouts}, {**SAMPLE_APIDS, **chosen}
+    spare = (apid for apid in itertools.count(_FIRST_SPARE_APID) if apid not in chosen.values())
+    apids |= zip(sorted(by_name.keys() - apids.keys()), spare, strict=False)
     return {
         name: SampleCodec(by_name[name], period_ns, apids[name])
         for name in sorted(by_name, key=apids.__getitem__)

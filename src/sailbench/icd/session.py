@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Literal
 from pydantic import Field
 
 from sailbench.icd.capabilities import Capabilities, undeclared
+from sailbench.icd.conventions import Conventions
 from sailbench.icd.dictionary import OwnDictionary
 from sailbench.icd.layout import Column, Layout
 from sailbench.icd.record import VERSION, Record
@@ -36,6 +37,8 @@ class Hello(Message):
     role: Role
     heartbeat: bool = False
     """Whether it sends a `beat` when it has been quiet for half a second, so that silence means death."""
+    native: bool = Field(default=False, exclude_if=lambda native: not native)
+    """Whether it is to be sent the navigation as it is recorded, whatever [fsw.interface] asks for."""
 
 
 class Welcome(Message):
@@ -66,8 +69,16 @@ class Welcome(Message):
     """From a tick to the moment when its command reaches the actuators."""
     memory: dict[str, Any] | None = None
     """In a resumed run, what the flight software saved at the checkpoint."""
+    parameters: dict[str, float | str] = Field(default_factory=dict, exclude_if=lambda table: not table)
+    """The scenario's [fsw.parameters], with each quantity in SI units."""
+    data_sheets: dict[str, float] = Field(default_factory=dict, exclude_if=lambda table: not table)
+    """The spacecraft's figures as plain numbers, such as `mass_kg`, for a peer that is not `native`."""
+    conventions: Conventions = Field(default_factory=Conventions, exclude_if=lambda given: given == Conventions())
+    """The units, axes and APIDs that the scenario asks for."""
+    converted: bool = Field(default=False, exclude_if=lambda converted: not converted)
+    """Whether `navigation` and `sensors` are in those units and axes, and not in the recorded ones."""
     fmu: dict[str, Any] = Field(default_factory=dict, exclude_if=lambda table: not table)
-    """The scenario's [fsw.fmu] table, if it has one. It is left out of `fsw`."""
+    """For an FMU: the scenario's table of `variables`, and its `parameters` as they were typed."""
     dictionary: dict[str, Any] = Field(default_factory=dict)
     """The scenario's [dictionary] table: the team's own telecommands, events and enumerations."""
 
@@ -152,6 +163,10 @@ class Ready(Message):
     """With none, a scenario that has such a fault is refused."""
     code: CodeIdentity | None = Field(default=None, exclude_if=lambda code: code is None)
     """Which code it is, for the record."""
+    wants_reference: bool = Field(default=False, exclude_if=lambda wants: not wants)
+    """Whether each navigation message is to have `reference`, the position and velocity to hold."""
+    parameters_read: tuple[str, ...] | None = Field(default=None, exclude_if=lambda names: names is None)
+    """Which of the welcome's `parameters` it knows. If it says, each of the others becomes a caveat."""
 
     @property
     def can(self) -> Capabilities:
@@ -200,6 +215,8 @@ class Header(Message):
     """Those of the flight software. A recording of release 0.1 has none."""
     code: CodeIdentity | None = None
     """Which code the flight software was, if it said."""
+    apids: dict[str, int] = Field(default_factory=dict, exclude_if=lambda apids: not apids)
+    """By a packet's name, the APID that the scenario gives it in place of the usual one."""
     actuators: tuple[ActuatorChannel, ...]
     """The channels of a command, in order."""
     layouts: dict[str, Layout]

@@ -10,7 +10,9 @@ from sailbench.icd.samples import TICK
 
 def export(recording: Recording, folder: Path) -> list[Path]:
     packets, dictionary = folder / "packets.bin", folder / "packets.xtce.xml"
-    codecs = sample_codecs(recording.header.layouts.values(), recording.header.period_ns)
+    codecs = sample_codecs(
+        recording.header.layouts.values(), recording.header.period_ns, recording.header.apids
+    )
     dictionary.write_text(xtce(codec.type for codec in codecs.values()), encoding="utf-8", newline="\n")
     with packets.open("wb") as file:
         for batch in recording.batches():

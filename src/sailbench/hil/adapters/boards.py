@@ -8,11 +8,13 @@ from pathlib import Path
 
 from sailbench.hil.adapters.board import BoardAdapter, board_adapter
 from sailbench.hil.adapters.board.emulated import ProgramPort
+from sailbench.hil.adapters.child import FlightCodeFailure
 from sailbench.hil.adapters.choice import AdapterMaker
 from sailbench.hil.adapters.conversion import converting
 from sailbench.hil.adapters.identity import file_sha256, identified, one_file, own_commit, project_files
 from sailbench.hil.adapters.registry import EMULATED, Opening
 from sailbench.icd.session import CodeIdentity, Welcome
+from sailbench.support.errors import BadInput, BenchFailure
 
 _INCLUDE = re.compile(rb'^\s*#\s*include\s*"([^"\n]+)"', re.MULTILINE)
 
@@ -54,7 +56,11 @@ def open_board(opening: Opening) -> Iterator[AdapterMaker]:
                 "or fsw.interface.length and fsw.interface.axes"
             )
         else:
-            board = converting(reach, welcome)
+            try:
+                board = converting(reach, welcome)
+            except BenchFailure as failure:  # the board's own, and not a tool's
+                is_users = choice.path is not None and str(failure).startswith("the board (")
+                raise (FlightCodeFailure(str(failure)) if is_users else failure) from None
         board.code = _code(board, opening)  # type: ignore[attr-defined]
         return board
 

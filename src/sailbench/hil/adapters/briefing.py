@@ -29,7 +29,7 @@ class Briefing:
 
     @cached_property
     def sheets(self) -> dict[str, float]:
-        """By the names of `sheet_units`. What the spacecraft lacks is left out, as is a rate with no limit."""
+        """By the names of `sheet_units`. It leaves out what the craft lacks, and a rate with no limit."""
         mission, welcome = self._mission, self._welcome
         sail, environment = mission.sail, mission.environment
         found = {
@@ -65,7 +65,7 @@ class Briefing:
         return np.array([tuple(values)], sheets_record(*vehicle))
 
     def _fetch(self, tick: int) -> None:
-        """Blocks start at the same ticks wherever a flight is taken up, so that their rounding is the same."""
+        """Blocks start at the same ticks wherever a flight is taken up, so that they round the same."""
         welcome, self._first_tick = self._welcome, tick - tick % _BLOCK_TICKS
         ticks = np.arange(self._first_tick, min(self._first_tick + _BLOCK_TICKS, welcome.cycles))
         time_s = times_s(ticks, welcome.period_ns)

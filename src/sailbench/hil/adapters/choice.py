@@ -48,6 +48,7 @@ class _Hosted:
 
     def __init__(self, make_law: Callable[..., ControllerLaw], welcome: Welcome) -> None:
         self.core = FlightSoftware(welcome, make_law)
+        self.parameters_read = getattr(self.core.law, "parameters_read", None)
         self.name, self.telemetry, self.step = self.core.name, self.core.telemetry, self.core.step
         self.plugins, self.computer_faults = self.core.plugins, self.core.computer_faults
         saves = bool(self.core.law.remembers)
@@ -100,14 +101,20 @@ def open_python(opening: Opening) -> Iterator[AdapterMaker]:
     """The scenario's own law, or a controller, whose thread is ended on the way out."""
 
     def make(welcome: Welcome) -> Adapter:
+        if welcome.converted:
+            raise BadInput(
+                "Python flight software on a serial line takes km and the environment's axes; leave out "
+                "fsw.interface.length and fsw.interface.axes, or fly it with --controller"
+            )
         adapter = build(welcome)
-        adapter.code = code  # type: ignore[attr-defined]
+        if code is not None:
+            adapter.code = code  # type: ignore[attr-defined]
         return adapter
 
     with contextlib.closing(Watchdog()) as watchdog:
         build = adapter_maker(controller := opening.choice.controller, opening.timeout_s, watchdog)
         code = None if controller is None else class_code(controller, opening.supervised)
-        yield build if code is None else make
+        yield make
 
 
 def open_choice(opening: Opening) -> contextlib.AbstractContextManager[AdapterMaker]:

@@ -50,7 +50,9 @@ class InertialAxes:
         )
         companions = [place(f"{name}_x_km") for name in mission.environment.companions]
         self._vectors = [*positions, *velocities, *companions, *(each + 3 for each in companions)]
-        self._velocities = [(each, POSITION) for each in velocities] + [(each + 3, each) for each in companions]
+        self._velocities = [(each, POSITION) for each in velocities] + [
+            (each + 3, each) for each in companions
+        ]
 
     def row(self, navigation: np.ndarray) -> np.ndarray:
         values, rate_rad_s = navigation.tolist(), self._rate_rad_s
@@ -65,7 +67,12 @@ class InertialAxes:
         cos, sin = math.cos(angle_rad / 2), math.sin(angle_rad / 2)
         for first in self._attitudes:
             w, x, y, z = values[first : first + 4]
-            values[first : first + 4] = cos * w - sin * z, cos * x - sin * y, cos * y + sin * x, cos * z + sin * w
+            values[first : first + 4] = (
+                cos * w - sin * z,
+                cos * x - sin * y,
+                cos * y + sin * x,
+                cos * z + sin * w,
+            )
         return np.array(values)
 
 
@@ -78,14 +85,20 @@ def inertial_axes(welcome: Welcome, mission: Mission) -> InertialAxes | None:
 def _column_in_metres(column: Column) -> Column:
     if not _KM.match(column.unit):
         return column
-    return column.model_copy(update={"name": _KM_IN_NAME.sub("_m", column.name), "unit": _KM.sub("m", column.unit)})
+    return column.model_copy(
+        update={"name": _KM_IN_NAME.sub("_m", column.name), "unit": _KM.sub("m", column.unit)}
+    )
 
 
 def _sheet_in_metres(sheet: SensorSheet, names: dict[str, str]) -> SensorSheet:
     changes: dict[str, object] = {"columns": tuple(names[each] for each in sheet.columns)}
     if _KM.match(sheet.unit):
         fastest_per_s = sheet.fastest_per_s and 1e3 * sheet.fastest_per_s
-        changes |= {"unit": _KM.sub("m", sheet.unit), "noise": 1e3 * sheet.noise, "fastest_per_s": fastest_per_s}
+        changes |= {
+            "unit": _KM.sub("m", sheet.unit),
+            "noise": 1e3 * sheet.noise,
+            "fastest_per_s": fastest_per_s,
+        }
     return sheet.model_copy(update=changes)
 
 

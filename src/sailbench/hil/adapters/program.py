@@ -132,7 +132,8 @@ class _Session:
         """Other kinds are passed over, as is a command for a tick before this one."""
         waited, had_ended = Stopwatch(), False
         while True:
-            match message := self._next():
+            message: Any = self._next()
+            match message:
                 case {"type": "failure"}:
                     try:
                         failure = Failure.model_validate(message)
@@ -144,7 +145,7 @@ class _Session:
                 case {"type": "command", "tick": int(marked)} if tick is not None and 0 <= marked < tick:
                     pass
                 case {"type": sent} if sent == kind:
-                    return message
+                    return dict(message)
                 case {"type": "beat"} if kind == "ready":  # it is busy, as with compiling
                     waited.reset()
                 case None if had_ended:
@@ -210,6 +211,7 @@ class ProgramAdapter:
         self.telemetry, self.plugins = ready.telemetry, ready.plugins
         self.capabilities = ready.can.model_copy(update={"local": False})
         self.code, self.parameters_read = ready.code or self.code, ready.parameters_read
+        self.computer_faults = ready.computer_faults
         self._feed.wants_reference = ready.wants_reference
 
     @property

@@ -1,5 +1,6 @@
 """The tables under [fsw] that are for flight code of your own. The built-in flight software reads none."""
 
+import math
 import re
 from typing import Any, Literal
 
@@ -14,7 +15,7 @@ from sailbench.icd.conventions import (
 )
 from sailbench.support.errors import BadInput
 from sailbench.support.settings import KeyProblem, Table
-from sailbench.support.units import parse_exact, parse_unit, split_quantity
+from sailbench.support.units import parse_quantity, parse_unit, split_quantity
 
 Parameter = bool | float | str
 _LONGEST_TEXT = 1000
@@ -22,12 +23,12 @@ _LONGEST_TEXT = 1000
 
 def in_si(value: Parameter) -> float | str:
     """A number, or a quantity in SI units. Text that does not start as a number does stays text."""
-    if not isinstance(value, str):
+    if isinstance(value, bool | float):
         return float(value)
-    if not re.match(r"\s*[+\-−]?\.?[0-9]", value):
+    if isinstance(value, str) and not re.match(r"\s*[+\-−]?\.?[0-9]", value):
         return value
-    _, unit = split_quantity(value)
-    return float(parse_exact(value, unit) * parse_unit(unit).size)
+    _, unit = split_quantity(str(value))
+    return parse_quantity(value, unit) * float(parse_unit(unit).size)
 
 
 class InterfaceSettings(Table):
@@ -45,7 +46,9 @@ class InterfaceSettings(Table):
         for name, apid in apids.items():
             if type(apid) is not int or apid not in FREE_APIDS:
                 span = f"from {FREE_APIDS[0]} to {FREE_APIDS[-1]}"
-                raise KeyProblem(name, f"an APID is a whole number {span}, in digits or as 0x1A0, not {apid!r}")
+                raise KeyProblem(
+                    name, f"an APID is a whole number {span}, in digits or as 0x1A0, not {apid!r}"
+                )
             if owners.setdefault(apid, name) != name:
                 raise KeyProblem(name, f"{apid} is the APID of {owners[apid]} too; give each its own")
         return apids
@@ -71,12 +74,15 @@ class FswTable(FswSettings):
             raise BadInput(f"there are {len(table)}, and the limit is {MOST_PARAMETERS}")
         for name, value in table.items() if isinstance(table, dict) else ():
             if not re.fullmatch(rf"[A-Za-z]\w{{0,{LONGEST_PARAMETER_NAME - 1}}}", name, re.ASCII):
-                raise KeyProblem(name, f"write a name in at most {LONGEST_PARAMETER_NAME} letters, digits and _")
-            if not isinstance(value, Parameter) or len(str(value)) > _LONGEST_TEXT:
+                raise KeyProblem(
+                    name, f"write a name in at most {LONGEST_PARAMETER_NAME} letters, digits and _"
+                )
+            if not isinstance(value, int | Parameter) or len(str(value)) > _LONGEST_TEXT:
                 problem = f"expected one number, a quantity, or text of at most {_LONGEST_TEXT:,} characters"
                 raise KeyProblem(name, problem)
             try:
-                in_si(value)
+                if isinstance(number := in_si(value), float) and not math.isfinite(number):
+                    raise BadInput(f"{value} is not a finite number")
             except BadInput as error:
                 raise KeyProblem(name, str(error)) from None
         return table

@@ -16,7 +16,7 @@ from sailbench.hil.caveats.idle_rules import idle_rules, unused_plugins
 from sailbench.hil.document import Document
 from sailbench.hil.plugins import joined
 from sailbench.hil.scenario import LoadedScenario, load_scenario, read_settings
-from sailbench.icd.session import Caveat
+from sailbench.icd.session import Caveat, Ready
 from sailbench.support.errors import BadInput
 from sailbench.support.settings import dotted_values
 
@@ -106,6 +106,16 @@ class IdleKeys:
             Caveat(code="idle_key", text=f"{key.removesuffix('.kind')} cannot affect this flight: {why}.")
             for key, why in self._reasons.items()
         ] + self._unused
+
+
+def parameter_caveats(scenario: LoadedScenario, ready: Ready) -> list[Caveat]:
+    """For flight code that says which parameters it has read."""
+    read = ready.parameters_read
+    unread = (
+        [] if read is None else [name for name in scenario.settings.fsw.parameters or () if name not in read]
+    )
+    text = "fsw.parameters.{} may not affect this flight: the flight code did not read it when it started."
+    return [Caveat(code="idle_key", text=text.format(name)) for name in unread]
 
 
 def _fits(key: str, patterns: str) -> bool:

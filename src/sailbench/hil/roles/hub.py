@@ -19,6 +19,7 @@ class Peer:
     role: str
     identity: bytes
     heartbeat: bool
+    native: bool = False
     silence: Silence = field(default_factory=Silence)
     ready: Ready | None = None
     owes: str = ""
@@ -44,7 +45,8 @@ class Hub:
         elif (hello := Hello.model_validate(message)).role in self.peers:
             reason = f"the plant at {self.listener.address} already has {NAMES[hello.role]}"
         else:
-            self.peers[hello.role] = self._by_identity[identity] = Peer(hello.role, identity, hello.heartbeat)
+            peer = Peer(hello.role, identity, hello.heartbeat, hello.native)
+            self.peers[hello.role] = self._by_identity[identity] = peer
             self._beat_s = 0.0
             return
         self.listener.send(identity, Failure(reason=reason).to_map())

@@ -37,7 +37,7 @@ class PlantLink:
         self._silence: Silence | None = None  # none until the plant has first been heard
         self._chores_s = self._beat_s = 0.0
         self._held: list[Map] = []
-        self.send(Hello(role=role, heartbeat=True).to_map())
+        self.send(Hello(role=role, heartbeat=True, native=role == "fsw").to_map())
 
     def __enter__(self) -> "PlantLink":
         return self

@@ -3,6 +3,7 @@
 import time
 from functools import partial
 
+from sailbench.hil.adapters.feed import Feed
 from sailbench.hil.flight import Flight, end_of_flight
 from sailbench.hil.pacing import FLUSH_S, Pacer
 from sailbench.hil.request import Request
@@ -13,7 +14,7 @@ from sailbench.icd.capabilities import Capabilities
 from sailbench.icd.exchange import Answer
 from sailbench.icd.maps import MALFORMED, Map
 from sailbench.icd.notes.event import EventNote
-from sailbench.icd.packing import answer_of, batch_map, navigation_map, notes_of
+from sailbench.icd.packing import answer_of, batch_map, notes_of
 from sailbench.icd.session import Control, Failure, Ready
 from sailbench.plant.core import Plant
 from sailbench.support.errors import BenchFailure, Interrupted
@@ -29,6 +30,7 @@ _HANDOVER_S = 0.003  # of a wait, the part that is too fine for the event loop's
 class PlantRole:
     _flight: Flight
     _plant: Plant
+    _feed: Feed
 
     def __init__(self, process: Process, hub: Hub, request: Request) -> None:
         self._period_ns = request.loaded[0].settings.clock.period_ns
@@ -146,7 +148,7 @@ class PlantRole:
             self._hub.send(self._hub.peers["ground"], batch_map(self._batches, batch))
             self._batches += 1
 
-    async def _set_up(self, role: str, briefing: Map, waited: Stopwatch, wait_s: float) -> Ready:
+    async def _meet(self, role: str, waited: Stopwatch, wait_s: float) -> Peer:
         if role not in self._hub.peers:
             self._process.say(f"waiting for {NAMES[role]}")
         while role not in self._hub.peers:
@@ -156,7 +158,9 @@ class PlantRole:
                     "at this address and with the same keys, or raise --wait"
                 )
             await self._attend()
-        peer = self._hub.peers[role]
+        return self._hub.peers[role]
+
+    async def _set_up(self, peer: Peer, briefing: Map) -> Ready:
         peer.owes = "has not said that it is ready"
         self._hub.send(peer, briefing)
         while peer.ready is None:
@@ -165,11 +169,14 @@ class PlantRole:
 
     async def _brief_peers(self, wait_s: float) -> None:
         waited = Stopwatch()
-        ready = await self._set_up("fsw", self._flight.welcome.to_map(), waited, wait_s)
+        fsw = await self._meet("fsw", waited, wait_s)
+        self._feed = Feed(self._flight.welcome, fsw.native, self._flight.scenario.settings)
+        ready = await self._set_up(fsw, self._feed.welcome.to_map())
+        self._feed.wants_reference = ready.wants_reference
         header = self._flight.accept(ready)
         self._telemetry_columns, self._target_figures = len(ready.telemetry), ready.can.target_figures
         self._ask_for_a_core()
-        await self._set_up("ground", header.to_map(), waited, wait_s)
+        await self._set_up(await self._meet("ground", waited, wait_s), header.to_map())
 
     async def _save(self) -> None:
         """Between two ticks, send the ground all that it needs for a checkpoint."""
@@ -230,7 +237,6 @@ class PlantRole:
 
     async def _fly(self) -> None:
         plant, hub, fsw = self._plant, self._hub, self._hub.peers["fsw"]
-        layout = plant.layouts["navigation"]
         self._process.settle()
         self._process.say("flying")
         self._started, started_s = True, time.perf_counter()
@@ -240,7 +246,7 @@ class PlantRole:
                 break
             self._throttle.spend_tick()
             tick, pacer = plant.tick, self._throttle.pacer
-            message = navigation_map(layout, plant.navigation, self._period_ns, plant.delivered)
+            message = self._feed.navigation(plant.navigation, plant.delivered)
             if pacer is not None:
                 pacer.begin(tick)
             self._answer, fsw.owes = None, f"has not answered tick {tick}"

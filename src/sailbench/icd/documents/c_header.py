@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from sailbench.icd import samples
+from sailbench.icd.conventions import reference_record, sheets_record
 from sailbench.icd.line import calls, messages
-from sailbench.icd.packets import HEADER, SAMPLE_APIDS, STAMP, UNSEGMENTED, Field, PacketType, SampleCodec
+from sailbench.icd.packets import HEADER, STAMP, UNSEGMENTED, Field, PacketType
 from sailbench.icd.record import VERSION
 from sailbench.icd.session import Welcome
 
@@ -157,9 +158,8 @@ def c_header(welcome: Welcome, more: Iterable[str] = ()) -> str:
     """For the vehicle of this welcome. `more` holds further declarations, such as a law's records."""
     channels = welcome.actuators
     bits = {name: sheet.bit for name, sheet in samples.complete_sheets(welcome.sensors).items()}
-    exchanged = [
-        SampleCodec(layout, welcome.period_ns).type for layout in messages.exchanged_layouts(welcome)
-    ]
+    exchanged = [messages.codec_for(layout, welcome).type for layout in messages.exchanged_layouts(welcome)]
+    telemetry = messages.codec_for(samples.telemetry_layout(()), welcome).type
     parts = [
         _OPENING,
         defines(
@@ -196,12 +196,22 @@ def c_header(welcome: Welcome, more: Iterable[str] = ()) -> str:
         *map(_packet, (*messages.SESSION_PACKETS, *exchanged)),
         defines(
             "Telemetry: tick and time_ns as in a command, then the columns that `ready` declared",
-            {"telemetry_id": f"0x{SAMPLE_APIDS['telemetry']:04X}u"},
+            {"telemetry_id": f"0x{telemetry.apid:04X}u"},
         ),
         record_struct(
             "craft",
             "The upload starts with this. A channel's value is nominal + counts * step",
             messages.craft_record(len(channels)),
+        ),
+        record_struct(
+            "sheets",
+            "From sb_data_sheets. NaN is what the craft lacks, and infinity a rate with no limit",
+            sheets_record(channels, welcome.sensors),
+        ),
+        record_struct(
+            "reference",
+            "From sb_reference_now",
+            reference_record(welcome.conventions.length if welcome.converted else "km"),
         ),
         *more,
         "#endif\n",

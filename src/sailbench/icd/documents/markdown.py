@@ -14,6 +14,7 @@ from pydantic import BaseModel
 
 from sailbench.icd import session
 from sailbench.icd.capabilities import Capabilities
+from sailbench.icd.conventions import Conventions
 from sailbench.icd.layout import Column, Layout
 from sailbench.icd.line import messages
 from sailbench.icd.line.budget import tick_bytes
@@ -94,7 +95,7 @@ def _argument(argument: Argument) -> str:
 def markdown(welcome: session.Welcome, header: session.Header, law: np.dtype) -> str:
     """For the vehicle and the law of one run. `law` is the record that the C firmware is sent."""
     kinds = [each for each in session.Message.__subclasses__() if each.__module__ == session.__name__]
-    codecs = sample_codecs(header.layouts.values(), header.period_ns)
+    codecs = sample_codecs(header.layouts.values(), header.period_ns, header.apids)
     channels = [
         (
             f"`{each.name}`",
@@ -114,6 +115,7 @@ def markdown(welcome: session.Welcome, header: session.Header, law: np.dtype) ->
         Capabilities,
         session.ComputerFaults,
         session.CodeIdentity,
+        Conventions,
         session.Caveat,
         ActuatorChannel,
         SensorSheet,

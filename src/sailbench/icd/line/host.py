@@ -106,7 +106,7 @@ class HostEnd:
         self._watchdog_ms, self._describe = watchdog_ms, describe
         self._byte_s = BITS_PER_BYTE / baud if baud else 0.0
         self.navigation, self.command = (
-            SampleCodec(layout, welcome.period_ns) for layout in messages.exchanged_layouts(welcome)
+            messages.codec_for(layout, welcome) for layout in messages.exchanged_layouts(welcome)
         )
         self._telemetry: SampleCodec | None = None
         self._upload, self._stored = b"", 0
@@ -290,7 +290,8 @@ class HostEnd:
             raise BenchFailure(f"{self.name} came back from a reset with other firmware")
         if layout_check not in (0, messages.layout_check(self._welcome)):
             raise BadInput(
-                f"{self.name} was built for a vehicle with other sensors or actuators; "
+                f"{self.name} was built for a vehicle with other sensors or actuators, "
+                "or for another [fsw.interface]; "
                 "build it for this scenario with `sailbench firmware SCENARIO`, and flash it again"
             )
         if self.identity is None:
@@ -340,7 +341,7 @@ class HostEnd:
         if self.ready not in (None, ready):
             raise BenchFailure(f"{self.name} came back from a reset with other firmware")
         self.ready, self.replies = ready, self.replies + 1
-        self._telemetry = SampleCodec(telemetry_layout(ready.telemetry), self._welcome.period_ns)
+        self._telemetry = messages.codec_for(telemetry_layout(ready.telemetry), self._welcome)
         self._ask(SessionStage.FLYING, self._tick_request)
 
     def _take_answer(self, packets: list[Packet], now_s: float) -> None:

@@ -12,7 +12,7 @@ import pydantic
 from sailbench.icd.layout import Layout
 from sailbench.icd.line.calls import CALL_PACKETS
 from sailbench.icd.notes import Note, note_from_map
-from sailbench.icd.packets import Field, PacketType
+from sailbench.icd.packets import Field, PacketType, SampleCodec
 from sailbench.icd.record import Record
 from sailbench.icd.samples import command_layout
 from sailbench.icd.session import Welcome
@@ -221,10 +221,20 @@ def exchanged_layouts(welcome: Welcome) -> tuple[Layout, Layout]:
     return welcome.navigation, command_layout(welcome.actuators)
 
 
+def codec_for(layout: Layout, welcome: Welcome) -> SampleCodec:
+    return SampleCodec(layout, welcome.period_ns, welcome.conventions.apids.get(layout.name))
+
+
 def layout_check(welcome: Welcome) -> int:
-    """Differs between vehicles whose navigation or command differ in a column's name or type."""
-    layouts = exchanged_layouts(welcome)
-    return _check([f"{each.name}.{column.name}:{column.type}" for each in layouts for column in each.columns])
+    """Differs between vehicles whose navigation or command differ in a column, in their axes or an APID."""
+    layouts, asked = exchanged_layouts(welcome), welcome.conventions
+    words = [f"{each.name}.{column.name}:{column.type}" for each in layouts for column in each.columns]
+    words += [
+        f"{name}:{asked.apids[name]}"
+        for name in ("navigation", "command", "telemetry")
+        if name in asked.apids
+    ]
+    return _check(words + ["inertial"] * (welcome.converted and asked.axes == "inertial"))
 
 
 def record_check(record: np.dtype) -> int:

@@ -5,7 +5,7 @@ from sailbench.icd.line import messages
 from sailbench.icd.line.framing import MOST_PAYLOAD_BYTES, Deframer, frame
 from sailbench.icd.line.messages import Cause, Wants
 from sailbench.icd.maps import MALFORMED, MOST_MESSAGE_BYTES
-from sailbench.icd.packets import HEADER, Packet, SampleCodec, split_packets
+from sailbench.icd.packets import HEADER, Packet, split_packets
 from sailbench.icd.record import VERSION
 from sailbench.icd.samples import TICK, telemetry_layout
 from sailbench.icd.session import Failure, Welcome
@@ -39,7 +39,7 @@ class TargetEnd:
         ready = ready_from(adapter)
         layouts = (*messages.exchanged_layouts(self.welcome), telemetry_layout(adapter.telemetry))
         self._navigation, self._command, self._telemetry = (
-            SampleCodec(layout, self.welcome.period_ns) for layout in layouts
+            messages.codec_for(layout, self.welcome) for layout in layouts
         )
         described, most_bytes = messages.to_json(ready.model_dump()), MOST_PAYLOAD_BYTES - HEADER.size
         if len(described) > most_bytes:

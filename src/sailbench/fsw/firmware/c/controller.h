@@ -34,6 +34,17 @@ void sb_controller_step(const sb_navigation *navigation, sb_command *command, do
 /* The counts nearest to a value in a channel's own unit, within its range. A NaN gives nominal. */
 int32_t sb_counts(int channel, double value);
 
+/* The spacecraft as designed: its mass and inertia, and each actuator's and sensor's data sheet. */
+const sb_sheets *sb_data_sheets(void);
+
+/* Where the craft should be, in the navigation's axes and units. Call it in sb_controller_start; what it
+ * points to is brought up to date before each step. */
+const sb_reference *sb_reference_now(void);
+
+/* A number from the scenario's [fsw.parameters], in SI units if it has a unit. Call it in
+ * sb_controller_start: a parameter that is not read there gives the run a caveat. */
+double sb_parameter(const char *name, double otherwise);
+
 /* From sb_controller_step, logs an event with this tick. `severity` is "info", "warning" or "critical".
  * An event for which the answer has no room left is dropped. */
 void sb_report(const char *severity, const char *code, const char *text);

@@ -109,7 +109,9 @@ class FmuController:
     def _having(self, causality: str) -> list[FmuVariable]:
         return [each for each in self._file.variables.values() if each.causality == causality]
 
-    def _match(self, offers: dict[str, Offer], sheets: dict[str, tuple[str, float]]) -> dict[FmuVariable, Any]:
+    def _match(
+        self, offers: dict[str, Offer], sheets: dict[str, tuple[str, float]]
+    ) -> dict[FmuVariable, Any]:
         """Returns the values that are set once."""
         table, variables = self._table, self._file.variables
         fixed = {name: unit for name, (unit, _) in sheets.items()}
@@ -117,7 +119,9 @@ class FmuController:
         sides = {"input": {name: each.unit for name, each in offers.items()} | fixed}
         sides |= {"parameter": fixed, "output": channels}
         problems = [
-            f"fsw.fmu.variables.{name} is not a variable of the FMU" for name in table if name not in variables
+            f"fsw.fmu.variables.{name} is not a variable of the FMU"
+            for name in table
+            if name not in variables
         ]
         constants = {}
         for name, variable in variables.items():
@@ -232,9 +236,7 @@ class FmuController:
         if (variable := known.get(_plain_name(name))) is None:
             raise ValueError(f'the FMU has no parameter "{name}"; {suggest(name, known)}')
         if not variable.tunable:
-            raise ValueError(
-                f"the FMU's {name} is not tunable; set it before flight, in [fsw.parameters]"
-            )
+            raise ValueError(f"the FMU's {name} is not tunable; set it before flight, in [fsw.parameters]")
         self._file.call("set", self._settings({variable: variable.parsed(value)}))
 
 
@@ -254,6 +256,7 @@ class FmuAdapter:
             raise file.failure("while it was starting", error) from None
         self.name, self.code = f"FMU {file.model_name}"[:200], file.code
         self.telemetry, self.plugins = self._hosted.telemetry, getattr(self._hosted, "plugins", {})
+        self.computer_faults = getattr(self._hosted, "computer_faults", None)
         self.parameters_read = tuple(sorted(file.parameters_read))
         self.capabilities = self._hosted.capabilities.model_copy(update={"local": False})
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 from sailbench.fsw.controller import Navigation, Spacecraft
 from sailbench.hil.adapters.briefing import Briefing
 from sailbench.icd.conventions import sheet_units
-from sailbench.icd.session import Welcome
 from sailbench.icd.layout import Layout
 from sailbench.icd.samples import state_columns
+from sailbench.icd.session import Welcome
 
 
 class Offer(NamedTuple):

@@ -21,9 +21,9 @@ from pydantic import ValidationError
 
 from sailbench.fsw.firmware.build import find_tool
 from sailbench.hil.adapters.briefing import Briefing
-from sailbench.hil.adapters.conversion import converting
 from sailbench.hil.adapters.child import Contained, FlightCodeFailure
 from sailbench.hil.adapters.choice import AdapterMaker
+from sailbench.hil.adapters.conversion import converting
 from sailbench.hil.adapters.identity import file_sha256, identified, joint_sha256, one_file
 from sailbench.hil.adapters.library.loaded import LoadedLibrary
 from sailbench.hil.adapters.registry import Opening

@@ -42,7 +42,7 @@ def _services(path: str) -> ctypes.CDLL:
 
 
 class LoadedLibrary:
-    """Fill `row` and `reference`, call `tick`, and read `counts`, `telemetry` and `events`. One to a process."""
+    """Fill `row` and `reference`, call `tick`, and read `counts`, `telemetry` and `events`."""
 
     lingers = False
     """Whether a library has stayed in this process after it was closed, and so has kept its statics."""
@@ -97,14 +97,15 @@ class LoadedLibrary:
         return float(self._vehicle["parameters"][key])
 
     def start(self) -> dict[str, Any]:
-        """Its name, its telemetry, the parameters that it read, and the user's libraries that came with it."""
+        """Its name, its telemetry, the parameters that it read, and the libraries that came with it."""
         start, step = map(self._function, ("sb_controller_start", "sb_controller_step"))
         self._check_layout()
         vehicle = self._vehicle
         width, channels = len(vehicle["types"]), vehicle["channels"]
-        self.row, self.counts = (c_double * (1 + width))(), (c_int64 * channels)()
-        self.telemetry = (c_double * (1 + MOST_TELEMETRY))()
-        self.reference = (c_double * 6)()
+        self.row: Any = (c_double * (1 + width))()
+        self.counts: Any = (c_int64 * channels)()
+        self.telemetry: Any = (c_double * (1 + MOST_TELEMETRY))()
+        self.reference: Any = (c_double * 6)()
         self._wired = {
             "step": step,
             "report": _Report(self._report),
@@ -119,7 +120,7 @@ class LoadedLibrary:
             "telemetry": self.telemetry,
             "counts": self.counts,
         }
-        addresses = {name: ctypes.cast(each, c_void_p) for name, each in self._wired.items()}  # type: ignore[arg-type]
+        addresses = {name: ctypes.cast(each, c_void_p) for name, each in self._wired.items()}
         wiring = Wiring(channels=channels, period_ns=vehicle["period_ns"], **addresses)
         self._services.sb_services_wire(ctypes.byref(wiring))
         start.restype = _About
@@ -133,7 +134,12 @@ class LoadedLibrary:
         self._columns = about.columns
         declared = (about.telemetry[index] for index in range(about.columns))
         columns = [{key: _text(getattr(each, key)) for key in ("name", "unit", "doc")} for each in declared]
-        return {"name": _text(about.name), "telemetry": columns, "libraries": sorted(self._loaded), "parameters_read": sorted(self._read)}
+        return {
+            "name": _text(about.name),
+            "telemetry": columns,
+            "libraries": sorted(self._loaded),
+            "parameters_read": sorted(self._read),
+        }
 
     def step(self, row: bytes, reference: bytes) -> list[Any]:
         """A tick for another process: counts, telemetry and events."""
