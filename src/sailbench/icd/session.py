@@ -73,7 +73,9 @@ class Welcome(Message):
     """The scenario's [fsw.parameters], with each quantity in SI units."""
     data_sheets: dict[str, float] = Field(default_factory=dict, exclude_if=lambda table: not table)
     """The spacecraft's figures as plain numbers, such as `mass_kg`, for a peer that is not `native`."""
-    conventions: Conventions = Field(default_factory=Conventions, exclude_if=lambda given: given == Conventions())
+    conventions: Conventions = Field(
+        default_factory=Conventions, exclude_if=lambda given: given == Conventions()
+    )
     """The units, axes and APIDs that the scenario asks for."""
     converted: bool = Field(default=False, exclude_if=lambda converted: not converted)
     """Whether `navigation` and `sensors` are in those units and axes, and not in the recorded ones."""

@@ -52,11 +52,18 @@ def _type_in_words(annotation: Any) -> str:
     return _PLAIN.get(annotation) or str(annotation.__name__)
 
 
+def _empty(record: BaseModel) -> dict[str, object]:
+    """A record as a default is one with none of its keys given."""
+    return {}
+
+
 def _record(title: str, record: type[BaseModel]) -> str:
     rows = []
     for name, field in record.model_fields.items():
         default = (
-            "" if field.is_required() else f"`{json.dumps(field.get_default(call_default_factory=True))}`"
+            ""
+            if field.is_required()
+            else f"`{json.dumps(field.get_default(call_default_factory=True), default=_empty)}`"
         )
         default = default.replace("`null`", "nil")
         rows.append(
