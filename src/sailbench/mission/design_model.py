@@ -111,6 +111,14 @@ class DesignModel:
     def identity(self) -> str:
         return fingerprint(self.dynamics, self.drive, self.metric, *self.gravity[:2])
 
+    def azimuth_zero_rad(self, time_s: np.ndarray) -> np.ndarray:
+        """The longitude that the azimuth counts from, where the angles are the frame's."""
+        if not self.turns:
+            return np.zeros(len(time_s))
+        places_km = positions_km(self.gravity, np.array(time_s, np.float64))
+        x_km, y_km, _ = (places_km[:, EARTH_MOON] - places_km[:, SUN]).T
+        return np.arctan2(y_km, x_km)
+
     def fly(
         self, start_s: np.ndarray, row_s: float, rows: int, states_km: np.ndarray, drives: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:

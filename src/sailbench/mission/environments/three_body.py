@@ -68,3 +68,12 @@ def three_body_of(mission: Mission, key: str) -> Settings:
     if not isinstance(mission.environment, Settings):
         raise KeyProblem(key, 'this choice needs environment.kind = "three-body"')
     return mission.environment
+
+
+def reference_system(mission: Mission) -> Settings:
+    """The mission's environment, for a reference that exists only in the three-body problem."""
+    try:
+        return three_body_of(mission, "reference.kind")
+    except KeyProblem as error:
+        advice = "" if mission.environment.companions else '; here, make it the guess of a "shot" reference'
+        raise KeyProblem(error.key, error.problem + advice) from None

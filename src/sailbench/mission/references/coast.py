@@ -8,7 +8,7 @@ from pydantic import Field
 
 from sailbench.astrodyn.solar_system.gravity import GM_KM3_S2, Gravity, positions_km, propagate
 from sailbench.mission.design import Mission, ReferenceSettings
-from sailbench.mission.environments.n_body import gravity_of
+from sailbench.mission.design_model import DesignModel
 from sailbench.mission.solar_system.table import Tabulated
 from sailbench.support.settings import KeyProblem, Km, KmPerS
 from sailbench.support.units import DAY_S
@@ -34,16 +34,20 @@ class Settings(ReferenceSettings):
     velocity_km_s: tuple[Speed, Speed, Speed]
 
     def build(self, mission: Mission) -> Tabulated:
-        gravity, sail = gravity_of(mission, "reference.kind"), mission.sail
-        pointing = sail.design_pointing
-        start_km, actuation = (
-            np.array([[*self.position_km, *self.velocity_km_s]]),
-            sail.nominal_actuation()[None],
-        )
+        environment, model = mission.environment, DesignModel(mission)
+        if environment.companions:
+            raise KeyProblem("reference.kind", 'with a leader, write kind = "formation"')
+        gravity, start_km = model.gravity, np.array([[*self.position_km, *self.velocity_km_s]])
+
+        def flown_km(step_s: float, rows: int) -> np.ndarray:
+            if environment.eclipses or model.turns or environment.kind == "earth-moon":
+                return model.fly(np.zeros(1), step_s, rows + 1, start_km[None], model.drive[None, None])[0][0]
+            pointing, actuation = mission.sail.design_pointing, mission.sail.nominal_actuation()[None]
+            return propagate(gravity, pointing, actuation, start_km, 0.0, step_s, rows, _SUBSTEPS)[:, 0]
+
         step_s = min(0.5 * DAY_S, _longest_row_s(gravity, start_km, 0.0))
         while step_s * _MOST_ROWS > mission.duration_s:
-            rows = math.ceil(mission.duration_s / step_s)
-            rows_km = propagate(gravity, pointing, actuation, start_km, 0.0, step_s, rows, _SUBSTEPS)[:, 0]
+            rows_km = flown_km(step_s, math.ceil(mission.duration_s / step_s))
             allowed_s = _longest_row_s(gravity, rows_km, step_s)
             if step_s <= 2.0 * allowed_s:
                 return Tabulated(np.ascontiguousarray(rows_km), step_s)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sailbench.astrodyn.equilibria import NO_SHADOW, find_equilibrium
 from sailbench.mission.design import Mission, Reference, ReferenceSettings
-from sailbench.mission.environments.three_body import three_body_of
+from sailbench.mission.environments.three_body import reference_system
 
 
 class FixedPoint(Reference):
@@ -21,7 +21,7 @@ class Settings(ReferenceSettings):
     point: Literal["L1", "L2", "L3", "L4", "L5"] = "L1"
 
     def build(self, mission: Mission) -> FixedPoint:
-        system, sail = three_body_of(mission, "reference.kind"), mission.sail
+        system, sail = reference_system(mission), mission.sail
         sun, planet = (radius_km / system.length_km for radius_km in system.radii_km)
         radii = (sun, planet) if system.eclipses else NO_SHADOW
         position = find_equilibrium(

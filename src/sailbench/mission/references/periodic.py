@@ -14,7 +14,7 @@ from sailbench.astrodyn.orbits.periodic import PeriodicOrbit, Track
 from sailbench.astrodyn.three_body import is_same_system
 from sailbench.mission.design import Mission, Reference, ReferenceSettings
 from sailbench.mission.environments import three_body
-from sailbench.mission.environments.three_body import three_body_of
+from sailbench.mission.environments.three_body import reference_system, three_body_of
 from sailbench.mission.orbit_catalogue import pick_entry, read_catalogue
 from sailbench.support.cache import cached_arrays
 from sailbench.support.errors import BadInput
@@ -164,7 +164,7 @@ class Settings(ReferenceSettings):
         return self.row.state, self.row.period
 
     def build(self, mission: Mission) -> PeriodicPath:
-        system, dynamics = three_body_of(mission, "reference.kind"), sail_dynamics(mission, "reference.kind")
+        system, dynamics = reference_system(mission), sail_dynamics(mission, "reference.kind")
         state, period = self.guess(system)
         key = "reference.state" if self.file is None else "reference.file"
 

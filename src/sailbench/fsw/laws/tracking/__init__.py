@@ -17,6 +17,7 @@ from sailbench.fsw.laws.tracking.design import Course, Inputs, design
 from sailbench.fsw.laws.tracking.step import EVENTS, MOST_INPUTS, PARAMETERS, ROW, STATE, TELEMETRY, step
 from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.stage import BLOCK_TICKS
+from sailbench.mission.design import Sail
 from sailbench.mission.design_model import DRIVE_SLOTS, DesignModel
 from sailbench.mission.references.shot import ShotPath
 from sailbench.support.errors import BadInput
@@ -79,6 +80,9 @@ class Tracking(KernelLaw):
         )
         course = Course.of(mission, designed, hold_s, holds)
         self._design = design(designed, course, inputs, flown, settings.bandwidth, settings.infer_commands)
+        self._model, law["turns"] = designed, self.points and designed.turns
+        if self.points:
+            self._check_facing(mission.sail)
         self._check_reach()
         self._choose_feed_forward(settings)
         self.feeds = np.zeros((BLOCK_TICKS, len(inputs.least)))
@@ -120,6 +124,17 @@ class Tracking(KernelLaw):
         law["inputs"], law["unbias"][:count] = count, np.linalg.pinv(turns.T)
         law["effects"][:count], law["least"][:count], law["most"][:count] = inputs
         return inputs
+
+    def _check_facing(self, sail: Sail) -> None:
+        lights = self._design["lights"]
+        azimuth_rad = np.arctan2(lights[:, 5], lights[:, 4]) + sail.azimuth_rad
+        level = np.cos(azimuth_rad) * lights[:, 0] + np.sin(azimuth_rad) * lights[:, 1]
+        if (math.cos(sail.elevation_rad) * level + math.sin(sail.elevation_rad) * lights[:, 2]).min() <= 0.0:
+            raise KeyProblem(
+                "sail.pointing",
+                "a rigid body keeps its attitude in the frame, and on this reference the Sun goes behind its "
+                'sail; write "sun-local", with actuators.pointing',
+            )
 
     def _check_reach(self) -> None:
         values, vectors = np.linalg.eigh(self._design["gramian"])
@@ -168,7 +183,8 @@ class Tracking(KernelLaw):
         assert rows.shape[2] == ROW
         if self.parameters[0]["moves"] and isinstance(self._path, ShotPath):
             moves_km = self._path.moves_km(time_s)
-        self.tables = found["lights"][holds], np.ascontiguousarray(rows), moves_km, self.feeds
+        lights = np.column_stack([found["lights"][holds], self._model.azimuth_zero_rad(time_s)])
+        self.tables = lights, np.ascontiguousarray(rows), moves_km, self.feeds
 
     def check_offset(self, offset_km: np.ndarray) -> None:
         if offset_km.any() and not self._pushes_every_way:

@@ -103,7 +103,7 @@ def riccati_gains(
         gains[at] = gain = np.linalg.solve(identity + weighed @ steer, weighed @ flow)
         closed = flow - steer @ gain
         cost = closed.T @ cost @ closed + gain.T @ gain + state_weights
-        if not hold % _CHUNK_HOLDS:
+        if hold % _CHUNK_HOLDS == _CHUNK_HOLDS - 1:
             progress(f"{hold:,} holds of the Riccati equation are left")
     return gains
 

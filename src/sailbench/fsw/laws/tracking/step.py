@@ -23,8 +23,10 @@ from sailbench.support.compiled import helper
 MOST_INPUTS = 8
 # An input's row: its gains, what it gives for an acceleration on each axis, and its value on the reference.
 GAINS, INVERSE, COMMAND, ROW = 0, 6, 9, 10
+ZERO_RAD = 6
+"""After the light: where the azimuth counts from at this tick, which a rigid body must be told."""
 PARAMETERS = record(
-    **integers("inputs hold_ticks pointing cancels moves"),
+    **integers("inputs hold_ticks pointing cancels moves turns"),
     **floats("hold_s quiet_ticks"),
     units=(6,),
     nominal_drive=(DRIVES,),
@@ -35,7 +37,10 @@ PARAMETERS = record(
     **channel_fields(MOST_INPUTS),
 )
 STATE = record(
-    **floats("next_tick loud_tick distance_km saturated"), counts=(MOST_INPUTS,), remainder=(MOST_INPUTS,)
+    **floats("next_tick loud_tick distance_km saturated"),
+    turn_rad=(2,),
+    counts=(MOST_INPUTS,),
+    remainder=(MOST_INPUTS,),
 )
 TELEMETRY = (
     Column(name="tracking_error_km", unit="km", doc="From the estimate to the path that the law steers for"),
@@ -90,8 +95,7 @@ def _command(law: Record, state: Record, tables: Tables, row: int, estimate: Rec
         0.0,
         math.sqrt(error_km[0] ** 2 + error_km[1] ** 2 + error_km[2] ** 2),
     )
-    for angle in range(2):
-        state.angles_rad[angle] = 0.0 if angle else math.atan2(tables[0][row, 5], tables[0][row, 4])
+    state.turn_rad[0] = state.turn_rad[1] = 0.0
     for each in range(law.inputs):
         value = wanted[each] + tables[3][row, each]
         for part in range(6):
@@ -102,7 +106,7 @@ def _command(law: Record, state: Record, tables: Tables, row: int, estimate: Rec
         within = min(max(value, law.least[each]), law.most[each])
         state.saturated += abs(value - within) > 0.5 * law.step[each]
         for angle in range(2):
-            state.angles_rad[angle] += within * law.effects[each, AZIMUTH + angle]
+            state.turn_rad[angle] += within * law.effects[each, AZIMUTH + angle]
 
 
 @helper
@@ -117,12 +121,14 @@ def step(
     outbox: Record,
 ) -> None:
     tick = int(navigation[TICK])
-    if tick >= state.next_tick:
+    if not tick < state.next_tick <= tick + law.hold_ticks:
         state.next_tick = tick - tick % law.hold_ticks + law.hold_ticks
         _command(law, state, tables, tick % BLOCK_TICKS, estimate)
         if state.saturated:
             if tick >= state.loud_tick:
                 log_event(outbox, 0, state.saturated)
             state.loud_tick = tick + law.quiet_ticks
+    state.angles_rad[0] = state.turn_rad[0] + (tables[0][tick % BLOCK_TICKS, ZERO_RAD] if law.turns else 0.0)
+    state.angles_rad[1] = state.turn_rad[1]
     place_counts(law, state.counts, counts)
     telemetry[0], telemetry[1] = state.distance_km, state.saturated

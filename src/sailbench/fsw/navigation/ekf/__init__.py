@@ -48,6 +48,8 @@ class Settings(EstimatorSettings):
     """How far it expects forces that it does not model to move the velocity in a day."""
     thrust_noise: Ratio = typed("5 %", ge=0, le=1)
     """The random error that it expects of a thruster's impulse in each step."""
+    divergence_gate: Ratio = typed(25, ge=2)
+    """After three fixes in a row with a misfit above this, it takes back the doubts that it started with."""
 
     def build(self, model: OnboardModel, channels: Sequence[str]) -> "OrbitFilter":
         return OrbitFilter(self, model)
@@ -63,6 +65,7 @@ class OrbitFilter(Estimator):
         Column(
             name="fix_misfit", doc="The last fix's squared innovations over their variances; 1 on average"
         ),
+        Column(name="filter_reopenings", doc="How often the misfit has made it take back its first doubts"),
     )
 
     def __init__(self, settings: Settings, model: OnboardModel) -> None:
@@ -129,6 +132,7 @@ class OrbitFilter(Estimator):
             *[settings.pointing_sigma_rad] * 2,
             settings.ageing_sigma_per_s,
         ]
+        own["divergence_gate"] = settings.divergence_gate
         own["first_variance"] = [*np.square(sigmas), *own["fix_variance"]]
         own["bias_density"] = np.square([settings.lightness_walk, *[settings.pointing_walk_rad] * 2]) / DAY_S
         own["velocity_density"], own["thrust_share"] = (

@@ -13,13 +13,23 @@ import numpy as np
 from sailbench.astrodyn.actuation import AZIMUTH, ELEVATION
 from sailbench.astrodyn.onboard import DRIVES, DYNAMICS
 from sailbench.astrodyn.quaternion import first_axis
-from sailbench.fsw.navigation.ekf.filter import ANGLES, FILTER, LIGHTNESS, RATE, STATES, predict, update
+from sailbench.fsw.navigation.ekf.filter import (
+    ANGLES,
+    FILTER,
+    FIX_ERRORS,
+    LIGHTNESS,
+    RATE,
+    STATES,
+    predict,
+    update,
+)
 from sailbench.fsw.records import Record, Tables, floats, integers, record, several
 from sailbench.fsw.stage import BLOCK_TICKS
 from sailbench.icd.samples import ATTITUDE, FRESH, FRESH_ATTITUDE, POSITION, TICK
 from sailbench.support.compiled import helper
 
 LEGS = 24
+_MOST_SUSPECTS = 3
 LAG_S, RATE_PER_S = DRIVES, DRIVES + 1
 """The last columns of the channels' table."""
 PARAMETERS = record(
@@ -27,6 +37,7 @@ PARAMETERS = record(
     **integers("leg_ticks position_late_ticks velocity_late_ticks first_readback origin"),
     **integers("has_leader has_body station"),  # the station is the body that fixes are seen from
     **floats("period_s command_s command_latency_s correlation_s velocity_density thrust_share"),
+    divergence_gate=(),
     units=(6,),
     nudges=(6,),
     nominal_drive=(DRIVES,),
@@ -38,7 +49,7 @@ PARAMETERS = record(
 )
 _LEG = record(ticks=(), drive_sum=(DRIVES,), leader_km=(6,))
 STATE = dict(
-    **floats("started misfit"),
+    **floats("started misfit suspects reopenings"),
     anchor=FILTER,
     present=FILTER,
     legs=several(_LEG, LEGS),
@@ -48,6 +59,25 @@ STATE = dict(
     epoch=(2,),  # the tick that the last position and the last velocity are of
     waiting=(2,),  # whether each has yet to be taken in
 )
+
+
+@helper
+def _is_sound(own: Record, estimate: Record, last_tick: int) -> bool:
+    """Whether it has started, and neither a lost estimate nor damaged memory would stop it for good."""
+    present, logged_tick = estimate.present, last_tick - LEGS * own.leg_ticks
+    in_order = logged_tick <= estimate.anchor.tick <= present.tick <= last_tick
+    is_finite = math.isfinite(present.x[0] + present.covariance[0, 0])
+    return estimate.started != 0.0 and in_order and is_finite and estimate.epoch.sum() <= 2 * last_tick
+
+
+@helper
+def _watch_misfit(own: Record, estimate: Record) -> None:
+    """When fix after fix is far from what was expected, the doubts of the start come back."""
+    estimate.suspects = estimate.suspects + 1.0 if estimate.misfit > own.divergence_gate else 0.0
+    if estimate.suspects >= _MOST_SUSPECTS:
+        estimate.suspects, estimate.reopenings = 0.0, estimate.reopenings + 1.0
+        for row in range(FIX_ERRORS):
+            estimate.anchor.covariance[row, row] += own.first_variance[row]
 
 
 @helper
@@ -157,8 +187,7 @@ def step(
 ) -> None:
     tick, last_tick, present = int(navigation[TICK]), int(estimate.last_tick), estimate.present
     reference_km, drive = tables[0][tick % BLOCK_TICKS], np.empty(DRIVES)
-    starts = not (estimate.started and math.isfinite(present.x[0] + present.covariance[0, 0]))
-    if starts:
+    if not _is_sound(own, estimate, last_tick):
         _start(own, estimate, reference_km, tick)
         _open_leg(own, estimate.legs[tick // own.leg_ticks % LEGS], navigation)
         for part in range(6):
@@ -175,6 +204,7 @@ def step(
             _catch_up(own, estimate, estimate.anchor, tables, flown + 1 - (LEGS - 1) * own.leg_ticks)
             _open_leg(own, estimate.legs[(flown + 1) // own.leg_ticks % LEGS], navigation)
     if _take_fixes(own, estimate, tables, navigation, tick):
+        _watch_misfit(own, estimate)
         estimate.present = estimate.anchor
         _catch_up(own, estimate, present, tables, tick)
     elif tick - last_tick > 1:
@@ -193,6 +223,7 @@ def step(
         telemetry[axis] = estimate.sigma_km[axis] = math.sqrt(max(present.covariance[axis, axis], 0.0))
     telemetry[3] = estimate.lightness_bias = x[LIGHTNESS] + since_s * x[RATE]
     telemetry[4] = math.sqrt(max(present.covariance[LIGHTNESS, LIGHTNESS], 0.0))
-    estimate.lightness_rate_per_s, telemetry[7] = x[RATE], estimate.misfit
+    estimate.lightness_rate_per_s = x[RATE]
+    telemetry[7], telemetry[8] = estimate.misfit, estimate.reopenings
     for angle in range(2):
         telemetry[5 + angle] = estimate.pointing_bias_rad[angle] = x[ANGLES + angle]
