@@ -192,6 +192,35 @@ def test_a_flights_export_is_flown_again_as_a_reference(tmp_path, scenario):
     assert again.truth["position_error_km"].max() < 0.01
 
 
+def test_the_tracking_law_follows_a_steered_path_from_a_file(tmp_path):
+    """The file's craft is turned by a degree, which the follower has to work out."""
+    turned = (
+        "fault=[{kind='actuator-stuck', target='azimuth', counts=1000}]",
+        "actuators.pointing.error=0 deg",
+    )
+    fly(
+        "sunjammer",
+        "fsw.law=none",
+        "check=[]",
+        "start={}",
+        *turned,
+        "duration=1 yr",
+        "plant.escape_distance=1 au",
+        folder=tmp_path,
+    )
+    export(tmp_path, "oem")
+    (path,) = tmp_path.rglob("*.oem")
+    changes = (
+        f"reference={{kind='oem', file='{path}'}}",
+        "fsw={law='tracking'}",
+        "actuators.area={}",
+        turned[1],
+    )
+    flight = fly("sunjammer", *changes, "duration=200 d")
+    assert flight.truth["position_error_km"][0] > 800 and flight.truth["position_error_km"][-20:].max() < 10
+    assert flight.command["azimuth"][-20:].mean() == pytest.approx(1000, abs=10)
+
+
 def changed(old, new):
     text = message(segment())
     assert old in text

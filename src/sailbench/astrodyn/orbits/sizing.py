@@ -58,7 +58,7 @@ class Sizing:
         from_sun = np.tile(loop.track.at(times)[:, :3] + [dynamics.mass_ratio, 0.0, 0.0], (periods, 1))
         distances = np.linalg.norm(from_sun, axis=1, keepdims=True)
         push_a_m2 = dynamics.lightness / nominal_m2 * (1.0 - dynamics.mass_ratio) / distances**2
-        pushes = gain * np.einsum("tij,ptj->pti", loop.unit_gains[::_STRIDE], errors).reshape(-1, 3)
+        pushes = np.einsum("tij,ptj->pti", loop.gains(gain)[::_STRIDE], errors).reshape(-1, 3)
 
         self.nominal_m2 = nominal_m2
         self.times = (times + loop.track.period * np.arange(periods)[:, None]).ravel()

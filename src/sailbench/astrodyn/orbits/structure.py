@@ -34,12 +34,22 @@ def hessians(dynamics: Dynamics, positions: np.ndarray) -> np.ndarray:
     return potential_hessian(dynamics.mass_ratio, positions, dynamics.lightness)
 
 
-def unit_gains(hessian: np.ndarray) -> np.ndarray:
-    """The gain matrix for G = 1, at one Hessian or at each: -Σ |λ|² Re(u uᴴ) over the hyperbolic modes."""
+def unit_gains(hessian: np.ndarray, spiral: int = 0) -> np.ndarray:
+    """The gain matrix for G = 1, at one Hessian or at each: -Σ |λ|² Re(u uᴴ) over the hyperbolic modes.
+
+    A `spiral` of 1 keeps only the complex modes that grow, and one of -1 only those that decay.
+    """
     values, vectors = np.linalg.eig(state_matrix(hessian))
     directions = vectors[..., :3, :] / np.linalg.norm(vectors[..., :3, :], axis=-2, keepdims=True)
     weights = np.abs(values) ** 2 * (np.abs(values.real) > _HYPERBOLIC)
+    if spiral:
+        weights *= (np.abs(values.imag) > _HYPERBOLIC) & (spiral * values.real > 0)
     return -np.einsum("...m,...im,...jm->...ij", weights, directions, directions.conj()).real
+
+
+def has_spirals(dynamics: Dynamics, track: Track) -> bool:
+    """Whether the modes are complex anywhere on the orbit, as they are on a wide one."""
+    return bool(unit_gains(hessians(dynamics, track.at(track.spread(_SURVEY))[:, :3]), 1).any())
 
 
 @kernel
@@ -83,9 +93,14 @@ class Stability(NamedTuple):
 
 
 class ClosedLoop:
-    """Small errors about an orbit, with the law's push applied exactly and continuously."""
+    """Small errors about an orbit, with the law's push applied exactly and continuously.
 
-    def __init__(self, dynamics: Dynamics, track: Track) -> None:
+    `spiral_gains` are the paper's G2 and G3, of the complex modes that grow and that decay. None is G1.
+    """
+
+    def __init__(
+        self, dynamics: Dynamics, track: Track, spiral_gains: tuple[float | None, float | None] = (None, None)
+    ) -> None:
         self.dynamics, self.track = dynamics, track
         self._tabulate(track.spread(_SURVEY))
         # Steps are spaced so that the loop, at a high gain, swings through the same small angle in each.
@@ -99,6 +114,18 @@ class ClosedLoop:
         if len(jumps):
             finer = [np.linspace(self.times[jump], self.times[jump + 2], 128)[1:-1] for jump in jumps]
             self._tabulate(np.unique(np.concatenate([self.times, *finer])))
+        self._spirals = [
+            (own, unit_gains(self.hessians, sign))
+            for sign, own in zip((1, -1), spiral_gains, strict=True)
+            if own is not None
+        ]
+
+    def gains(self, gain: float) -> np.ndarray:
+        """The gain matrix of each interval."""
+        matrices = gain * self.unit_gains
+        for own, unit in self._spirals:
+            matrices += (own - gain) * unit
+        return matrices
 
     def _tabulate(self, times: np.ndarray) -> None:
         """Each Hessian and gain is that of the middle of an interval."""
@@ -112,7 +139,7 @@ class ClosedLoop:
             raise BadInput(f"the gain is {gain:g}; it must be from 0 to {MOST_GAIN:g}")
         out = np.empty((len(self.times), 6, 6))
         out[0] = np.eye(6)
-        _transitions(self.spans, self.hessians + gain * self.unit_gains, out)
+        _transitions(self.spans, self.hessians + self.gains(gain), out)
         if not np.isfinite(out[-1]).all():
             raise BadInput(
                 f"at gain {gain:g} the loop is too fast to integrate on this orbit; lower the gain"

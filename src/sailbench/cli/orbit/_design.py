@@ -33,8 +33,9 @@ def gain_range(first: float, last: float, step: float) -> list[float]:
 
 
 def sweep(guess: Guess, gains: list[float]) -> Result:
-    orbit = Subject(guess).orbit(guess)
-    loop = ClosedLoop(orbit.dynamics, orbit.track)
+    subject = Subject(guess)
+    orbit = subject.orbit(guess)
+    loop = ClosedLoop(orbit.dynamics, orbit.track, _law(subject.scenario).spiral_gains)
     points = [loop.stability(gain) for gain in sorted(gains)]
     rows: list[Row] = []
     listed: list[Row] = []
@@ -144,7 +145,7 @@ def size(
 
     orbit, gain = subject.orbit(guess), law.gain if gain is None else gain
     phase = getattr(scenario.reference, "phase", 0.0) if scenario else 0.0
-    loop = ClosedLoop(orbit.dynamics, orbit.track.starting_at(phase))
+    loop = ClosedLoop(orbit.dynamics, orbit.track.starting_at(phase), law.spiral_gains)
     nominal_m2 = orbit.dynamics.lightness / per_m2
     sizing = Sizing(loop, gain, offsets / system.state_units, periods, nominal_m2)
     rows = [

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sailbench.astrodyn.actuation import AZIMUTH, ELEVATION, POINTINGS
+from sailbench.astrodyn.actuation import AZIMUTH, ELEVATION, POINTINGS, SLOTS
 from sailbench.astrodyn.earth_moon import WORLD_SIZE, coasting_km_s2, sun_position_km, sunlight
 from sailbench.astrodyn.radiation import Vector, pointed_normal, sail_push
 from sailbench.fsw.model import OnboardModel
@@ -13,7 +13,7 @@ from sailbench.mission.references.formation import Formation
 from sailbench.support.compiled import helper
 from sailbench.support.settings import KeyProblem
 
-# A channel's value is its distance from nominal: a share of the area, an angle, or an acceleration.
+# A channel's value is its distance from nominal: a share of the push, an angle, or an acceleration.
 CHANNELS = ("area", "azimuth", "elevation", "thrust_x", "thrust_y", "thrust_z")
 AREA, YAW, PITCH, THRUST = range(4)
 CHANNEL_COUNT = len(CHANNELS)
@@ -25,6 +25,7 @@ MOTION_PARAMETERS: dict[str, tuple[int, ...]] = {
     "leader_place": (),  # in a navigation row
     "pointing": (),  # one of astrodyn.actuation's POINTING_ numbers
     "nominal_actuation": (SAIL_SLOTS,),
+    "turning": (AZIMUTH,),  # what panels add to the lightness slots, beyond scaling them, for each unit
     **channel_fields(CHANNEL_COUNT),
 }
 MOTION_SCRATCH: dict[str, tuple[int, ...]] = {"values": (CHANNEL_COUNT,), "actuation": (SAIL_SLOTS,)}
@@ -32,6 +33,12 @@ _LONGEST_STEP_S = 1200.0
 
 Light = tuple[float, Vector, Vector]
 """At the leader: the push of a lightness of one, the direction from the Sun, and the leader's own push."""
+
+
+def channel_names(model: OnboardModel) -> tuple[str, ...]:
+    """Reflectivity panels take the place of a variable area that the craft lacks."""
+    has_panels_alone = model.find("area") is None and model.find("lightness") is not None
+    return ("lightness", *CHANNELS[1:]) if has_panels_alone else CHANNELS
 
 
 def describe_motion(own: Record, model: OnboardModel, key: str) -> None:
@@ -47,7 +54,10 @@ def describe_motion(own: Record, model: OnboardModel, key: str) -> None:
         model.nominal_actuation[:SAIL_SLOTS],
     )
     own["step"] = 1.0  # stays so for a channel that the craft lacks
-    model.describe_channels(own, CHANNELS)
+    model.describe_channels(own, names := channel_names(model))
+    if (place := model.find(names[AREA])) is not None:
+        effects = [model.actuators[place].effects.get(slot, 0.0) for slot in SLOTS[:AZIMUTH]]
+        own["turning"] = effects - model.nominal_actuation[:AZIMUTH]
     for index, name in enumerate(CHANNELS[THRUST:], THRUST):
         if (place := model.find(name)) is not None:
             own["step"][index] *= model.actuators[place].effects[name]
@@ -90,8 +100,9 @@ def control_km_s2(own: Record, values: np.ndarray, actuation: np.ndarray, light:
     actuation[ELEVATION] = own.nominal_actuation[ELEVATION] + values[PITCH]
     normal = pointed_normal(int(own.pointing), actuation, sun_hat)
     push = sail_push(own.nominal_actuation, light_km_s2 * (1.0 + values[AREA]), sun_hat, normal)
+    turn = sail_push(own.turning, light_km_s2 * values[AREA], sun_hat, normal)
     return (
-        push[0] - leader[0] + values[THRUST],
-        push[1] - leader[1] + values[THRUST + 1],
-        push[2] - leader[2] + values[THRUST + 2],
+        push[0] + turn[0] - leader[0] + values[THRUST],
+        push[1] + turn[1] - leader[1] + values[THRUST + 1],
+        push[2] + turn[2] - leader[2] + values[THRUST + 2],
     )

@@ -16,9 +16,9 @@ from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.navigation import KEY, Estimator, EstimatorSettings, refuse_unmodelled
 from sailbench.fsw.navigation._relative_motion import (
     CHANNEL_COUNT,
-    CHANNELS,
     MOTION_PARAMETERS,
     MOTION_SCRATCH,
+    channel_names,
     control_km_s2,
     counts_in_force,
     describe_motion,
@@ -166,7 +166,7 @@ class RelativeKalman(Estimator):
         super().__init__(PARAMETERS, leader=(6,), covariance=(3, 3), **MOTION_SCRATCH)
         own = self.parameters[0]
         describe_motion(own, model, KEY)
-        refuse_unmodelled(model, channels, CHANNELS)
+        refuse_unmodelled(model, channels, channel_names(model))
         sheet, period_s = model.sensors["position"], model.mission.period_s
         variance_km2 = (settings.fix_noise_km or max(sheet.noise, _LEAST_NOISE_KM)) ** 2
         own["fix_variance_km2"], own["bias_walk_km2_s5"] = variance_km2, settings.bias_walk_km2_s5

@@ -3,10 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from sailbench.astrodyn.orbits.structure import has_spirals
 from sailbench.hil.scenario import LoadedScenario, ScenarioSettings
 from sailbench.icd.session import Caveat
 from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.mission.design import Sail
+from sailbench.mission.references.periodic import PeriodicPath
 from sailbench.mission.sails.optical import Film
 from sailbench.support.registry import is_plugin
 
@@ -24,9 +26,10 @@ _ANGLES, _THRUSTS = "azimuth elevation", "thrust_x thrust_y thrust_z"
 _OPTICS = [name for name in Film.model_fields if name not in (*Sail.model_fields, "panels")]
 
 
-def _law_uses(law: str, keys: Mapping[str, Any]) -> tuple[str, str] | None:
+def _law_uses(law: str, keys: Mapping[str, Any], has_area: bool) -> tuple[str, str] | None:
     """The sensors that a built-in law reads and the channels that it drives, or None if that is not known."""
-    allocations = {"thrusters": _THRUSTS, "hybrid": f"{_THRUSTS} {_ANGLES}", "sail": f"area {_ANGLES}"}
+    push = "area" if has_area else "lightness"
+    allocations = {"thrusters": _THRUSTS, "hybrid": f"{_THRUSTS} {_ANGLES}", "sail": f"{push} {_ANGLES}"}
     lightness = "" if keys.get("gains") == "attitude-only" else "lightness"
     return {
         "none": ("", ""),
@@ -42,7 +45,10 @@ def _unused_by_law(
     settings: ScenarioSettings, channels: Mapping[str, Sequence[ActuatorChannel]]
 ) -> tuple[list[str], list[str]]:
     """The sensors and the actuators that neither the law nor anything scripted uses."""
-    if settings.fsw.plugins or (uses := _law_uses(settings.fsw.law, dict(settings.fsw.law_settings))) is None:
+    if settings.fsw.plugins:
+        return [], []
+    has_area = any(each.name == "area" for group in channels.values() for each in group)
+    if (uses := _law_uses(settings.fsw.law, dict(settings.fsw.law_settings), has_area)) is None:
         return [], []
     read, driven = (set(names.split()) for names in uses)
     if settings.fsw.navigation:  # an estimator that is not the law's own may read any
@@ -81,7 +87,7 @@ def _sail_rules(settings: ScenarioSettings, slots: set[str], kinds: set[str]) ->
     is_changed = truth.lightness_bias or is_ageing or not all(map(_is_thrust, slots))
     is_changed = is_changed or settings.environment.eclipses  # each craft is shaded at its own place
     is_damaged = any(fault.kind == "sail-damage" for fault in settings.fault)
-    if getattr(settings.environment, "leader", None) == "pinned" and not (is_changed or is_damaged):
+    if getattr(settings.environment, "is_leader_held", False) and not (is_changed or is_damaged):
         why = "the leader has the same sail and nothing steers or impairs this one, so the two pushes cancel"
         yield Idle("sail.* truth.sail.*", why, but="*.mass *.kind")
         yield Idle("truth.irradiance.*", why)
@@ -118,6 +124,14 @@ def _light_rules(settings: ScenarioSettings) -> Iterator[Idle]:
             yield Idle("truth.irradiance.correlation_time", "truth.irradiance.noise is zero")
     if settings.sail.pointing not in ("frame", "body"):
         yield Idle("environment.turning_angles", "this sail's angles count from its own Sun line")
+
+
+def _uses_spiral_gains(settings: ScenarioSettings) -> bool:
+    keys = dict(settings.fsw.law_settings)
+    if keys["growing_gain"] is None and keys["decaying_gain"] is None:
+        return False
+    path = settings.path
+    return isinstance(path, PeriodicPath) and has_spirals(path.orbit.dynamics, path.track)
 
 
 def _channels(settings: ScenarioSettings) -> dict[str, list[ActuatorChannel]]:
@@ -181,8 +195,12 @@ def _rules(settings: ScenarioSettings, own_law: bool) -> Iterator[Idle]:
             'it needs attitude dynamics, which come with sail.pointing = "body" or body.attitude_dynamics',
         )
     yield from _light_rules(settings)
-    if getattr(settings.environment, "leader", "free") != "free":
-        yield Idle("environment.leader_*", 'it needs environment.leader = "free"')
+    for names, leader in (("offset velocity", "free"), ("amplitude", "short-period")):
+        if getattr(settings.environment, "leader", leader) != leader:
+            patterns = " ".join(f"environment.leader_{name}" for name in names.split())
+            yield Idle(patterns, f'it needs environment.leader = "{leader}"')
+    if own_law and settings.fsw.law == "structure-preserving" and not _uses_spiral_gains(settings):
+        yield Idle("fsw.structure-preserving.*ing_gain", "the modes are real all round this orbit")
     if (settings.plant.longest_step_s or 0.0) >= settings.period_s:
         yield Idle("plant.longest_step", "no step is longer than a tick")
     if len(undriven) == len(channels):

@@ -17,9 +17,26 @@ Offset = Annotated[Km, Field(ge=-1e7, le=1e7)]
 Speed = Annotated[KmPerS, Field(ge=-100, le=100)]
 
 
+def libration_frequencies(mass_ratio: float) -> tuple[float, float]:
+    """Of the long-period and the short-period mode at L4, over the frame's rate."""
+    discriminant = 1.0 - 27.0 * mass_ratio * (1.0 - mass_ratio)
+    if discriminant <= 0:
+        raise KeyProblem("environment.mass_ratio", "L4 has no periodic modes above 0.0385; lower it")
+    spread = math.sqrt(discriminant)
+    return math.sqrt((1.0 - spread) / 2.0), math.sqrt((1.0 + spread) / 2.0)
+
+
+def mode_shape(mass_ratio: float, frequency: float, amplitude_km: float) -> tuple[float, float]:
+    """The cosine's and the sine's amplitude along y, of a mode at L4 that is a cosine along x."""
+    y_km = -amplitude_km / (frequency**2 + 2.25)
+    return y_km * (1.5 * math.sqrt(3.0) * (0.5 - mass_ratio)), y_km * 2.0 * frequency
+
+
 class Settings(Environment):
-    leader: Literal["pinned", "free", "none"] = "pinned"
-    """Held at L4, coasting on its own sail, or absent so that the craft flies alone."""
+    leader: Literal["pinned", "short-period", "free", "none"] = "pinned"
+    """Held at L4, held on a short-period orbit about it, coasting on its own sail, or absent."""
+    leader_amplitude_km: Km = typed("10000 km", ge=0, le=1e5, exclude_if=lambda size_km: size_km == 1e4)
+    """Along x, of a short-period leader's orbit, at whose greatest x it starts."""
     leader_offset_km: tuple[Offset, Offset, Offset] = typed(("-47857.8 km", "62810.96 km", "0 km"))
     """From L4, for a free leader at the start. With this velocity it stays near L4 for over a year."""
     leader_velocity_km_s: tuple[Speed, Speed, Speed] = typed(
@@ -65,7 +82,22 @@ class Settings(Environment):
         state_km = np.concatenate([self.l4_km, np.zeros(3)])
         if self.leader == "free":
             state_km += [*self.leader_offset_km, *self.leader_velocity_km_s]
+        elif self.leader == "short-period":
+            x_km, frequency = self.leader_amplitude_km, libration_frequencies(self.mass_ratio)[1]
+            cos_km, sin_km = mode_shape(self.mass_ratio, frequency, x_km)
+            state_km += [x_km, cos_km, 0.0, 0.0, sin_km * self.leader_rate_rad_s, 0.0]
         return state_km[None][: len(self.companions)]
+
+    @property
+    def is_leader_held(self) -> bool:
+        return self.leader in ("pinned", "short-period")
+
+    @property
+    def leader_rate_rad_s(self) -> float:
+        """How fast a held leader goes round L4."""
+        if self.leader != "short-period":
+            return 0.0
+        return libration_frequencies(self.mass_ratio)[1] * self.moon_rate_rad_s
 
     @property
     def length_unit(self) -> str:

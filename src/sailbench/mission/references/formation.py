@@ -6,21 +6,12 @@ from typing import Literal
 import numpy as np
 
 from sailbench.mission.design import Mission, Reference, ReferenceSettings
-from sailbench.mission.environments.earth_moon import formation_of
+from sailbench.mission.environments.earth_moon import formation_of, libration_frequencies, mode_shape
 from sailbench.support.compiled import helper, kernel
-from sailbench.support.settings import KeyProblem, Km, Rad, typed
+from sailbench.support.settings import Km, Rad, typed
 
 # A formation's shape has a row for each axis, which is COS_KM·cos(angle) + SIN_KM·sin(angle).
 COS_KM, SIN_KM, RATE_RAD_S, PHASE_RAD = range(4)
-
-
-def libration_frequencies(mass_ratio: float) -> tuple[float, float]:
-    """Of the long-period and the short-period mode at L4, over the frame's rate."""
-    discriminant = 1.0 - 27.0 * mass_ratio * (1.0 - mass_ratio)
-    if discriminant <= 0:
-        raise KeyProblem("environment.mass_ratio", "L4 has no periodic modes above 0.0385; lower it")
-    spread = math.sqrt(discriminant)
-    return math.sqrt((1.0 - spread) / 2.0), math.sqrt((1.0 + spread) / 2.0)
 
 
 @helper
@@ -64,12 +55,10 @@ class Settings(ReferenceSettings):
         system = formation_of(mission, "reference.kind")
         slow, fast = libration_frequencies(system.mass_ratio)
         frequency = fast if self.mode == "short-period" else slow
-        y_km = -self.amplitude_km / (frequency**2 + 2.25)
-        coupling = 1.5 * math.sqrt(3.0) * (0.5 - system.mass_ratio)
         rate_rad_s = frequency * system.moon_rate_rad_s
         shape = [
             [self.amplitude_km, 0.0, rate_rad_s, self.phase_rad],
-            [y_km * coupling, y_km * 2.0 * frequency, rate_rad_s, self.phase_rad],
+            [*mode_shape(system.mass_ratio, frequency, self.amplitude_km), rate_rad_s, self.phase_rad],
             [self.vertical_amplitude_km, 0.0, system.moon_rate_rad_s, self.vertical_phase_rad],
         ]
         return Formation(np.array(shape))

@@ -32,7 +32,7 @@ class Settings(ActuatorPart):
     levels: int = Field(default=127, ge=1, lt=2**31)
     """Counts each side of nominal."""
 
-    def _optics(self, sail: optical.Settings) -> tuple[float, float, dict[str, float]]:
+    def _optics(self, sail: optical.Film) -> tuple[float, float, dict[str, float]]:
         """Facing the Sun: the contrast of the two states, the reach of the command, and its effects."""
         bright = sum(sail.optical_constants())
         if sail.panels is None:
@@ -51,12 +51,12 @@ class Settings(ActuatorPart):
             raise KeyProblem(
                 "area", "a panel must push harder on than off; change the sail's panels.on or panels.off"
             )
-        effects = dict(zip(SLOTS, (sail.lightness * change / contrast).tolist(), strict=False))
+        effects = dict(zip(SLOTS, (sum(sail.lightness_parts()) * change / contrast).tolist(), strict=False))
         return contrast, 0.5 * self.area_m2 / sail.area_m2 * contrast / bright, effects
 
     def channels(self, mission: Mission, sail: Sail) -> list[ActuatorChannel]:
-        if not isinstance(sail, optical.Settings):
-            raise KeyProblem("kind", 'reflectivity panels need sail.kind = "optical"')
+        if not isinstance(sail, optical.Film):
+            raise KeyProblem("kind", 'reflectivity panels need sail.kind = "optical" or "sized"')
         if self.area_m2 + 4 * self.strip_area_m2 > sail.area_m2:
             raise KeyProblem("area", f"the panels and strips do not fit on a sail of {sail.area_m2:g} m2")
         contrast, reach, effects = self._optics(sail)
@@ -79,7 +79,7 @@ class Settings(ActuatorPart):
 
     def constants(self, mission: Mission, sail: Sail) -> dict[str, float | np.ndarray]:
         change = np.array([0.0, 1.0, 0.0])
-        if isinstance(sail, optical.Settings) and sail.panels is not None:
+        if isinstance(sail, optical.Film) and sail.panels is not None:
             change = sail.panels.contrast(sail.film_constants())
         return {"rated_km": mission.sun_distance_km, "shares": change / change.sum()}
 

@@ -1,7 +1,7 @@
 """A lone craft, or a leader and its follower, in the Earth-Moon rotating frame.
 
 A pair is lit along the leader's Sun line, and each is shaded at its own place. The leader holds the true
-sail at its nominal command. Whatever holds a pinned leader at L4 acts on the follower too, so their relative
+sail at its nominal command. Whatever holds a leader on its path acts on the follower too, so their relative
 motion is that of a free pair.
 """
 
@@ -34,7 +34,8 @@ from sailbench.support.compiled import helper, lean_kernel
 from sailbench.support.settings import KeyProblem
 
 # After the shared constants. Each of the last two has a place for the Sun, the Earth and the Moon.
-_CRAFT, _PINNED, _RADII_KM, _SHADOWS_KM = WORLD_SIZE, WORLD_SIZE + 1, WORLD_SIZE + 2, WORLD_SIZE + 5
+_CRAFT, _HELD, _LEADER_RATE_RAD_S, _L4_X_KM, _L4_Y_KM, _RADII_KM = range(WORLD_SIZE, WORLD_SIZE + 6)
+_SHADOWS_KM = _RADII_KM + 3
 _EARTH = 1  # among the bodies; the Moon is next
 
 
@@ -54,7 +55,10 @@ def _surroundings(
     push = sail_push(nominal, light_km_s2, sun_hat, normal)
     pull = coasting_km_s2(world, sun_km, leader)
     free = pull[0] + push[0], pull[1] + push[1], pull[2] + push[2]
-    held = free if world[_PINNED] else (0.0, 0.0, 0.0)
+    held, stiffness = (0.0, 0.0, 0.0), world[_LEADER_RATE_RAD_S] ** 2
+    if world[_HELD]:  # all that is left of its acceleration is a swing about L4
+        x_km, y_km = leader[0] - world[_L4_X_KM], leader[1] - world[_L4_Y_KM]
+        held = free[0] + stiffness * x_km, free[1] + stiffness * y_km, free[2]
     for axis in range(3):
         out[COMPANIONS + axis] = leader[3 + axis]
         out[COMPANIONS + 3 + axis] = free[axis] - held[axis]
@@ -94,6 +98,6 @@ def build(mission: PlantSettings) -> EnvironmentDynamics:
         fix = 'use "sun-local", and body.attitude_dynamics = true gives the follower a body'
         raise KeyProblem("sail.pointing", f"the leader has no attitude dynamics; {fix}")
     radii_km = [body.radius_km for body in system.bodies]
-    craft, is_pinned = 1 + len(system.companions), system.leader == "pinned"
-    world = np.array([*system.world, craft, is_pinned, *radii_km, *shadow_radii_km(mission)])
+    leader = 1 + len(system.companions), system.is_leader_held, system.leader_rate_rad_s, *system.l4_km[:2]
+    world = np.array([*system.world, *leader, *radii_km, *shadow_radii_km(mission)])
     return EnvironmentDynamics(_advance, world, tuple(system.companion_states_km.ravel()))

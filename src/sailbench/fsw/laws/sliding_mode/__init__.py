@@ -11,7 +11,7 @@ from sailbench.fsw.laws._kernel_law import KernelLaw
 from sailbench.fsw.laws.sliding_mode.allocation import ALLOCATIONS, HYBRID, THRUSTERS, UNKNOWNS
 from sailbench.fsw.laws.sliding_mode.step import EVENTS, PARAMETERS, QUIET_TICKS, STATE, TELEMETRY, step
 from sailbench.fsw.model import OnboardModel
-from sailbench.fsw.navigation._relative_motion import CHANNELS, PITCH, describe_motion
+from sailbench.fsw.navigation._relative_motion import PITCH, channel_names, describe_motion
 from sailbench.fsw.records import Record
 from sailbench.support.settings import InUnit, KeyProblem, Km, KmPerS2, PerSecond, Rad, Ratio, typed
 from sailbench.support.units import format_time
@@ -22,7 +22,7 @@ _HOLD_MARGIN = 2.0  # flown from far out of place, the loop diverges at two thir
 
 class Settings(LawSettings):
     allocation: Literal["thrusters", "hybrid", "sail"] = "thrusters"
-    """Three thrusters; the x thruster and two sail angles; or the sail's area and two angles."""
+    """Three thrusters; the x thruster and two sail angles; or the sail's area or panels, and two angles."""
     surface_rate_per_s: PerSecond = typed("5e-5 /s", ge=1e-12, le=1e3)
     """λ: on the surface, the error dies away at this rate."""
     reaching_rate_per_s: PerSecond = typed("1e-4 /s", gt=0, le=1e3)
@@ -67,7 +67,7 @@ class FormationHold(KernelLaw):
             raise KeyProblem(
                 "clock.period", f"this law needs a tick of {format_time(_LONGEST_TICK_S)} at most"
             )
-        self.channels = [name for name in CHANNELS if model.find(name) is not None]
+        self.channels = [name for name in channel_names(model) if model.find(name) is not None]
         self._design_command(law, settings, model.mission.period_s)
         self._design_allocation(law, settings, model)
         self.state["allocation"], self.state["limited_tick"] = law["allocation"], -1 - QUIET_TICKS
@@ -88,11 +88,12 @@ class FormationHold(KernelLaw):
         law["handover"], needed = settings.handover, set(UNKNOWNS[allocation])
         if allocation == HYBRID and settings.handover:
             needed.update(UNKNOWNS[THRUSTERS])
-        if missing := sorted({CHANNELS[index] for index in needed if model.find(CHANNELS[index]) is None}):
+        names = channel_names(model)
+        if missing := sorted({names[index] for index in needed if model.find(names[index]) is None}):
             raise KeyProblem(
                 "fsw.sliding-mode.allocation",
                 f'"{settings.allocation}" needs channels that this craft lacks ({", ".join(missing)}); '
-                "they come from [actuators.ppt], [actuators.pointing] and [actuators.area]",
+                "they come from the actuators ppt, pointing, and area or rcd",
             )
         law["own_limits"] = np.inf
         if allocation != THRUSTERS:

@@ -28,7 +28,11 @@ AREA_CHANNELS = ("flaps", "cells")
 
 class Settings(LawSettings):
     gain: Ratio = Field(default=10.0, ge=0, le=MOST_GAIN)
-    """G. Some gains resonate with the orbit: see `sailbench orbit sweep`."""
+    """G1, of the real modes. Some gains resonate with the orbit: see `sailbench orbit sweep`."""
+    growing_gain: Ratio | None = Field(default=None, ge=0, le=MOST_GAIN)
+    """G2, of the pair that grows where the modes are complex; by default `gain`."""
+    decaying_gain: Ratio | None = Field(default=None, ge=0, le=MOST_GAIN)
+    """G3, of the pair that decays there; by default `gain`."""
     damping: Ratio = Field(default=0.5, ge=0, le=100)
     """The push against the estimated velocity error, in the three-body problem's units."""
     observer_bandwidth: Ratio = Field(default=20.0, gt=0, le=1e6)
@@ -40,6 +44,10 @@ class Settings(LawSettings):
 
     default_navigation = "observer"
     shared_keys: ClassVar = {"observer": {"observer_bandwidth": "bandwidth", "sampling": "sampling"}}
+
+    @property
+    def spiral_gains(self) -> tuple[float | None, float | None]:
+        return self.growing_gain, self.decaying_gain
 
     def build(self, model: OnboardModel) -> "StructurePreserving":
         return StructurePreserving(self, model)
@@ -79,13 +87,15 @@ class StructurePreserving(OrbitFollower):
         law["is_plain"], law["carry"] = self._is_plain, settings.carry_remainder
         self._design = cached_arrays(
             "gains",
-            ["structure-preserving", self.path.identity, settings.gain],
-            lambda: self._tabulate(settings.gain),
+            ["structure-preserving", self.path.identity, settings.gain, settings.spiral_gains],
+            lambda: self._tabulate(settings.gain, settings.spiral_gains),
         )
         self._warn(settings)
 
-    def _tabulate(self, gain: float) -> dict[str, np.ndarray]:
-        loop = ClosedLoop(self.path.orbit.dynamics, self.path.track)
+    def _tabulate(
+        self, gain: float, spiral_gains: tuple[float | None, float | None]
+    ) -> dict[str, np.ndarray]:
+        loop = ClosedLoop(self.path.orbit.dynamics, self.path.track, spiral_gains)
         try:
             stability = loop.stability(gain)
             better = None if stability.is_stable else loop.nearest_stable(gain)
@@ -94,7 +104,7 @@ class StructurePreserving(OrbitFollower):
         return {
             "ends": loop.times[1:-1],
             "hessians": loop.hessians.reshape(-1, 9),
-            "gains": gain * loop.unit_gains.reshape(-1, 9),
+            "gains": loop.gains(gain).reshape(-1, 9),
             "verdict": np.array([stability.largest, stability.vertical or 1.0, better or 0.0]),
         }
 

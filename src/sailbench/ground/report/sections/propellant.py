@@ -48,4 +48,7 @@ def render(view: RunView) -> Html | None:
     if not stores:
         return None
     parts = [part for own in stores for part in _store(view, own)]
-    return section("Impulse", "Summed over all the thrusters, as they really fired.", *parts)
+    lead = "Summed over all the thrusters, as they really fired."
+    if getattr(view.mission.environment, "is_leader_held", False):
+        lead += " This is no real budget: what holds the leader on its path acts on both craft, and is free."
+    return section("Impulse", lead, *parts)
