@@ -1,5 +1,4 @@
 import os
-import shutil
 from pathlib import Path
 
 import pytest
@@ -26,16 +25,7 @@ def pytest_runtest_makereport(item, call):
 @pytest.fixture
 def page():
     """A page in the system's Chromium. A script error fails the test."""
-    from playwright.sync_api import sync_playwright
+    from console_support import chromium_page
 
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if chromium is None:
-        pytest.skip("needs Chromium: apt-get install chromium")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=["--enable-unsafe-swiftshader"])
-        opened, errors = browser.new_context(viewport={"width": 1366, "height": 768}).new_page(), []
-        opened.set_default_timeout(120_000)
-        opened.on("pageerror", lambda error: errors.append(str(error)))
+    with chromium_page() as opened:
         yield opened
-        browser.close()
-    assert not errors

@@ -4,10 +4,34 @@ import http.client
 import json
 import os
 import re
+import shutil
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
+import pytest
+
 from helpers import started, wait_until
+
+
+def chromium_path():
+    found = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    return found or pytest.skip("needs Chromium: apt-get install chromium")
+
+
+@contextmanager
+def chromium_page(program=None):
+    """A script error fails the test."""
+    from playwright.sync_api import sync_playwright
+
+    program = program or chromium_path()
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=["--enable-unsafe-swiftshader"])
+        opened, errors = browser.new_context(viewport={"width": 1366, "height": 768}).new_page(), []
+        opened.set_default_timeout(120_000)
+        opened.on("pageerror", lambda error: errors.append(str(error)))
+        yield opened
+        browser.close()
+    assert not errors
 
 
 def strict_json(text):

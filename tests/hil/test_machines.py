@@ -12,6 +12,7 @@ import msgpack
 import pytest
 import yaml
 import zmq
+from console_support import LiveBench, chromium_page, chromium_path
 
 from sailbench.icd.keys import make_keys, own_keys, public_key
 
@@ -132,6 +133,35 @@ def test_the_compose_services_fly_on_three_hosts(tmp_path, hosts):
         ]
         assert [process.wait(200) for process in processes] == [0, 0, 0]
     assert json.loads(next(tmp_path.glob("runs/*/summary.json")).read_text())["digest"] == digest
+
+
+def test_the_console_is_used_from_another_host(tmp_path, hosts):
+    """By name and over plain HTTP, where a browser withholds what it keeps for secure pages."""
+    options = ("--console-address", "plant:7246", "--paused", "--speed", 1e7, "--timeout", 60)
+    browser = tmp_path / "browser"
+    browser.write_text(
+        f'#!/bin/sh\nexec {" ".join(on(hosts["ground"]))} {chromium_path()} --no-proxy-server "$@"\n'
+    )
+    browser.chmod(0o700)
+    env = os.environ | {"XDG_STATE_HOME": str(tmp_path / "state")}
+    flight = ("run", "l1-hold", "--duration", "1 d", "--out", tmp_path / "run", *options)
+    with started(*flight, under=on(hosts["plant"]), env=env) as process, chromium_page(browser) as page:
+        address = LiveBench(process, tmp_path / "run", env).operator.address
+        assert address.startswith("http://plant:7246/")
+        assert page.goto(address.partition("?")[0]).status == 403
+        page.goto(address)
+        assert not page.evaluate("isSecureContext")
+        page.locator("#command-form-menu").select_option("noop")
+        page.locator("#command-form button").click()
+        page.locator("#commands > [data-stage=sent]").wait_for()
+        with started(
+            "command", "mode", "hold", "--no-wait", "--bench", address, under=on(hosts["fsw"])
+        ) as shell:
+            assert shell.communicate(timeout=120) == ("2\n", "")
+        page.locator("#start").click()
+        page.locator("#banner", has_text="PASS").wait_for()
+        assert page.locator("#commands > [data-stage=completed]").count() == 2
+        assert process.wait(200) == 0
 
 
 def test_a_fast_clock_gets_a_core_that_no_other_bench_has(tmp_path, hosts):

@@ -13,7 +13,7 @@ from sailbench.support.units import format_time
 if TYPE_CHECKING:
     from sailbench.ground.console.client import Client
 
-_ENDS = {"completed": 0, "rejected": 1, "failed": 1, "timed out": 1}
+_ENDS = {"completed": 0, "rejected": 1, "failed": 1, "timed out": 1, "withdrawn": 1}
 Form = dict[str, Any]
 
 
@@ -37,7 +37,8 @@ def _arguments(form: Form, words: list[str]) -> dict[str, str]:
     return dict(zip(free, bare, strict=False)) | given
 
 
-def _confirm(hazard: str) -> None:
+def _confirm(hazard: str, warnings: list[str]) -> None:
+    print(end="".join(f"warning: {each}\n" for each in warnings), file=sys.stderr)
     print(f"{hazard} is hazardous. Send it? [y/N] ", end="", file=sys.stderr, flush=True)
     answer = sys.stdin.readline() if sys.stdin else ""
     if answer.strip().lower() not in ("y", "yes"):
@@ -47,10 +48,21 @@ def _confirm(hazard: str) -> None:
 
 def _send(client: "Client", request: dict[str, Any]) -> int:
     answer = client.ask("command", request)
-    if "confirm" in answer:
-        _confirm(answer["confirm"])
+    if warned := "confirm" in answer:
+        _confirm(answer["confirm"], answer.get("warnings", []))
         answer = client.ask("command", request | {"confirmed": True})
+    for warning in answer.get("warnings", ()) if not warned else ():
+        print(f"warning: {warning}", file=sys.stderr)
     return int(answer["id"])
+
+
+def _withdraw(client: "Client", number: int) -> None:
+    client.ask("withdraw", {"id": number})
+    stages = (news["command"]["stage"] for news in client.follow(number) if news["command"])
+    if (stage := next((each for each in stages if each != "queued"), "queued")) != "withdrawn":
+        print(f"command #{number} was not withdrawn; it is {stage}", file=sys.stderr)
+        raise typer.Exit(1)
+    print(f"withdrew command #{number}", file=sys.stderr)
 
 
 def _follow(client: "Client", number: int, as_json: bool) -> int:
@@ -90,7 +102,8 @@ def command(
         ),
     ] = None,
     at: Annotated[
-        str | None, typer.Option(metavar="TIME", help='Time tag: a mission time such as "12 d", or "+2 h".')
+        str | None,
+        typer.Option(metavar="TIME", help='Time tag: a mission time such as "8 d 04:10", or "+2 h".'),
     ] = None,
     yes: Annotated[
         bool, typer.Option("--yes", help="Confirm a hazardous command without being asked.")
@@ -99,12 +112,15 @@ def command(
     acknowledge: Annotated[
         str | None, typer.Option(metavar="ALARM", help='Acknowledge this alarm first, or "*" for all.')
     ] = None,
+    withdraw: Annotated[
+        int | None, typer.Option(metavar="ID", help="First take back this command, if it has not been sent.")
+    ] = None,
     as_json: option.AsJson = False,
 ) -> None:
     """Send a telecommand to a bench that runs with --console, and follow its stages.
 
-    Exit status: 0 completed; 1 rejected, failed, timed out or cut off by the end of the flight; 2 not sent;
-    3 the bench does not answer.
+    Exit status: 0 completed; 1 rejected, failed, timed out, withdrawn or cut off by the end of the flight;
+    2 not sent; 3 the bench does not answer.
     """
     from sailbench.ground.console.client import Client
     from sailbench.ground.console.directory import find
@@ -118,12 +134,15 @@ def command(
     if acknowledge is not None:
         client.ask("acknowledge", {"alarm": acknowledge})
         print(f"acknowledged {'every raised alarm' if acknowledge == '*' else acknowledge}", file=sys.stderr)
+    if withdraw is not None:
+        _withdraw(client, withdraw)
     if not words:
+        forms = {name: form for name, form in forms.items() if form.get("accepted", True)}
         listing = (
             f"{_usage(form)}\n    {form['doc']}{' (hazardous)' * form['hazardous']}"
             for form in forms.values()
         )
-        if acknowledge is None:
+        if acknowledge is None and withdraw is None:
             print(json.dumps([*forms.values()], indent=2) if as_json else "\n".join(listing))
         return
     arguments = _arguments(forms[words[0]], words[1:])

@@ -23,6 +23,7 @@ from sailbench.fsw.executive.memory import (
     UNEXPECTED,
 )
 from sailbench.fsw.laws import Law
+from sailbench.fsw.menu import menu_of
 from sailbench.fsw.migration import migrated
 from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.program import Program
@@ -31,6 +32,7 @@ from sailbench.fsw.settings import FswSettings
 from sailbench.fsw.upsets import flip, state_words
 from sailbench.icd.events import FIRST_LAW_CODE, REPORTS, Code, Event, Reason, Verified, Wording
 from sailbench.icd.exchange import Answer
+from sailbench.icd.menu import Menu
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import EventNote, Severity
 from sailbench.icd.notes.fault import ClockDrift, Reset, Upset
@@ -98,6 +100,11 @@ class FlightSoftware:
     @property
     def law(self) -> Law:
         return self.program.chain.law
+
+    @property
+    def menu(self) -> Menu:
+        with blaming_design(self.plugins):
+            return menu_of(self._designed, self.law, self.own_law)
 
     @property
     def mode(self) -> str:

@@ -8,6 +8,7 @@ from sailbench.ground.operations.telemetry_state import TelemetryState
 from sailbench.ground.shadow import ShadowWatch
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes.alarm import EVERY_ALARM, Acknowledge
+from sailbench.icd.notes.withdrawal import Withdraw
 from sailbench.icd.samples import TARGET, TIMING
 from sailbench.icd.session import Caveat, End, Header
 from sailbench.support.units import format_time
@@ -58,6 +59,24 @@ class AlarmWatch:
             yield Caveat(code="action_without_effect", text=text)
 
 
+class WithdrawalWatch:
+    """Finds the withdrawals that came after their command had left the ground."""
+
+    remembers = ("missed",)
+
+    def __init__(self) -> None:
+        self.missed: list[int] = []
+        """The id of each such command."""
+
+    def take(self, batch: Batch) -> None:
+        self.missed += [note.id for note in batch.notes if isinstance(note, Withdraw) and note.missed]
+
+    def caveats(self) -> Iterator[Caveat]:
+        for id in self.missed:
+            text = f"The withdrawal of telecommand {id} never takes effect: it was not waiting on the ground."
+            yield Caveat(code="action_without_effect", text=text)
+
+
 class Caveats:
     """Collects a run's caveats: the header's, the checks', each watcher's and the plant's."""
 
@@ -65,6 +84,7 @@ class Caveats:
         self._header, self._checks, self._alarms = header, checks, telemetry_state.alarms
         watchers: dict[str, Watcher] = {
             "alarms": AlarmWatch(header, telemetry_state),
+            "withdrawals": WithdrawalWatch(),
             "shadow": ShadowWatch(header),
         }
         self._watchers, self.remembers = list(watchers.values()), tuple(watchers)

@@ -119,7 +119,9 @@ def first_ground(header: Header) -> Ground:
         if (memory := first_memory(header, "ground")) is not None:
             # A watcher that the checkpoint's release lacked starts afresh.
             caveats = save(ground.caveats) | memory.get("caveats", {})
-            restore(ground, {"target": save(ground.target)} | memory | {"caveats": caveats})
+            newer = {"target": save(ground.target), "parameters": save(ground.parameters)}
+            restore(ground, newer | memory | {"caveats": caveats})
+            ground.parameters.take()
     except MALFORMED as error:
         raise BadInput(f"the checkpoint does not fit this scenario's ground ({error})") from None
     ground.recorded, ground.script.inherited = 0, len(ground.script.live)

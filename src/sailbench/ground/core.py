@@ -7,6 +7,7 @@ from sailbench.ground.checks import Statistics, build_checks, finite
 from sailbench.ground.digest import Digest
 from sailbench.ground.formatting import counted, drill_score
 from sailbench.ground.operations.drill import Drill
+from sailbench.ground.operations.parameters import ParameterState
 from sailbench.ground.operations.script import Script
 from sailbench.ground.operations.telemetry_state import TelemetryState
 from sailbench.ground.operations.timeline import Timeline
@@ -39,6 +40,7 @@ class Ground:
         "timeline",
         "drills",
         "caveats",
+        "parameters",
     )
 
     def __init__(self, header: Header) -> None:
@@ -50,6 +52,7 @@ class Ground:
         """By code: the first of the events that are warnings or worse, and how many there were."""
         self.telemetry_state = TelemetryState(header)
         self.script, self.timeline = Script(self.telemetry_state), Timeline(self.telemetry_state)
+        self.parameters = ParameterState(header, self.telemetry_state)
         self.drills: list[Drill] = []
         """The scenario's drill, if it has one."""
         if header.layouts and "drill" in header.scenario:
@@ -94,6 +97,7 @@ class Ground:
         self._early = [note for note in notes if note.tick > self.cycles]
         batch = Batch(batch.rows, [note for note in notes if note.tick <= self.cycles])
         self.telemetry_state.take(batch)
+        self.parameters.take()
         self.script.take(batch)
         self.timeline.take(batch)
         self.caveats.take(batch)

@@ -1,7 +1,8 @@
 """A run's columns as people read them: named, in handy units, and gathered into charts."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from sailbench.ground.formatting import display_unit, pretty_unit
@@ -12,6 +13,7 @@ from sailbench.support.units import convert, time_unit
 
 MOST_LINES = 6
 _LONGEST_TITLE = 34
+_MOST_LABELS = 12
 _AXES = set("xyznpq")
 
 
@@ -79,6 +81,19 @@ def _chart(section: str, family: Sequence[PlottedSignal]) -> Chart:
     if len(family) > 1 and 0 < len(first.column.doc) <= _LONGEST_TITLE:
         title = first.column.doc
     return Chart(first.id, title[0].upper() + title[1:], section, dict(zip(names, family, strict=True)))
+
+
+def value_labels(chart: Chart, values: Iterable[float | None]) -> list[tuple[float, str]]:
+    """For the axis of a chart of states or flags: each value with its name, from the lowest up."""
+    first, *others = (signal.column for signal in chart.lines.values())
+    if not (first.states or first.bits) or any(
+        (each.states, each.bits) != (first.states, first.bits) for each in others
+    ):
+        return []
+    few = range(len(first.states)) if len(first.states) <= _MOST_LABELS else ()
+    shown = sorted({0, *few, *(value for value in values if value is not None and math.isfinite(value))})
+    labels = [(float(value), first.words(value) or f"{value:g}") for value in shown]
+    return labels if len(labels) <= _MOST_LABELS else []
 
 
 def charts_of(section: str, signals: Sequence[PlottedSignal]) -> Iterator[Chart]:

@@ -19,6 +19,7 @@ _LIVE_ACTIONS = (
     "fault",
     "clear",
     "telecommand",
+    "withdraw",
     "acknowledge",
 )  # a run's scenario.toml gains these at the end
 
@@ -46,7 +47,7 @@ def _differences(ours: Any, theirs: Any, key: str = "") -> list[str]:
             each for name in names for each in _differences(ours.get(name), theirs.get(name), f"{key}{name}.")
         ]
     if key.rstrip(".") in _LIVE_ACTIONS:
-        ours = ours[: len(theirs)]
+        ours, theirs = (ours or [])[: len(theirs or ())], theirs or []
     return [] if ours == theirs else [key.rstrip(".")]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from sailbench.icd.capabilities import Capabilities
 from sailbench.icd.layout import Column
+from sailbench.icd.menu import Menu
 from sailbench.icd.notes import Note
 from sailbench.icd.session import Ready
 from sailbench.icd.telemetry_limit import check_telemetry_count
@@ -58,6 +59,7 @@ def ready_from(adapter: Adapter, state: dict[str, Any] | None = None) -> Ready:
         saves=saves,
         capabilities=declared,
         plugins=plugins,
+        menu=getattr(adapter, "menu", Menu()),
         computer_faults=getattr(adapter, "computer_faults", None),
         code=getattr(adapter, "code", None),
         parameters_read=getattr(adapter, "parameters_read", None),

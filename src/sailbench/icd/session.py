@@ -12,6 +12,7 @@ from sailbench.icd.capabilities import Capabilities, undeclared
 from sailbench.icd.conventions import Conventions
 from sailbench.icd.dictionary import OwnDictionary
 from sailbench.icd.layout import Column, Layout
+from sailbench.icd.menu import Menu
 from sailbench.icd.record import VERSION, Record
 from sailbench.icd.vehicle import ActuatorChannel, SensorSheet
 from sailbench.support.errors import BadInput, BenchFailure, SailbenchError, as_failure
@@ -161,6 +162,8 @@ class Ready(Message):
     """The same as the capability `checkpoints`, for a plant that knows no capabilities."""
     capabilities: Capabilities | None = None
     """With none, it has `modes` if it sends `flight_mode`, and `checkpoints` if it `saves`."""
+    menu: Menu = Field(default_factory=Menu)
+    """What an operator is offered. With none, every command is, and no parameter is listed."""
     computer_faults: ComputerFaults | None = None
     """With none, a scenario that has such a fault is refused."""
     code: CodeIdentity | None = Field(default=None, exclude_if=lambda code: code is None)
@@ -232,6 +235,12 @@ class Header(Message):
     """By a part's key in the scenario, the signals that it adds, each as "channel.column"."""
     plugins: dict[str, PluginIdentity] = Field(default_factory=dict)
     """The parts that are not built in, by their keys in the scenario."""
+    menu: Menu = Field(default_factory=Menu)
+    """What the flight software's telecommands can change."""
+    bit_flips: tuple[str, ...] = ()
+    """The parts of the flight software's memory in which a fault can flip a bit."""
+    clock_drifts: bool = False
+    """Whether a fault can make its clock drift."""
     first_tick: int = 0
     """Above zero in a resumed run."""
     memories: str = ""

@@ -131,6 +131,13 @@ class Radio:
                 self._expect_answer(command, arrival_tick)
                 self._move(command, tick, "sent")
 
+    def withdraw(self, tick: int, id: int) -> bool:
+        """Whether the command was still on the ground, and so is dropped."""
+        if (command := self._find(id)) is None or command["stage"] != "queued":
+            return False
+        self._move(command, tick, "withdrawn")
+        return True
+
     def hear(self, note: Verification) -> None:
         if self._find(note.id) is not None:
             self.falling.append(note.model_dump())

@@ -27,6 +27,7 @@ from sailbench.plant.operations.settings import (
     ScriptedAcknowledgement,
     ScriptedClear,
     ScriptedTelecommand,
+    ScriptedWithdrawal,
 )
 from sailbench.plant.part import named
 from sailbench.plant.sensors import SensorPart
@@ -178,6 +179,8 @@ class PlantSettings(Mission):
     fault: tuple[FaultSettings, ...] = ()
     clear: tuple[ScriptedClear, ...] = ()
     telecommand: tuple[ScriptedTelecommand, ...] = ()
+    withdraw: tuple[ScriptedWithdrawal, ...] = typed((), exclude_if=lambda tables: not tables)
+    """Telecommands that are taken back before they leave the ground."""
     acknowledge: tuple[ScriptedAcknowledgement, ...] = ()
 
     @model_validator(mode="before")

@@ -19,7 +19,7 @@ from sailbench.support.errors import BadInput
 OF_THE_BENCH = ("timing", "pacing", "target")
 """Channels that follow the wall clock or the compiler, and not the flight."""
 # These say how an action was given, live or by a script. What came of it is compared.
-_ORDERS = ("inject", "clear", "telecommand")
+_ORDERS = ("inject", "clear", "telecommand", "withdraw")
 _AT_THE_END = ("acknowledge", "events")  # these count though no tick follows them
 # Within a tick, causes are listed before their effects: a command shows in the same tick's truth.
 _CAUSES = ("navigation", "command", "telemetry")
@@ -82,7 +82,9 @@ class Comparer:
         if len(truth := batch.rows.get("truth", ())):
             self._unflown_tick = max(self._unflown_tick, int(truth[-1][TICK]) + 1)
         for note in batch.notes:
-            key = note.topic, getattr(note, "source", "")
+            # Within a tick a script withdraws after it has commanded, and an operator in any order.
+            withdrawn = isinstance(note, Stage) and note.stage == "withdrawn"
+            key = note.topic, "withdrawn" if withdrawn else getattr(note, "source", "")
             if note.topic in OF_THE_BENCH or key[1] == "bench" or self._rules.ignores(note.topic):
                 continue
             if self._is_of_an_order(side, note):

@@ -1,13 +1,15 @@
 """What a page or a shell may ask for. Each request becomes one message for the plant, which logs it."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, Literal
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from pydantic import ConfigDict, Field, ValidationError
 
 from sailbench.ground.console.access import VIEWS, View
+from sailbench.ground.console.time_checks import command_warnings, fault_times
 from sailbench.ground.console.view_model import ViewModel
-from sailbench.ground.operations.timeline import command_text
+from sailbench.ground.operations.telemetry_state import command_text
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.alarm import EVERY_ALARM
 from sailbench.icd.notes.fault import FAULT_KINDS, Clear, Inject
@@ -18,7 +20,18 @@ from sailbench.support.errors import BadInput, BenchFailure, suggest
 
 
 class Unconfirmed(BadInput):
-    """A sound command that is hazardous. The text is the command, to put to the operator."""
+    """A sound order that is hazardous or badly timed. The text is the order, to put to the user."""
+
+    def __init__(self, text: str, hazardous: bool, warnings: list[str]) -> None:
+        super().__init__(text)
+        self.question = {"confirm": text, "hazardous": hazardous, "warnings": warnings}
+
+
+class Order(NamedTuple):
+    message: Note | Control
+    """For the plant."""
+    reply: Mapping[str, Any] = {}
+    """For whoever asked."""
 
 
 class Action(Record, ABC):
@@ -26,32 +39,54 @@ class Action(Record, ABC):
     views: ClassVar[tuple[View, ...]] = ("instructor",)
 
     @abstractmethod
-    def message(self, view_model: ViewModel) -> Note | Control: ...
+    def order(self, view_model: ViewModel) -> Order: ...
 
 
-class SendCommand(Action):
+class TimedAction(Action, ABC):
+    confirmed: bool = False
+    careful: bool = False
+    """Whether a warning too must be confirmed. If not, it comes with the reply."""
+
+    def vet(self, text: str, hazardous: bool, warnings: list[str]) -> dict[str, Any]:
+        """Returns what the reply says of the warnings."""
+        if not self.confirmed and (hazardous or (warnings and self.careful)):
+            raise Unconfirmed(text, hazardous, warnings)
+        return {"warnings": warnings} if warnings else {}
+
+
+class SendCommand(TimedAction):
     views = VIEWS
     name: str = Field(max_length=100)
     arguments: dict[str, str] = Field(default_factory=dict)
     at: str | None = None
-    confirmed: bool = False
 
-    def message(self, view_model: ViewModel) -> Note:
-        dictionary = view_model.telemetry_state.dictionary
-        dictionary.read(self.name, self.arguments)
-        if dictionary.commands[self.name].hazardous and not self.confirmed:
-            raise Unconfirmed(
-                command_text(self.name, self.arguments) + (f", at {self.at}" if self.at else "")
-            )
-        return view_model.telemetry_state.telecommand(self.name, self.arguments, self.at, self.confirmed)
+    def order(self, view_model: ViewModel) -> Order:
+        state = view_model.telemetry_state
+        draft = state.draft(self.name, self.arguments, self.at)
+        when = f", at {state.clock.text(draft.execute_tick)}" if draft.execute_tick else ""
+        reply = self.vet(
+            command_text(self.name, self.arguments) + when,
+            state.dictionary.commands[self.name].hazardous,
+            list(command_warnings(state, draft.execute_tick)),
+        )
+        command = state.telecommand(self.name, self.arguments, self.at, self.confirmed)
+        return Order(command, {"id": command.id, **reply})
+
+
+class WithdrawCommand(Action):
+    views = VIEWS
+    id: Id
+
+    def order(self, view_model: ViewModel) -> Order:
+        return Order(view_model.telemetry_state.withdraw(self.id))
 
 
 class AcknowledgeAlarm(Action):
     views = VIEWS
     alarm: str = EVERY_ALARM
 
-    def message(self, view_model: ViewModel) -> Note:
-        return view_model.telemetry_state.acknowledge(self.alarm)
+    def order(self, view_model: ViewModel) -> Order:
+        return Order(view_model.telemetry_state.acknowledge(self.alarm))
 
 
 class StartRequest(Action):
@@ -59,10 +94,10 @@ class StartRequest(Action):
 
     views = VIEWS
 
-    def message(self, view_model: ViewModel) -> Control:
+    def order(self, view_model: ViewModel) -> Order:
         if not view_model.waiting:
             raise BenchFailure("the flight has already started")
-        return Control(action="resume")
+        return Order(Control(action="resume"))
 
 
 class PaceRequest(Action):
@@ -70,31 +105,35 @@ class PaceRequest(Action):
     ticks: int = Field(default=1, ge=1, le=10**10)
     speed: float | None = Field(default=None, ge=1e-9)
 
-    def message(self, view_model: ViewModel) -> Control:
+    def order(self, view_model: ViewModel) -> Order:
         if self.action == "speed" and self.speed is None and view_model.header.free_run:
             raise BadInput("a free-running bench needs a clock to keep to; give a speed")
-        return Control(action=self.action, ticks=self.ticks, speed=self.speed)
+        return Order(Control(action=self.action, ticks=self.ticks, speed=self.speed))
 
 
-class InjectFault(Action):
+class InjectFault(TimedAction):
     kind: str
     keys: dict[str, str] = Field(default_factory=dict)
 
-    def message(self, view_model: ViewModel) -> Note:
+    def order(self, view_model: ViewModel) -> Order:
         if self.kind not in FAULT_KINDS:
             raise BadInput(f'there is no fault "{self.kind}"; {suggest(self.kind, FAULT_KINDS)}')
-        return Inject(tick=0, table=self.keys | {"kind": self.kind})
+        keys, warnings = fault_times(view_model.telemetry_state, self.keys)
+        fault = Inject(tick=0, table=keys | {"kind": self.kind})
+        reply = self.vet(command_text(self.kind, self.keys), False, warnings)
+        return Order(fault, {"request": view_model.faults.expect(), **reply})
 
 
 class ClearFault(Action):
     number: Id
 
-    def message(self, view_model: ViewModel) -> Note:
-        return Clear(tick=0, number=self.number)
+    def order(self, view_model: ViewModel) -> Order:
+        return Order(Clear(tick=0, number=self.number), {"request": view_model.faults.expect()})
 
 
 ACTIONS: dict[str, type[Action]] = {
     "command": SendCommand,
+    "withdraw": WithdrawCommand,
     "acknowledge": AcknowledgeAlarm,
     "start": StartRequest,
     "pace": PaceRequest,
@@ -103,11 +142,11 @@ ACTIONS: dict[str, type[Action]] = {
 }
 
 
-def message_for(view_model: ViewModel, action: type[Action], body: bytes) -> Note | Control:
+def order_for(view_model: ViewModel, action: type[Action], body: bytes) -> Order:
     if view_model.ended:
         raise BenchFailure("the flight has ended")
     try:
-        return action.model_validate_json(body).message(view_model)
+        return action.model_validate_json(body).order(view_model)
     except ValidationError as failure:
         error = failure.errors()[0]
         raise BadInput(

@@ -37,10 +37,12 @@ class Client:
         """GET, or with a body POST. It goes straight to the bench, and never by way of a proxy."""
         headers = {"Authorization": f"Bearer {self._token}", "Content-Type": "application/json"}
         method, data = ("GET", None) if body is None else ("POST", json.dumps(body))
+        sent = False
         try:
             connection = http.client.HTTPConnection(self._host, self._port, timeout=_PATIENCE_S)
             try:
                 connection.request(method, f"/api/{path}", data, headers)
+                sent = True
                 response = connection.getresponse()
                 status, text = response.status, response.read().decode(errors="replace")
             finally:
@@ -48,9 +50,10 @@ class Client:
             if status == HTTPStatus.OK:
                 return dict(json.loads(text))
         except (OSError, ValueError, TypeError, http.client.HTTPException):
-            raise BenchFailure(
-                f"no console answers at {self._host}:{self._port}; check that its bench is still running"
-            ) from None
+            text = f"no console answers at {self._host}:{self._port}; check that its bench is still running"
+            if sent and body is not None:
+                text = f"no reply came from {self._host}:{self._port}, so it may or may not have been taken"
+            raise BenchFailure(text) from None
         raise (BadInput if status in _NOT_SENT else BenchFailure)(text[:500])
 
     def follow(self, id: int) -> Iterator[dict[str, Any]]:

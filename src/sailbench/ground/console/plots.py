@@ -9,17 +9,20 @@ import numpy as np
 from sailbench.ground.checks import finite
 from sailbench.ground.console.history import History
 from sailbench.ground.console.tracks import OFFSET, RANGE, PlannedTrack
-from sailbench.ground.formatting import map_unit
-from sailbench.ground.signals import MOST_LINES, Chart, PlottedSignal, charts_of, signals_of
+from sailbench.ground.eclipses import EclipseLog
+from sailbench.ground.formatting import NOT_FINITE, map_unit
+from sailbench.ground.pose import has_pose, pose_of, wheels_of
+from sailbench.ground.signals import MOST_LINES, Chart, PlottedSignal, charts_of, signals_of, value_labels
 from sailbench.ground.thinning import Trail
 from sailbench.icd.layout import Layout, times_s
 from sailbench.icd.samples import TICK
 from sailbench.icd.session import Header
 
-NOT_FINITE = "not finite"
 SHOWN_PLOTS = 4
+_MOST_MARKS = 200
 _SECTIONS = {"true": "Position", "estimated": "Position", "measured": "Position", "command": "Actuators"}
 _PLANES = {"xy": "from the north", "xz": "from the side", "yz": "along x"}
+_POSES = {"truth": "true", "telemetry": "estimated", "navigation": "measured"}  # the best first
 _LIMIT_IN_SIGHT = 4  # a limit further than this many times the data would flatten the plot
 
 
@@ -27,7 +30,7 @@ class Channel:
     """What the console keeps of one channel. A track also keeps its path."""
 
     def __init__(self, layout: Layout, header: Header, is_track: bool = False) -> None:
-        self.signals = signals_of(layout, header)
+        self.layout, self.signals = layout, signals_of(layout, header)
         self.history = History(layout.width)
         self.trail = Trail(layout.width, RANGE) if is_track else None
 
@@ -45,6 +48,15 @@ class Map(NamedTuple):
     plane: str
     whole_orbit: bool
     section: str = "Orbit"
+
+
+class Scene(NamedTuple):
+    """The sail in three dimensions, from one channel's latest row."""
+
+    id: str
+    title: str
+    channel: str
+    section: str = "Attitude"
 
 
 def _for_json(values: np.ndarray) -> list[float | None]:
@@ -67,11 +79,16 @@ class Plots:
         channels: Mapping[str, Channel],
         plan: PlannedTrack | None,
         alarms: Sequence[Mapping[str, Any]],
+        eclipses: EclipseLog,
     ) -> None:
+        self._eclipses, self._eclipse_name = (
+            eclipses,
+            "eclipse" if "truth" in channels else "predicted eclipse",
+        )
         self._header, self._channels, self._plan, self._alarms = header, channels, plan, alarms
         self.signals = {signal.id: signal for channel in channels.values() for signal in channel.signals}
         self._tracks = {name: each.trail for name, each in channels.items() if each.trail is not None}
-        plots: list[Chart | Map] = [*self._maps(), *self._charts()]
+        plots: list[Chart | Map | Scene] = [*self._maps(), *self._scenes(), *self._charts()]
         self._plots = {plot.id: plot for plot in plots}
 
     def _maps(self) -> Iterator[Map]:
@@ -79,6 +96,13 @@ class Plots:
             yield Map(f"error-{plane}", f"Path about the reference, {seen}", plane, False)
         for plane, seen in _PLANES.items() if self._plan else ():
             yield Map(f"orbit-{plane}", f"Orbit, {seen}", plane, True)
+
+    def _scenes(self) -> Iterator[Scene]:
+        names = [
+            name for name in _POSES if name in self._channels and has_pose(self._channels[name].layout.names)
+        ]
+        for place, name in enumerate(names[:2] if self._plan and self._plan.has_sail else ()):
+            yield Scene(f"sail-{_POSES[name]}" if place else "sail", f"The sail, {_POSES[name]}", name)
 
     def _charts(self) -> Iterator[Chart]:
         if self._tracks:
@@ -119,6 +143,7 @@ class Plots:
         """Every plot and signal, and the plots to start with: of those wanted, the first that there are."""
         best = next(iter(self._tracks), "")
         wanted = [
+            "sail" if wheels_of(self._header) else "",
             "orbit-xy" if self._plan and self._plan.moves else "error-xy",
             "distance" if "true" in self._tracks else "telemetry.off_reference_km",
             "distance" if "telemetry.off_reference_km" not in self._plots else "",
@@ -156,6 +181,16 @@ class Plots:
             for signal in channel.signals
         }
 
+    def words(self) -> dict[str, str]:
+        """The name of the newest value, for each state or set of flags."""
+        return {
+            signal.id: words
+            for channel in self._channels.values()
+            if (latest := channel.history.latest) is not None
+            for signal in channel.signals
+            if (words := signal.column.words(latest[signal.place])) is not None
+        }
+
     def draw(self, ids: Sequence[str] | None, first_tick: int, now_tick: int) -> dict[str, Any]:
         """These plots, or all of them. An unknown one is left out."""
         plots = (
@@ -164,12 +199,24 @@ class Plots:
             else [self._plots[name] for name in ids if name in self._plots]
         )
         with np.errstate(over="ignore"):
-            return {
-                plot.id: self._chart(plot, first_tick, now_tick)
-                if isinstance(plot, Chart)
-                else self._map(plot, first_tick)
-                for plot in plots
-            }
+            return {plot.id: self._draw(plot, first_tick, now_tick) for plot in plots}
+
+    def _draw(self, plot: Chart | Map | Scene, first_tick: int, now_tick: int) -> dict[str, Any]:
+        if isinstance(plot, Chart):
+            return self._chart(plot, first_tick, now_tick)
+        return self._map(plot, first_tick) if isinstance(plot, Map) else self._scene(plot)
+
+    def _scene(self, scene: Scene) -> dict[str, Any]:
+        channel, pose = self._channels[scene.channel], None
+        if (latest := channel.history.latest) is not None:
+            row = dict(zip(channel.layout.names, latest.tolist(), strict=True))
+            pose = pose_of(row, self._header, self._plan and self._plan.environment)
+        return {"traces": [], "pose": pose, "of": _POSES[scene.channel]}
+
+    def eclipse(self, time_s: float) -> dict[str, Any] | None:
+        """The eclipse that is on at this time, or else the next that is known."""
+        coming = (each for each in self._eclipses.eclipses if each.end_s >= time_s)
+        return next(({"name": self._eclipse_name, **each._asdict()} for each in coming), None)
 
     def _chart(self, chart: Chart, first_tick: int, now_tick: int) -> dict[str, Any]:
         period_ns, traces, flagged, reach = self._header.period_ns, [], 0, (0.0, 0.0)
@@ -181,10 +228,14 @@ class Plots:
             traces.append({"name": name, "kind": kind, "x": x, "y": y})
             flagged += int(history.not_finite[signal.place])
             reach = np.fmin.reduce(values, initial=reach[0]), np.fmax.reduce(values, initial=reach[1])
+        from_s, to_s = (tick * period_ns / 10**9 for tick in (first_tick, max(now_tick, first_tick + 1)))
+        shaded = [each[:2] for each in self._eclipses.eclipses if each.end_s > from_s and each.start_s < to_s]
         return {
             "traces": traces,
-            "span_s": [tick * period_ns / 10**9 for tick in (first_tick, max(now_tick, first_tick + 1))],
+            "span_s": [from_s, to_s],
+            "eclipses": {"name": self._eclipse_name, "spans_s": shaded[-_MOST_MARKS:]},
             "y_label": signal.unit,
+            "labels": value_labels(chart, (value for trace in traces for value in trace["y"])),
             "limits": list(self._limits(chart, *reach)),
             "flag": f"{flagged:,} {NOT_FINITE}" if flagged else "",
         }

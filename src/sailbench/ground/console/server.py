@@ -21,13 +21,13 @@ from typing import Any
 from aiohttp import web
 
 from sailbench.ground.console.access import VIEWS, AccessCheck, View
-from sailbench.ground.console.actions import ACTIONS, Unconfirmed, message_for
+from sailbench.ground.console.actions import ACTIONS, Unconfirmed, order_for
 from sailbench.ground.console.rate import MOST_AT_ONCE, MOST_PER_S, RateLimit
+from sailbench.ground.console.replies import Replies
 from sailbench.ground.console.view_model import ViewModel
-from sailbench.ground.report.html import page_scripts, plotly_script_path
+from sailbench.ground.report.html import SAIL_SCRIPT, page_scripts, plotly_script_path
 from sailbench.icd.address import Address
 from sailbench.icd.notes import Note
-from sailbench.icd.notes.telecommand import Telecommand
 from sailbench.icd.session import Control
 from sailbench.support.errors import BadInput, BenchFailure, SailbenchError, as_failure
 
@@ -109,13 +109,14 @@ class Server:
         self._send = send
         self._rates = {view: RateLimit(clock_s) for view in VIEWS}
         """One each, so that the instructor can still stop a flight that an operator's script floods."""
+        self._replies = {view: Replies() for view in VIEWS}
         self._view_model, self._listener, self._guard = view_model, listener, AccessCheck(address)
         everywhere = address.host in ("0.0.0.0", "[::]")
         self._root = (
             f"http://{socket.gethostname() if everywhere else address.host}:{listener.getsockname()[1]}"
         )
         self._headers = _security_headers()
-        self._files = {path.name: path for path in (*_STATIC.iterdir(), plotly_script_path())}
+        self._files = {path.name: path for path in (*_STATIC.iterdir(), plotly_script_path(), SAIL_SCRIPT)}
         self._revision, self._changed = 0, asyncio.Event()
         self._patience_s = _PARTING_S
         self._turn, self._rested_s = asyncio.Lock(), 0.0
@@ -277,11 +278,15 @@ class Server:
             raise web.HTTPForbidden(text="Only the instructor's view may do that.")
         if request.content_type != "application/json":
             raise web.HTTPUnsupportedMediaType(text="Send application/json.")
+        body, key = await request.read(), request.headers.get("Idempotency-Key")
+        if (reply := self._replies[view].recall(key, name, body)) is not None:
+            return _json(reply)
         if not self._rates[view].admits():
             return _too_fast(view)
         try:
-            message = message_for(self._view_model, ACTIONS[name], await request.read())
-        except Unconfirmed as hazard:
-            return _json({"confirm": str(hazard)})
-        self._send(message)
-        return _json({"id": message.id} if isinstance(message, Telecommand) else {})
+            order = order_for(self._view_model, ACTIONS[name], body)
+        except Unconfirmed as doubt:
+            return _json(doubt.question)
+        self._send(order.message)
+        self._replies[view].keep(key, name, body, dict(order.reply))
+        return _json(dict(order.reply))

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from sailbench.ground.eclipses import predicted_eclipses
 from sailbench.icd.layout import Column, Layout, columns, times_s
 from sailbench.icd.samples import DISTANCE, ERROR, ESTIMATE, FRESH, FRESH_POSITION, POSITION, TICK
 from sailbench.icd.session import Header
@@ -39,6 +40,8 @@ class PlannedTrack:
             np.linspace(0, self._mission.duration_s, _PLAN_POINTS),
         )
         reference_km = self._mission.path.states_km(time_s)[:, :3]
+        self.environment, self.eclipses = environment, predicted_eclipses(self._mission)
+        self.has_sail = any(self._mission.sail.lightness_parts())
         self.moves = bool(np.ptp(reference_km, axis=0).max() > _STILL_KM)
         self._body: int | None = None
         self._companion: int | None = None

@@ -12,46 +12,31 @@ from typing import Any
 import numpy as np
 
 from sailbench.ground.console.access import VIEWS, View
+from sailbench.ground.console.alarms import AlarmList, safe_reason
+from sailbench.ground.console.command_forms import TIME_TAG, command_forms
 from sailbench.ground.console.ending import ending_of
-from sailbench.ground.console.forms import command_forms, fault_forms
-from sailbench.ground.console.plots import NOT_FINITE, SHOWN_PLOTS, Channel, Plots, scaled
+from sailbench.ground.console.fault_forms import fault_forms
+from sailbench.ground.console.faults import FaultList
+from sailbench.ground.console.plots import SHOWN_PLOTS, Channel, Plots
 from sailbench.ground.console.tracks import PlannedTrack, track_layout, true_track
 from sailbench.ground.core import Ground
-from sailbench.ground.operations.alarms import LEVELS
-from sailbench.ground.operations.telemetry_state import MOST_KEPT
-from sailbench.ground.operations.timeline import command_text
-from sailbench.ground.signals import TICK_SIGNAL
+from sailbench.ground.eclipses import EclipseLog
+from sailbench.ground.operations.telemetry_state import MOST_KEPT, command_text
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import EventNote
-from sailbench.icd.notes.fault import FaultChange
 from sailbench.icd.notes.pacing import Pacing
-from sailbench.icd.notes.telecommand import LONGEST_REASON
+from sailbench.icd.notes.telecommand import FINAL_STAGES
 
-_MOST_LISTED = 100  # of commands, and of faults
-_FAULT_STATES = {"started": "active", "armed": "armed", "ended": "ended"}  # in the order of the list
+_MOST_ENDED = 100  # of the commands that are listed
 _FRESH_TICKS = 2  # beyond the light time
-
-
-def _fault_event(note: FaultChange) -> EventNote:
-    return EventNote(
-        tick=note.tick,
-        source="plant",
-        severity="warning" if note.state in ("started", "refused") else "info",
-        code=f"fault_{note.state}",
-        text=f"Fault {note.state}: {note.text[:LONGEST_REASON]}",
-    )
-
-
-def _urgency(alarm: Mapping[str, Any]) -> tuple[bool, int, float]:
-    """The unacknowledged come first, then the worst, then the newest."""
-    return alarm["acknowledged"], -LEVELS.index(alarm["latched"]), -alarm["raised_s"]
+_SILENT_TICKS = 3  # as for the alarm
 
 
 class ViewModel:
     def __init__(self, ground: Ground, plan: PlannedTrack | None) -> None:
         header, telemetry_state = self.header, self.telemetry_state = ground.header, ground.telemetry_state
-        self._plan, self._timeline, self._seconds = plan, ground.timeline, telemetry_state.seconds
+        self._plan, self._parameters, self._seconds = plan, ground.parameters, telemetry_state.seconds
         tracks = plan.tracks if plan else ()
         self._arrived = {name: Channel(track_layout(name), header, is_track=True) for name in tracks}
         for name in ("telemetry", "command", "navigation", "link"):
@@ -63,10 +48,12 @@ class ViewModel:
             if name not in telemetry_state.layouts
         }
         alarms = [alarm.state() for alarm in telemetry_state.alarms]
+        self._eclipses, everything = EclipseLog(), {"true": self._true, **self._arrived, **self._hidden}
         self._plots = {
-            "operator": Plots(header, self._arrived, plan, alarms),
-            "instructor": Plots(header, {"true": self._true, **self._arrived, **self._hidden}, plan, alarms),
+            "operator": Plots(header, self._arrived, plan, alarms, plan.eclipses if plan else EclipseLog()),
+            "instructor": Plots(header, everything, plan, alarms, self._eclipses),
         }
+        self.faults, self._alarms = FaultList(ground), AlarmList(telemetry_state, self._plots["operator"])
         self._logs: dict[View, deque[dict[str, Any]]] = {view: deque(maxlen=MOST_KEPT) for view in VIEWS}
         self._events_taken = 0
         self._paused, self._speed = False, header.speed
@@ -93,6 +80,9 @@ class ViewModel:
             self._hidden[name].add(batch.rows[name])
         if "truth" in batch.rows:
             self._true.add(true_track(batch.rows["truth"]))
+            self._eclipses.take_truth(
+                batch.rows["truth"], self.header.layouts["truth"], self.header.period_ns
+            )
         self._take_notes(batch.notes)
 
     def finish(self, summary: Mapping[str, Any], report: Path) -> None:
@@ -113,10 +103,11 @@ class ViewModel:
         for note in notes:
             if isinstance(note, Pacing):
                 self._paused, self._speed = note.paused, note.speed
-            elif isinstance(note, FaultChange):
-                hidden.append(_fault_event(note).model_dump())
+            elif (event := self.faults.take(note)) is not None:
+                hidden.append(event.model_dump())
             elif isinstance(note, EventNote) and note.source in ("plant", "bench"):
                 hidden.append(note.model_dump())
+        self._alarms.take(heard)
         self._log("operator", heard)
         self._log(
             "instructor", sorted(heard + hidden, key=lambda each: each.get("arrived_tick", each["tick"]))
@@ -149,8 +140,13 @@ class ViewModel:
             "briefing": telemetry_state.briefing,
             "procedure": telemetry_state.procedure,
             "objectives": [objective["name"] for objective in objectives],
+            "eclipses": bool(header.scenario["environment"].get("eclipses")),
             "watched": len(telemetry_state.alarms),
             "commands": command_forms(telemetry_state, header),
+            "time_tag": TIME_TAG,
+            "parameters": [
+                each.model_dump() | {"value": each.value or "not set"} for each in header.menu.parameters
+            ],
             **({"faults": fault_forms(telemetry_state, header)} if view == "instructor" else {}),
             **self._plots[view].menu(),
         }
@@ -158,24 +154,31 @@ class ViewModel:
     def state(self, view: View, known_events: int) -> dict[str, Any]:
         """The present, and the events after those that the asker has."""
         now = self.telemetry_state.state()
-        raised = [self._alarm(alarm) for alarm in now["alarms"] if alarm["latched"] != "normal"]
+        receiver = self.telemetry_state.receiver
         usual_s = self._seconds(self._usual_delay_ticks)
         state = {
             **{key: now[key] for key in ("tick", "time_s", "age_s", "mode")},
-            "mode_reason": self._mode_reason(),
+            "mode_reason": safe_reason(now["mode_reason"]),
             "stale": now["age_s"] is not None and now["age_s"] > usual_s,
-            "link": now["link"] | {"change_s": self._seconds(now["link"]["change_tick"])},
+            "link": {
+                **now["link"],
+                "change_s": self._seconds(now["link"]["change_tick"]),
+                "silent": receiver.tick - receiver.heard_tick >= _SILENT_TICKS,
+            },
+            "eclipse": self._plots[view].eclipse(now["time_s"]),
             "paused": self._paused,
             "waiting": self.waiting,
             "speed": self._speed,
-            "alarms": sorted(raised, key=_urgency),
-            "commands": [self._command(entry) for entry in reversed(now["commands"][-_MOST_LISTED:])],
+            "alarms": self._alarms.rows(),
+            "commands": self._commands(),
+            "parameters": self._parameters.changed,
             "events": [event for event in self._logs[view] if event["number"] > known_events],
             "values": self._plots[view].values(),
+            "words": self._plots[view].words(),
             "ending": self._ending,
         }
         if view == "instructor":
-            state["faults"] = self._faults()
+            state |= {"faults": self.faults.rows(), "outcomes": list(self.faults.outcomes)}
         return state
 
     def plots(self, view: View, ids: Sequence[str], ticks: int) -> dict[str, Any]:
@@ -190,9 +193,19 @@ class ViewModel:
         entry = self.telemetry_state.command(id)
         return {"command": entry and self._command(entry), "paused": self._paused}
 
+    def _commands(self) -> list[dict[str, Any]]:
+        """All that are under way, and then the latest to have ended; each with the newest first."""
+        entries = self.telemetry_state.commands[::-1]
+        ended = [entry for entry in entries if entry["stage"] in FINAL_STAGES]
+        ended.sort(key=lambda entry: entry["stages"][-1]["tick"], reverse=True)
+        under_way = [entry for entry in entries if entry["stage"] not in FINAL_STAGES]
+        listed = under_way + sorted(ended[:_MOST_ENDED], key=lambda entry: -entry["id"])
+        return [self._command(entry) for entry in listed]
+
     def _command(self, entry: Mapping[str, Any]) -> dict[str, Any]:
         return {
-            **{key: entry[key] for key in ("id", "stage", "reason")},
+            **{key: entry[key] for key in ("id", "name", "arguments", "stage", "reason")},
+            "open": entry["stage"] not in FINAL_STAGES,
             "text": command_text(entry["name"], entry["arguments"]),
             "time_s": self._seconds(entry["tick"]),
             "execute_s": self._seconds(entry["execute_tick"]) if entry["execute_tick"] else None,
@@ -200,41 +213,3 @@ class ViewModel:
                 {"stage": each["stage"], "time_s": self._seconds(each["tick"])} for each in entry["stages"]
             ],
         }
-
-    def _faults(self) -> list[dict[str, Any]]:
-        """The active ones first, then those that wait, then those that have ended."""
-        faults = [
-            {
-                **{key: change[key] for key in ("number", "text")},
-                "state": _FAULT_STATES[change["state"]],
-                "time_s": self._seconds(change["tick"]),
-            }
-            for change in self._timeline.faults
-        ]
-        states = list(_FAULT_STATES.values())
-        return sorted(faults, key=lambda each: (states.index(each["state"]), -each["number"]))[:_MOST_LISTED]
-
-    def _mode_reason(self) -> str:
-        return (
-            self.telemetry_state.safe_reason.removeprefix("Safe mode: ")
-            if self.telemetry_state.mode == "safe"
-            else ""
-        )
-
-    def _alarm(self, alarm: Mapping[str, Any]) -> dict[str, Any]:
-        plots = self._plots["operator"]
-        signal = plots.signals.get(alarm["signal"], TICK_SIGNAL)
-        # A value that is not finite is critical even if the alarm has only a warning limit.
-        limit = alarm["warning"] if alarm[alarm["latched"]] is None else alarm[alarm["latched"]]
-        shown = {
-            **{key: alarm[key] for key in ("name", "level", "latched", "acknowledged")},
-            "raised_s": self._seconds(alarm["raised_tick"]),
-            "label": signal.label,
-            "value": NOT_FINITE if alarm["value"] is None else scaled(alarm["value"], signal),
-            "limit": scaled(limit, signal),
-            "unit": signal.unit,
-            "plot": plots.chart_of(signal.id),
-        }
-        if signal.id == "telemetry.flight_mode" and self.telemetry_state.mode:
-            shown["words"] = self._mode_reason() or f"the mode is {self.telemetry_state.mode}"
-        return shown

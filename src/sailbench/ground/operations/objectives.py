@@ -5,8 +5,7 @@ from typing import Any, Literal, NamedTuple
 from pydantic import Field, model_validator
 
 from sailbench.ground.operations.switches import Command, Switches, plain_form
-from sailbench.ground.operations.telemetry_state import TelemetryState
-from sailbench.ground.operations.timeline import command_text
+from sailbench.ground.operations.telemetry_state import TelemetryState, command_text
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import EventNote
 from sailbench.icd.notes.telecommand import Stage, Verification
@@ -206,7 +205,10 @@ class Objective:
 
 
 class Prohibition(Objective):
-    """An `avoid`. Its own command breaks it once given, and any other once that has had the same effect."""
+    """An `avoid`. Its own command breaks it once given, and any other once that has had the same effect.
+
+    A command can be withdrawn until it is sent, so it is judged then, or when the end cuts it off.
+    """
 
     def __init__(self, settings: ObjectiveSettings, telemetry_state: TelemetryState, header: Header) -> None:
         self._switches = Switches(header, telemetry_state.sensors)
@@ -224,17 +226,18 @@ class Prohibition(Objective):
 
     def take(self, notes: list[Note], asked: list[Command]) -> None:
         for note in notes:
-            broken = False
+            broken, tick = False, note.tick
             if isinstance(note, EventNote) and note.source == "fsw":
                 self._switches.hear(note)
-            elif isinstance(note, Stage) and note.stage == "queued":
+            elif isinstance(note, Stage) and note.stage in ("sent", "timed out"):
                 broken = _fits(self._command(note.id), self.pattern)
+                tick = (self._telemetry_state.command(note.id) or {}).get("tick", tick)
             elif isinstance(note, Verification) and note.stage == "completed":
                 effects = self._switches.obey(command := self._command(note.id))
                 wanted = any(_fits(command, each) for each in asked)
                 broken = not wanted and any(_fits(effect, self._effect) for effect in effects)
-            if broken and self.done_tick is None:
-                self.done_tick = note.tick
+            if broken and (self.done_tick is None or tick < self.done_tick):
+                self.done_tick = tick
 
     def _state(self, ending: Ending) -> _Outcome:
         if self.done_tick is not None:

@@ -7,6 +7,7 @@ from sailbench.icd.exchange import Batch
 from sailbench.icd.notes.alarm import EVERY_ALARM, Acknowledge
 from sailbench.icd.notes.fault import Clear, Inject
 from sailbench.icd.notes.telecommand import Stage
+from sailbench.icd.notes.withdrawal import Withdraw
 from sailbench.support.settings import seconds_text
 
 
@@ -32,6 +33,8 @@ class Script:
                 self.live.append(("fault", dict(note.table)))
             elif isinstance(note, Clear) and not note.scripted:
                 self.live.append(("clear", {"at": self._time(note.tick), "number": note.number}))
+            elif isinstance(note, Withdraw) and not note.scripted and self._telemetry_state.command(note.id):
+                self.live.append(("withdraw", {"at": self._time(note.tick), "id": note.id}))
             elif isinstance(note, Acknowledge) and not note.scripted:
                 if note.alarm in (EVERY_ALARM, *(alarm.name for alarm in self._telemetry_state.alarms)):
                     self.live.append(("acknowledge", {"at": self._time(note.tick), "alarm": note.alarm}))

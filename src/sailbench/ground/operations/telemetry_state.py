@@ -13,17 +13,18 @@ from sailbench.ground.operations.alarms import (
     build_alarms,
 )
 from sailbench.ground.operations.receiver import Arrivals, Receiver
+from sailbench.ground.operations.times import MissionClock, plain_span
 from sailbench.icd.capabilities import MODE_COLUMN
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes.alarm import EVERY_ALARM, Acknowledge
 from sailbench.icd.notes.downlink import Downlink
 from sailbench.icd.notes.event import EventNote
-from sailbench.icd.notes.telecommand import FINAL_STAGES, Dictionary, Stage, Telecommand
+from sailbench.icd.notes.telecommand import FINAL_STAGES, LONGEST_REASON, Dictionary, Stage, Telecommand
+from sailbench.icd.notes.withdrawal import Withdraw
 from sailbench.icd.samples import MODES, STANDARD_COLUMNS
 from sailbench.icd.session import Header
 from sailbench.support.errors import BadInput, suggest
-from sailbench.support.settings import KeyProblem, whole_ticks
-from sailbench.support.units import parse_nanoseconds
+from sailbench.support.settings import KeyProblem
 
 MOST_KEPT = 500
 """Of events, and of commands that have ended. The recording has them all."""
@@ -34,7 +35,9 @@ class TelemetryState:
     remembers = ("receiver", "alarms", "latest", "commands", "events", "logged", "last_id", "safe_reason")
 
     def __init__(self, header: Header) -> None:
-        self.period_ns, self._cycles = header.period_ns, header.cycles
+        self.period_ns, self.clock = header.period_ns, MissionClock(header.period_ns, header.cycles)
+        timed = [each for each in header.menu.parameters if each.unit == "s" and "[" not in each.value]
+        self._timed_parameters = {name for each in timed for name in (each.name, *each.aliases)}
         self._has_modes = header.can.modes
         self.layouts = arriving_layouts(header.layouts)
         measured = self.layouts["navigation"].names if "navigation" in self.layouts else ()
@@ -91,6 +94,27 @@ class TelemetryState:
         """A command's entry in the history, once the plant has logged it."""
         return next((entry for entry in reversed(self.commands) if entry["id"] == id), None)
 
+    def draft(
+        self, name: str, arguments: Mapping[str, object] | None = None, execute_at: str | None = None
+    ) -> Telecommand:
+        """A checked command that has no id yet. Its times may be typed as the clock prints them."""
+        given = {key: str(value).strip() for key, value in (arguments or {}).items()}
+        for key in self._spans(name, given):
+            try:
+                given[key] = plain_span(given[key])
+            except BadInput as error:
+                raise BadInput(f"{name} {key}: {error}") from None
+        self.dictionary.read(name, given)
+        execute_tick = 0 if execute_at is None else self.clock.read_tag(execute_at, self.tick)
+        return Telecommand(tick=0, name=name, arguments=given, execute_tick=execute_tick)
+
+    def _spans(self, name: str, given: Mapping[str, str]) -> list[str]:
+        """Those of the given arguments that are lengths of time."""
+        declared = self.dictionary.commands[name].arguments if name in self.dictionary.commands else ()
+        keys = [each.name for each in declared if each.unit == "s"]
+        keys += ["value"] * (name == "set_parameter" and given.get("name") in self._timed_parameters)
+        return [key for key in keys if key in given]
+
     def telecommand(
         self,
         name: str,
@@ -99,23 +123,21 @@ class TelemetryState:
         confirmed: bool = False,
     ) -> Telecommand:
         """A checked command with an id of its own, for the plant. Raises `BadInput`."""
-        given = {key: str(value).strip() for key, value in (arguments or {}).items()}
-        self.dictionary.read(name, given, confirmed)
-        execute_tick = 0
-        if execute_at is not None:
-            counted_from = self.tick if execute_at.strip().startswith("+") else 0
-            execute_tick = counted_from + whole_ticks(parse_nanoseconds(execute_at), self.period_ns)
-            if not self.tick < execute_tick < self._cycles:
-                raise BadInput(f'the time tag "{execute_at}" must be after the present and before the end')
+        draft = self.draft(name, arguments, execute_at)
+        self.dictionary.read(name, draft.arguments, confirmed)
         self.last_id = max(self.last_id, self._last_scripted_id) + 1
-        return Telecommand(
-            tick=0,
-            id=self.last_id,
-            name=name,
-            arguments=given,
-            execute_tick=execute_tick,
-            confirmed=confirmed,
-        )
+        return draft.model_copy(update={"id": self.last_id, "confirmed": confirmed})
+
+    def withdraw(self, id: int) -> Withdraw:
+        """The note for the plant. Raises `BadInput` if the command is known not to be waiting."""
+        if (entry := self.command(id)) is None:
+            raise BadInput(f"there is no command {id} in the history")
+        if entry["stage"] in FINAL_STAGES:
+            raise BadInput(f'command {id} has already ended, as "{entry["stage"]}"')
+        if entry["stage"] != "queued":
+            hint = f"; send cancel {id} to drop it on board" if entry["execute_tick"] else ""
+            raise BadInput(f"command {id} has left the ground{hint}")
+        return Withdraw(tick=0, id=id)
 
     def acknowledge(self, alarm: str = EVERY_ALARM) -> Acknowledge:
         """The note for the plant. Raises `BadInput` for an unknown alarm."""
@@ -141,7 +163,10 @@ class TelemetryState:
             if isinstance(note, Telecommand):
                 self._add_command(note)
             elif isinstance(note, Stage):
-                self._move_command(note)
+                news += self._move_command(note)
+            elif isinstance(note, Withdraw) and note.missed:
+                text = f"Command {note.id} was not withdrawn: it was no longer waiting on the ground"
+                news.append((note.tick, _ground_event(note.tick, "warning", "withdrawal_missed", text)))
             elif isinstance(note, Acknowledge):
                 acknowledgements.append(note)
             elif isinstance(note, Downlink) and note.contact != contact:
@@ -170,10 +195,20 @@ class TelemetryState:
         self.last_id = max(self.last_id, note.id)
         self.commands.append(note.model_dump() | {"stage": "queued", "reason": "", "stages": []})
 
-    def _move_command(self, note: Stage) -> None:
-        if (entry := self.command(note.id)) is not None and entry["stage"] not in FINAL_STAGES:
-            entry["stage"], entry["reason"] = note.stage, note.reason
-            entry["stages"].append({"stage": note.stage, "tick": note.tick})
+    def _move_command(self, note: Stage) -> list[tuple[int, EventNote]]:
+        """Returns the news for the log, if the command has ended without being carried out."""
+        if (entry := self.command(note.id)) is None or entry["stage"] in FINAL_STAGES:
+            return []
+        entry["stage"], entry["reason"] = note.stage, note.reason
+        entry["stages"].append({"stage": note.stage, "tick": note.tick})
+        if note.stage not in FINAL_STAGES or note.stage == "completed":
+            return []
+        what = command_text(entry["name"], entry["arguments"])[: LONGEST_REASON // 2]
+        text = f"Command {note.id} ({what}) {note.stage}: {note.reason[:LONGEST_REASON]}".removesuffix(": ")
+        severity = "info" if note.stage == "withdrawn" else "warning"
+        return [
+            (note.tick, _ground_event(note.tick, severity, f"command_{note.stage.replace(' ', '_')}", text))
+        ]
 
     def state(self) -> dict[str, Any]:
         """The whole telemetry state as plain data, with no NaN or infinity."""
@@ -192,6 +227,14 @@ class TelemetryState:
         }
 
 
+def command_text(name: str, arguments: Mapping[str, Any]) -> str:
+    return " ".join([name, *(f"{key}={value}" for key, value in arguments.items())])
+
+
+def _ground_event(tick: int, severity: Any, code: str, text: str) -> EventNote:
+    return EventNote(tick=tick, source="ground", severity=severity, code=code, text=text)
+
+
 def _contact_event(link: Downlink) -> EventNote:
     if link.contact:
         return EventNote(tick=link.tick, source="ground", code="contact", text="In contact")
@@ -204,5 +247,4 @@ def _contact_event(link: Downlink) -> EventNote:
 
 def _alarm_event(tick: int, name: str, word: str) -> EventNote:
     text = f"{_ALARM_WORDS.get(word, f'Alarm {word}')}: {name}"
-    fields = {"severity": word if word in LEVELS else "info", "code": f"alarm_{word}", "text": text}
-    return EventNote.model_validate({"tick": tick, "source": "ground", **fields})
+    return _ground_event(tick, word if word in LEVELS else "info", f"alarm_{word}", text)

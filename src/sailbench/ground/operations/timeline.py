@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sailbench.ground.operations.telemetry_state import TelemetryState
+from sailbench.ground.operations.telemetry_state import TelemetryState, command_text
 from sailbench.icd.exchange import Batch
 from sailbench.icd.notes.event import EventNote
 from sailbench.icd.notes.fault import FaultChange
@@ -12,10 +12,6 @@ from sailbench.support.units import format_time
 MOST_MOMENTS = 500
 _KINDS = ("fault", "vehicle", "onboard", "alarm", "command")  # the order within a tick
 _ONBOARD_CODES = ("safe_mode", "mode", "reset", "outlier", "sensor_gap", "actuator_stalled")
-
-
-def command_text(name: str, arguments: dict[str, Any]) -> str:
-    return " ".join([name, *(f"{key}={value}" for key, value in arguments.items())])
 
 
 def _kind_of(event: EventNote) -> str | None:

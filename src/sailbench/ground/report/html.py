@@ -17,6 +17,8 @@ from sailbench.ground.formatting import counted
 # Told apart with any colour vision (Okabe and Ito, 2008).
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#6b7280"
 Trace = dict[str, Any]
+SAIL_SCRIPT = Path(__file__).with_name("sail.js")
+"""The three-dimensional view, which the console serves too."""
 _VERDICT_SIGNS = {"pass": "✓", "fail": "✗", "aborted": "■"}
 
 
@@ -93,6 +95,12 @@ def marker(x: Any, y: Any, name: str, colour: str, symbol: str = "circle", **mor
     return {"x": x, "y": y, "name": escape(name, quote=False), "mode": "markers", "marker": style, **more}
 
 
+def named_ticks(labels: Iterable[tuple[float, str]]) -> dict[str, Any]:
+    """An axis whose values have names, if there are any."""
+    named = {value: escape(name, quote=False) for value, name in labels}
+    return {"tickvals": list(named), "ticktext": list(named.values())} if named else {}
+
+
 def _plain(value: Any) -> Any:
     """For JSON: no numpy, no NaN, and no more digits than a plot can show."""
     if isinstance(value, np.ndarray | np.generic):
@@ -104,6 +112,13 @@ def _plain(value: Any) -> Any:
     if isinstance(value, float):
         return float(f"{value:.9g}") if math.isfinite(value) else None
     return value
+
+
+def data_block(data: Any, id: str = "") -> Html:
+    """Data for the page's script."""
+    text = json.dumps(_plain(data), separators=(",", ":")).replace("<", "\\u003c")
+    named = f' id="{escape(id)}"' if id else ""
+    return Html(f'<script{named} type="application/json">{text}</script>')
 
 
 def figure(
@@ -128,10 +143,10 @@ def figure(
         own = layout.get(name, {})
         powers = {"tickformat": ",~g"} if own.get("type") == "log" else {}  # as 0.1, 1, 10 and 1,000
         full[name] = {**axis, **powers, "title": {"text": escape(label, quote=False), "standoff": 8}, **own}
-    data = json.dumps(_plain({"data": traces, "layout": full}), separators=(",", ":")).replace("<", "\\u003c")
+    data = data_block({"data": traces, "layout": full})
     return Html(
         f'<figure><figcaption>{escape(title)}</figcaption><div class="plot" style="height:{height}px">'
-        f'</div><script type="application/json">{data}</script></figure>'
+        f"</div>{data}</figure>"
     )
 
 
@@ -148,7 +163,7 @@ def _own_file(name: str) -> str:
 
 def page_scripts() -> tuple[str, ...]:
     """The scripts that every page holds."""
-    return plotly_script_path().read_text("utf-8"), _own_file("page.js")
+    return plotly_script_path().read_text("utf-8"), _own_file(SAIL_SCRIPT.name), _own_file("page.js")
 
 
 def page(title: str, *body: Html) -> str:

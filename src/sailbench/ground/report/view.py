@@ -4,8 +4,10 @@ from collections import Counter, deque
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sailbench.ground.checks import Check
+from sailbench.ground.eclipses import EclipseLog
 from sailbench.ground.recording.reader import Recording
 from sailbench.ground.station import end_of, ground_of
 from sailbench.ground.thinning import Envelope, Strided
@@ -37,7 +39,7 @@ class JudgedSignal:
     """The samples in a check's window, thinned. For a check on a sum, the sum so far."""
 
     def __init__(self, check: Check) -> None:
-        self._check, self.envelope = check, Envelope(2)
+        self._check, self.column, self.envelope = check, check.column, Envelope(2)
 
     def take(self, rows: dict[str, np.ndarray]) -> None:
         """Before the check has taken them."""
@@ -59,6 +61,7 @@ class RunView:
         self._strided = {name: Strided(layout.width) for name, layout in self.layouts.items()}
         self._at_peak = {name: np.empty((0, layout.width)) for name, layout in self.layouts.items()}
         self._peak_km = -1.0
+        self.eclipses = EclipseLog()
         self.row_counts: Counter[str] = Counter()
         self.note_counts: Counter[str] = Counter()
         self.saturated_ticks: Counter[str] = Counter()
@@ -103,6 +106,7 @@ class RunView:
             self._envelopes[name].add(rows)
             self._strided[name].add(rows)
         if "truth" in blocks:
+            self.eclipses.take_truth(blocks["truth"], self.layouts["truth"], self.header.period_ns)
             peak = blocks["truth"][blocks["truth"][:, DISTANCE].argmax()]
             if peak[DISTANCE] > self._peak_km:
                 self._peak_km = peak[DISTANCE]
@@ -127,7 +131,7 @@ class RunView:
     def has(self, channel: str, column: str = "tick") -> bool:
         return self.row_counts[channel] > 0 and column in self.layouts[channel].names
 
-    def time(self, time_s: np.ndarray | float) -> np.ndarray:
+    def time(self, time_s: ArrayLike) -> np.ndarray:
         """In the unit of the report's time axes."""
         return np.asarray(time_s) * convert(1.0, "s", self.time_unit)
 

@@ -51,6 +51,7 @@ class _Hosted:
         self.parameters_read = getattr(self.core.law, "parameters_read", None)
         self.name, self.telemetry, self.step = self.core.name, self.core.telemetry, self.core.step
         self.plugins, self.computer_faults = self.core.plugins, self.core.computer_faults
+        self.menu = self.core.menu
         saves = bool(self.core.law.remembers)
         self.capabilities = Capabilities(telecommands=True, modes=True, checkpoints=saves, local=True)
 

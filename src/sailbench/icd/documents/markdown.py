@@ -20,6 +20,7 @@ from sailbench.icd.line import messages
 from sailbench.icd.line.budget import tick_bytes
 from sailbench.icd.line.framing import MOST_PAYLOAD_BYTES, frame
 from sailbench.icd.maps import MOST_MESSAGE_BYTES
+from sailbench.icd.menu import Menu, Parameter
 from sailbench.icd.notes import note_types
 from sailbench.icd.notes.telecommand import COMMANDS, Argument
 from sailbench.icd.packets import PacketType, sample_codecs
@@ -121,6 +122,8 @@ def markdown(welcome: session.Welcome, header: session.Header, law: np.dtype) ->
     parts = (
         Capabilities,
         session.ComputerFaults,
+        Menu,
+        Parameter,
         session.CodeIdentity,
         Conventions,
         session.Caveat,

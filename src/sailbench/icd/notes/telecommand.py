@@ -12,8 +12,8 @@ from sailbench.support.errors import BadInput, suggest
 from sailbench.support.units import parse_quantity
 
 Id = Annotated[int, Field(ge=0, lt=2**31)]
-StageName = Literal["queued", "sent", "accepted", "completed", "rejected", "failed", "timed out"]
-FINAL_STAGES = ("completed", "rejected", "failed", "timed out")
+StageName = Literal["queued", "sent", "accepted", "completed", "rejected", "failed", "timed out", "withdrawn"]
+FINAL_STAGES = ("completed", "rejected", "failed", "timed out", "withdrawn")
 Value = int | float | str
 LONGEST_TEXT = 100
 MOST_ARGUMENTS = 8

@@ -13,6 +13,7 @@ from sailbench.icd.notes.telecommand import (
     Telecommand,
     Verification,
 )
+from sailbench.icd.notes.withdrawal import Withdraw
 from sailbench.icd.session import Caveat
 from sailbench.plant.faults.fault import Fault, FaultTargets
 from sailbench.plant.faults.schedule import Faults
@@ -44,10 +45,10 @@ class ScriptWatch:
         self.refused_clears: list[list[int]] = []
         """The tick and the fault's number of each."""
         self.live: list[dict[str, Any]] = []
-        """The live telecommands and clearings that were taken, which a re-flight has in its script."""
+        """The live telecommands, withdrawals and clears, which a re-flight has in its script."""
 
     def took(self, note: Note) -> None:
-        if isinstance(note, Telecommand | Clear) and not note.scripted:
+        if isinstance(note, Telecommand | Clear | Withdraw) and not note.scripted:
             self.live.append(note.to_map())
             if isinstance(note, Telecommand):
                 self.unfinished[str(note.id)] = ""
@@ -62,7 +63,7 @@ class ScriptWatch:
         if isinstance(note, Telecommand) and note.scripted:
             self.unfinished[str(note.id)] = ""
         elif isinstance(note, Stage | Verification) and str(note.id) in self.unfinished:
-            if note.stage == "completed":
+            if note.stage in ("completed", "withdrawn"):
                 del self.unfinished[str(note.id)]
             elif note.stage in FINAL_STAGES and not self.unfinished[str(note.id)]:
                 verb = "was rejected" if note.stage == "rejected" else note.stage
@@ -158,6 +159,11 @@ class ScriptWatch:
             for each in commands
             if each.name == "cancel" and not self._why_undone(each, flown_ticks)
         }
+        cancelled |= {
+            each.id
+            for each in self._actions()
+            if isinstance(each, Withdraw) and (flown_ticks is None or str(each.id) not in self.unfinished)
+        }
         for command in commands:
             if command.id not in cancelled and (why := self._why_undone(command, flown_ticks)):
                 text = f"Telecommand {command.id}, {command.name}, never takes effect: {why}."
@@ -167,13 +173,14 @@ class ScriptWatch:
         for note in self._actions():
             if isinstance(note, Telecommand):
                 continue
-            what, why = "An acknowledgement", self._too_late(note.tick, flown_ticks)
+            what = "A withdrawal" if isinstance(note, Withdraw) else "An acknowledgement"
+            why = self._too_late(note.tick, flown_ticks)
             if isinstance(note, Clear):
                 what = f"The clearing of fault {note.number}"
                 if [note.tick, note.number] in self.refused_clears:
                     why = f"at {self._time(note.tick)} the fault had already ended"
             elif note.tick == (self._settings.cycles if flown_ticks is None else flown_ticks):
-                continue  # an acknowledgement needs no further tick
+                continue  # it needs no further tick
             if why:
                 yield Caveat(code="action_without_effect", text=f"{what} never takes effect: {why}.")
 

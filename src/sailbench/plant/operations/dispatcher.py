@@ -22,6 +22,7 @@ from sailbench.icd.notes.telecommand import (
     Uplink,
     Verification,
 )
+from sailbench.icd.notes.withdrawal import Withdraw
 from sailbench.plant.faults.fault import FaultTargets
 from sailbench.plant.faults.schedule import Faults
 from sailbench.plant.noise import generator
@@ -158,6 +159,8 @@ class Dispatcher:
             self.faults.inject(note)
         elif isinstance(note, Clear):
             self.faults.clear(note)
+        elif isinstance(note, Withdraw):
+            self._log(note.model_copy(update={"missed": not self.radio.withdraw(note.tick, note.id)}))
         else:
             self._log(note)
 

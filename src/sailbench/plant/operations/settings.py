@@ -103,6 +103,13 @@ class ScriptedTelecommand(Table):
     """By default its place in the list, from 1."""
 
 
+class ScriptedWithdrawal(Table):
+    at_ns: Nanoseconds
+    """When the operator takes the command back, which must be before a contact has sent it."""
+    id: int = Field(ge=1, lt=2**30)
+    """The telecommand's id."""
+
+
 class ScriptedAcknowledgement(Table):
     at_ns: Nanoseconds
     alarm: str = Field(default=EVERY_ALARM, max_length=200)

@@ -12,6 +12,8 @@ export function el(tag, attributes = {}, ...children) {
   return element;
 }
 
+export const row = (...children) => el("div", { class: "row" }, ...children);
+
 export function groupBy(items, keyOf) {
   const groups = new Map(items.map((item) => [keyOf(item), []]));
   for (const item of items) groups.get(keyOf(item)).push(item);
@@ -31,6 +33,7 @@ const TONES = {
   warning: "warn",
   aborted: "warn",
   active: "warn",
+  clearing: "warn",
   critical: "bad",
   fail: "bad",
   failed: "bad",
@@ -44,13 +47,17 @@ export const badge = (word, tone = toneOf(word)) =>
   el("span", { class: `badge ${tone}` }, signed(tone, word));
 
 /**
- * Makes a list's rows match `items`. A row is built again only when its item has changed, and keeps the focus.
- * `refresh` may then update what changes too often to rebuild for.
+ * Makes a list's rows match `items`. A row is built again only when its item has changed, and `refresh` may then
+ * update what changes too often to rebuild for. While the pointer is on a row's button, the rows keep their
+ * order, and new ones go last. A button that goes leaves the focus to the list, and never to another button.
  */
 export function syncList(list, items, keyOf, build, { stable = (item) => item, refresh = () => {} } = {}) {
   const focused = list.contains(document.activeElement) ? document.activeElement : null;
   const old = new Map([...list.children].map((row) => [row.dataset.key, row]));
-  const rows = items.map((item) => {
+  const places = new Map([...old.keys()].map((key, place) => [key, place]));
+  const placeOf = (item) => places.get(String(keyOf(item))) ?? places.size;
+  const aimedAt = list.querySelector("button.act:hover");
+  const rows = (aimedAt ? items.toSorted((a, b) => placeOf(a) - placeOf(b)) : items).map((item) => {
     const [key, shown] = [String(keyOf(item)), JSON.stringify(stable(item))];
     const row = old.get(key)?.shown === shown ? old.get(key) : Object.assign(build(item), { shown });
     row.dataset.key = key;
@@ -63,9 +70,7 @@ export function syncList(list, items, keyOf, build, { stable = (item) => item, r
     (row, place) => list.children[place] === row || list.insertBefore(row, list.children[place] ?? null),
   );
   if (focused && document.activeElement !== focused) {
-    const heir = focused.isConnected
-      ? focused
-      : (list.querySelector("button.act") ?? list.closest("[tabindex]"));
+    const heir = focused.isConnected ? focused : list.closest("[tabindex]");
     heir?.focus({ preventScroll: true });
   }
 }
@@ -94,11 +99,12 @@ export function wireTabs(tablist) {
 }
 
 /** Resolves to whether the user agreed. Cancel has the focus, so a second Enter confirms nothing. */
-export function confirmed(title, what, text, verb) {
+export function confirmed(title, what, text, verb, warnings = []) {
   const dialog = byId("confirm");
   setText(byId("confirm-title"), signed("warn", title));
   setText(byId("confirm-what"), what);
   setText(byId("confirm-text"), text);
+  byId("confirm-warnings").replaceChildren(...warnings.map((each) => el("li", {}, signed("warn", each))));
   setText(byId("confirm-yes"), verb);
   dialog.returnValue = "no";
   dialog.showModal();
@@ -107,14 +113,19 @@ export function confirmed(title, what, text, verb) {
   });
 }
 
-/** Runs `act`, and shows in `answer` the text that it returns, or why it failed. */
+/** Puts `text` in a line of answer. It `follows` a command, if given its id, until something else is said. */
+export function say(answer, text, tone = "plain", follows = "") {
+  answer.className = `answer ${tone}`;
+  answer.dataset.follows = follows;
+  setText(answer, tone === "plain" ? text : signed(tone, text));
+}
+
+/** Resolves to the result of `act`. If that fails, `answer` says why. */
 export async function answering(answer, act) {
-  answer.className = "answer";
-  setText(answer, "");
+  say(answer, "");
   try {
-    setText(answer, (await act()) ?? "");
+    return await act();
   } catch (error) {
-    answer.className = "answer bad";
-    setText(answer, signed("bad", error.message));
+    return say(answer, error.message, error.status === 0 ? "warn" : "bad");
   }
 }

@@ -24,7 +24,7 @@ export const timeUnit = (seconds) => UNITS.find(([, size, least]) => seconds >= 
 
 export function duration(seconds) {
   const [name, size] = timeUnit(seconds);
-  return `${number(seconds / size, 3)} ${name}`;
+  return `${number(seconds / size, 3).replaceAll(",", "")} ${name}`; // a time field would find a comma ambiguous
 }
 
 /** Returns a function that writes a mission time as finely as the run's tick calls for. */

@@ -1,36 +1,74 @@
 // The instructor's controls: pacing, checkpoints and faults.
 
 import { post } from "./api.js";
-import { answering, byId, confirmed, setText, signed } from "./dom.js";
-import { buildForm } from "./forms.js";
-import { showFaults } from "./lists.js";
+import { answering, badge, byId, confirmed, el, row, say, setText, syncList } from "./dom.js";
+import { buildForm, postCarefully } from "./forms.js";
 
-const WHEN = [
-  {
-    name: "at",
-    doc: "The mission time at which it starts",
-    placeholder: "now, or 12 d, or +2 h",
-    choices: [],
-  },
-  {
-    name: "when",
-    doc: "A condition on the truth that it waits for",
-    placeholder: "such as position_error_km < 50 km",
-    choices: [],
-  },
-  { name: "duration", doc: "How long it lasts", placeholder: "until cleared", choices: [] },
-  { name: "ends_when", doc: "A condition that ends it", placeholder: "such as cone_rad > 5 deg", choices: [] },
-  { name: "every", doc: "The time from one start to the next", placeholder: "only once", choices: [] },
-];
+const FAULT_VERBS = { armed: "armed", active: "started", ended: "ended" };
+const SAVES = { checkpoint: "good", no_checkpoint: "bad" }; // the events that answer for a checkpoint
 
-const pace = (action, more = {}) =>
-  answering(byId("control-answer"), async () => void (await post("pace", { action, ...more })));
+const pace = (action, more = {}) => answering(byId("control-answer"), () => post("pace", { action, ...more }));
 
 function onSubmit(id, act) {
   byId(id).addEventListener("submit", (event) => {
     event.preventDefault();
     act();
   });
+}
+
+/** The plant answers each request about a fault in its log, a moment after the ground has passed it on. */
+class Outcomes {
+  known = new Map();
+  waiting = new Map();
+
+  of = ({ request }) => this.known.get(request) ?? new Promise((resolve) => this.waiting.set(request, resolve));
+
+  take({ outcomes, ended }) {
+    this.known = new Map(outcomes.map((each) => [each.request, each]));
+    for (const [request, resolve] of this.waiting) {
+      if (!this.known.has(request) && !ended) continue;
+      resolve(this.known.get(request) ?? { taken: false, text: "The flight ended first." });
+      this.waiting.delete(request);
+    }
+  }
+}
+
+function startFaults(setup, clock) {
+  const outcomes = new Outcomes();
+
+  async function settle(reply, answer) {
+    say(answer, reply ? "Waiting for the plant…" : "Not injected.");
+    if (!reply) return false;
+    const { taken, text } = await outcomes.of(reply);
+    say(answer, text, taken ? "good" : "bad");
+    return taken;
+  }
+
+  const { answer } = buildForm(byId("fault-form"), {
+    label: "Fault",
+    verb: "Inject",
+    declared: setup.faults,
+    send: async ({ name, doc }, keys) => settle(await postCarefully("inject", { kind: name, keys }, doc, "Inject"), answer),
+  });
+  const clear = (number) => answering(answer, async () => settle(await post("clear", { number }), answer));
+
+  return (state) => {
+    outcomes.take(state);
+    const build = ({ number, state: now, clearing, text, plan, time_s: time }) =>
+      el(
+        "li",
+        { "data-state": now },
+        row(badge(clearing ? "clearing" : now), el("span", { class: "grow" }, text)),
+        el("p", { class: "small plan" }, clearing ? "Cleared: it ends at the next tick." : plan),
+        row(
+          el("span", { class: "small grow" }, `#${number}, ${FAULT_VERBS[now]} at ${clock(time)}`),
+          now !== "ended" &&
+            !(clearing || state.ended) &&
+            el("button", { class: "act", "aria-label": `Clear fault ${number}`, click: () => clear(number) }, "Clear"),
+        ),
+      );
+    syncList(byId("faults"), state.faults, ({ number }) => number, build, { stable: (fault) => [fault, state.ended] });
+  };
 }
 
 /** Returns the function that shows each new state. */
@@ -46,31 +84,14 @@ export function startInstructor(setup, clock) {
     const text = "The flight ends at this tick, and is judged as far as it was flown.";
     if (await confirmed("End the run", "", text, "End it")) pace("finish");
   });
-  const form = buildForm(byId("fault-form"), {
-    label: "Fault",
-    verb: "Inject",
-    declared: setup.faults,
-    shared: WHEN,
-    send: async ({ name }, own, shared) =>
-      void (await post("inject", { kind: name, keys: { ...own, ...shared } })),
-  });
-
-  // The plant answers a request in its log.
-  const answers = {
-    fault_refused: [form.answer, "bad"],
-    checkpoint: [byId("control-answer"), "good"],
-    no_checkpoint: [byId("control-answer"), "bad"],
-  };
+  const showFaults = startFaults(setup, clock);
   return (state) => {
     paused = state.paused;
     setText(byId("pause"), paused ? "Resume" : "Pause");
     if (state.speed !== speed) byId("speed").value = (speed = state.speed) ?? "";
-    showFaults(state, clock, form.answer);
-    for (const { code, text } of isFirst ? [] : state.events.filter((event) => event.code in answers)) {
-      const [answer, tone] = answers[code];
-      answer.className = `answer ${tone}`;
-      setText(answer, signed(tone, text));
-    }
+    showFaults(state);
+    for (const { source, code, text } of isFirst ? [] : state.events)
+      if (source === "bench" && code in SAVES) say(byId("control-answer"), text, SAVES[code]);
     isFirst = false;
   };
 }

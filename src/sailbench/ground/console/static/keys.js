@@ -21,6 +21,7 @@ const KEYS = [
   ["c", "Go to the command form", "commands-tab", open("commands-tab", "command-form-menu")],
   ["b", "Briefing and procedure", "drill-tab", open("drill-tab", "drill")],
   ["v", "Values; the arrows pick one, and Enter plots it", "values-tab", open("values-tab", "values")],
+  ["m", "Parameters", "parameters-tab", open("parameters-tab", "parameters")],
   ["e", "Event log", "events", () => byId("events").focus()],
   ["f", "Go to the fault form", "faults-tab", open("faults-tab", "fault-form-menu")],
   ["p", "Pause or resume", "pause", click("pause")],

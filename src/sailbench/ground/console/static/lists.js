@@ -1,19 +1,15 @@
-// The panels that list things: alarms, commands, faults, events and values.
+// The panels that list things: alarms, events and values.
 
 import { post } from "./api.js";
-import { answering, badge, byId, el, groupBy, setText, signed, syncList, toneOf } from "./dom.js";
+import { answering, badge, byId, el, groupBy, row, setText, signed, syncList, toneOf } from "./dom.js";
 import { capital, number } from "./format.js";
 
-const STAGES = ["queued", "sent", "accepted", "completed"];
-const FAULT_VERBS = { armed: "armed", active: "started", ended: "ended" };
 const MOST_EVENTS = 500;
 
-const row = (...children) => el("div", { class: "row" }, ...children);
 const quantity = (value, unit) =>
   typeof value === "number" ? `${number(value)} ${unit}`.trim() : number(value);
 
-const acknowledge = (alarm) =>
-  answering(byId("alarm-answer"), async () => void (await post("acknowledge", { alarm })));
+const acknowledge = (alarm) => answering(byId("alarm-answer"), () => post("acknowledge", { alarm }));
 
 export function showAlarms({ alarms, ended }, clock, plots) {
   const build = ({ name, latched, acknowledged, raised_s: raised, plot }) =>
@@ -23,7 +19,7 @@ export function showAlarms({ alarms, ended }, clock, plots) {
       row(
         badge(latched),
         el("button", { class: "link name grow", title: "Plot it", click: () => plots.show(plot) }, name),
-        el("time", {}, clock(raised)),
+        el("time", {}, `since ${clock(raised)}`),
       ),
       row(
         el("span", { class: "small grow reading" }),
@@ -41,12 +37,15 @@ export function showAlarms({ alarms, ended }, clock, plots) {
             ),
       ),
     );
-  const refresh = (item, { level, label, value, limit, unit, words }) => {
-    const reading = words ?? `${label}: ${quantity(value, unit)} (limit ${quantity(limit, unit)})`;
-    setText(
-      item.querySelector(".reading"),
-      level === "normal" ? "Back within limits; latched" : capital(reading),
-    );
+  // The time beside an alarm is that of its cause. What has happened since says so.
+  const refresh = (item, { level, label, value, limit, unit, state, cause, again }) => {
+    const reading = state ?? `${quantity(value, unit)} (limit ${quantity(limit, unit)})`;
+    const lines = [
+      cause,
+      again && `again at ${clock(again.time_s)}: ${again.cause}`,
+      level === "normal" ? "back within limits; latched" : !cause && `${label} now: ${reading}`,
+    ];
+    setText(item.querySelector(".reading"), lines.filter(Boolean).map(capital).join("\n"));
   };
   const stable = ({ name, latched, acknowledged, raised_s: raised }) => [
     name,
@@ -56,61 +55,6 @@ export function showAlarms({ alarms, ended }, clock, plots) {
     ended,
   ];
   syncList(byId("alarms"), alarms, ({ name }) => name, build, { stable, refresh });
-}
-
-/** The stages reached; then either the one that ended it badly, or those still to come. */
-function stagesOf({ stage, stages }, clock) {
-  const times = new Map(stages.map((each) => [each.stage, clock(each.time_s)]));
-  const names = STAGES.includes(stage) ? STAGES : [...STAGES.filter((name) => times.has(name)), stage];
-  return names.map((name) => {
-    if (!times.has(name) && name !== stage) return el("li", { "aria-label": `not yet ${name}` }, name);
-    const tone = toneOf(name);
-    return el(
-      "li",
-      { class: `reached ${tone}`, title: times.get(name) },
-      signed(tone === "bad" ? "bad" : "good", name),
-    );
-  });
-}
-
-export function showCommands({ commands }, clock) {
-  const build = (command) =>
-    el(
-      "li",
-      { "data-stage": command.stage },
-      row(
-        el("span", { class: "small" }, `#${command.id}`),
-        el("span", { class: "code grow" }, command.text),
-        el("time", {}, clock(command.time_s)),
-      ),
-      command.execute_s !== null &&
-        el("p", { class: "small" }, `Time-tagged for ${clock(command.execute_s)}`),
-      el("ol", { class: "stages" }, stagesOf(command, clock)),
-      Boolean(command.reason) &&
-        el("p", { class: command.stage === "completed" ? "small" : "reason" }, command.reason),
-    );
-  syncList(byId("commands"), commands, ({ id }) => id, build);
-}
-
-export function showFaults({ faults, ended }, clock, answer) {
-  const clear = (fault) => answering(answer, async () => void (await post("clear", { number: fault })));
-  const build = ({ number: fault, state, text, time_s: time }) =>
-    el(
-      "li",
-      { "data-state": state },
-      row(badge(state), el("span", { class: "grow" }, text)),
-      row(
-        el("span", { class: "small grow" }, `#${fault}, ${FAULT_VERBS[state]} at ${clock(time)}`),
-        state !== "ended" &&
-          !ended &&
-          el(
-            "button",
-            { class: "act", "aria-label": `Clear fault ${fault}`, click: () => clear(fault) },
-            "Clear",
-          ),
-      ),
-    );
-  syncList(byId("faults"), faults, (fault) => fault.number, build, { stable: (fault) => [fault, ended] });
 }
 
 export function addEvents(events, clock) {
@@ -159,11 +103,11 @@ export function startValues({ signals }, plots) {
     event.preventDefault();
     buttons[Math.max(buttons.indexOf(document.activeElement) + step, 0)]?.focus();
   });
-  return (values) => {
+  return ({ values, words }) => {
     for (const [id, cell] of cells) {
       const flagged = typeof values[id] === "string";
       cell.className = flagged ? "flagged" : "";
-      setText(cell, flagged ? signed("warn", values[id]) : number(values[id], 5));
+      setText(cell, flagged ? signed("warn", values[id]) : (words[id] ?? number(values[id], 5)));
     }
   };
 }

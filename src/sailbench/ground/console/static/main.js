@@ -1,37 +1,21 @@
 // Puts the page together, and follows the flight to its end.
 
-import { followState, get, post, request } from "./api.js";
-import { answering, byId, confirmed, setText, wireTabs } from "./dom.js";
+import { followState, get, post, request, uniqueName } from "./api.js";
+import { startCommands } from "./commands.js";
+import { answering, byId, setText, wireTabs } from "./dom.js";
 import { fillDebrief, showBriefing } from "./drill.js";
 import { capital, clockFor } from "./format.js";
-import { buildForm } from "./forms.js";
 import { startInstructor } from "./instructor.js";
 import { startKeys } from "./keys.js";
-import { addEvents, showAlarms, showCommands, startValues } from "./lists.js";
+import { addEvents, showAlarms, startValues } from "./lists.js";
+import { actOnce } from "./once.js";
 import { Plots } from "./plots.js";
 import { showBanner, showLost, showTiles } from "./tiles.js";
 
-const TIME_TAG = {
-  name: "at",
-  doc: "Time tag: a mission time, or with a plus sign a time from now",
-  placeholder: "on arrival, or 12 d, or +2 h",
-  choices: [],
-};
-
 // The ground waits a moment at the end for each page that it knows of.
-const watcher = Math.random().toString(36).slice(2);
+const watcher = uniqueName();
 const sayGoodbye = () =>
   request(`goodbye?watcher=${watcher}`, { method: "POST", keepalive: true }).catch(() => {});
-
-async function sendCommand({ name, doc }, values, { at }) {
-  const command = { name, arguments: values, at };
-  let answer = await post("command", command);
-  if (answer.confirm) {
-    if (!(await confirmed("Hazardous command", answer.confirm, `${doc}.`, "Send it"))) return "Not sent.";
-    answer = await post("command", { ...command, confirmed: true });
-  }
-  return `Queued as #${answer.id}.`;
-}
 
 function arrange(setup) {
   document.body.classList.add(setup.view);
@@ -44,22 +28,11 @@ function arrange(setup) {
   }
   if (setup.briefing || setup.procedure.length) showBriefing(setup);
   else for (const id of ["drill-tab", "drill"]) byId(id).remove();
-  document.querySelectorAll("[role=tablist]").forEach(wireTabs);
-  buildForm(byId("command-form"), {
-    label: "Command",
-    verb: "Send",
-    declared: setup.commands,
-    shared: [TIME_TAG],
-    send: sendCommand,
-  });
   byId("problems-only").addEventListener("change", ({ target }) =>
     byId("events").classList.toggle("problems", target.checked),
   );
-  byId("start").addEventListener("click", () =>
-    answering(byId("alarm-answer"), async () => void (await post("start", {}))),
-  );
+  byId("start").addEventListener("click", () => answering(byId("alarm-answer"), () => post("start", {})));
   byId("show-debrief").addEventListener("click", () => byId("debrief").showModal());
-  startKeys();
 }
 
 /** For a screen reader, and in the title for a tab that is out of sight. */
@@ -96,6 +69,10 @@ async function main() {
   const setup = await get("setup");
   const clock = clockFor(setup);
   arrange(setup);
+  const showCommands = startCommands(setup, clock);
+  document.querySelectorAll("[role=tablist]").forEach(wireTabs);
+  actOnce();
+  startKeys();
   const plots = new Plots(setup);
   const showValues = startValues(setup, plots);
   const showInstructor = setup.view === "instructor" ? startInstructor(setup, clock) : () => {};
@@ -105,9 +82,9 @@ async function main() {
     showTiles(state, setup, clock);
     showBanner(state, setup);
     showAlarms(state, clock, plots);
-    showCommands(state, clock);
+    showCommands(state);
     addEvents(state.events, clock);
-    showValues(state.values);
+    showValues(state);
     showInstructor(state);
     announce(state, setup);
     if (state.ending) showEnding(state.ending, clock);

@@ -23,6 +23,7 @@ const LANDMARKS = {
   reference: ["╌╌", MUTED, { mode: "lines", line: { color: MUTED, width: 1, dash: "dash" } }],
   target: ["+", INK, { mode: "markers", marker: { color: INK, size: 9, symbol: "cross-thin-open" } }],
   body: ["⊙", MUTED, { mode: "markers", marker: { color: MUTED, size: 10, symbol: "circle-open-dot" } }],
+  eclipse: ["▮", "#9d8cdb", {}],
   now: ["◆", INK, { mode: "markers", marker: { color: INK, size: 8, symbol: "diamond" } }],
 };
 
@@ -100,7 +101,15 @@ function limitOf({ level, value }) {
   };
 }
 
-function draw(area, plot, traces) {
+// The outline keeps a short eclipse in sight.
+const shadeOf = ([x0, x1]) => ({
+  ...{ type: "rect", name: "eclipse", layer: "below", x0, x1, yref: "paper", y0: 0, y1: 1 },
+  ...{ fillcolor: "#453a73", line: { color: "#453a73", width: 1.5 } },
+});
+
+function draw(area, plot, shown) {
+  const traces = shown.filter(({ kind }) => kind !== "eclipse");
+  const shaded = traces.length < shown.length ? plot.eclipses.spans_s : [];
   const [unit, size] = plot.span_s ? timeUnit(plot.span_s[1]) : ["", 1];
   const layout = {
     width: area.clientWidth,
@@ -112,9 +121,15 @@ function draw(area, plot, traces) {
     font: { family: getComputedStyle(area).fontFamily, size: 11, color: INK },
     hoverlabel: { bgcolor: "#1c2940", bordercolor: "#4a5e82", font: { color: INK, size: 11 } },
     legend: { traceorder: "reversed" }, // for the hover label
-    shapes: plot.limits.map(limitOf),
+    shapes: [...plot.limits.map(limitOf), ...shaded.map((span) => shadeOf(span.map((time) => time / size)))],
     yaxis: axis({ title: titled(plot.y_label) }),
   };
+  if (plot.labels?.length)
+    Object.assign(layout.yaxis, {
+      tickvals: plot.labels.map(([value]) => value),
+      ticktext: plot.labels.map(([, text]) => plain(text)),
+      range: [plot.labels[0][0] - 0.3, plot.labels.at(-1)[0] + 0.3],
+    });
   if (plot.span_s) {
     layout.xaxis = axis({
       ticksuffix: ` ${unit}`,
@@ -153,6 +168,8 @@ class Slot {
     );
     this.legend = el("div", { class: "legend" });
     this.area = el("div", { class: "area", role: "img" });
+    this.scene = el("div", { class: "scene", hidden: true });
+    this.sail = new SailView(this.scene);
     this.note = el("p", { class: "note" });
     this.release = el(
       "button",
@@ -164,7 +181,7 @@ class Slot {
       {},
       this.menu,
       this.legend,
-      el("div", { class: "frame" }, this.area, this.note, this.release),
+      el("div", { class: "frame" }, this.area, this.scene, this.note, this.release),
     );
     new ResizeObserver(() => this.draw()).observe(this.area);
     this.area.addEventListener("pointerdown", () => (this.dragging = true));
@@ -210,11 +227,21 @@ class Slot {
     syncList(this.legend, traces, this.keyOf, build, { stable: ({ sign }) => sign, refresh });
   }
 
+  drawSail({ pose, of }) {
+    this.figure.classList.toggle("empty", !pose);
+    this.showLegend([]);
+    setText(this.note, pose ? "" : "No attitude has arrived.");
+    this.sail.show(pose, of);
+  }
+
   draw(plot = this.plot) {
     if (!plot) return undefined;
     this.plot = plot;
     if (this.held || this.dragging) return undefined;
-    const traces = dress(plot.traces);
+    [this.area.hidden, this.scene.hidden] = ["pose" in plot, !("pose" in plot)];
+    if ("pose" in plot) return this.drawSail(plot);
+    const marks = plot.eclipses?.spans_s.length ? [{ name: plot.eclipses.name, kind: "eclipse" }] : [];
+    const traces = dress([...plot.traces, ...marks]);
     const empty = traces.every(({ x, kind }) => LANDMARKS[kind] || x.length === 0);
     this.figure.classList.toggle("empty", empty);
     this.showLegend(traces);

@@ -14,6 +14,9 @@ function tile(id, text, detail = "", tone = "plain") {
 function showLink({ link, time_s: now }) {
   const change = link.change_s > now ? duration(link.change_s - now) : null;
   const light = `light time ${duration(link.light_time_s)}`;
+  const next = change ? `next in ${change}` : "none is planned";
+  if (link.silent && link.contact) return tile("link", "Silent", "in contact, but nothing comes", "bad");
+  if (link.silent && !link.scheduled) return tile("link", "Not heard", `last pass was silent; ${next}`, "warn");
   if (link.contact)
     return tile(
       "link",
@@ -22,7 +25,17 @@ function showLink({ link, time_s: now }) {
       "good",
     );
   if (link.scheduled) return tile("link", "Signal lost", "contact is planned now", "bad");
-  return tile("link", "No contact", change ? `next in ${change}` : "none is planned");
+  return tile("link", "No contact", next);
+}
+
+/** The instructor is told of eclipses as they happen, and the operator as the reference predicts them. */
+function showSun({ eclipse, time_s: now }, { view }, clock) {
+  byId("sun").hidden = false;
+  const source = view === "instructor" ? "in truth" : "none predicted";
+  if (!eclipse) return tile("sun", "☀ Lit", source);
+  if (eclipse.start_s > now) return tile("sun", "☀ Lit", `eclipse in ${duration(eclipse.start_s - now)}`);
+  const detail = view === "instructor" ? `since ${clock(eclipse.start_s)}` : `predicted to ${clock(eclipse.end_s)}`;
+  return tile("sun", "Eclipse", detail, "warn");
 }
 
 function showMode({ mode, mode_reason: reason, age_s: age }) {
@@ -53,6 +66,7 @@ export function showTiles(state, setup, clock) {
   byId("progress").value = state.time_s / setup.duration_s;
   showMode(state);
   showLink(state);
+  if (setup.eclipses) showSun(state, setup, clock);
   if (state.age_s === null) tile("age", "None yet");
   else
     tile(

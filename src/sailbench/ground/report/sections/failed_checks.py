@@ -5,7 +5,18 @@ from typing import Any
 import numpy as np
 
 from sailbench.ground.formatting import check_figure, check_rule, display_unit, pretty_unit
-from sailbench.ground.report.html import ORANGE, RED, Html, figure, grid, line, marker, section, tag
+from sailbench.ground.report.html import (
+    ORANGE,
+    RED,
+    Html,
+    figure,
+    grid,
+    line,
+    marker,
+    named_ticks,
+    section,
+    tag,
+)
 from sailbench.ground.report.view import JudgedSignal, RunView
 from sailbench.icd.layout import times_s
 from sailbench.support.units import convert
@@ -38,7 +49,8 @@ def _plot(view: RunView, check: dict[str, Any], signal: JudgedSignal) -> Html:
         traces.append(marker([time[worst]], [values[worst] * scale], measured, ORANGE, "x"))
     if view.start_s > check["after_s"]:
         title += " (plotted from the checkpoint on)"
-    return figure(title, traces, view.time_label, pretty_unit(unit))
+    states = enumerate(signal.column.states if statistic != "sum" else ())
+    return figure(title, traces, view.time_label, pretty_unit(unit), yaxis=named_ticks(states))
 
 
 def render(view: RunView) -> Html | None:

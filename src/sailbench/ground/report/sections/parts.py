@@ -1,8 +1,8 @@
 """The states and columns that the vehicle's parts declare, beyond the standard ones."""
 
-from sailbench.ground.report.html import Html, figure, grid, line, section
+from sailbench.ground.report.html import Html, figure, grid, line, named_ticks, section
 from sailbench.ground.report.view import RunView
-from sailbench.ground.signals import charts_of, signals_of
+from sailbench.ground.signals import charts_of, signals_of, value_labels
 
 ORDER = 36
 
@@ -18,7 +18,9 @@ def render(view: RunView) -> Html | None:
                 time, values = view.series(signal.channel, signal.column.name)
                 traces.append(line(time, values * signal.scale, name))
             source = "as measured" if signal.channel == "navigation" else "true"
-            figures.append(figure(f"{chart.title} ({source})", traces, view.time_label, signal.unit, 240))
+            labels = value_labels(chart, (value for trace in traces for value in trace["y"]))
+            title, axis = f"{chart.title} ({source})", named_ticks(labels)
+            figures.append(figure(title, traces, view.time_label, signal.unit, 240, yaxis=axis))
     if not figures:
         return None
     return section("Parts", f"What {', '.join(view.header.parts)} declared.", grid(*figures))

@@ -35,6 +35,7 @@ def render(view: RunView) -> Html:
             (f"Plug-in {key}", tag("span", f"{each.kind}, SHA-256 ", tag("code", each.sha256)))
             for key, each in view.header.plugins.items()
         ),
+        *([("Resumed", f"at tick {view.header.first_tick:,}")] if view.start_s else []),
         ("Digest", tag("code", summary["digest"])),
         ("Messages", ", ".join(messages)),
         *([("Round trips, lateness", "unknown: only a run with --speed times its ticks")] if untimed else []),
@@ -42,4 +43,4 @@ def render(view: RunView) -> Html:
         ("Release", f"sailbench {summary['sailbench']}"),
         ("To repeat it", tag("span", tag("code", "sailbench run scenario.toml"), also)),
     ]
-    return provenance("This run", rows, view.header.scenario)
+    return provenance("This run", rows, view.scenario)

@@ -177,7 +177,7 @@ class BoardAdapter:
         assert isinstance(software.computer, BoardComputer)
         software.computer.connect(self, self._near, code, software.telemetry)
         self.name = f"{software.name}, on {self._board}"[:150]
-        self.telemetry, self.plugins = software.telemetry, software.plugins
+        self.telemetry, self.plugins, self.menu = software.telemetry, software.plugins, software.menu
         self.capabilities = Capabilities(
             telecommands=True, modes=True, protected=True, checkpoints=is_ours, own_law=is_ours
         )
