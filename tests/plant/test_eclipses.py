@@ -8,8 +8,6 @@ from scipy.integrate import quad, solve_ivp
 
 from sailbench.astrodyn.eclipse import Discs, shade, visible_share
 from sailbench.hil.scenario import load_scenario
-from sailbench.mission.references import coast
-from sailbench.mission.references.equilibrium import FixedPoint
 from sailbench.support.errors import BadInput
 from sailbench.support.units import AU_KM, EARTH_RADIUS_KM, SUN_RADIUS_KM
 
@@ -174,16 +172,15 @@ def test_a_pass_through_a_shadow_in_the_ephemeris(body, speed_km_s, tmp_path):
     seen = sunlight_at(environment, fine.truth["time_s"], vectors(fine.truth))
     assert fine.truth["sunlight"] == pytest.approx(seen, abs=1e-8) and seen.min() < 0.5
     assert np.linalg.norm(velocities(coarse)[-1] - velocities(fine)[-1]) < 1e-6  # of 0.1 m/s or more
-    assert "unmodelled_shadow" not in codes(coarse)
+    assert "unmodelled_shadow" not in codes(coarse) and fine.truth["position_error_km"].max() < 0.2
 
 
-def test_a_lone_sail_near_the_moon_is_lit_by_the_sun(tmp_path, monkeypatch):
+def test_a_lone_sail_near_the_moon_is_lit_by_the_sun(tmp_path):
     """Against DOP853 in inertial axes, through the Moon's shadow."""
     (path := tmp_path / "alone.toml").write_text(
         ALONE + '[reference]\nkind = "coast"\nposition = ["440000 km", "-12000 km", "0 km"]\n'
         'velocity = ["0 km/s", "0 km/s", "0 km/s"]\n'
     )
-    monkeypatch.setattr(coast.Settings, "build", lambda keys, _: FixedPoint(np.array(keys.position_km)))
     changes = ["environment.sun_phase=180 deg"]
     flight, settings = fly(path, *changes), load_scenario(str(path), changes).settings
     environment, rate = settings.environment, settings.environment.moon_rate_rad_s
@@ -209,9 +206,27 @@ def test_a_lone_sail_near_the_moon_is_lit_by_the_sun(tmp_path, monkeypatch):
     end = solve_ivp(slope, (0, end_s), start, "DOP853", rtol=1e-11, atol=1e-9, max_step=600).y[:3, -1]
     assert flight.truth["least_sunlight"].min() == 0
     assert math.dist(turned(end, -end_s), vectors(flight.truth)[-1]) < 2e-3
-    assert codes(flight) == []
+    assert (
+        flight.truth["position_error_km"].max() < 0.05 and codes(flight) == []
+    )  # the reference is shaded too
 
 
 def test_a_formation_needs_a_leader():
     with pytest.raises(BadInput, match="this choice follows a leader"):
         fly("l4-sail", "environment.leader=none")
+
+
+@pytest.mark.parametrize("pointing", ["frame", "body"])
+def test_turning_angles_count_from_the_sun_line_of_the_barycentre(pointing):
+    start = 'position=["-2.5e7 km", "1.4e8 km", "0 km"], velocity=["-29 km/s", "-5 km/s", "0 km/s"]'
+    body = ["actuators={}", 'body={film_mass="3 kg", bus_size=["1 m", "1 m", "1 m"]}'] * (pointing == "body")
+    changes = (
+        f"sail.pointing={pointing}",
+        f"reference={{kind='coast', {start}}}",
+        "environment.turning_angles=true",
+    )
+    truth = fly("sunjammer", *COASTING, *changes, *body, "actuators={}", "duration=10 d").truth
+    places_km = load_scenario("sunjammer").settings.environment.body_positions_km(truth["time_s"])
+    x_km, y_km, _ = (places_km[:, 1] + 0.01215 * (places_km[:, 2] - places_km[:, 1]) - places_km[:, 0]).T
+    azimuth_rad = np.arctan2(truth["normal_y"], truth["normal_x"]) - np.arctan2(y_km, x_km)
+    assert azimuth_rad == pytest.approx(0.023954985, abs=1e-7 if pointing == "frame" else 1e-4)

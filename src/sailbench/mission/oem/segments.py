@@ -72,7 +72,7 @@ class Segment(NamedTuple):
         value, rate = terms[-1], np.zeros_like(terms[-1])
         for term, node_s in zip(terms[-2::-1], nodes_s[-2::-1], strict=True):
             value, rate = term - node_s * value, value - node_s * rate
-        return np.hstack([value, rate]) if self.is_hermite else value  # type: ignore[no-any-return]
+        return np.hstack([value, rate]) if self.is_hermite else value
 
 
 def _known(raw: RawSegment, keyword: str, known: tuple[str, ...], default: str = "") -> str:

@@ -15,6 +15,7 @@ from sailbench.support.units import DAY_S
 
 _ROW_SHARE, _SUBSTEPS = 0.01, 4  # of the time in which the nearest body turns a circular orbit one radian
 _MOST_ROWS = 500_000
+_SHADED_ROW_S = 300.0  # short against an eclipse, so that the table can be interpolated through one
 
 Distance = Annotated[Km, Field(ge=-1e11, le=1e11)]
 Speed = Annotated[KmPerS, Field(ge=-1e3, le=1e3)]
@@ -46,6 +47,8 @@ class Settings(ReferenceSettings):
             return propagate(gravity, pointing, actuation, start_km, 0.0, step_s, rows, _SUBSTEPS)[:, 0]
 
         step_s = min(0.5 * DAY_S, _longest_row_s(gravity, start_km, 0.0))
+        if environment.eclipses:
+            step_s = min(step_s, max(_SHADED_ROW_S, 2.0 * mission.duration_s / _MOST_ROWS))
         while step_s * _MOST_ROWS > mission.duration_s:
             rows_km = flown_km(step_s, math.ceil(mission.duration_s / step_s))
             allowed_s = _longest_row_s(gravity, rows_km, step_s)
