@@ -87,6 +87,7 @@ def _along(model: DesignModel, course: Course, inputs: Inputs, holds: np.ndarray
         "inverse": _least_inputs(authority, sizes, _DAMPING),
         "holding": inverse @ (np.eye(6) - flown.by_state)[:, 3:] / hold_s,
         "by_state": flown.by_state,
+        "misses": (flown.ends_km - ends_km + (by_input @ (commands - before)[..., None])[..., 0]) * infers,
         "by_input": by_input,
     }
 
@@ -137,14 +138,17 @@ def design(
         # In these units Q = I and R = I.
         metric = model.metric / np.repeat([1.0, bandwidth], 3)[:, None]
         sizes = found.pop("sizes") * model.radian_s**2 / model.length_km / bandwidth**2
-        by_state = metric @ found.pop("by_state") @ np.linalg.inv(metric)
-        by_input = metric @ found.pop("by_input") / sizes[:, None]
-        ahead = math.ceil(model.look_ahead_s / course.hold_s)
-        gains = riccati_gains(by_state, by_input, np.eye(6), max(0, flown_holds + ahead - holds), progress)
-        found["gains"] = gains / sizes[:, :, None] @ metric
-        return {name: each[:flown_holds] for name, each in found.items()} | {
-            "gramian": _reach(by_state, by_input, gains, ahead)
-        }
+        # A seventh state, always one, carries what the commands leave undone, so its gain looks ahead.
+        by_state, by_input = np.tile(np.eye(7), (holds, 1, 1)), np.zeros((holds, 7, len(inputs.least)))
+        by_state[:, :6, :6] = metric @ found.pop("by_state") @ np.linalg.inv(metric)
+        by_state[:, :6, 6] = found.pop("misses") @ metric.T
+        by_input[:, :6] = metric @ found.pop("by_input") / sizes[:, None]
+        ahead, weights = math.ceil(model.look_ahead_s / course.hold_s), np.diag([1.0] * 6 + [0.0])
+        gains = riccati_gains(by_state, by_input, weights, max(0, flown_holds + ahead - holds), progress)
+        found["gains"] = gains[..., :6] / sizes[:, :, None] @ metric
+        found["commands"] -= gains[..., 6] / sizes
+        gramian = _reach(by_state[:, :6, :6], by_input[:, :6], gains[..., :6], ahead)
+        return {name: each[:flown_holds] for name, each in found.items()} | {"gramian": gramian}
 
     key = [model.identity, course.hold_s, fingerprint(*course[1:], *inputs), flown_holds, bandwidth, infers]
     return cached_arrays("gains", key, compute)
