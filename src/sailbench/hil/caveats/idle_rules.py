@@ -35,6 +35,7 @@ def _law_uses(law: str, keys: Mapping[str, Any], has_area: bool) -> tuple[str, s
         "none": ("", ""),
         "lqr": ("position velocity attitude rate", f"lightness {_ANGLES} torque_n torque_p torque_q"),
         "orbit-lqr": ("position velocity", f"{lightness} {_ANGLES}"),
+        "tracking": ("position velocity attitude rate", "torque_n torque_p torque_q"),
         "floquet": ("position velocity", _ANGLES),
         "structure-preserving": ("position", f"flaps cells {_ANGLES}"),
         "sliding-mode": ("position", allocations.get(keys.get("allocation", ""), "")),
@@ -51,6 +52,9 @@ def _unused_by_law(
     if (uses := _law_uses(settings.fsw.law, dict(settings.fsw.law_settings), has_area)) is None:
         return [], []
     read, driven = (set(names.split()) for names in uses)
+    if settings.fsw.law == "tracking":  # it drives whatever moves the orbit
+        fitted = (each for group in channels.values() for each in group)
+        driven |= {each.name for each in fitted if any(slot[:6] != "torque" for slot in each.effects)}
     if settings.fsw.navigation:  # an estimator that is not the law's own may read any
         read |= set(settings.sensors)
     if settings.is_steered:  # the attitude loop has the rest

@@ -84,7 +84,7 @@ class OrbitFilter(Estimator):
             model.origin > 0,
             _NUDGE * design.units,
         )
-        own["command_latency_s"] = getattr(model, "command_latency_s", 0) % mission.period_s
+        own["command_latency_s"] = model.command_latency_s % mission.period_s
         self._describe_fixes(own, model)
         own["leg_ticks"] = self._leg_ticks(settings, model, design)
         self._describe_noise(own, settings, model, design)
