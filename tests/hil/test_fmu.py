@@ -78,6 +78,22 @@ def test_a_tunable_parameter_takes_a_telecommand(fmu, tmp_path):
         bench.expect("command.lightness", above=10, within="1 h")
 
 
+def test_a_teams_telecommand_sets_the_variables_that_its_arguments_name(fmu, tmp_path):
+    def declaring(name):
+        argument = {"name": name, "unit": "kg", "least": "1 kg", "most": "20 kg"}
+        return matched(
+            {"dictionary.telecommand": [{"name": "weigh", "doc": "Weigh", "arguments": [argument]}]}
+        )
+
+    with Bench(declaring("mass"), fsw=fmu, out=tmp_path / "a") as bench:
+        bench.send("weigh", mass="3 kg")
+        bench.expect("telemetry.seen_mass", equals=3000, within="1 h")
+    with pytest.raises(
+        BadInput, match=r"\(weight\) must name one of the FMU's tunable variables \(mass, gain"
+    ):
+        Bench(declaring("weight"), fsw=fmu, out=tmp_path / "b")
+
+
 @pytest.mark.parametrize(
     ("variables", "problem"),
     [

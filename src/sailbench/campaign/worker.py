@@ -15,6 +15,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from sailbench.campaign.dependencies import DependencyTracer, Fingerprints
@@ -79,7 +80,9 @@ class Flyer:
             self.tracer.start()
             self._allow("while its controller was starting", _CONTROLLER_START_S + self._timeout_s)
         elif self._plan.choice.kind is LIBRARY:
-            self._allow("while its library was starting", _CONTROLLER_START_S + self._timeout_s)
+            is_built = Path(str(self._plan.choice.path)).is_dir()
+            allowed_s = SETUP_S if is_built else _CONTROLLER_START_S + self._timeout_s
+            self._allow("while its library was starting", allowed_s)
 
     def _note_flight_code(self, runner: Runner) -> None:
         """A board's program differs from one vehicle to the next, so its sources stand for it."""

@@ -11,7 +11,7 @@ from sailbench.hil.adapters.board.emulated import ProgramPort
 from sailbench.hil.adapters.child import FlightCodeFailure
 from sailbench.hil.adapters.choice import AdapterMaker
 from sailbench.hil.adapters.conversion import converting
-from sailbench.hil.adapters.identity import file_sha256, identified, one_file, own_commit, project_files
+from sailbench.hil.adapters.identity import file_or_project, file_sha256, identified, own_commit
 from sailbench.hil.adapters.registry import EMULATED, Opening
 from sailbench.icd.session import CodeIdentity, Welcome
 from sailbench.support.errors import BadInput, BenchFailure
@@ -21,10 +21,8 @@ _INCLUDE = re.compile(rb'^\s*#\s*include\s*"([^"\n]+)"', re.MULTILINE)
 
 def sources(name: str) -> list[Path]:
     """An image; a CMake project; or a C file, with the headers that it finds beside itself."""
-    if os.path.isdir(name):  # noqa: PTH112 - it takes any name without raising
-        return project_files(Path(name))
-    found = one_file(name)
-    for path in found if found[0].suffix == ".c" else ():  # the list grows as it is read
+    found = file_or_project(name)
+    for path in found if len(found) == 1 and found[0].suffix == ".c" else ():  # the list grows as it is read
         with contextlib.suppress(OSError):  # the compiler says what is wrong with it
             for header in _INCLUDE.findall(path.read_bytes()):
                 beside = Path(os.path.normpath(path.parent / os.fsdecode(header)))
@@ -41,7 +39,7 @@ def _code(board: BoardAdapter, opening: Opening) -> CodeIdentity:
     if path is None:
         return CodeIdentity(sha256=sha256, of="sailbench's firmware, as built", commit=own_commit())
     is_image = path.suffix == ".elf"
-    of = f"the image {path.name}" if is_image else f"the firmware built from {path.name}"
+    of = f"the image {path.name}" if is_image else f"the firmware built from {path.resolve().name}"
     return identified(sha256, of, path, not is_image, opening.supervised)
 
 

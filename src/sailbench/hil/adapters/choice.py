@@ -47,7 +47,7 @@ class _Hosted:
     remembers = ("core",)
 
     def __init__(self, make_law: Callable[..., ControllerLaw], welcome: Welcome) -> None:
-        self.core = FlightSoftware(welcome, make_law)
+        self.core = FlightSoftware(welcome, partial(make_law, welcome))
         self.parameters_read = getattr(self.core.law, "parameters_read", None)
         self.name, self.telemetry, self.step = self.core.name, self.core.telemetry, self.core.step
         self.plugins, self.computer_faults = self.core.plugins, self.core.computer_faults

@@ -4,7 +4,7 @@ import contextlib
 import inspect
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
@@ -16,10 +16,12 @@ from sailbench.fsw.handlers import need_handler
 from sailbench.fsw.laws import Law
 from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.quantise import Quantiser
+from sailbench.hil.adapters.conversion import InertialAxes, inertial_axes, turn_states
 from sailbench.hil.adapters.watchdog import Misbehaved, Watchdog
 from sailbench.icd.layout import Column, times_s
 from sailbench.icd.notes.telecommand import Command, Value
 from sailbench.icd.samples import ATTITUDE, FRESH, POSITION, RATE, TICK
+from sailbench.icd.session import Welcome
 from sailbench.support.errors import BadInput, BenchFailure, suggest
 from sailbench.support.state import save
 from sailbench.support.units import format_time
@@ -28,7 +30,26 @@ NAME_PREFIX = "controller "
 _REFERENCE_TICKS = 1024
 
 
-def _describe(model: OnboardModel, law: Law) -> Spacecraft:
+class _Parameters(Mapping[str, Any]):
+    """It notes which are read."""
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        self._given, self.read = given, set[str]()
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._given:
+            raise KeyError(f"the scenario has no fsw.parameters.{name}")
+        self.read.add(name)
+        return self._given[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._given)
+
+    def __len__(self) -> int:
+        return len(self._given)
+
+
+def _describe(model: OnboardModel, law: Law, parameters: Mapping[str, Any], is_turned: bool) -> Spacecraft:
     mission, period_s = model.mission, model.mission.period_s
     actuators = {
         each.name: Actuator(
@@ -59,12 +80,13 @@ def _describe(model: OnboardModel, law: Law) -> Spacecraft:
         period_s=period_s,
         actuators=MappingProxyType(actuators),
         sensors=MappingProxyType(sensors),
-        frame=mission.environment.frame,
+        frame=mission.environment.frame + ", held still as it is at tick 0" * is_turned,
         mass_kg=mission.sail.mass_kg,
         area_m2=mission.sail.area_m2,
         lightness=float(sum(mission.sail.lightness_parts())),
         inertia_kg_m2=mission.body.inertia_kg_m2(mission.sail) if mission.body and rigid else None,
         system=mission.environment.system(),
+        parameters=parameters,
         _report=law.report,
         _log_event=law.log_event,
     )
@@ -73,7 +95,8 @@ def _describe(model: OnboardModel, law: Law) -> Spacecraft:
 class _Reader:
     """From a navigation row to what a controller is given."""
 
-    def __init__(self, model: OnboardModel, quantiser: Quantiser) -> None:
+    def __init__(self, model: OnboardModel, quantiser: Quantiser, axes: InertialAxes | None) -> None:
+        self._axes = axes
         self._mission, self._quantiser, layout = model.mission, quantiser, model.navigation
         self._names = [each.name for each in model.actuators]
         self._readbacks = [layout.index(f"{name}_readback") for name in self._names]
@@ -83,11 +106,14 @@ class _Reader:
 
     def _fetch_reference(self, block: int) -> None:
         ticks = np.arange(block * _REFERENCE_TICKS, min((block + 1) * _REFERENCE_TICKS, self._mission.cycles))
-        self._block = block
-        self._reference = self._mission.path.states_km(times_s(ticks, self._mission.clock.period_ns))
+        self._block, time_s = block, times_s(ticks, self._mission.clock.period_ns)
+        self._reference = self._mission.path.states_km(time_s)
+        if self._axes is not None:
+            self._reference = turn_states(self._reference, time_s, self._mission.environment.frame_rate_rad_s)
 
     def read(self, navigation: np.ndarray, clock_error_s: float = 0.0) -> Navigation:
-        row, tick, fresh = navigation.copy(), int(navigation[TICK]), int(navigation[FRESH])
+        row = navigation.copy() if self._axes is None else self._axes.row(navigation)
+        tick, fresh = int(navigation[TICK]), int(navigation[FRESH])
         block, place = divmod(tick, _REFERENCE_TICKS)
         if block != self._block:
             self._fetch_reference(block)
@@ -169,7 +195,13 @@ class ControllerLaw(Law):
     safe_attitude = False
 
     def __init__(
-        self, make: Any, model: OnboardModel, watchdog: Watchdog, patience_s: float, set_up_s: float
+        self,
+        make: Any,
+        welcome: Welcome,
+        model: OnboardModel,
+        watchdog: Watchdog,
+        patience_s: float,
+        set_up_s: float,
     ) -> None:
         named = getattr(make, "func", make)  # a partial is named after what it wraps
         self.name = f"{NAME_PREFIX}{getattr(named, '__name__', type(named).__name__)}"[:200]
@@ -177,8 +209,9 @@ class ControllerLaw(Law):
         self._nominal = {each.name: each.nominal for each in model.actuators}
         self._quantiser = Quantiser(model.actuators, carry=False)
         self._quantiser.write(self._quantiser.nominal, np.zeros(len(self._nominal), np.int64))  # compiles
-        self._reader, self._watchdog, self._tick = _Reader(model, self._quantiser), watchdog, 0
-        self.dictionary, spacecraft = model.dictionary, _describe(model, self)
+        axes, parameters = inertial_axes(welcome, model.mission), _Parameters(welcome.parameters)
+        self._reader, self._watchdog, self._tick = _Reader(model, self._quantiser, axes), watchdog, 0
+        self.dictionary, spacecraft = model.dictionary, _describe(model, self, parameters, axes is not None)
         self._states = {each.telemetry: each.states for each in model.dictionary.enumeration}
         try:
             self.controller = self._watchdog.call(lambda: _build(make, spacecraft), set_up_s)
@@ -186,7 +219,7 @@ class ControllerLaw(Law):
             raise BadInput(f"the {self.name}, built with one argument (a Spacecraft), {cause}") from None
         if not callable(getattr(self.controller, "step", None)):
             raise BadInput(f"the {self.name} has no step method; add: def step(self, navigation)")
-        self.telemetry = self._declared_telemetry()
+        self.telemetry, self.parameters_read = self._declared_telemetry(), tuple(sorted(parameters.read))
         self.remembers = ("controller",) if self._can_be_saved() else ()
 
     def _can_be_saved(self) -> bool:

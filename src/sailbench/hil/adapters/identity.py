@@ -32,8 +32,12 @@ def one_file(name: str) -> list[Path]:
     return [path.absolute()]
 
 
-def project_files(folder: Path) -> list[Path]:
-    """The sources of a CMake project. Hidden folders, build folders and Python environments are left out."""
+def file_or_project(name: str) -> list[Path]:
+    """One file, or the sources of a CMake project, less hidden folders, build folders and environments."""
+    if not os.path.isdir(folder := typed_path(name)):  # noqa: PTH112 - it takes any name without raising
+        return one_file(name)
+    if not (folder / "CMakeLists.txt").is_file():
+        raise BadInput(f"{name} is a folder with no CMakeLists.txt; name a file, or a CMake project")
     found: list[Path] = []
     for place, folders, names in os.walk(folder.absolute()):
         is_other = place != str(folder.absolute()) and {"CMakeCache.txt", "pyvenv.cfg"} & set(names)
@@ -74,8 +78,9 @@ def _git(folder: Path, *words: str) -> str:
 
 
 def commit_of(path: Path, is_source: bool) -> str | None:
-    """With "-dirty" if a tracked file has changed, or if this one is source that git does not track."""
-    path = path.resolve()
+    """With "-dirty" if a tracked file has changed, or if this is source that git does not all track."""
+    is_project = (path := path.resolve()).is_dir()
+    path = path / "CMakeLists.txt" if is_project else path
     if _COPIES & set(path.parts) or not any(os.path.exists(each / ".git") for each in path.parents):  # noqa: PTH110
         return None
     status = _git(path.parent, "status", "--porcelain=v2", "--branch", "--untracked-files=no")
@@ -83,6 +88,9 @@ def commit_of(path: Path, is_source: bool) -> str | None:
         return None
     changed = any(not line.startswith("#") for line in status.splitlines())
     dirty = changed or (is_source and not _git(path.parent, "ls-files", "--", path.name))
+    if is_project and not dirty:
+        untracked = _git(path.parent, "ls-files", "-z", "--others", "--exclude-standard").split("\0")
+        dirty = bool({path.parent / each for each in untracked} & set(file_or_project(str(path.parent))))
     return head[1] + "-dirty" * dirty
 
 

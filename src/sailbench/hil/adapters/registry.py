@@ -55,7 +55,7 @@ EMULATED = AdapterKind(
 )
 DEVICE = AdapterKind("a real board", "board", (), "boards:open_board", travels=False, exclusive=True)
 LIBRARY = AdapterKind(
-    "a shared library", "fsw", ("lib",), "library.adapter:open_library", "identity:one_file", True
+    "a shared library", "fsw", ("lib",), "library.adapter:open_library", "identity:file_or_project", True
 )
 FMU = AdapterKind("an FMU", "fsw", ("fmu",), "fmu.adapter:open_fmu", "identity:one_file", True)
 PROGRAM = AdapterKind("a program", "fsw", ("exec",), "program:open_program", "program:sources", travels=False)

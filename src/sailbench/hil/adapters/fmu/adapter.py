@@ -21,6 +21,7 @@ from sailbench.hil.adapters.registry import Opening
 from sailbench.hil.adapters.watchdog import Watchdog
 from sailbench.icd.exchange import Adapter, Answer
 from sailbench.icd.notes import Note
+from sailbench.icd.notes.telecommand import Command
 from sailbench.icd.samples import HEALTH, TICK
 from sailbench.icd.session import Welcome
 from sailbench.support.errors import BadInput, Misbehaved, SailbenchError, import_extra, suggest
@@ -103,6 +104,8 @@ class FmuController:
         self._reported: dict[FmuVariable, str] = {}
         self.telemetry: dict[str, str] = {}
         constants = self._match(measurements(spacecraft, welcome.navigation), data_sheets(welcome))
+        for name, command in welcome.declared.commands.items():
+            setattr(self, f"on_{name}", self._handler(name, command))
         file.start()
         file.call("set", self._settings(constants))
 
@@ -229,10 +232,35 @@ class FmuController:
             self._spacecraft.log("fmu_message", text, "warning")
         return {channel: outputs[each] / factor for each, (channel, factor) in self._commands.items()}
 
+    def _settable(self) -> dict[str, FmuVariable]:
+        """A telecommand's words can hold no dots or brackets, so underscores stand for them."""
+        variables = (each for each in self._file.variables.values() if each.causality != "output")
+        return {_plain_name(each.name): each for each in variables if each not in self._inputs}
+
+    def _handler(self, name: str, command: Command) -> Callable[..., None]:
+        """A team's own telecommand sets the tunable variables that are named as its arguments are."""
+        tunable = {key: each for key, each in self._settable().items() if each.tunable}
+        if not command.arguments or any(each.name not in tunable for each in command.arguments):
+            raise BadInput(
+                f"the FMU {self._file.name} cannot take the telecommand {name}: each of its arguments "
+                f"({listed(each.name for each in command.arguments)}) must name one of the FMU's tunable "
+                f"variables ({listed(tunable)})"
+            )
+
+        def obey(**given: float | str) -> None:
+            values = {}
+            for each in command.arguments:
+                variable, value = tunable[each.name], given[each.name]
+                if each.type == "choice" and variable.kind != "String":
+                    value = each.choices.index(str(value))
+                has_units = each.unit and variable.unit is not None
+                values[variable] = variable.parsed(f"{value} {each.unit}" if has_units else value)
+            self._file.call("set", self._settings(values))
+
+        return obey
+
     def set_parameter(self, name: str, value: str) -> None:
-        """A telecommand's name can hold no dots or brackets, so underscores stand for them."""
-        settable = (each for each in self._file.variables.values() if each.causality != "output")
-        known = {_plain_name(each.name): each for each in settable if each not in self._inputs}
+        known = self._settable()
         if (variable := known.get(_plain_name(name))) is None:
             raise ValueError(f'the FMU has no parameter "{name}"; {suggest(name, known)}')
         if not variable.tunable:

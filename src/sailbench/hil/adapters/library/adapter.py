@@ -20,11 +20,13 @@ import numpy as np
 from pydantic import ValidationError
 
 from sailbench.fsw.firmware.build import find_tool
+from sailbench.fsw.firmware.project import ProjectBuild
+from sailbench.fsw.firmware.released import firmware_header
 from sailbench.hil.adapters.briefing import Briefing
 from sailbench.hil.adapters.child import Contained, FlightCodeFailure
 from sailbench.hil.adapters.choice import AdapterMaker
 from sailbench.hil.adapters.conversion import converting
-from sailbench.hil.adapters.identity import file_sha256, identified, joint_sha256, one_file
+from sailbench.hil.adapters.identity import file_or_project, file_sha256, identified, joint_sha256
 from sailbench.hil.adapters.library.loaded import LoadedLibrary
 from sailbench.hil.adapters.registry import Opening
 from sailbench.icd.capabilities import Capabilities
@@ -42,6 +44,7 @@ from sailbench.support.errors import BadInput, BenchFailure, Misbehaved
 from sailbench.support.units import format_time
 
 _SERVICES = Path(__file__).with_name("services.c")
+_BUILT: dict[tuple[object, ...], Path] = {}
 _LACKS = "no telecommands, modes or fault protection"
 
 
@@ -67,6 +70,16 @@ def _services() -> str:
     return str(path)
 
 
+def _built(project: Path, welcome: Welcome, once: bool) -> Path:
+    """With `once`, CMake is run only if the sources or the header are new to this process."""
+    if not once:
+        return ProjectBuild(project, welcome, "library").in_cache()
+    key = project, firmware_header(welcome), *map(file_sha256, file_or_project(str(project)))
+    if key not in _BUILT:
+        _BUILT[key] = _built(project, welcome, False)
+    return _BUILT[key]
+
+
 def _vehicle(welcome: Welcome, briefing: Briefing) -> dict[str, Any]:
     return {
         "sheets": briefing.sheets_record().view(np.float64).tolist(),
@@ -83,10 +96,13 @@ class LibraryAdapter:
     capabilities = Capabilities()
 
     def __init__(self, opening: Opening, welcome: Welcome) -> None:
-        (self._path,) = one_file(opening.choice.argument)
+        self._source = Path(str(opening.choice.path)).absolute()
+        self._path = (
+            _built(self._source, welcome, opening.supervised) if self._source.is_dir() else self._source
+        )
         self._opening, self._briefing, self._period_s = opening, Briefing(welcome), welcome.period_ns / 1e9
         self._vehicle = _vehicle(welcome, self._briefing)
-        self._library = f"the library {self._path.name}"
+        self._library = f"the library {'built from ' * self._source.is_dir()}{self._source.resolve().name}"
         self._here: LoadedLibrary | None = None
         self._apart: Contained | None = None
         self._down_until_tick, self._held = 0, np.zeros(len(welcome.actuators), np.int64)
@@ -99,12 +115,12 @@ class LibraryAdapter:
 
     def start(self) -> None:
         about = self._load("while it was starting")
-        self.name = f"library {about['name'] or self._path.name}"[:200]
+        self.name = f"library {about['name'] or self._source.name}"[:200]
         self.parameters_read = tuple(about["parameters_read"])
         others = [each for each in map(Path, about["libraries"]) if not each.samefile(self._path)]
         sha256 = joint_sha256([self._sha256, *map(file_sha256, others)])
         of = ", with ".join([self._library, *(each.name for each in others)])
-        self.code = identified(sha256, of, self._path, False, self._opening.supervised)
+        self.code = identified(sha256, of, self._source, self._source.is_dir(), self._opening.supervised)
         try:
             self.telemetry = tuple(Column(**each) for each in about["telemetry"])
         except ValidationError as error:
@@ -206,6 +222,6 @@ def open_library(opening: Opening) -> Iterator[AdapterMaker]:
         adapter.start()
         return adapter
 
-    one_file(opening.choice.argument)
+    opening.choice.sources()  # refuses what is not there
     with contextlib.ExitStack() as made:
         yield partial(converting, make)

@@ -1,0 +1,58 @@
+"""A campaign of a shared library, against the same campaign of the built-in law.
+
+python -m benchmarks.adapters [--quick]
+"""
+
+import json
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+from statistics import median
+
+from benchmarks.common import QUICK, SAILBENCH, measure, verdict
+
+ROOT = Path(__file__).parents[1]
+SCENARIO, TICKS = "l1-hold-reflectivity", 17_532
+RUNS, ROUNDS = (10, 1) if QUICK else (100, 3)
+
+
+def build_library(folder: Path) -> Path:
+    source = ROOT / "examples/library/hold.c"
+    measure([*SAILBENCH, "firmware", SCENARIO, "--controller", source, "--sources-only", "--out", folder])
+    subprocess.run(
+        ["cc", "-O2", "-shared", "-fPIC", f"-I{folder}", source, "-o", folder / "hold.so"], check=True
+    )
+    return folder / "hold.so"
+
+
+def campaign_s(runs: int, choice: list[str]) -> tuple[float, float]:
+    """The whole command's wall time, and that of its flights alone."""
+    with tempfile.TemporaryDirectory() as folder:
+        flags = [f"--runs={runs}", "--workers=1", "--out", folder, *choice]
+        seconds = measure([*SAILBENCH, "campaign", SCENARIO, *flags]).seconds
+        rows = [json.loads(line) for line in Path(folder, "journal.jsonl").read_text().splitlines()]
+    assert [row["summary"]["cycles"] for row in rows] == [TICKS] * runs
+    return seconds, sum(row["summary"]["wall_seconds"] for row in rows)
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        choices = {"the built-in law": [], "a shared library": [f"--fsw=lib:{build_library(Path(folder))}"]}
+        for choice in choices.values():
+            campaign_s(1, choice)  # compiles
+        # The rounds take turns, so that a change in the machine's speed falls on both.
+        rounds = [[campaign_s(RUNS, choice) for choice in choices.values()] for _ in range(ROUNDS)]
+    print(f"{RUNS} runs of {SCENARIO}, one worker; median of {ROUNDS}; load {os.getloadavg()[0]:.1f}")
+    for place, name in enumerate(choices):
+        whole_s, flying_s = (median(each[place][part] for each in rounds) for part in (0, 1))
+        verdict(
+            name,
+            f"{RUNS / whole_s:.2f} runs a second; {RUNS * TICKS / flying_s:,.0f} ticks a second in flight",
+        )
+    ratio = median(ours[0] / theirs[0] for ours, theirs in rounds)
+    verdict("the library's rate over the law's (at least 0.5)", f"{ratio:.2f}", ratio >= 0.5)
+
+
+if __name__ == "__main__":
+    main()
