@@ -56,6 +56,21 @@ def test_a_solution_comes_daily_and_is_six_hours_old(parked):
 
 
 @pytest.mark.parametrize(
+    ("changes", "ticks"),
+    [
+        (['link={window="2 h", first="10 h"}'], [10, 34, 58, 82, 106, 130]),
+        (['link={window="2 h", every="3 d"}'], [72]),
+        (['link={window="8 h", every="3 d"}'], [6, 72, 78]),
+        (['fault=[{kind="link-outage", at="1 d", duration="40 h"}]'], [6, 64, 78, 102, 126]),
+    ],
+)
+def test_a_solution_waits_for_contact(parked, changes, ticks):
+    flight = fly(parked, EXACT, *changes)
+    assert fix_ticks(flight).tolist() == ticks
+    assert not errors(flight, 6, "{}_km").any()
+
+
+@pytest.mark.parametrize(
     ("accuracy", "sigmas"), [("routine", (0.1, 1, 1e-6, 1e-5)), ("fine", (1e-3, 2e-2, 2.5e-8, 2.5e-8))]
 )
 def test_the_errors_are_correlated_along_and_across_the_line_of_sight(parked, accuracy, sigmas):

@@ -10,7 +10,6 @@ from sailbench.icd.notes import Note
 from sailbench.icd.notes.downlink import Downlink
 from sailbench.icd.notes.telecommand import ENDED_FIRST, FINAL_STAGES, Stage, StageName, Uplink, Verification
 from sailbench.plant.settings import PlantSettings
-from sailbench.support.errors import suggest
 from sailbench.support.settings import KeyProblem
 from sailbench.support.units import format_time
 
@@ -28,13 +27,9 @@ class Radio:
 
     def __init__(self, settings: PlantSettings, position_km: np.ndarray, log: Callable[[Note], None]) -> None:
         self._settings, self._position_km, self._log = settings, position_km, log
-        plan, names = settings.link, [body.name for body in settings.environment.bodies]
-        station = plan.station or ("Earth" if "Earth" in names else names[min(1, len(names) - 1)])
-        if station not in names:
-            raise KeyProblem("link.station", f'there is no body "{station}" here; {suggest(station, names)}')
+        plan, self._station = settings.link, settings.station
         if plan.window_ns is not None and plan.window_ns < settings.clock.period_ns:
             raise KeyProblem("link.window", "is shorter than a tick; lengthen it, or shorten clock.period")
-        self._station = names.index(station)
         store_ticks = _STORE_TICKS if plan.store_ns is None else settings.ticks(plan.store_ns)
         if store_ticks > MOST_STORE_TICKS:
             raise KeyProblem("link.store", f"is more than {MOST_STORE_TICKS:,} ticks")
@@ -64,7 +59,7 @@ class Radio:
     def _delay_ticks(self, light_time_s: float) -> int:
         return max(1, math.ceil(light_time_s / self._settings.period_s))
 
-    def _plan(self, tick: int) -> tuple[bool, int]:
+    def plan(self, tick: int) -> tuple[bool, int]:
         """Whether contact is planned, and the tick at which that next changes, or zero for never."""
         plan, ticks = self._settings.link, self._settings.ticks
         since_ns = tick * self._settings.clock.period_ns - plan.first_ns
@@ -96,7 +91,7 @@ class Radio:
         return [Uplink.model_validate(each) for each in arrived]
 
     def _show_link(self, tick: int, outage: bool) -> None:
-        scheduled, change_tick = self._plan(tick)
+        scheduled, change_tick = self.plan(tick)
         now = {
             "contact": scheduled and not outage,
             "scheduled": scheduled,

@@ -93,7 +93,8 @@ class ScriptWatch:
             return "its chance is zero"
         if table.size is not None and fault.size == 0 and not table.shift_m:
             return "its size is zero"
-        if fault.sensor is not None and fault.condition is None and table.every_ns is None:
+        is_regular = fault.sensor is not None and not self._settings.fitted_sensors[fault.sensor].from_ground
+        if is_regular and fault.condition is None and table.every_ns is None:
             every = self._sheets[str(table.target)].period_ticks
             end_tick = min(fault.until_tick, first_tick + fault.duration_ticks, self._settings.cycles)
             if first_tick + -first_tick % every >= end_tick:

@@ -69,6 +69,8 @@ class Dispatcher:
         changing = tick >= faults.due_tick
         delivered: list[Note] = [*faults.enter(tick, last_rows)] if changing else []
         before = sensors.held.copy()
+        is_out = any(fault.kind == "link-outage" for fault in faults.active)
+        sensors.set_contact(self.radio.plan(tick)[0] and not is_out)
         sensors.sample(tick, navigation)
         spoiling = any(fault.sensor is not None for fault in faults.active)
         if spoiling:
