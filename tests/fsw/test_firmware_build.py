@@ -138,3 +138,16 @@ def test_more_telemetry_than_the_firmware_holds_is_bad_input_with_the_limit(welc
     assert telemetry_of(f"host:{controller(tmp_path, ['1'] * 64)}", welcome) == [1] * 64
     with pytest.raises(BadInput, match="at most 64 columns"):
         telemetry_of(f"host:{controller(tmp_path, ['1'] * 246)}", welcome)
+
+
+def test_a_reference_that_the_start_did_not_ask_for_is_refused_and_never_zero(welcome, tmp_path):
+    with pytest.raises(BadInput, match="call sb_reference_now first in sb_controller_start"):
+        telemetry_of(f"host:{controller(tmp_path, ['sb_reference_now()->position_km[0]'])}", welcome)
+
+
+def test_the_most_parameters_with_the_longest_names_reach_the_chip(welcome, tmp_path):
+    parameters = {f"p{index:030}": index + 0.5 for index in range(64)}
+    asked = [f'sb_parameter("{name}", -1)' for name in (min(parameters), max(parameters), "p0")]
+    source = controller(tmp_path, [*asked, "sb_data_sheets()->mass_kg"])
+    given = welcome.model_copy(update={"parameters": parameters})
+    assert telemetry_of(f"qemu-fast:{source}", given) == [0.5, 63.5, -1, 14]

@@ -29,6 +29,7 @@ from sailbench.support.errors import BadInput, BenchFailure
 from helpers import ROOT, fly, free_port, started, wait_until
 
 BARE = f"host:{ROOT / 'examples/board/pd.c'}"
+BRIEFED = f"host:{ROOT / 'examples/library/hold.c'}"
 TEN_DAYS = ("l1-hold", "duration=10 d")
 SIGMAS = slice(7, 10)  # in a row of telemetry
 
@@ -77,7 +78,9 @@ def test_a_dirty_line_changes_nothing_and_its_rejects_are_counted(target_end, cl
     assert min(here, there, resent) > 10
 
 
-@pytest.mark.parametrize(("url", "share"), [("host", 0.01), (BARE, 0)], ids=["generated", "bare"])
+@pytest.mark.parametrize(
+    ("url", "share"), [("host", 0.01), (BARE, 0), (BRIEFED, 0)], ids=["generated", "bare", "briefed"]
+)
 def test_the_budget_counts_the_bytes_that_are_sent(url, share, welcome, rows, tmp_path):
     sizes, seen = [], set()
 

@@ -178,8 +178,8 @@ def firmware(
             program = ProjectBuild(controller, welcome, target.value, executive, baud).in_folder(out, "--out")
             written = [program, build.write_image(program)] if target is Target.stm32f405 else [program]
         else:
-            assert target is not Target.library
-            recipe = build.recipe_for(welcome, target.value, controller, baud, executive)
+            board: build.Target = "host" if target is Target.host else "stm32f405"
+            recipe = build.recipe_for(welcome, board, controller, baud, executive)
             written = build.write_folder(recipe, out)
             command = shlex.join([Path(recipe.command[0]).name, *recipe.command[1:]])
             print(f"in {out}: {command}", file=sys.stderr)

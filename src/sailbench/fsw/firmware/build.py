@@ -163,9 +163,10 @@ def sources_for(
 
 def flight_words(files: dict[str, bytes], has_controller: bool) -> list[str]:
     """Which of `sources_for` to compile on any board, and their definitions."""
-    if "flight.c" not in files:
-        return [*_COMMON]
-    return ["-DSB_FLIGHT", *_FLIGHT, *(["-DSB_OWN_LAW", "own_law.c"] if has_controller else []), *_COMMON]
+    words = [*_COMMON, *(["briefing.c"] if has_controller else [])]
+    if "flight.c" in files:
+        words += ["-DSB_FLIGHT", *_FLIGHT, *(["-DSB_OWN_LAW", "own_law.c"] if has_controller else [])]
+    return words
 
 
 def recipe_for(

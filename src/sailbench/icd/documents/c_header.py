@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from sailbench.icd import samples
-from sailbench.icd.conventions import reference_record, sheets_record
+from sailbench.icd.conventions import MOST_PARAMETERS, reference_record, sheets_record
 from sailbench.icd.line import calls, messages
 from sailbench.icd.packets import HEADER, STAMP, UNSEGMENTED, Field, PacketType
 from sailbench.icd.record import VERSION
@@ -185,6 +185,13 @@ def c_header(welcome: Welcome, more: Iterable[str] = ()) -> str:
             {"header_bytes": f"{HEADER.size}u", "unsegmented": f"0x{UNSEGMENTED:04X}u"},
         ),
         defines("The most that one upload packet carries", {"chunk_bytes": f"{messages.CHUNK_BYTES}u"}),
+        defines(
+            "A briefing is sb_sheets, and then each parameter's name, padded with zeros, and its value",
+            {
+                "most_parameters": f"{MOST_PARAMETERS}u",
+                "parameter_name_bytes": f"{messages.PARAMETER_NAME_BYTES}u",
+            },
+        ),
         defines("For sb_identity.wants", {f"wants_{each.name}": each.value for each in messages.Wants}),
         defines("For sb_status.cause", {f"cause_{each.name}": each.value for each in messages.Cause}),
         defines("For sb_order.action", {f"action_{each.name}": each.value for each in messages.OrderAction}),

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from sailbench.icd.layout import Column, Layout
 from sailbench.icd.line.calls import BLOCK, LOAD_BYTES, RESULT, RUN
 from sailbench.icd.line.framing import BITS_PER_BYTE, most_frame_bytes
-from sailbench.icd.line.messages import COST, exchanged_layouts
+from sailbench.icd.line.messages import COST, REFERENCE_STATE, exchanged_layouts
 from sailbench.icd.packets import HEADER, SampleCodec
 from sailbench.icd.samples import telemetry_layout
 from sailbench.icd.session import Welcome
@@ -20,6 +20,7 @@ def tick_bytes(
     telemetry: Sequence[Column],
     counts: bool = False,
     schedules: Sequence[int] | None = None,
+    has_reference: bool = False,
 ) -> int:
     """On the line in one tick, both ways, with no notes. A board that `counts` adds its `cost`.
 
@@ -30,12 +31,13 @@ def tick_bytes(
         return HEADER.size + SampleCodec(layout, welcome.period_ns).type.size
 
     navigation, command = exchanged_layouts(welcome)
+    request = size(navigation) + (HEADER.size + REFERENCE_STATE.size if has_reference else 0)
     answer = size(command) + (size(telemetry_layout(telemetry)) if telemetry else 0)
     answer += HEADER.size + COST.size if counts else 0
     if schedules is None:
-        return most_frame_bytes(size(navigation)) + most_frame_bytes(answer)
+        return most_frame_bytes(request) + most_frame_bytes(answer)
     result = HEADER.size + RESULT.size
-    total = most_frame_bytes(size(navigation) + HEADER.size + RUN.size) + most_frame_bytes(answer + result)
+    total = most_frame_bytes(request + HEADER.size + RUN.size) + most_frame_bytes(answer + result)
     for row in schedules:
         rows = max(LOAD_BYTES // row, 1)
         block = most_frame_bytes(result) + most_frame_bytes(HEADER.size + BLOCK.size + rows * row)

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sailbench.icd.exchange import Answer
+from sailbench.icd.layout import Column
 from sailbench.icd.line import calls, messages
 from sailbench.icd.line.framing import BITS_PER_BYTE, Deframer, frame
 from sailbench.icd.line.messages import BoardSheet, Cause, Crash, CrashCause, OrderAction, Wants
 from sailbench.icd.maps import MALFORMED
 from sailbench.icd.notes import Note
-from sailbench.icd.packets import BadPacket, Packet, PacketType, SampleCodec, split_packets
+from sailbench.icd.packets import BadPacket, Packet, PacketType, split_packets
 from sailbench.icd.record import VERSION
 from sailbench.icd.samples import TICK, telemetry_layout
 from sailbench.icd.session import Failure, Ready, Welcome
@@ -87,6 +88,8 @@ class HostEnd:
         """For the last call. None if the board was reset instead."""
         self.serial = 0
         """Of the last call."""
+        self.reference: Callable[[np.ndarray], np.ndarray] | None = None
+        """From a navigation row, its reference, if the board is to be sent that."""
         self.notes: list[Note] = []
         """That the board has sent since the tick began."""
         self.cost: tuple[int, int] | None = None
@@ -108,7 +111,7 @@ class HostEnd:
         self.navigation, self.command = (
             messages.codec_for(layout, welcome) for layout in messages.exchanged_layouts(welcome)
         )
-        self._telemetry: SampleCodec | None = None
+        self.expect_telemetry(())
         self._upload, self._stored = b"", 0
         self._tick, self._tick_request, self._is_in_tick = -1, b"", False
         self._notes_sent = self._resets_in_a_row = self._rejected_by_board = 0
@@ -139,6 +142,9 @@ class HostEnd:
             f"{self.name} has sent no usable answer {self.owed}: {latest}; "
             "see `sailbench icd --format markdown`"
         )
+
+    def expect_telemetry(self, columns: Sequence[Column]) -> None:
+        self.telemetry = messages.codec_for(telemetry_layout(columns), self._welcome)
 
     def restart(self, hang: bool = False) -> None:
         """Open a new session. First a board that can is reset, perhaps by way of a hang and its watchdog."""
@@ -179,12 +185,20 @@ class HostEnd:
         self.serial, self.returned, self._is_in_tick = (self.serial + 1) % 2**32, None, self._tick >= 0
         self._ask(SessionStage.FLYING, before + kind.pack(self.serial, self.serial, *values, tail=tail))
 
+    def with_reference(self, navigation: np.ndarray, before: bytes) -> bytes:
+        """The packets of a tick: its reference if that is wanted, these, and its navigation."""
+        if self.reference is not None:
+            before = (
+                messages.REFERENCE_STATE.pack(int(navigation[TICK]), *self.reference(navigation)) + before
+            )
+        return before + self.navigation.pack(navigation)
+
     def ask(self, navigation: np.ndarray, notes: Sequence[Note]) -> None:
         """Open the request for a tick. Its notes share its frame, so they arrive exactly once."""
         packed_notes = messages.pack_notes(messages.NOTE_UP, self._notes_sent, notes)
         self._notes_sent += len(notes)
         self.begin_tick(int(navigation[TICK]))
-        self._tick_request = packed_notes + self.navigation.pack(navigation)
+        self._tick_request = self.with_reference(navigation, packed_notes)
         self._ask(SessionStage.FLYING, self._tick_request)
 
     def outgoing(self, now_s: float) -> bytes:
@@ -340,18 +354,18 @@ class HostEnd:
     def _take_ready(self, ready: Ready) -> None:
         if self.ready not in (None, ready):
             raise BenchFailure(f"{self.name} came back from a reset with other firmware")
+        if self.ready is None:
+            self.expect_telemetry(ready.telemetry)
         self.ready, self.replies = ready, self.replies + 1
-        self._telemetry = messages.codec_for(telemetry_layout(ready.telemetry), self._welcome)
         self._ask(SessionStage.FLYING, self._tick_request)
 
     def _take_answer(self, packets: list[Packet], now_s: float) -> None:
-        assert self._telemetry is not None
         command = self.command.unpack(packets[-1].data)
         if command[TICK] != self._tick:
             return
         telemetry = None
-        for packet in filter(self._telemetry.type.holds, packets):
-            telemetry = self._telemetry.unpack(packet.data)
+        for packet in filter(self.telemetry.type.holds, packets):
+            telemetry = self.telemetry.unpack(packet.data)
             telemetry[TICK] = self._tick
         self._close_request(packets, now_s)
         self.answer = Answer(command[1:].astype(np.int64), telemetry, self.notes)

@@ -1,14 +1,16 @@
 """The packets that open and keep a session on the line. Navigation, command and telemetry are samples."""
 
 import json
+import struct
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pydantic
 
+from sailbench.icd.conventions import LONGEST_PARAMETER_NAME
 from sailbench.icd.layout import Layout
 from sailbench.icd.line.calls import CALL_PACKETS
 from sailbench.icd.notes import Note, note_from_map
@@ -20,6 +22,7 @@ from sailbench.icd.session import Welcome
 DEFAULT_BAUD = 115_200
 CHUNK_BYTES = 512
 """The most that one `upload` carries."""
+PARAMETER_NAME_BYTES = LONGEST_PARAMETER_NAME + 1
 _CHANNEL_FIELDS = ("step", "nominal", "min_counts", "max_counts")
 
 
@@ -31,6 +34,7 @@ class Wants(IntEnum):
     WELCOME = 2
     CALLS = 3
     CALLS_AROUND_CONTROLLER = 4
+    BRIEFING = 5
 
 
 _VERSION = Field("version", "u16", doc="Of the interface")
@@ -51,7 +55,7 @@ IDENTITY = PacketType(
             "wants",
             "u8",
             doc="The upload: 0 the craft, 1 the craft and the law, 2 the welcome as JSON; 3 the craft, and "
-            "then calls; 4 likewise, with a controller for its law",
+            "then calls; 4 the craft and the briefing, and then calls; 5 the craft and the briefing",
         ),
         Field("takes_notes", "u8", doc="1 if it may be sent notes, such as telecommands"),
     ),
@@ -86,6 +90,13 @@ STATUS = PacketType(
 FAILURE = PacketType("failure", 8, False, "The board cannot go on", tail="JSON: the `failure` message's keys")
 NOTE_UP = PacketType("note_up", 9, True, "A note for the flight software", tail="JSON: one note")
 NOTE_DOWN = PacketType("note_down", 10, False, "A note from the flight software", tail="JSON: one note")
+REFERENCE_STATE = PacketType(
+    "reference_state",
+    31,
+    True,
+    "First in each frame that has a `navigation`, if the board's `ready` has `wants_reference`",
+    tuple(Field(name, "f64", doc="In the navigation's units and axes") for name in "x y z vx vy vz".split()),  # noqa: SIM905
+)
 
 _WATCHDOG = Field(
     "watchdog_ms",
@@ -134,6 +145,7 @@ SESSION_PACKETS = (
     *(HELLO, IDENTITY, UPLOAD, STORED, START, READY, STATUS, FAILURE, NOTE_UP, NOTE_DOWN),
     *(ORDER, WATCHING, COST, CRASH, SHEET),
     *CALL_PACKETS,
+    REFERENCE_STATE,
 )
 
 
@@ -250,6 +262,13 @@ def craft_record(channels: int) -> np.dtype:
 def record_bytes(record: np.ndarray) -> bytes:
     """A record of float64 alone, as it is uploaded."""
     return record.view(np.float64).astype(">f8").tobytes()
+
+
+def briefing_upload(sheets: np.ndarray, parameters: Mapping[str, float]) -> bytes:
+    named = (
+        struct.pack(f">{PARAMETER_NAME_BYTES}sd", name.encode(), parameters[name]) for name in parameters
+    )
+    return record_bytes(sheets) + b"".join(named)
 
 
 def craft_upload(welcome: Welcome) -> bytes:

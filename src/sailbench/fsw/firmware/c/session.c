@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdbool.h>
 
+#include "briefing.h"
 #include "controller.h"
 #include "frame.h"
 #include "reply.h"
@@ -16,7 +17,13 @@
 #else
 #define MOST_PART SB_CHUNK_BYTES
 #endif
+#if !defined(SB_FLIGHT) || defined(SB_OWN_LAW)
+#define HAS_CONTROLLER
+#define UPLOAD_BYTES (sizeof(sb_craft) + SB_MOST_BRIEFING)
+#else
 #define UPLOAD_BYTES sizeof(sb_craft)
+#endif
+#define REFERENCE_BYTES (SB_HEADER_BYTES + SB_REFERENCE_STATE_BYTES)
 #define TO_BOARD_BIT 0x1000u
 #define MOST_REQUEST (SB_HEADER_BYTES + SB_BLOCK_BYTES + MOST_PART + SB_NAVIGATION_BYTES)
 #define QUOTED(words) #words
@@ -43,8 +50,6 @@ static struct {
 
 /* ---- Replies ---- */
 
-void sb_session_answer(void) { sb_reply_send(line.write); }
-
 /* It leaves the reply alone, which may yet be asked for again. */
 static void send_status(uint8_t cause) {
     uint8_t packet[SB_HEADER_BYTES + SB_STATUS_BYTES];
@@ -64,6 +69,16 @@ static void add_failure(const char *reason, unsigned status) {
     sb_reply_end_text(at, SB_FAILURE_ID, 0);
 }
 
+void sb_session_answer(void) {
+#ifdef HAS_CONTROLLER
+    if (session.flying && sb_briefing_lacks_reference()) {
+        sb_reply_clear();
+        add_failure("call sb_reference_now first in sb_controller_start, so that the reference is sent", BAD_INPUT);
+    }
+#endif
+    sb_reply_send(line.write);
+}
+
 static bool add_ready(const sb_about *about) {
     if (about->telemetry_columns > SB_MOST_TELEMETRY) return false;
     size_t at = sb_reply_begin_text();
@@ -75,7 +90,11 @@ static bool add_ready(const sb_about *about) {
         sb_reply_string(",\"doc\":", about->telemetry[index].doc);
         sb_reply_char('}');
     }
-    sb_reply_text("]}");
+    sb_reply_char(']');
+#ifdef HAS_CONTROLLER
+    sb_briefing_add_asked();
+#endif
+    sb_reply_char('}');
     return sb_reply_end_text(at, SB_READY_ID, 0);
 }
 
@@ -98,7 +117,8 @@ int32_t sb_counts(int channel, double value) {
     const sb_craft *craft = &session.craft;
     if (channel < 0 || channel >= SB_CHANNELS || isnan(value)) return 0;
     double counts = floor((value - craft->nominal[channel]) / craft->step[channel] + 0.5);
-    return (int32_t)fmin(fmax(counts, craft->min_counts[channel]), craft->max_counts[channel]);
+    counts = fmin(fmax(counts, craft->min_counts[channel]), craft->max_counts[channel]);
+    return fabs(counts) <= INT32_MAX ? (int32_t)counts : 0; /* whatever range was uploaded */
 #else
     (void)channel, (void)value;
     return 0;
@@ -121,7 +141,7 @@ static void on_hello(const uint8_t *data, uint64_t count) {
     identity.wants = SB_FLIGHT_WANTS;
     identity.law_check = SB_FLIGHT_CHECK;
 #else
-    identity.wants = SB_WANTS_CRAFT;
+    identity.wants = SB_WANTS_BRIEFING;
 #endif
     sb_pack_identity(sb_reply_packet(SB_IDENTITY_ID, count, SB_IDENTITY_BYTES), &identity);
 }
@@ -131,7 +151,7 @@ static void on_upload(const uint8_t *data, size_t size, uint64_t count) {
     sb_unpack_upload(&upload, data);
     sb_reply_clear();
     size_t part = size - SB_UPLOAD_BYTES;
-    if (upload.offset == session.stored) {
+    if (upload.offset == session.stored && !session.flying) {
         if (part > UPLOAD_BYTES - session.stored) {
             add_failure("the upload is longer than this firmware expects", BENCH_FAILED);
             return;
@@ -143,16 +163,25 @@ static void on_upload(const uint8_t *data, size_t size, uint64_t count) {
     sb_pack_stored(sb_reply_packet(SB_STORED_ID, count, SB_STORED_BYTES), &(sb_stored){(uint32_t)session.stored});
 }
 
+static bool open_upload(void) {
+    if (session.stored < sizeof(sb_craft)) return false;
+    sb_get_record(&session.craft, sizeof(sb_craft), session.upload);
+#ifdef HAS_CONTROLLER
+    return sb_briefing_open(session.upload + sizeof(sb_craft), session.stored - sizeof(sb_craft));
+#else
+    return true;
+#endif
+}
+
 static void on_start(void) {
     sb_reply_clear();
-    if (session.stored != UPLOAD_BYTES) {
-        add_failure("the upload is shorter than this firmware expects", BENCH_FAILED);
-        return;
-    }
     if (!session.flying) {
-        sb_get_record(&session.craft, sizeof session.craft, session.upload);
+        if (!open_upload()) {
+            add_failure("the upload does not fit this firmware; build it again for this scenario", BAD_INPUT);
+            return;
+        }
         sb_supervisor_begin_start();
-#if !defined(SB_FLIGHT) || defined(SB_OWN_LAW)
+#ifdef HAS_CONTROLLER
         session.about = sb_controller_start(&session.craft, NULL);
 #endif
         sb_supervisor_end_step();
@@ -260,10 +289,22 @@ void sb_session_reject(void) {
     if (session.open) send_status(SB_CAUSE_REJECTED);
 }
 
+/* Takes a reference off the front of the request, and returns the size of the rest. */
+static size_t after_reference(size_t size) {
+#ifdef HAS_CONTROLLER
+    if (size > REFERENCE_BYTES && sb_get(request, 2) == SB_REFERENCE_STATE_ID &&
+        sb_get(request + 4, 2) + 1 == SB_REFERENCE_STATE_BYTES) {
+        sb_briefing_take_reference(request + SB_HEADER_BYTES);
+        memmove(request, request + REFERENCE_BYTES, size -= REFERENCE_BYTES);
+    }
+#endif
+    return size;
+}
+
 /* Returns the size of the request if this byte ends a call, and else zero. */
 static size_t take_byte(void) {
     uint32_t rejected = deframer.rejected;
-    size_t size = sb_deframe(&deframer, *line.next++);
+    size_t size = after_reference(sb_deframe(&deframer, *line.next++));
     if (deframer.rejected != rejected && session.open) send_status(SB_CAUSE_REJECTED);
     if (size == 0) return 0;
     taken kind = on_request(size);

@@ -21,13 +21,14 @@ from sailbench.hil.adapters.board.computer import BoardComputer
 from sailbench.hil.adapters.board.crash import describe
 from sailbench.hil.adapters.board.emulated import ProgramPort, command_for, is_emulated
 from sailbench.hil.adapters.board.ports import Port, SerialPort
+from sailbench.hil.adapters.briefing import Briefing
 from sailbench.hil.adapters.debugging import NO_DEBUGGING, Debugging
 from sailbench.hil.plugins import plugins_in
 from sailbench.icd.capabilities import Capabilities, undeclared
 from sailbench.icd.exchange import Answer
 from sailbench.icd.line.budget import check_budget, needed_baud, tick_bytes
 from sailbench.icd.line.host import HostEnd, Identity, Returned, Tally
-from sailbench.icd.line.messages import DEFAULT_BAUD, Wants, craft_upload, to_json
+from sailbench.icd.line.messages import DEFAULT_BAUD, Wants, briefing_upload, craft_upload, to_json
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import EventNote, Severity
 from sailbench.icd.notes.fault import Reset
@@ -41,6 +42,7 @@ from sailbench.support.stopwatch import Stopwatch
 
 log = logging.getLogger("sailbench")
 LACKS = "no telecommands, modes or fault protection"
+_BRIEFED = (Wants.BRIEFING, Wants.CALLS_AROUND_CONTROLLER)
 _LONGEST_READ_S = 0.1
 _TALLY_GAP_S, _LONGEST_TALLY_GAP_S = 1.0, 30.0  # it doubles, so that a bad line cannot flood the log
 _FIRST_CONTACT = 2  # timeouts: a device may still be booting
@@ -120,6 +122,10 @@ class BoardAdapter:
         """The scenario's own flight software."""
         return self._design(None)
 
+    @cached_property
+    def _briefing(self) -> Briefing:
+        return Briefing(self._welcome)
+
     def _refuse_hopeless_rate(self) -> None:
         """Before the board has said what telemetry it sends. The advice allows for the scenario's law."""
         welcome = self._welcome
@@ -132,6 +138,9 @@ class BoardAdapter:
     def _upload_for(self, identity: Identity) -> bytes:
         if identity.wants is Wants.WELCOME:
             return to_json(self._welcome.model_dump())
+        if identity.wants in _BRIEFED:
+            briefing = self._briefing
+            return craft_upload(self._welcome) + briefing_upload(briefing.sheets_record(), briefing.numbers)
         if identity.wants is not Wants.LAW:
             return craft_upload(self._welcome)
         if identity.law_check != LAW_CHECK:
@@ -158,10 +167,14 @@ class BoardAdapter:
             self._take_flight_code(identity, ready)
         else:
             self._take_other_code(identity, ready)
-        counts = bool(self._near.sheet.counts)
+        if ready.wants_reference and identity.wants in _BRIEFED:
+            self._near.reference = self._briefing.reference
+        is_never_told = identity.wants in (Wants.CRAFT, Wants.LAW)
+        self.parameters_read = () if is_never_told else ready.parameters_read
+        counts, has_reference = bool(self._near.sheet.counts), self._near.reference is not None
         self.capabilities = self.capabilities.model_copy(update={"local": False, "target_figures": counts})
         schedules = schedule_row_bytes(self.software.program) if self.software else None
-        self.tick_bytes = tick_bytes(self._welcome, self.telemetry, counts, schedules)
+        self.tick_bytes = tick_bytes(self._welcome, self.telemetry, counts, schedules, has_reference)
         if self._baud:
             check_budget(self._welcome, self.tick_bytes, self._baud)
 

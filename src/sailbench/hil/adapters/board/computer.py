@@ -16,8 +16,7 @@ from sailbench.icd.line.calls import LOAD_BYTES, Area, Outcome, Service
 from sailbench.icd.line.host import HostEnd, Returned
 from sailbench.icd.notes.event import Severity
 from sailbench.icd.notes.fault import Reset
-from sailbench.icd.packets import PacketType, SampleCodec
-from sailbench.icd.samples import telemetry_layout
+from sailbench.icd.packets import PacketType
 from sailbench.icd.telecommands import TELECOMMAND_PACKET, Opcode
 from sailbench.support.errors import BenchFailure
 
@@ -55,8 +54,8 @@ class BoardComputer:
         """The ids of the telecommands that the board has been sent, and has not finished with."""
 
     def connect(self, line: Line, near: HostEnd, code: FlightCode, telemetry: tuple[Column, ...]) -> None:
-        self._telemetry = SampleCodec(telemetry_layout(telemetry), 0)
         self._line, self._near, self._code = line, near, code
+        near.expect_telemetry(telemetry)
         self._columns = bytes(column.type != "f64" for column in telemetry)
 
     def load_parameters(self) -> None:
@@ -169,10 +168,11 @@ class BoardComputer:
         program, near = self._program, self._near
         mail = program.mail[0]
         inbox = mail["inbox"]
-        before = near.navigation.pack(mail["navigation"][: program.navigation_width])
+        before = b""
         if inbox["has_command"]:
             *fields, arguments = inbox["command"].tolist()
-            before = TELECOMMAND_PACKET.pack(near.serial, *fields, *arguments) + before
+            before = TELECOMMAND_PACKET.pack(near.serial, *fields, *arguments)
+        before = near.with_reference(mail["navigation"][: program.navigation_width], before)
         flags = int(inbox["boot"]), int(inbox["more"]), int(inbox["verdict"])
         returned, reloads, last_need = self._call(calls.RUN, *flags, before=before), 0, None
         while returned.outcome in (Outcome.NEEDS_BLOCK, Outcome.BAD_PARAMETERS):
@@ -210,5 +210,5 @@ class BoardComputer:
         for packet in returned.packets:
             if self._near.command.type.holds(packet):
                 program.counts[:] = self._near.command.unpack(packet.data)[1:]
-            elif self._telemetry.type.holds(packet):
-                program.row[:] = self._telemetry.unpack(packet.data)
+            elif self._near.telemetry.type.holds(packet):
+                program.row[:] = self._near.telemetry.unpack(packet.data)
