@@ -18,6 +18,7 @@ from sailbench.hil.adapters.board import board_adapter
 from sailbench.hil.catalogue import built_in
 from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
+from sailbench.icd.silence import DEFAULT_TIMEOUT_S
 
 SANITIZERS = "-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
 STRICT = "-Werror -Wconversion -Wshadow -Wpedantic"
@@ -38,7 +39,10 @@ def agrees(name: str, board: str) -> bool:
     with tempfile.TemporaryDirectory() as folder:
         desk = Runner(load_scenario(name, changes), Path(folder)).fly()
         replayed = replay(folder, board=board, tolerances={"command": 1}, ignore=["*"], timeout_s=TIMEOUT_S)
-    with board_adapter(board, timeout_s=TIMEOUT_S) as make_adapter:
+    # On qemu-fast the timeout is a limit on a step's instructions, and the default must do.
+    with board_adapter(
+        board, timeout_s=DEFAULT_TIMEOUT_S if board == "qemu-fast" else TIMEOUT_S
+    ) as make_adapter:
         flown = Runner(load_scenario(name, changes), make_adapter=make_adapter).fly()
     is_same = outcome(flown) == outcome(desk)
     print(
