@@ -183,6 +183,11 @@ def _rules(settings: ScenarioSettings, own_law: bool) -> Iterator[Idle]:
     channels = _channels(settings)
     unread, undriven = _unused_by_law(settings, channels) if own_law else ([], [])
     law, period_ns = _law_in_words(settings), settings.clock.period_ns
+    if own_law:
+        yield Idle(
+            "fsw.parameters.* fsw.fmu.* fsw.interface.length fsw.interface.axes",
+            "it is for flight code of your own, which --controller, --board or --fsw names",
+        )
 
     if settings.is_steered:
         for name in (name for name, each in settings.actuators.items() if each.kind == "pointing"):
