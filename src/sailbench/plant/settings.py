@@ -3,7 +3,7 @@
 import math
 import re
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from pydantic import (
     AfterValidator,
@@ -18,7 +18,7 @@ from pydantic import (
 
 from sailbench.icd.dictionary import OwnDictionary
 from sailbench.icd.samples import STANDARD_COLUMNS
-from sailbench.mission.design import Mission, Sail
+from sailbench.mission.design import Mission, Reference, Sail
 from sailbench.plant.actuators import ActuatorPart
 from sailbench.plant.effects import EffectPart
 from sailbench.plant.operations.settings import (
@@ -134,6 +134,8 @@ class Truth(Table):
     """How the Sun's output varies; without this table it is constant."""
     sail: Annotated[Sail, FoundIn("sailbench.mission.sails", "optical")] | None = None
     """A whole other sail."""
+    moves_reference: bool = Field(default=False, exclude_if=lambda moves: not moves)
+    """Measures errors from the path that is shot for the true lightness and its ageing."""
 
 
 class Start(Table):
@@ -216,6 +218,15 @@ class PlantSettings(Mission):
         plain = [name for name in STANDARD_COLUMNS if tables[name]["kind"] == name]
         short = {short: tables[name][key] for short, (name, key) in _SHORT_KEYS.items() if name in plain}
         return short | {name: table for name, table in tables.items() if name not in plain}
+
+    @cached_property
+    def true_path(self) -> Reference:
+        """What the true errors are measured from."""
+        if not self.truth.moves_reference:
+            return self.path
+        if self.reference.kind != "shot":
+            raise KeyProblem("truth.moves_reference", 'needs reference.kind = "shot"')
+        return cast(Any, self.path).at_lightness(self.truth.lightness_bias, self.truth.ageing_per_s)
 
     @property
     def station(self) -> int:
