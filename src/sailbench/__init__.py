@@ -16,6 +16,7 @@ __getattr__, __dir__, __all__ = exports(
         ".testing.replay": "replay",
         ".testing.bench": "Bench run",
         ".testing.limits": "ExpectationFailed",
+        ".testing.operator": "Operator connect",
         ".testing.runs": "Event Run",
         ".testing.scenarios": "Scenario",
     },

@@ -15,6 +15,8 @@ if TYPE_CHECKING:  # so that mypy reads these after the modules that import this
     from sailbench.testing.bench import Bench as Bench
     from sailbench.testing.bench import run as run
     from sailbench.testing.limits import ExpectationFailed as ExpectationFailed
+    from sailbench.testing.operator import Operator as Operator
+    from sailbench.testing.operator import connect as connect
     from sailbench.testing.replay import replay as replay
     from sailbench.testing.runs import Event as Event
     from sailbench.testing.runs import Run as Run

@@ -110,6 +110,27 @@ Console = Annotated[bool, Option("--console", help="Serve the live console, and 
 Publish = Annotated[
     str | None, Option(metavar="HOST:PORT", help="Publish a live stream for viewers such as PlotJuggler.")
 ]
+GatewayAddress = Annotated[
+    str | None,
+    Option(
+        "--gateway",
+        metavar="HOST:PORT",
+        help="CCSDS over TCP: telemetry here, telecommands on the next port.",
+    ),
+]
+OpenGateway = Annotated[
+    bool,
+    Option("--allow-unauthenticated-gateway", help="Off loopback, let anyone who reaches it send commands."),
+]
+LiveBench = Annotated[
+    str | None,
+    Option(
+        "--bench",
+        metavar="RUN|ADDRESS",
+        envvar="SAILBENCH_CONSOLE",
+        help="A run's folder, or its console's address. [default: your only running bench]",
+    ),
+]
 Resume = Annotated[Path | None, Option(metavar="CHECKPOINT", help="Go on from a saved checkpoint.")]
 SaveAt = Annotated[list[str] | None, Option(metavar="TIME", help="Save a checkpoint at this simulated time.")]
 

@@ -16,6 +16,7 @@ from sailbench.ground.formatting import (
     passed_unchecked,
     quantity,
 )
+from sailbench.ground.gateway import gateway_counts
 from sailbench.support.units import format_time
 
 
@@ -74,6 +75,8 @@ def result_lines(folder: Path, summary: dict[str, Any]) -> list[str]:
                 f"  {warning['severity']} at {format_time(warning['time_s'])}: {warning['text']}{more}"
             )
     lines += [f"  caveat: {caveat['text']}" for caveat in caveats]
+    if gateway := summary.get("gateway"):
+        lines.append(f"  gateway: {gateway_counts(gateway)}")
     if target := summary.get("target"):
         counted_in = "instructions" if "instructions" in target else "cycles"
         most = (

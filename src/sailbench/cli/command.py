@@ -93,14 +93,7 @@ def command(
         list[str] | None,
         typer.Argument(metavar="[NAME [VALUE | KEY=VALUE]...]", help="With none, list the bench's commands."),
     ] = None,
-    bench: Annotated[
-        str | None,
-        typer.Option(
-            metavar="RUN|ADDRESS",
-            envvar="SAILBENCH_CONSOLE",
-            help="A run's folder, or its console's address. [default: your only running bench]",
-        ),
-    ] = None,
+    bench: option.LiveBench = None,
     at: Annotated[
         str | None,
         typer.Option(metavar="TIME", help='Time tag: a mission time such as "8 d 04:10", or "+2 h".'),
@@ -115,6 +108,7 @@ def command(
     withdraw: Annotated[
         int | None, typer.Option(metavar="ID", help="First take back this command, if it has not been sent.")
     ] = None,
+    start: Annotated[bool, typer.Option("--start", help="First start a flight that began paused.")] = False,
     as_json: option.AsJson = False,
 ) -> None:
     """Send a telecommand to a bench that runs with --console, and follow its stages.
@@ -131,6 +125,8 @@ def command(
     forms = {form["name"]: form for form in client.ask("setup")["commands"]}
     if words and words[0] not in forms:
         raise BadInput(f'there is no command "{words[0]}"; {suggest(words[0], forms)}')
+    if start:
+        client.ask("start", {})
     if acknowledge is not None:
         client.ask("acknowledge", {"alarm": acknowledge})
         print(f"acknowledged {'every raised alarm' if acknowledge == '*' else acknowledge}", file=sys.stderr)
@@ -142,7 +138,7 @@ def command(
             f"{_usage(form)}\n    {form['doc']}{' (hazardous)' * form['hazardous']}"
             for form in forms.values()
         )
-        if acknowledge is None and withdraw is None:
+        if acknowledge is None and withdraw is None and not start:
             print(json.dumps([*forms.values()], indent=2) if as_json else "\n".join(listing))
         return
     arguments = _arguments(forms[words[0]], words[1:])

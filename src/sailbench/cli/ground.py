@@ -25,6 +25,8 @@ def ground(
     console: option.Console = False,
     console_address: ConsoleAddress = None,
     publish: option.Publish = None,
+    gateway: option.GatewayAddress = None,
+    open_gateway: option.OpenGateway = False,
     keys: option.Keys = None,
     timeout: option.Timeout = DEFAULT_TIMEOUT_S,
     wait: option.Wait = option.DEFAULT_WAIT_S,
@@ -34,6 +36,7 @@ def ground(
 
     async def main() -> int:
         from sailbench.ground.folder import claim_folder
+        from sailbench.ground.gateway.address import gateway_address
         from sailbench.hil.roles.ground import GroundRole
         from sailbench.hil.roles.peer import PlantLink
         from sailbench.hil.roles.viewers import Viewers
@@ -42,14 +45,15 @@ def ground(
         if out is not None:
             claim_folder(out, "")
         served = Address.parse(console_address or _ANY_LOOPBACK_PORT) if console or console_address else None
-        with Viewers(served, None if publish is None else Address.parse(publish), keys) as viewers:
+        published = None if publish is None else Address.parse(publish)
+        with Viewers(served, published, keys, gateway_address(gateway, open_gateway)) as viewers:
             connection = Connection(Address.parse(plant), "ground", keys)
             with PlantLink(process, connection, "ground", timeout) as link:
                 role = GroundRole(link)
                 await role.open(out, wait)
                 if role.header.speed:
                     lower_priority()  # its bursts of work can wait, and a tick cannot
-                summary = await role.record(lambda: viewers.join(role))
+                summary = await role.record(lambda: viewers.join(role, link.while_alive), viewers.conclude)
             process.tell(summary=summary)
             await viewers.finish(role.folder, summary, quietly=process.launched)
         if not process.launched:

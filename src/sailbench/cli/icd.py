@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sailbench.cli import _options as option
+from sailbench.ground.gateway.address import gateway_address
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S
 from sailbench.support.errors import BadInput
 
@@ -26,6 +27,7 @@ class Format(StrEnum):
     c = "c"
     xtce = "xtce"
     markdown = "markdown"
+    yamcs = "yamcs"
 
 
 class Target(StrEnum):
@@ -56,19 +58,29 @@ def _recording_in(source: str) -> Path | None:
 def _document(kind: Format, header: Callable[[], "Header"], welcome: Callable[[], "Welcome"]) -> str:
     """The header has the telemetry of what flies, and the welcome the vehicle. Each is made if needed."""
     from sailbench.fsw.firmware.released import LAW, firmware_header
+    from sailbench.ground.gateway.dictionary import dictionary
     from sailbench.hil.adapters.conversion import converted
     from sailbench.icd.documents.markdown import markdown
-    from sailbench.icd.documents.xtce import xtce
-    from sailbench.icd.line.messages import SESSION_PACKETS
-    from sailbench.icd.packets import sample_codecs
 
     if kind is Format.c:
         return firmware_header(converted(welcome()))
     flown = header()
     if kind is Format.markdown:
         return markdown(welcome(), flown, LAW)
-    codecs = sample_codecs(flown.layouts.values(), flown.period_ns, flown.apids)
-    return xtce([*SESSION_PACKETS, *(codec.type for codec in codecs.values())])
+    return dictionary(flown)
+
+
+def _write_yamcs(
+    header: Callable[[], "Header"], gateway: str | None, out: Path | None, http_port: int | None
+) -> None:
+    from sailbench.ground.gateway.yamcs import DEFAULT_HTTP_PORT, write_configuration
+
+    address, port = gateway_address(gateway, gateway is not None), http_port or DEFAULT_HTTP_PORT
+    if address is None or out is None:
+        raise BadInput("--format yamcs needs --gateway HOST:PORT, for Yamcs to dial, and --out DIR")
+    etc = write_configuration(header(), address, out, port)
+    print(f"start Yamcs with: {shlex.join(['yamcsd', '--etc-dir', str(etc)])}")
+    print(f"then open http://127.0.0.1:{port}")
 
 
 def _recorded_header(recording: Path) -> "Header":
@@ -85,7 +97,7 @@ def icd(
         str, typer.Argument(metavar="[SCENARIO|RUN]", help="A scenario, or the folder of a run that flew.")
     ] = _DEFAULT_SCENARIO,
     kind: Annotated[
-        Format, typer.Option("--format", help="A C header, an XTCE file or a document.")
+        Format, typer.Option("--format", help="A C header, XTCE, a document, or a Yamcs configuration.")
     ] = Format.markdown,
     changes: option.Changes = None,
     controller: Annotated[
@@ -99,6 +111,16 @@ def icd(
     ] = None,
     baud: option.Baud = None,
     timeout: option.Timeout = DEFAULT_TIMEOUT_S,
+    gateway: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="For yamcs: the bench's --gateway, to dial.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(parser=option.folder, metavar="DIR", help="For yamcs: where to write it.")
+    ] = None,
+    http_port: Annotated[
+        int | None,
+        typer.Option(parser=option.count, metavar="PORT", help="For yamcs: its page's port. [default: 8090]"),
+    ] = None,
 ) -> None:
     """Print the interface that flight software meets, for one vehicle and what flies it."""
     from sailbench.hil.adapters.choice import open_adapter, prints_to_stderr
@@ -118,7 +140,12 @@ def icd(
                 "a run is described as it flew; leave out --set, --controller, --board, --fsw and --baud"
             )
         scenario = str(recording.with_name("scenario.toml"))
-    sys.stdout.buffer.write(_document(kind, header, lambda: _welcome(scenario, changes)).encode())
+    if kind is Format.yamcs:
+        _write_yamcs(header, gateway, out, http_port)
+    elif out or http_port or (gateway and kind is not Format.xtce):  # the XTCE describes any gateway
+        raise BadInput("--gateway, --out and --http-port are for --format yamcs; other formats are printed")
+    else:
+        sys.stdout.buffer.write(_document(kind, header, lambda: _welcome(scenario, changes)).encode())
 
 
 def firmware(

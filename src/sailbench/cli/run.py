@@ -33,8 +33,10 @@ def run(
     console_address: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Serve the console here, not on a free port.")
     ] = None,
-    paused: Annotated[bool, typer.Option("--paused", help="Wait to be started from the console.")] = False,
+    paused: Annotated[bool, typer.Option("--paused", help="Wait for an operator to start it.")] = False,
     publish: option.Publish = None,
+    gateway: option.GatewayAddress = None,
+    open_gateway: option.OpenGateway = False,
     resume: option.Resume = None,
     plugins: option.Plugins = None,
     save_at: option.SaveAt = None,
@@ -66,6 +68,8 @@ def run(
         console_address=console_address,
         paused=paused,
         publish=publish,
+        gateway=gateway,
+        open_gateway=open_gateway,
         strict=strict,
         plugins=tuple(plugins or ()),
         debugging=Debugging.of(gdb, gdb_port, coverage),

@@ -9,6 +9,7 @@ import typer
 from sailbench.cli._options import AsJson, Changes, Duration, ScenarioName, Speed, Strict
 from sailbench.ground.formatting import counted
 from sailbench.hil.catalogue import describe_built_in, scenario_text
+from sailbench.procedures import script_of
 from sailbench.support.units import format_time
 
 
@@ -23,6 +24,9 @@ def list_scenarios(as_json: AsJson = False) -> None:
 def show(
     scenario: ScenarioName,
     whole: Annotated[bool, typer.Option("--whole", help="Merge in what it extends; no comments.")] = False,
+    procedure: Annotated[
+        bool, typer.Option("--procedure", help="Print a drill's procedure, as a Python script.")
+    ] = False,
 ) -> None:
     """Print a scenario's commented TOML, to copy and change."""
     import tomli_w
@@ -30,7 +34,10 @@ def show(
     from sailbench.hil.bases import read_layers
     from sailbench.hil.plugins import joined
 
-    text = tomli_w.dumps(joined(read_layers(scenario))) if whole else scenario_text(scenario)
+    if procedure:
+        text = script_of(scenario)
+    else:
+        text = tomli_w.dumps(joined(read_layers(scenario))) if whole else scenario_text(scenario)
     sys.stdout.buffer.write(text.encode())
 
 

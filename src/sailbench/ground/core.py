@@ -192,6 +192,8 @@ class Ground:
         }
         if header.capabilities is not None:
             summary["capabilities"] = header.capabilities.model_dump()
+        if end.gateway is not None:
+            summary["gateway"] = end.gateway
         if target := self.target.result():
             summary["target"] = target
         if debrief:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sailbench.ground.folder import SUMMARY
+from sailbench.ground.gateway.address import gateway_address
 from sailbench.hil.adapters.debugging import NO_DEBUGGING, Debugging
 from sailbench.hil.adapters.registry import Choice, Opening
 from sailbench.hil.catalogue import locate
@@ -49,6 +50,9 @@ class Request:
     paused: bool = False
     """Whether it waits at its first tick, for a console or a script."""
     publish: str | None = None
+    gateway: str | None = None
+    open_gateway: bool = False
+    """Whether the gateway may listen off loopback."""
     strict: bool = False
     plugins: tuple[str, ...] = ()
     """The user's copies of those that only the checkpoint names."""
@@ -71,12 +75,13 @@ class Request:
             "--free-run": self.free_run,
             "--console": self.console,
             "--publish": self.publish,
+            "--gateway": gateway_address(self.gateway, self.open_gateway),
         }
         for flag, given in needs_processes.items():
             if given and self.in_process:
                 raise BadInput(f"{flag} needs separate processes; leave out --in-process")
-        if self.paused and not self.console:
-            raise BadInput("--paused needs someone to start the flight; add --console")
+        if self.paused and not (self.console or self.gateway):
+            raise BadInput("--paused needs someone to start the flight; add --console or --gateway")
         if self.plugins and self.resume is None:
             raise BadInput("--plugin is for --resume; to fly a plug-in, name it as a `kind` or as `fsw.law`")
         self.debugging.check(self.opening.choice.board)

@@ -8,6 +8,7 @@ from sailbench.hil.pacing import Pace
 from sailbench.hil.scenario import LoadedScenario
 from sailbench.icd.capabilities import MODE_COLUMN
 from sailbench.icd.dictionary import OwnDictionary
+from sailbench.icd.gateway import GATEWAY_APIDS
 from sailbench.icd.labels import with_labels
 from sailbench.icd.layout import Layout
 from sailbench.icd.packets import check_apid_names
@@ -69,7 +70,7 @@ def header_for(scenario: LoadedScenario, plant: Plant | None, ready: Ready, pace
             *idle.caveats(),
             *parameter_caveats(scenario, ready),
         ]
-        check_apid_names(settings.fsw.conventions.apids, layouts)
+        check_apid_names(settings.fsw.conventions.apids, [*layouts, *GATEWAY_APIDS])
         document = {key: value for key, value in document.items() if key != "overridden"}
         document |= {"overridden": idle.overridden} if idle.overridden else {}
     header = Header(

@@ -318,3 +318,5 @@ class End(Message):
     """Malformed messages that reached the plant."""
     caveats: tuple[Caveat, ...] = ()
     """Those that the plant found in flight."""
+    gateway: dict[str, int] | None = None
+    """The gateway's counts, which the ground adds to the recording's copy."""

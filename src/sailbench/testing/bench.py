@@ -1,9 +1,10 @@
 """A flight that a script or a test steps, commands and checks, all in simulated time."""
 
+import contextlib
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -13,26 +14,27 @@ from sailbench.hil.adapters.choice import ControllerSource, check_timeout
 from sailbench.hil.adapters.registry import Choice
 from sailbench.hil.backends.one_process import OneProcess
 from sailbench.hil.backends.stepped import SteppedProcesses
+from sailbench.hil.pacing import Pace
 from sailbench.hil.request import Request
+from sailbench.hil.roles.viewers import Viewers
+from sailbench.icd.address import Address
 from sailbench.icd.notes import Note
+from sailbench.icd.notes.alarm import EVERY_ALARM
 from sailbench.icd.notes.event import EventNote
 from sailbench.icd.notes.fault import Clear, Inject
 from sailbench.icd.notes.telecommand import FINAL_STAGES, StageName
 from sailbench.icd.session import Failure, Header
 from sailbench.icd.silence import DEFAULT_TIMEOUT_S
-from sailbench.support.errors import BadInput, suggest
+from sailbench.support.errors import BadInput
+from sailbench.testing import expecting
+from sailbench.testing.attended import Attended, ScriptConsole
 from sailbench.testing.flight import ScriptedFlight
 from sailbench.testing.golden import Golden
 from sailbench.testing.limits import Limit, Quantity, Signal
 from sailbench.testing.runs import Event, Run, event_of
 from sailbench.testing.scenarios import Scenario
 
-_STAGES = ("queued", "sent", "accepted", *FINAL_STAGES)
-
-
-def _check_stage(stage: str) -> None:
-    if stage not in _STAGES:
-        raise BadInput(f'"{stage}" is not a stage of a telecommand; {suggest(str(stage), _STAGES)}')
+_ANY_LOOPBACK_PORT = "127.0.0.1:0"
 
 
 class Bench:
@@ -53,6 +55,8 @@ class Bench:
         out: str | os.PathLike[str] | None = None,
         timeout_s: float = DEFAULT_TIMEOUT_S,
         strict: bool = False,
+        speed: float | None = None,
+        console: bool | str = False,
     ) -> None:
         loaded = (scenario if isinstance(scenario, Scenario) else Scenario(scenario))._loaded
         if processes not in (1, 3):
@@ -68,10 +72,19 @@ class Bench:
             baud=baud,
             timeout_s=timeout_s,
             strict=strict,
+            speed=Pace(speed).speed,
         )
-        with new_folder(None if out is None else Path(out), loaded.settings.name) as folder:
-            self._folder = folder.absolute()
-            backend = (OneProcess if processes == 1 else SteppedProcesses)(request, self._folder)
+        served = Address.parse(_ANY_LOOPBACK_PORT if console is True else console) if console else None
+        with contextlib.ExitStack() as undo:
+            viewers = undo.enter_context(Viewers(served))
+            with new_folder(None if out is None else Path(out), loaded.settings.name) as folder:
+                self._folder = folder.absolute()
+                plain = (OneProcess if processes == 1 else SteppedProcesses)(request, self._folder)
+            undo.callback(plain.finish)
+            screen = ScriptConsole(viewers, plain.header, self._folder) if served else None
+            undo.pop_all()
+        self._addresses = viewers.addresses
+        backend = Attended(plain, screen) if screen or speed else plain
         self._flight = ScriptedFlight(backend, self._folder if self._writes_report else None)
         self._header: Header = backend.header
         self._acted_tick = 0
@@ -97,6 +110,11 @@ class Bench:
     def events(self) -> tuple[Event, ...]:
         """So far: the last 10,000 at most."""
         return tuple(event_of(note, self._header.period_ns) for note in self._flight.events)
+
+    @property
+    def console(self) -> dict[str, str]:
+        """The console's addresses, as "operator" and "instructor". It is empty if none is served."""
+        return dict(self._addresses)
 
     def advance(self, time: str | None = None, *, ticks: int | None = None) -> None:
         """Fly for a time such as "2 d", or a number of ticks; with neither, to the scenario's end."""
@@ -156,14 +174,28 @@ class Bench:
         stride = 1 if code == "saturated" else None
         self._flight.fly_until(lambda: match() is not None, self._flight.ticks(within), stride=stride)
         if (note := match()) is None:
-            wanted = f'the event "{code}"' + (f' with "{text}"' if text else "")
-            others = ", ".join(sorted({note.code for note in candidates()})) or "none"
-            raise self._flight.failed(
-                f"expected {wanted} within {within}, but it had not come by {self._flight.when(self.tick)}; "
-                f"events since {self._flight.when(self._acted_tick)}: {others}"
-            )
+            now, since = map(self._flight.when, (self.tick, self._acted_tick))
+            others = (note.code for note in candidates())
+            raise self._flight.failed(expecting.event_miss(code, text, within, now, since, others))
         self._claimed.append(note)
         return event_of(note, self._header.period_ns)
+
+    def expect_alarm(self, alarm: str, *, within: str = "0 s") -> None:
+        """Fly until an alarm is raised on the ground and not yet acknowledged."""
+        __tracebackhide__ = True
+
+        def alarms() -> list[dict[str, Any]]:
+            return [each.state() for each in self._flight.backend.station.telemetry_state.alarms]
+
+        expecting.check_alarm(alarm, alarms())
+        ticks = self._flight.ticks(within)
+        if not self._flight.fly_until(lambda: alarm in expecting.waiting_alarms(alarms()), ticks, stride=1):
+            now, others = self._flight.when(self.tick), expecting.waiting_alarms(alarms())
+            raise self._flight.failed(expecting.alarm_miss(alarm, within, now, others))
+
+    def acknowledge(self, alarm: str = EVERY_ALARM) -> None:
+        """Acknowledge an alarm, or all that are raised."""
+        self._tell(self._flight.backend.station.telemetry_state.acknowledge(alarm))
 
     def send(
         self,
@@ -177,11 +209,13 @@ class Bench:
     ) -> int:
         """Send a telecommand, and fly until the ground hears that it has reached a stage. Returns its id."""
         __tracebackhide__ = True
-        _check_stage(until)
+        expecting.check_stage(until)
         self._flight.ticks(within)  # so that nothing is sent if it cannot be read
-        note = self._flight.backend.station.telemetry_state.telecommand(
-            command, arguments, at, confirmed=True
-        )
+        self._flight.check_open()
+        if isinstance(backend := self._flight.backend, Attended):
+            note = backend.telecommand(command, arguments, at)
+        else:
+            note = backend.station.telemetry_state.telecommand(command, arguments, at, confirmed=True)
         self._act(note)
         self._sent[note.id] = command
         self.expect_command(note.id, until, within=within)
@@ -190,7 +224,7 @@ class Bench:
     def expect_command(self, id: int, stage: StageName = "completed", *, within: str | None = None) -> None:
         """Fly until the telecommand with this id has reached a stage, and fail if it ends otherwise."""
         __tracebackhide__ = True
-        _check_stage(stage)
+        expecting.check_stage(stage)
         if id not in self._sent:
             raise BadInput(f"no telecommand with the id {id!r} was sent from here")
 
@@ -201,14 +235,10 @@ class Bench:
             lambda: stage in reached() or reached()[-1] in FINAL_STAGES, self._flight.ticks(within)
         )
         if stage not in reached():
-            wanted = f"the telecommand {self._sent[id]} to be {stage}{f' within {within}' if within else ''}"
-            if reached()[-1] not in FINAL_STAGES:
-                raise self._flight.failed(
-                    f"expected {wanted}, but it was still {reached()[-1]} at {self._flight.when(self.tick)}"
-                )
             last = self._flight.stages[id][-1]
-            ending = f'"{last.stage}" at {self._flight.when(last.tick)}: {last.reason}'.removesuffix(": ")
-            raise self._flight.failed(f"expected {wanted}, but it ended as {ending}")
+            when = self._flight.when(last.tick if last.stage in FINAL_STAGES else self.tick)
+            miss = expecting.stage_miss(self._sent[id], stage, within, last.stage, when, last.reason)
+            raise self._flight.failed(miss)
 
     def inject(self, kind: str, /, **keys: Quantity) -> int:
         """Start a fault, with the keys of a [[fault]] table. Returns its number."""
@@ -239,9 +269,12 @@ class Bench:
         return Signal(name, self._header.layouts, self._header.actuators, self._header.can.modes)
 
     def _act(self, note: Note) -> None:
-        self._flight.check_open()
         self._acted_tick = self.tick
         self._claimed = [each for each in self._claimed if each.tick >= self.tick]
+        self._tell(note)
+
+    def _tell(self, note: Note) -> None:
+        self._flight.check_open()
         self._flight.backend.tell(note)
         self._flight.fly(0)  # raises if that aborted the flight
 

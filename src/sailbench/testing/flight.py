@@ -18,16 +18,18 @@ from sailbench.icd.notes.telecommand import Stage
 from sailbench.icd.samples import TICK
 from sailbench.icd.session import Failure
 from sailbench.support.errors import BadInput, BenchFailure
-from sailbench.support.settings import whole_ticks
-from sailbench.support.units import format_time, parse_nanoseconds
+from sailbench.testing.attended import Attended
+from sailbench.testing.expecting import FlightClock
 from sailbench.testing.limits import ExpectationFailed, Limit, Signal
 
 _MOST_EVENTS = 10_000
 
 
 class ScriptedFlight:
-    def __init__(self, backend: OneProcess | SteppedProcesses, report_in: Path | None) -> None:
+    def __init__(self, backend: OneProcess | SteppedProcesses | Attended, report_in: Path | None) -> None:
         self.backend, self.header, self._report_in = backend, backend.header, report_in
+        self._clock = FlightClock(self.header.period_ns, self.header.cycles)
+        self.when = self._clock.when
         self._summary: Summary | None = None
         self.tick = 0
         """The next one to be flown."""
@@ -71,14 +73,7 @@ class ScriptedFlight:
 
     def ticks(self, time: str | None) -> int:
         """With no time, all that are left."""
-        if time is None:
-            return self.header.cycles - self.tick
-        if (time_ns := parse_nanoseconds(time)) < 0:
-            raise BadInput(f'"{time}" is negative, and the bench flies only forwards')
-        return whole_ticks(time_ns, self.header.period_ns)
-
-    def when(self, tick: float) -> str:
-        return f"{format_time(tick * self.header.period_ns / 1e9)} (tick {int(tick)})"
+        return self._clock.ticks(time, self.tick)
 
     def _sample(self, limit: Limit, row: np.ndarray) -> str:
         return f"{limit.value_words(row)} at {self.when(row[TICK])}"
@@ -102,11 +97,7 @@ class ScriptedFlight:
 
     def fly_all(self, ticks: int) -> None:
         __tracebackhide__ = True
-        if self.tick + ticks > self.header.cycles:
-            raise BadInput(
-                f"the scenario ends at {self.when(self.header.cycles)}, so it cannot be flown to "
-                f"{self.when(self.tick + ticks)}; give it a longer duration"
-            )
+        self._clock.check_reaches(self.tick + ticks)
         if ticks:
             self.check_open()
         end_tick = self.tick + ticks

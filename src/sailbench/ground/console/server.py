@@ -22,6 +22,7 @@ from aiohttp import web
 
 from sailbench.ground.console.access import VIEWS, AccessCheck, View
 from sailbench.ground.console.actions import ACTIONS, Unconfirmed, order_for
+from sailbench.ground.console.arrivals import ArrivalLog
 from sailbench.ground.console.rate import MOST_AT_ONCE, MOST_PER_S, RateLimit
 from sailbench.ground.console.replies import Replies
 from sailbench.ground.console.view_model import ViewModel
@@ -115,6 +116,7 @@ class Server:
         self._root = (
             f"http://{socket.gethostname() if everywhere else address.host}:{listener.getsockname()[1]}"
         )
+        self.arrival_log = ArrivalLog(view_model.header, view_model.telemetry_state)
         self._headers = _security_headers()
         self._files = {path.name: path for path in (*_STATIC.iterdir(), plotly_script_path(), SAIL_SCRIPT)}
         self._revision, self._changed = 0, asyncio.Event()
@@ -132,6 +134,8 @@ class Server:
                 web.get("/api/state", self._state),
                 web.get("/api/plots", self._plots),
                 web.get("/api/command", self._command),
+                web.get("/api/signals", self._signals),
+                web.get("/api/arrived", self._arrived),
                 web.get("/api/report", self._full_report),
                 web.post("/api/goodbye", self._goodbye),
                 web.post("/api/{action}", self._act),
@@ -259,6 +263,20 @@ class Server:
         number = _whole_number(request, "id", 0)
         await self._news(request, 0.0)
         return await self._in_turn(lambda: self._view_model.command(number))
+
+    async def _signals(self, request: web.Request) -> web.Response:
+        return await self._in_turn(self.arrival_log.describe)
+
+    async def _arrived(self, request: web.Request) -> web.Response:
+        signal, since_tick = request.query.get("signal", ""), _whole_number(request, "since", -1)
+        events, command = (_whole_number(request, name, 0) for name in ("events", "command"))
+        await self._news(request, 0.0)
+        return await self._in_turn(
+            lambda: (
+                self.arrival_log.news(signal, since_tick, events, command)
+                | {"waiting": self._view_model.waiting}
+            )
+        )
 
     async def _full_report(self, request: web.Request) -> web.StreamResponse:
         if not self._view_model.ended:

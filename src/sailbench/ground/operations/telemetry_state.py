@@ -64,6 +64,8 @@ class TelemetryState:
         self.safe_reason = ""
         self.arrived: dict[str, Any] = {}
         """The rows that the last batch brought, by channel."""
+        self.arrivals = Arrivals({}, {}, [])
+        """The same with their ticks of arrival, and the events."""
         self.alarm_changes: list[Change] = []
         """Those that the last batch brought."""
 
@@ -152,7 +154,7 @@ class TelemetryState:
             self.commands.remove(entry)
         contact = self.receiver.link["contact"]
         arrivals = self.receiver.take(batch)
-        self.arrived = arrivals.rows
+        self.arrived, self.arrivals = arrivals.rows, arrivals
         for name, rows in arrivals.rows.items():
             self.latest[name] = dict(
                 zip(self.layouts[name].names, map(finite, rows[-1].tolist()), strict=True)

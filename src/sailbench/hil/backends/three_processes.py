@@ -26,8 +26,8 @@ _WATCHED_FLIGHT_S = 300
 
 
 def _speed(request: Request) -> float | None:
-    """With a console and no --speed, it is a drill's own, or else the whole flight in five minutes."""
-    if not request.console or request.speed is not None:
+    """With an operator and no --speed, it is a drill's own, or else the whole flight in five minutes."""
+    if not (request.console or request.gateway) or request.speed is not None:
         return request.pace.speed
     scenario = request.loaded[0]
     suggested = scenario.resolved.get("drill", {}).get("speed")
@@ -61,6 +61,7 @@ def _commands(request: Request, scenario: str, with_ground: bool) -> Commands:
     adapter += _flags(gdb_port=request.debugging.gdb_port, coverage=request.debugging.coverage)
     ground = ["ground", *_flags(out=request.out, publish=request.publish)]
     ground += _flags(console=request.console, console_address=request.console_address)
+    ground += _flags(gateway=request.gateway, allow_unauthenticated_gateway=request.open_gateway)
     return Commands(plant, [adapter, ground] if with_ground else [adapter], timeout_s=request.timeout_s)
 
 

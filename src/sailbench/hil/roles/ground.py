@@ -85,8 +85,12 @@ class GroundRole:
             update={"outcome": "aborted", "reason": failure.reason, "status": failure.status}
         )
 
-    async def record(self, prepare: Callable[[], Awaitable[None]] | None = None) -> Summary:
-        """Once `prepare` is done let the flight start, and record it to its end, whatever that is."""
+    async def record(
+        self,
+        prepare: Callable[[], Awaitable[None]] | None = None,
+        conclude: Callable[[End], Awaitable[End]] | None = None,
+    ) -> Summary:
+        """Once `prepare` is done let the flight start, and record it to its end, which `conclude` adds to."""
         try:
             if prepare is not None:
                 await prepare()
@@ -98,5 +102,7 @@ class GroundRole:
             end = ended.end
         except Exception as error:
             end = await self._abort(error)
+        if conclude is not None:
+            end = await conclude(end)
         rejected = end.rejected + self.link.connection.rejected
         return self.station.finish(end.model_copy(update={"rejected": rejected}))

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from sailbench.ground.gateway import gateway_counts
 from sailbench.ground.report.html import Html, provenance, tag
 from sailbench.ground.report.view import RunView
 
@@ -38,6 +39,7 @@ def render(view: RunView) -> Html:
         *([("Resumed", f"at tick {view.header.first_tick:,}")] if view.start_s else []),
         ("Digest", tag("code", summary["digest"])),
         ("Messages", ", ".join(messages)),
+        *([("Gateway", gateway_counts(summary["gateway"]))] if "gateway" in summary else []),
         *([("Round trips, lateness", "unknown: only a run with --speed times its ticks")] if untimed else []),
         ("Wall time", f"{summary['wall_seconds']:.2f} s" if summary["wall_seconds"] else "not recorded"),
         ("Release", f"sailbench {summary['sailbench']}"),
