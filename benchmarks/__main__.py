@@ -5,13 +5,17 @@ import sys
 
 TIMED = (
     "speed",
+    "start",
     "real_time",
+    "part_count",
     "scaling",
     "sunjammer_speed",
     "campaign",
     "console_load",
     "protection",
     "boards",
+    "board_sweep",
+    "fuzz_line",
     "soak",
 )
 

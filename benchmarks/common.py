@@ -6,8 +6,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from math import inf
 from pathlib import Path
+from statistics import median
 from typing import Any, NamedTuple
 
 SAILBENCH = [sys.executable, "-m", "sailbench"]
@@ -42,3 +44,21 @@ def summary_of_run(*arguments: object) -> dict[str, Any]:
 
 def verdict(label: str, figure: str, met: bool | None = None) -> None:
     print(f"{label:<58} {figure}{'' if met is None else '   met' if met else '   MISSED'}", flush=True)
+
+
+def in_turns(
+    trials: Mapping[str, Callable[[], float]], rounds: int, form: str, unit: str
+) -> dict[str, float]:
+    """Print and return the median of each trial. They take turns, so that a slow spell falls on all alike."""
+    results = [{name: trial() for name, trial in trials.items()} for _ in range(rounds)]
+    medians = {}
+    for name in trials:
+        values = [each[name] for each in results]
+        medians[name] = median(values)
+        verdict(name, f"{medians[name]:{form}} {unit}  ({min(values):{form}} to {max(values):{form}})")
+    return medians
+
+
+def ratio_of(figures: Mapping[str, float], ours: str, peer: str, least: float = 0, most: float = inf) -> None:
+    ratio, bound = figures[ours] / figures[peer], f"at least {least}" if least else f"at most {most}"
+    verdict(f"{ours} over {peer} ({bound})", f"{ratio:.2f}", least <= ratio <= most)

@@ -15,6 +15,7 @@ from sailbench.fsw.records import Tables
 from sailbench.icd.notes.fault import Reset
 from sailbench.support.compiled import entry_point
 from sailbench.support.errors import BenchFailure
+from sailbench.support.native import kernel_address
 
 
 class FlightFault(BenchFailure):
@@ -59,12 +60,21 @@ class Desk:
         self._program = program
         own, state = program.parameters["executive"][0], program.state["executive"][0]
         design, memory, mail = program.parameters["stages"][0], program.state["stages"][0], program.mail
-        self._records, (schedule, *tables) = (own, state, design, memory, mail), program.tables
+        self.records, (schedule, *tables) = (own, state, design, memory, mail), program.tables
         control = entry_point(program.chain.control, design, memory, state, mail, *tables, WHOLE)
         self._run = in_order(
             entry_point(begin, own, state, mail, schedule),
             control if program.chain.compiled else self._around_law(control),
             entry_point(finish, own, state, mail),
+        )
+
+    def addresses(self) -> tuple[int, int, int]:
+        """Of `begin`, `control` and `finish`, for a compiled loop that calls them in place of `run`."""
+        (own, state, design, memory, mail), (schedule, *tables) = self.records, self._program.tables
+        return (
+            kernel_address(begin, own, state, mail, schedule),
+            kernel_address(self._program.chain.control, design, memory, state, mail, *tables, WHOLE),
+            kernel_address(finish, own, state, mail),
         )
 
     def _around_law(self, control: Kernel) -> Kernel:
@@ -91,7 +101,7 @@ class Desk:
         return around
 
     def load_tables(self) -> None:
-        self.run = partial(self._run, *self._records, self._program.tables)
+        self.run = partial(self._run, *self.records, self._program.tables)
 
     def load_parameters(self) -> None:
         pass

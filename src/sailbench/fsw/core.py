@@ -141,13 +141,23 @@ class FlightSoftware:
             self.tick = int(navigation[TICK])
             if (notes := self._take_faults(notes)) is None:  # type: ignore[assignment]
                 return Answer(self.program.counts)  # the actuators keep the last command, and nothing is sent
-            status = AGAIN
-        elif (status := self.computer.run()) == DONE and not self.program.chain.law.events:
+            return self._finish_tick(AGAIN, [note for note in notes if isinstance(note, Uplink)])
+        if (status := self.computer.run()) == DONE and not self.program.chain.law.events:
             return self._answer
-        else:
-            self.tick = int(navigation[TICK])
-            self._read_outbox()
-        self._fly(status, [note for note in notes if isinstance(note, Uplink)])
+        return self.carry_on(status)
+
+    def quiet_ticks(self, tick: int) -> int:
+        """How many ticks from this one need nothing of the shell, if they bring no notes and end `DONE`."""
+        return 0 if self.law.events else self._due_tick - tick
+
+    def carry_on(self, status: int) -> Answer:
+        """Finish a tick that the flight code has begun by itself, with a run that ended in this status."""
+        self.tick = int(self._navigation[TICK])
+        self._read_outbox()
+        return self._finish_tick(status, [])
+
+    def _finish_tick(self, status: int, uplinks: list[Uplink]) -> Answer:
+        self._fly(status, uplinks)
         for event in self.law.events:
             self.report(*event)
         notes, self._notes, self.law.events = self._notes, [], ()

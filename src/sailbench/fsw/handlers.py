@@ -31,12 +31,6 @@ def need_handler(owner: Any, who: str, name: str, command: Command, first: tuple
     return handler
 
 
-def _named(function: Obey, name: str) -> Obey:
-    """numba makes a symbol of the name, and would take two cached closures of one name for each other."""
-    function.__qualname__ = name
-    return direct(helper(function))
-
-
 @cache
 def _calling(function: Callable[..., Any], count: int) -> Obey:
     handler = direct(Compiled(function, boundscheck=True))
@@ -44,7 +38,7 @@ def _calling(function: Callable[..., Any], count: int) -> Obey:
     def obey(law: Record, state: Record, outbox: Record, place: int, numbers: tuple[float, ...]) -> bool:
         return bool(handler(law, state, outbox, *numbers[:count]))
 
-    return _named(obey, f"{function.__module__}.{function.__qualname__}.obey")
+    return direct(helper(obey))
 
 
 @cache
@@ -60,7 +54,7 @@ def _choosing(handlers: tuple[Obey, ...], first: int) -> Obey:
             return early(law, state, outbox, place, numbers)
         return late(law, state, outbox, place, numbers)
 
-    return _named(choose, f"{handlers[middle - first].__qualname__}.choose")
+    return direct(helper(choose))
 
 
 def joined_handlers(law: Any, commands: Mapping[str, Command]) -> Obey:

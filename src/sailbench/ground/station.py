@@ -1,5 +1,6 @@
 """The ground station: its core, joined to a run's folder."""
 
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 import tomli_w
@@ -23,6 +24,9 @@ class Station:
         self.ground = first_ground(header)
         self.folder = folder
         self._recorder: Recorder | None = None
+        self._writer = ThreadPoolExecutor(1, "sailbench recorder")
+        self._unwritten: tuple[Future[None], int] | None = None
+        """The batch that is being written in the background, and its count of messages."""
         if folder is None:
             return
         self._path = folder / RECORDING
@@ -43,11 +47,24 @@ class Station:
         write_checkpoint(path, snapshot, self.ground)
         return path
 
-    def take(self, batch: Batch) -> None:
+    def _await_writer(self) -> None:
+        if self._unwritten is not None:
+            written, messages = self._unwritten
+            error, self._unwritten = written.exception(), None
+            if error is not None:
+                self.ground.recorded -= messages
+                raise error
+
+    def take(self, batch: Batch, in_background: bool = False) -> None:
+        """In the background, another thread records it, and the next call waits for that."""
         if self._recorder is not None:
             try:
                 with writing(self._path):
-                    self._recorder.write(batch)
+                    self._await_writer()
+                    if in_background:
+                        self._unwritten = self._writer.submit(self._recorder.write, batch), batch.messages
+                    else:
+                        self._recorder.write(batch)
             except BenchFailure:
                 self._recorder.close()
                 self._recorder = None
@@ -67,6 +84,7 @@ class Station:
         try:
             if self._recorder is not None:
                 with writing(self._path):
+                    self._await_writer()
                     self._recorder.finish(end)
             if self.ground.ended_early(end):
                 self._write_scenario(end)
@@ -76,6 +94,7 @@ class Station:
             if end.outcome != "aborted":
                 end = end.model_copy(update={"outcome": "aborted", "reason": str(failure), "status": 3})
         finally:
+            self._writer.shutdown()
             if self._recorder is not None:
                 self._recorder.close()
                 self._recorder = None

@@ -1,7 +1,9 @@
 """The runner: the plant, the flight software and the ground, joined by one loop in one process."""
 
+import operator
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,7 @@ from sailbench.hil.flight import Flight, end_of_flight
 from sailbench.hil.pacing import FLUSH_S, Pace, Pacer
 from sailbench.hil.plugins import plugins_in
 from sailbench.hil.scenario import LoadedScenario
+from sailbench.hil.stretch import Stretches
 from sailbench.icd.exchange import Adapter, Batch, ready_from
 from sailbench.icd.layout import times_s
 from sailbench.icd.session import Caveat, Failure, Welcome
@@ -44,6 +47,9 @@ class Runner:
         with allowing(plugins_in(scenario.typed)):
             self.adapter = make_adapter(self.welcome)
         self.header = self._flight.accept(ready_from(self.adapter, self.welcome.memory))
+        self._stretches = None if pace.speed else Stretches.of(self.plant, self.adapter)
+        self._host: Callable[[Callable[[], bool]], bool] = getattr(self.adapter, "host", operator.call)
+        """Runs the loop. A controller's adapter moves it to the controller's own thread."""
         self.station = Station(self.header, folder)
         self.observers: list[Callable[[Batch], None]] = []
         """Each is shown every batch of the log, at least every `FLUSH_S` of wall time."""
@@ -76,37 +82,47 @@ class Runner:
             Caveat(code=each.code, text=f"If flown on its reference: {each.text}") for each in watch.caveats()
         ]
 
-    def flush(self) -> None:
+    def flush(self, in_background: bool = False) -> None:
         batch = self.plant.log.drain()
-        self.station.take(batch)
+        self.station.take(batch, in_background)
         for observer in self.observers:
             observer(batch)
 
+    def _fly_batch(self, end_tick: int, until: Callable[[], bool] | None) -> bool:
+        """Fly until the log is due to be drained. Returns whether there is more to fly."""
+        plant, adapter_step, pacer, now = self.plant, self.adapter.step, self._pacer, time.perf_counter
+        stretches, flush_s = None if until or pacer else self._stretches, now() + FLUSH_S
+        while plant.flying and plant.tick < end_tick and self.failure is None:
+            if stretches is not None:
+                if (answer := stretches.answer_after(end_tick - plant.tick - 1)) is None:
+                    break
+            elif pacer is None:
+                answer = adapter_step(plant.navigation, plant.delivered)
+            elif pacer.seconds_until(plant.tick) > FLUSH_S:
+                if not (plant.log.row or plant.log.notes):
+                    time.sleep(FLUSH_S / 2)
+                return True
+            else:
+                pacer.begin(plant.tick)
+                answer = adapter_step(plant.navigation, plant.delivered)
+                plant.log.loose["timing"].append(pacer.finish(plant.tick))
+            is_due = plant.step(answer) or now() > flush_s
+            if until is not None and until():
+                break
+            if is_due:
+                return True
+        return False
+
     def advance(self, ticks: int, until: Callable[[], bool] | None = None) -> None:
         """Fly this many ticks, or until the flight ends, or `until` holds after a tick."""
-        plant, adapter_step, pacer, now = self.plant, self.adapter.step, self._pacer, time.perf_counter
-        end_tick, started_s = plant.tick + ticks, now()
-        flush_s = started_s + FLUSH_S
+        started_s, fly_batch = time.perf_counter(), partial(self._fly_batch, self.plant.tick + ticks, until)
         try:
-            while plant.flying and plant.tick < end_tick and self.failure is None:
-                if pacer is not None:
-                    if pacer.seconds_until(plant.tick) > FLUSH_S:
-                        self.flush()
-                        time.sleep(FLUSH_S / 2)
-                        continue
-                    pacer.begin(plant.tick)
-                answer = adapter_step(plant.navigation, plant.delivered)
-                if pacer is not None:
-                    plant.log.loose["timing"].append(pacer.finish(plant.tick))
-                if plant.step(answer) or now() > flush_s:
-                    self.flush()
-                    flush_s = now() + FLUSH_S
-                if until is not None and until():
-                    break
+            while self._host(fly_batch):
+                self.flush(in_background=self._pacer is None)
             self.flush()
         except SailbenchError as error:
             self.failure = Failure.of(error)
-        self._wall_seconds += now() - started_s
+        self._wall_seconds += time.perf_counter() - started_s
 
     def checkpoint(self) -> Path:
         """Save the bench as it stands, in the run's folder."""

@@ -18,53 +18,28 @@ from sailbench.icd.notes.telecommand import Verification
 from sailbench.icd.samples import (
     CONE,
     DISTANCE,
-    ERROR,
     POSITION,
     STANDARD_COLUMNS,
     TICK,
     TIMING,
-    TRUE_ATTITUDE,
     command_layout,
     companion_layout,
 )
 from sailbench.icd.session import Caveat
 from sailbench.plant.faults.fault import FaultTargets
-from sailbench.plant.loads import COMPANIONS, QUATERNION
+from sailbench.plant.loads import COMPANIONS
 from sailbench.plant.log import BATCH_TICKS, Log
 from sailbench.plant.motion import CLEAR
 from sailbench.plant.noise import BLOCK_TICKS
 from sailbench.plant.operations.dispatcher import Dispatcher
+from sailbench.plant.quiet import QUIET, SAMPLED, SENSOR_FAILED, fly_quietly, open_rows
 from sailbench.plant.sampling import SensorSuite
 from sailbench.plant.settings import PlantSettings
 from sailbench.plant.vehicle import Vehicle
-from sailbench.support.compiled import entry_point, lean_kernel
+from sailbench.support.compiled import entry_point
 from sailbench.support.errors import BadInput
+from sailbench.support.native import kernel_address
 from sailbench.support.units import convert, format_time
-
-
-@lean_kernel
-def _open_rows(
-    tick: int,
-    state: np.ndarray,
-    reference_km: np.ndarray,
-    has_body: bool,
-    counts: np.ndarray,
-    truth: np.ndarray,
-    command: np.ndarray,
-) -> float:
-    """Write the state and the command at this tick. Returns the distance from the reference."""
-    truth[TICK] = command[TICK] = tick
-    for index in range(len(counts)):
-        command[1 + index] = counts[index]
-    for index in range(6):
-        truth[POSITION + index] = state[index]
-    for index in range(COMPANIONS - QUATERNION if has_body else 0):
-        truth[TRUE_ATTITUDE + index] = state[QUATERNION + index]
-    for axis in range(3):
-        origin_km = state[COMPANIONS + axis] if len(state) > COMPANIONS else 0.0
-        truth[ERROR + axis] = state[axis] - origin_km - reference_km[tick % BLOCK_TICKS, axis]
-    truth[DISTANCE] = math.sqrt(truth[ERROR] ** 2 + truth[ERROR + 1] ** 2 + truth[ERROR + 2] ** 2)
-    return truth[DISTANCE]
 
 
 def _check_names(layout: Layout) -> None:
@@ -111,10 +86,56 @@ class Plant:
             settings, self.vehicle, self.sensors, {layout.name: layout for layout in every_tick}
         )
         self.dispatcher = Dispatcher(parts, lambda note: self.log.notes.append(note))
+        self._times_s, self._reference_km = np.zeros(BLOCK_TICKS), np.zeros((BLOCK_TICKS, 6))
         self._fetch_block()
         rows = self._reference_km, self._has_body, self.counts, self._truths[0], self._commands[0]
-        self._open_rows = entry_point(_open_rows, 0, self.vehicle.state, *rows)
+        self._open_rows = entry_point(open_rows, 0, self.vehicle.state, *rows)
+        self.can_be_quiet = self.vehicle.is_compiled and not companions
+        if self.can_be_quiet:
+            self._compile_quiet_tick()
         self.delivered = self.dispatcher.enter(0, {}, self.navigation)
+
+    def _compile_quiet_tick(self) -> None:
+        vehicle, self._quiet = self.vehicle, np.zeros(1, QUIET)
+        self._quiet[0] = (
+            *(vehicle.address(), self.sensors.address(), self._has_body, CLEAR),
+            *(self.settings.clock.period_ns / 10**9, self._escape_km, self._escape_cone_rad or math.inf),
+        )
+        self.quiet_arguments = (
+            *(
+                self._quiet,
+                self._times_s,
+                self._reference_km,
+                self._truths,
+                self._navigations,
+                self._commands,
+            ),
+            *(vehicle.world, *self.sensors.arrays),
+        )
+        self._fly_quietly = entry_point(fly_quietly, 0, 0, self.counts, self.navigation, self.quiet_arguments)
+
+    def quiet_address(self) -> int:
+        return kernel_address(fly_quietly, 0, 0, self.counts, self.navigation, self.quiet_arguments)
+
+    def quiet_ticks(self) -> int:
+        """How many ticks from this one `fly_quietly` can fly."""
+        if not (self.can_be_quiet and self.flying) or self.vehicle.jammed:
+            return 0
+        next_block = self.tick - self.tick % BLOCK_TICKS + BLOCK_TICKS
+        return int(min(self._cycles, next_block, self.dispatcher.due_tick)) - 1 - self.tick
+
+    def take_quiet(self, ticks: int, status: int) -> None:
+        """Count ticks that `fly_quietly` has flown. `status` is that of the last."""
+        stopped = status != SAMPLED
+        self.tick += ticks - stopped
+        self.log.row += ticks - stopped
+        if stopped:
+            outcome = int(self._quiet["outcome"][0])
+            if status != SENSOR_FAILED:
+                self._close_tick(self.vehicle.checked(outcome, self.tick))
+                return
+            self.tick, self.log.row = self.tick + 1, self.log.row + 1
+            raise self.vehicle.assembly.failure(outcome, "measure", self.tick)
 
     @property
     def undelivered(self) -> list[dict[str, Any]]:
@@ -151,15 +172,9 @@ class Plant:
         """Fetch the noise and the reference for the block of ticks that holds the present one."""
         index = self.tick // BLOCK_TICKS
         ticks = np.arange(index * BLOCK_TICKS, min((index + 1) * BLOCK_TICKS, self._cycles))
-        states_km = self.settings.path.states_km(times_s(ticks, self.settings.clock.period_ns))
-        self._reference_km = np.array(states_km, np.float64, order="C")
+        block_s = self._times_s[: len(ticks)] = times_s(ticks, self.settings.clock.period_ns)
+        self._reference_km[: len(ticks)] = self.settings.true_path.states_km(block_s)
         self.vehicle.assembly.draw_block(index)
-
-    def _log_state(self, truth: np.ndarray, command: np.ndarray) -> float:
-        state = self.vehicle.state
-        return self._open_rows(
-            self.tick, state, self._reference_km, self._has_body, self.counts, truth, command
-        )
 
     def report(self, severity: Severity, code: str, text: str) -> None:
         self.log.notes.append(
@@ -188,15 +203,28 @@ class Plant:
         if answer is not None:
             self.counts[:] = answer.counts
             self.hear(answer)
-        row, vehicle = self.log.row, self.vehicle
-        truth = self._truths[row]
+        row = self.log.row
+        if self.quiet_ticks() > 0:
+            self.take_quiet(
+                1, self._fly_quietly(self.tick, row, self.counts, self.navigation, self.quiet_arguments)
+            )
+            return row + 1 == BATCH_TICKS
+        vehicle, truth, command = self.vehicle, self._truths[row], self._commands[row]
         self._navigations[row] = self.navigation
-        distance_km = self._log_state(truth, self._commands[row])
+        self._open_rows(
+            self.tick, vehicle.state, self._reference_km, self._has_body, self.counts, truth, command
+        )
         for index, block in enumerate(self._others):
             block[row, TICK] = self.tick
             block[row, POSITION:] = vehicle.state[COMPANIONS + 6 * index : COMPANIONS + 6 * index + 6]
-        struck = vehicle.advance(self.tick, self.counts, truth)
-        if struck != CLEAR or not distance_km <= self._escape_km:
+        self._close_tick(vehicle.advance(self.tick, self.counts, truth))
+        return row + 1 == BATCH_TICKS
+
+    def _close_tick(self, struck: int) -> None:
+        """See whether the tick that has been flown ends the flight, and if not begin the next."""
+        row = self.log.row
+        truth = self._truths[row]
+        if struck != CLEAR or not truth[DISTANCE] <= self._escape_km:
             self._lose(struck)
         elif self._escape_cone_rad and truth[CONE] > self._escape_cone_rad:
             self._lose_sun(self._escape_cone_rad)
@@ -216,7 +244,6 @@ class Plant:
             else:
                 last_rows = {name: block[row] for name, block in self.log.blocks.items()}
                 self.delivered = self.dispatcher.enter(self.tick, last_rows, self.navigation)
-        return row + 1 == BATCH_TICKS
 
     def end(self, aborted: bool = False) -> None:
         """End the flight at this tick, whether it is whole, lost or cut short. Calling it again does nothing.
@@ -235,7 +262,7 @@ class Plant:
         state = self.vehicle.state
         origin_km = state[COMPANIONS : COMPANIONS + 3] if self._others else 0.0
         time_s = min(self.tick * self.settings.clock.period_ns / 10**9, self.settings.duration_s)
-        reference_km = self.settings.path.states_km(np.array([time_s]))[0, :3]
+        reference_km = self.settings.true_path.states_km(np.array([time_s]))[0, :3]
         return math.dist(state[:3] - origin_km, reference_km)
 
     def _lose_sun(self, limit_rad: float) -> None:

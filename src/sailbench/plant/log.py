@@ -24,17 +24,28 @@ class Log:
         self.row = 0
         self.loose: defaultdict[str, list[np.ndarray | tuple[float, ...]]] = defaultdict(list)
         """Rows of the channels that may skip ticks."""
+        self._earlier: defaultdict[str, list[np.ndarray]] = defaultdict(list)
+        """Blocks of rows that come before the loose ones."""
         self.notes: list[Note] = []
         self.sent = 0
         self.saturation = SaturationWatch(channels)
 
+    def add_rows(self, name: str, rows: np.ndarray) -> None:
+        """Several rows at once, of a channel that may skip ticks. It keeps them."""
+        if loose := self.loose.pop(name, None):
+            self._earlier[name].append(np.array(loose, dtype=np.float64))
+        if len(rows):
+            self._earlier[name].append(rows)
+
     def drain(self) -> Batch:
         rows = {name: block[: self.row].copy() for name, block in self.blocks.items() if self.row}
-        rows |= {name: np.array(loose, dtype=np.float64) for name, loose in self.loose.items()}
+        for name in list(self.loose):
+            self.add_rows(name, np.empty(0))
+        rows |= {name: np.concatenate(blocks) for name, blocks in self._earlier.items()}
         if self.row:
             self.notes += self.saturation.events(rows["command"])
         batch = Batch(rows, sorted(self.notes, key=lambda note: note.tick))
         self.row, self.notes = 0, []
-        self.loose.clear()
+        self._earlier.clear()
         self.sent += batch.messages
         return batch

@@ -1,6 +1,7 @@
 """Taking every sensor's samples, each at its own period and latency, into the navigation row."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from sailbench.plant.servo import POSITION as SERVO_POSITION
 from sailbench.plant.settings import PlantSettings
 from sailbench.plant.vehicle import MOST_LATENCY_TICKS, Vehicle
 from sailbench.support.compiled import entry_point, helper, kernel, lean_kernel
-from sailbench.support.native import RAISED
+from sailbench.support.native import RAISED, kernel_address
 from sailbench.support.settings import KeyProblem
 
 LIGHT_COLUMNS = 9
@@ -200,9 +201,9 @@ class SensorSuite:
         ago_s = np.arange(depth, 0, -1) * settings.period_s
         for first in (0, *range(COMPANIONS, len(vehicle.state), 6)):
             self.history[:, first : first + 3] -= np.outer(ago_s, state[first + 3 : first + 6])
-        self._sample = entry_point(
-            _sample, 0, 0, vehicle.flown, assembly.draws, self.history, self.contact, self.held, self.held
-        )
+        self.arrays = vehicle.flown, assembly.draws, self.history, self.contact, self.held
+        self._sample = entry_point(_sample, 0, 0, *self.arrays, self.held)
+        self.address = partial(kernel_address, _sample, 0, 0, *self.arrays, self.held)
 
     def set_contact(self, is_open: bool) -> None:
         """Whether samples can be uplinked, from the next that are taken."""
@@ -210,19 +211,8 @@ class SensorSuite:
 
     def sample(self, tick: int, navigation: np.ndarray) -> None:
         """Call it straight after the vehicle has flown to this tick. It also draws every part's noise."""
-        vehicle = self._vehicle
-        failed = self._sample(
-            tick,
-            self._companions,
-            vehicle.flown,
-            vehicle.assembly.draws,
-            self.history,
-            self.contact,
-            self.held,
-            navigation,
-        )
-        if failed != SOUND:
-            raise vehicle.assembly.failure(failed, "measure", tick)
+        if (failed := self._sample(tick, self._companions, *self.arrays, navigation)) != SOUND:
+            raise self._vehicle.assembly.failure(failed, "measure", tick)
 
     def is_fresh(self, sensor: str) -> bool:
         return bool(int(self.held[FRESH]) >> self.sheets[sensor].bit & 1)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from sailbench.plant.servo import aim, servo_table
 from sailbench.plant.settings import PlantSettings
 from sailbench.support.compiled import entry_point, kernel
 from sailbench.support.errors import BadInput, suggest, users_traceback
+from sailbench.support.native import kernel_address
 from sailbench.support.registry import part_module
 from sailbench.support.settings import KeyProblem
 
@@ -216,16 +218,23 @@ class Vehicle:
         if whole_ticks > MOST_LATENCY_TICKS:
             raise KeyProblem("plant.command_latency", f"is more than {MOST_LATENCY_TICKS:,} ticks")
         self.in_transit = np.zeros((whole_ticks, len(self.channels)), np.int64)
-        self._world, truth = dynamics.world, np.zeros(self.layout.width)
-        self._advance = entry_point(dynamics.advance, 0.0, 0.0, self._world, self.flown, truth)
+        self.world, truth = dynamics.world, np.zeros(self.layout.width)
+        self._advance = entry_point(dynamics.advance, 0.0, 0.0, self.world, self.flown, truth)
+        self.address = partial(kernel_address, dynamics.advance, 0.0, 0.0, self.world, self.flown, truth)
+        self.is_compiled = not (self.mechanisms or settings.plant.command_latency_ns or self._sun)
+        """Whether `advance` only aims the servos and integrates, while no channel is jammed."""
         self._aim = entry_point(aim, self.servos, np.zeros(len(self.channels), np.int64))
         self._fly(0, 0, truth)  # shows the sensors the starting state
 
-    def _fly(self, time_ns: int, span_ns: int, truth: np.ndarray) -> int:
-        outcome: int = self._advance(time_ns / 10**9, span_ns / 10**9, self._world, self.flown, truth)
+    def checked(self, outcome: int, tick: int) -> int:
+        """What the integrator returned, unless that is a part's failure."""
         if outcome <= FAILED:
-            raise self.assembly.failure(FAILED - outcome, "act", time_ns // self._period_ns)
+            raise self.assembly.failure(FAILED - outcome, "act", tick)
         return outcome
+
+    def _fly(self, time_ns: int, span_ns: int, truth: np.ndarray) -> int:
+        outcome = self._advance(time_ns / 10**9, span_ns / 10**9, self.world, self.flown, truth)
+        return self.checked(outcome, time_ns // self._period_ns)
 
     def _deliver(self, tick: int, truth: np.ndarray) -> None:
         readings: list[float] = []

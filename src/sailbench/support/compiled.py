@@ -5,7 +5,9 @@ numba's own cache notices a change only in the file that defines a function, and
 """
 
 import hashlib
+import itertools
 import logging
+import os
 import pickle
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -108,6 +110,30 @@ class _KernelCache:
             write_entry(path, dumps((signature, result._reduce())))
 
 
+@cache
+def _numba() -> Any:
+    """numba, with symbols that no other process has made.
+
+    A process has one namespace for machine code, and numba counts its symbols from 1 in each. Two variants of
+    a function that different processes had cached would share a name, and one would run as the other.
+    """
+    import numba
+    from numba.core.bytecode import FunctionIdentity
+
+    FunctionIdentity._unique_ids = itertools.count(int.from_bytes(os.urandom(7)))
+    return numba
+
+
+@cache
+def _helper_class() -> type:
+    """A helper compiles sooner with no entry from Python. If Python does call it, a twin is compiled."""
+
+    def call(self: Any, *arguments: Any, **keywords: Any) -> Any:
+        return self.for_python()(*arguments, **keywords)
+
+    return type("HelperDispatcher", (_numba().core.registry.CPUDispatcher,), {"__call__": call})
+
+
 class Compiled:
     """Stands for a numba function until it is used, since importing numba takes most of a second."""
 
@@ -119,11 +145,13 @@ class Compiled:
 
     @cached_property
     def dispatcher(self) -> Any:
-        import numba
-
-        self.dispatcher = numba.njit(error_model="numpy", **self._options)(self.function)
+        options = {"error_model": "numpy", "no_cfunc_wrapper": True, **self._options}
+        self.dispatcher = _numba().njit(no_cpython_wrapper=not self._is_cached, **options)(self.function)
         if self._is_cached:
             self.dispatcher._cache = _KernelCache(self.function)
+        else:
+            self.dispatcher.__class__ = _helper_class()
+            self.dispatcher.for_python = cache(lambda: _numba().njit(**options)(self.function))
         names = self.function.__globals__
         for name in self.function.__code__.co_names:  # what it calls must be real before it compiles
             if isinstance(names.get(name), Compiled):

@@ -5,7 +5,6 @@ numba's own calling convention, and Python ones are wrapped to look the same.
 """
 
 import ctypes
-import hashlib
 from collections.abc import Callable
 from functools import cache, cached_property, partial
 from types import FunctionType
@@ -13,8 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from sailbench.support.compiled import Compiled
-from sailbench.support.sources import source_stamp
+from sailbench.support.compiled import Compiled, direct
 
 RAISED = -1
 _RETURNED, _RETURNED_NONE, _FAILED = 0, -2, 1  # numba's status codes
@@ -53,18 +51,40 @@ call_at: Callable[[int, tuple[Any, ...]], int] = _Intrinsic(_call_at)
 """For kernels: 0 if the callee returned False, `RAISED` if it raised, and otherwise 1."""
 
 
+def _call_kernel(typing_context: Any, address: Any, arguments: Any) -> Any:
+    from numba.core import cgutils, types
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        convention, kinds = context.call_conv, list(arguments)
+        callee = builder.inttoptr(values[0], convention.get_function_type(types.int64, kinds).as_pointer())
+        given = cgutils.unpack_tuple(builder, values[1])
+        status, result = convention.call_function(builder, callee, types.int64, kinds, given)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return result
+
+    return types.int64(address, arguments), generate
+
+
+call_kernel: Callable[[int, tuple[Any, ...]], int] = _Intrinsic(_call_kernel)
+"""For kernels: call one at its `kernel_address`, with arguments of the very types given for that."""
+
+
+def kernel_address(function: Callable[..., int], *arguments: object) -> int:
+    """Of a kernel that returns an integer, compiled for arguments like these."""
+    dispatcher: Any = direct(function)
+    kinds = tuple(map(dispatcher.typeof_pyval, arguments))
+    dispatcher.compile(kinds)
+    result = dispatcher.overloads[kinds]
+    assert str(result.signature.return_type) == "int64", result.signature
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+
+
 @cache
 def _compile(function: FunctionType, records: tuple[np.dtype, ...]) -> Any:
     import numba
 
-    # A process has one namespace for machine code, and numba's names are unique only in the process that
-    # compiled them. Two variants that were cached by different processes must not share a name.
-    variant = hashlib.sha256(repr([source_stamp(function), records]).encode()).hexdigest()[:12]
-    named = FunctionType(
-        function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
-    )
-    named.__qualname__ = f"{function.__qualname__}_{variant}"
-    dispatcher = Compiled(named, cache=True, boundscheck=True).dispatcher
+    dispatcher = Compiled(function, cache=True, boundscheck=True).dispatcher
     dispatcher.compile(numba.optional(numba.boolean)(*map(numba.from_dtype, records)))
     return next(iter(dispatcher.overloads.values()))
 

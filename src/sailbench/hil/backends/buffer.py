@@ -47,7 +47,7 @@ class BufferingStation(Station):
             notes = sorted((note for batch in held for note in batch.notes), key=lambda note: note.tick)
             self._station.take(Batch(rows, notes))
 
-    def take(self, batch: Batch) -> None:
+    def take(self, batch: Batch, in_background: bool = False) -> None:
         with self._lock:
             self._held.append(batch)
             self._ticks += len(batch.rows.get("truth", ()))
