@@ -5,25 +5,15 @@ python -m benchmarks.adapters [--quick]
 
 import json
 import os
-import subprocess
 import tempfile
 from pathlib import Path
 from statistics import median
 
 from benchmarks.common import QUICK, SAILBENCH, measure, verdict
+from benchmarks.soak_subjects import build_library
 
-ROOT = Path(__file__).parents[1]
 SCENARIO, TICKS = "l1-hold-reflectivity", 17_532
 RUNS, ROUNDS = (10, 1) if QUICK else (100, 3)
-
-
-def build_library(folder: Path) -> Path:
-    source = ROOT / "examples/library/hold.c"
-    measure([*SAILBENCH, "firmware", SCENARIO, "--controller", source, "--sources-only", "--out", folder])
-    subprocess.run(
-        ["cc", "-O2", "-shared", "-fPIC", f"-I{folder}", source, "-o", folder / "hold.so"], check=True
-    )
-    return folder / "hold.so"
 
 
 def campaign_s(runs: int, choice: list[str]) -> tuple[float, float]:
