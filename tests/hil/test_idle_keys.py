@@ -187,3 +187,18 @@ def test_a_bench_of_three_processes_knows_which_keys_were_set(tmp_path):
     one, three = (run(scenario, processes=count, out=tmp_path / str(count)) for count in (1, 3))
     assert idle(one.caveats) == idle(three.caveats) == ["sensors.rate_noise"]
     assert (one.path / "scenario.toml").read_text() == (three.path / "scenario.toml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("scenario", "changes", "key"),
+    [
+        (R, ["truth.shadow_bias=1 %"], "truth.shadow_bias"),
+        (R, ["truth.irradiance={cycle=0, cycle_period=1 d}"], "truth.irradiance.cycle_period"),
+        (R, ["truth.irradiance={noise=0, correlation_time=1 d}"], "truth.irradiance.correlation_time"),
+        ("l4-sail", ["environment.leader_amplitude=5 km"], "environment.leader_amplitude"),
+        ("sunjammer", ["environment.turning_angles=true"], "environment.turning_angles"),
+        ("halo-flaps", ["sensors.ground.velocity_along=1 m/s"], "sensors.ground.velocity_along"),
+    ],
+)
+def test_a_key_of_the_real_world_that_cannot_act(scenario, changes, key):
+    assert idle_in(scenario, *changes) == [key]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from sailbench.fsw.model import OnboardModel
+from sailbench.ground.checkpoint import read_checkpoint
 from sailbench.icd.samples import FRESH_POSITION, FRESH_VELOCITY
 from sailbench.support.errors import BadInput
 
@@ -99,6 +100,13 @@ def test_fault_protection_expects_the_gaps_and_still_rejects_a_bad_solution(park
     flight = fly(parked, *protected, f'fault=[{{kind="link-outage", at="10 d", duration="9 d"}}, {spike}]')
     assert flight.telemetry["flight_mode"].max() == 2
     assert np.flatnonzero(flight.telemetry["rejected_sensors"]).tolist() == list(range(726, 750))
+
+
+def test_a_flight_resumes_with_a_solution_waiting_and_a_varying_sun(parked, tmp_path):
+    changes = 'link={window="2 h", every="2 d"}', "truth.irradiance={}", "plant.command_latency=10 min"
+    whole = fly(parked, *changes, folder=tmp_path, save_at=[60])
+    resumed = fly(parked, *changes, resume=read_checkpoint(tmp_path / "checkpoints/tick-60.checkpoint"))
+    assert (60 + fix_ticks(resumed)).tolist() == [96] and resumed.summary["digest"] == whole.summary["digest"]
 
 
 def test_a_white_sensors_keys_are_idle_beside_it(parked):

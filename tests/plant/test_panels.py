@@ -132,6 +132,7 @@ def test_a_scenario_with_panels_is_written_and_read_back():
         (["sail.panels.off=absorbent"], 'did you mean "absorbing"'),
         (["sail.panels.off=[0.5, 2, 0]"], "at most 1"),
         (["sail.panels.off=mirror"], "must push harder on than off"),
+        (["actuators.rcd.off=diffuse"], "write sail.panels.off"),
         (["sail.panels.on=mirror"], "sail.panels.off: missing"),
         (["sail.panels.off=diffuse", "sail.panels.area=3 m2"], "leave that key out"),
         (["sail.panels.off=diffuse", "actuators={}"], r"needs an \[actuators.rcd\] table"),

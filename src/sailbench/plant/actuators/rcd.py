@@ -6,9 +6,10 @@ push as well as scale it. Without, they only scale it, by as much as an absorber
 """
 
 import math
+from typing import Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from sailbench.astrodyn.actuation import SLOTS
 from sailbench.icd.vehicle import ActuatorChannel
@@ -31,6 +32,14 @@ class Settings(ActuatorPart):
     """Of each of the four edge strips. Zero leaves the torques out."""
     levels: int = Field(default=127, ge=1, lt=2**31)
     """Counts each side of nominal."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _point_to_the_sail(cls, table: Any) -> Any:
+        for state in ("off", "on"):
+            if isinstance(table, dict) and state in table:
+                raise KeyProblem(state, f"the panels' optics are part of the sail; write sail.panels.{state}")
+        return table
 
     def _optics(self, sail: optical.Film) -> tuple[float, float, dict[str, float]]:
         """Facing the Sun: the contrast of the two states, the reach of the command, and its effects."""
