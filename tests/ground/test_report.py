@@ -81,9 +81,10 @@ def test_the_report_draws_offline_and_keeps_text_as_text(tmp_path, page):
     assert requests == [report.as_uri()]
     assert page.inner_text("main").startswith(f"✓ PASS {hostile}")
     assert page.locator("img").count() == 0
-    assert page.locator("h2").all_inner_texts()[:4] == [
+    assert page.locator("h2").all_inner_texts()[:5] == [
         "Trajectory",
         "Position error",
+        "The sail",
         "Actuators",
         "Navigation filter",
     ]

@@ -8,6 +8,7 @@ from scipy.integrate import quad, solve_ivp
 
 from sailbench.astrodyn.eclipse import Discs, shade, visible_share
 from sailbench.hil.scenario import load_scenario
+from sailbench.mission.design_model import DesignModel
 from sailbench.support.errors import BadInput
 from sailbench.support.units import AU_KM, EARTH_RADIUS_KM, SUN_RADIUS_KM
 
@@ -92,6 +93,17 @@ def test_no_tick_steps_over_an_eclipse(late):
         coarse = fly("eight-d", *changes, f"duration={4 + days} d", f"clock.period={days} d")
         assert np.linalg.norm(velocities(coarse)[-1] - velocities(fine)[-1]) < 0.004e-6
         assert coarse.truth["sunlight"].min() == 1 and coarse.truth["least_sunlight"].min() == 0
+
+
+def test_the_onboard_model_steps_through_an_eclipse_too():
+    changes = *COASTING, ON, "reference.phase=0.24", "duration=2161 min", "clock.period=1 min"
+    fine = fly("eight-d", *changes, "plant.longest_step=5 s")
+    model, states_km = (
+        DesignModel(fine.loop.plant.settings),
+        np.hstack([vectors(fine.truth), velocities(fine)]),
+    )
+    _, ends_km = model.fly(np.zeros(1), 43_200, 3, states_km[None, :1], model.drive[None, None])
+    assert math.dist(ends_km[0, 0, 3:], states_km[-1, 3:]) < 0.08e-6
 
 
 def test_the_l2_point_moves_out_of_the_umbra():

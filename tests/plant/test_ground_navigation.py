@@ -87,7 +87,7 @@ def test_the_errors_are_correlated_along_and_across_the_line_of_sight(parked, ac
     scaled = in_axes / np.repeat(sigmas, [1, 2, 1, 2])
     assert np.cov(scaled.T) == pytest.approx(1.01 * np.eye(6), abs=0.12)
     assert (scaled[5:] * scaled[:-5]).mean() == pytest.approx(1 / math.e, abs=0.03)
-    slow = flight.truth["position_along_km"][fix_ticks(flight)]
+    slow = flight.truth["position_error_along_km"][fix_ticks(flight)]
     assert (in_axes[:, 0] - slow).std() == pytest.approx(0.1 * sigmas[0], rel=0.03)
     sheets = OnboardModel(flight.loop.welcome).sensors
     told = [sheets[name].correlated for name in ("position", "velocity")]

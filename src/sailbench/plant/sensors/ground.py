@@ -57,7 +57,7 @@ class _Solution(SensorPart):
         unit = self.columns[0].unit
         return (
             *(
-                Column(name=f"{axis}_{unit.replace('/', '_')}", unit=unit, doc=f"Slow error, {where}")
+                Column(name=f"error_{axis}_{unit.replace('/', '_')}", unit=unit, doc=f"Slow error, {where}")
                 for axis, where in _AXES.items()
             ),
             Column(

@@ -6,7 +6,7 @@ from sailbench.ground.report.html import Html, facts, figure, grid, line, sectio
 from sailbench.ground.report.view import RunView, vectors
 from sailbench.support.units import convert
 
-ORDER = 13
+ORDER = 45
 WIND_KM_S = 400.0
 _WIDEST_RAD = np.radians(35.0)  # from the Sun, as the Earth sees it; a wide halo orbit stays within this
 _STEADY_H = 0.01
