@@ -13,7 +13,7 @@ from own_code import HOLD_C, MISBEHAVING_C, PROGRAM, SCENARIO, build_library, le
 import sailbench
 from sailbench import BadInput, Bench, BenchFailure, Scenario
 
-from helpers import ROOT, is_gone, sailbench_here, started, wait_until
+from helpers import COMMAND, ROOT, is_gone, sailbench_here, started, wait_until
 
 GAINS = {"fsw.parameters.kp_per_km": 2e-5, "fsw.parameters.kd_s_per_km": 9}
 
@@ -121,6 +121,25 @@ def test_a_librarys_statics_start_afresh_at_a_reset(misbehaving, tmp_path):
         bench.inject("fsw-reset")
         bench.advance(ticks=10)
         assert 0 < bench.value("telemetry.steps") <= 10
+
+
+def test_a_reset_does_the_same_to_a_program_as_to_a_library_and_a_board(hold, tmp_path):
+    faults = [{"kind": "fsw-reset", "at": "5 h", "duration": "2 d"}]
+    scenario = Scenario(SCENARIO, {"fault": faults}, duration="4 d")
+    choices = {"fsw": PROGRAM}, {"fsw": hold}, {"board": f"host:{HOLD_C}"}
+    with leaving_no_process():
+        runs = [sailbench.run(scenario, out=tmp_path / str(n), **each) for n, each in enumerate(choices)]
+    assert len({run.summary["digest"] for run in runs}) == 1
+    assert [[each.tick for each in run.events if each.code == "reset"] for run in runs] == [[5]] * 3
+    assert [len(run.read("telemetry")["tick"]) for run in runs] == [48] * 3
+
+
+def test_a_program_is_checkpointed_and_resumed(tmp_path):
+    program = "exec:" + shlex.join([*COMMAND, "fsw", "--plant", "{plant}"])
+    flight = ["run", SCENARIO, "--duration=1 d", "--in-process", "--timeout=120", "--json", "--fsw", program]
+    whole = json.loads(sailbench_here(*flight, "--save-at=5 h", "--out=a", cwd=tmp_path).stdout)
+    resumed = sailbench_here(*flight, "--resume=a/checkpoints/tick-5.checkpoint", cwd=tmp_path)
+    assert json.loads(resumed.stdout)["digest"] == whole["digest"]
 
 
 def test_a_cmake_project_is_built_as_a_library(by_class, tmp_path):

@@ -24,6 +24,8 @@ from sailbench.icd.exchange import Answer
 from sailbench.icd.link import BEAT
 from sailbench.icd.maps import MALFORMED, MOST_MESSAGE_BYTES, Map, unpack
 from sailbench.icd.notes import Note
+from sailbench.icd.notes.event import EventNote
+from sailbench.icd.notes.fault import Reset
 from sailbench.icd.packing import answer_of
 from sailbench.icd.record import VERSION
 from sailbench.icd.samples import TICK
@@ -164,7 +166,7 @@ class _Session:
 
 
 class ProgramAdapter:
-    remembers = ("program_state",)
+    remembers = ("program_state", "down_until_tick", "counts")
 
     def __init__(self, opening: Opening, welcome: Welcome) -> None:
         self._opening, self._welcome = opening, welcome
@@ -173,6 +175,8 @@ class ProgramAdapter:
         self._program = f"the program {(files[0] if files else Path(self._words[0])).name}"
         self._session: _Session | None = None
         self._end = End(outcome="completed")
+        self.down_until_tick, self.counts = 0, np.zeros(len(welcome.actuators), np.int64)
+        """The last command stands while it is down."""
 
     def _failure(self, when: str, cause: object) -> FlightCodeFailure:
         failure = FlightCodeFailure(f"{when} {self._program} {cause}")
@@ -200,13 +204,13 @@ class ProgramAdapter:
             key = ".".join(map(str, first["loc"]))
             raise Misbehaved(f"sent a ready that cannot be used: {key}: {first['msg']}") from None
 
-    def start(self, state: dict[str, Any] | None) -> None:
+    def start(self, state: dict[str, Any] | None, when: str = "while it was starting") -> None:
         self.close()
         self._state, self._session = state, _Session(self._words)
         try:
             ready = self._greet(self._session, state and state.get("program_state", state))
         except Misbehaved as cause:
-            raise self._failure("while it was starting", cause) from None
+            raise self._failure(when, cause) from None
         self.name = ready.name or self._program.removeprefix("the ")[:200]
         self.telemetry, self.plugins = ready.telemetry, ready.plugins
         self.capabilities = ready.can.model_copy(update={"local": False})
@@ -230,8 +234,39 @@ class ProgramAdapter:
         """A program takes its state from its welcome, so one that was not given this is started again."""
         if state is not self._state:
             self.start(state)
+        self.down_until_tick = int(state.get("down_until_tick", 0))
+        self.counts[:] = state.get("counts", 0)
+
+    def _when(self, tick: int) -> str:
+        return f"at tick {tick} ({format_time(tick * self._welcome.period_ns / 1e9)})"
+
+    def _reset(self, tick: int, note: Reset) -> EventNote:
+        """It is killed, since a reset leaves no time to tidy up."""
+        assert self._session is not None
+        self._session.child.close()
+        telemetry, self.down_until_tick = (
+            self.telemetry,
+            max(self.down_until_tick, note.tick + note.down_ticks),
+        )
+        self.start(None, when := f"{self._when(tick)}, after a reset,")
+        if self.telemetry != telemetry:
+            raise self._failure(when, "came back with other telemetry")
+        text = f"The flight software restarts: {self._program} is killed and started again"
+        return EventNote(tick=tick, source="bench", severity="warning", code="reset", text=text)
 
     def step(self, navigation: np.ndarray, notes: Sequence[Note]) -> Answer:
+        """One that has modes acts on a reset itself. Any other is really started again."""
+        tick, events = int(navigation[TICK]), []
+        if notes and not self.capabilities.modes:
+            events = [self._reset(tick, note) for note in notes if isinstance(note, Reset)]
+            notes = [note for note in notes if not isinstance(note, Reset)]
+        if tick < self.down_until_tick:
+            return Answer(self.counts, None, events)
+        answer = self._exchange(navigation, notes)
+        self.counts = answer.counts
+        return answer._replace(notes=[*events, *answer.notes]) if events else answer
+
+    def _exchange(self, navigation: np.ndarray, notes: Sequence[Note]) -> Answer:
         tick, welcome, session = int(navigation[TICK]), self._welcome, self._session
         assert session is not None
         session.send(self._feed.navigation(navigation, notes))
@@ -246,8 +281,7 @@ class ProgramAdapter:
                 why = f"it has no {error}" if isinstance(error, KeyError) else str(error)
                 raise Misbehaved(f"sent a command that cannot be used: {why}") from None
         except Misbehaved as cause:
-            when = f"at tick {tick} ({format_time(tick * welcome.period_ns / 1e9)})"
-            raise self._failure(when, cause) from None
+            raise self._failure(self._when(tick), cause) from None
 
     def close(self) -> None:
         session, self._session = self._session, None
