@@ -191,8 +191,8 @@ def _rules(settings: ScenarioSettings, own_law: bool) -> Iterator[Idle]:
 
     if settings.is_steered:
         for name in (name for name, each in settings.actuators.items() if each.kind == "pointing"):
-            keys = " ".join(f"actuators.{name}.{key}" for key in ("slew_limit", "error", "bias", "lag"))
-            yield Idle(keys, "the attitude loop turns the body, at fsw.pointing.slew_rate")
+            servo = " ".join(f"actuators.{name}.{key}" for key in ("slew_limit", "error", "bias", "lag"))
+            yield Idle(servo, "the attitude loop turns the body, at fsw.pointing.slew_rate")
         sensors = f"{_sensor_keys('attitude')} {_sensor_keys('rate')}"
         yield Idle(sensors, 'only a sail with pointing = "body" has these; see star-tracker and gyro')
     if settings.has_body:
