@@ -12,6 +12,7 @@ TIMED = (
     "sunjammer_speed",
     "campaign",
     "console_load",
+    "gateway_load",
     "protection",
     "boards",
     "board_sweep",

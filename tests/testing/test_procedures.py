@@ -79,7 +79,7 @@ def test_an_operator_has_only_what_has_arrived_and_every_wait_is_in_simulated_ti
                 bench.operator.state_when(
                     lambda state: state["commands"] and state["commands"][0]["stage"] in ("queued", "sent")
                 )
-            bench.step(ticks)
+            bench.step(ticks) if ticks else bench.pace("resume")
             operator._client.ask = ask
             return future.result(120)
 
@@ -125,7 +125,7 @@ def test_an_operator_has_only_what_has_arrived_and_every_wait_is_in_simulated_ti
         assert during(30, operator.expect, "flight_mode", equals="safe", throughout="3 h") == 3
 
         with pytest.raises(ExpectationFailed, match=r"nothing arrived after .*tick 130.*The flight ended"):
-            during(49, operator.expect, "flight_mode", equals="safe", throughout="8 h")
+            during(None, operator.expect, "flight_mode", equals="safe", throughout="8 h")
 
 
 def test_samples_that_are_no_longer_kept_are_said_to_be_missing(monkeypatch):

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, get_args
 from sailbench.icd.notes.alarm import EVERY_ALARM
 from sailbench.icd.notes.event import Severity
 from sailbench.icd.notes.telecommand import LONGEST_TEXT, Argument, Command, StageName
-from sailbench.icd.packets import STAMP, Field, PacketType
+from sailbench.icd.packets import SEQUENCE_COUNTS, STAMP, Field, PacketType
 from sailbench.support.errors import BadInput
 
 GATEWAY_APIDS = {"link": 64, "log": 65, "verification": 66, "telecommand": 67}
@@ -22,7 +22,7 @@ SEVERITIES: tuple[str, ...] = get_args(Severity)
 STAGES: tuple[str, ...] = get_args(StageName)
 NO_SEQUENCE = 0xFFFF
 CODE_BYTES, MOST_TEXT_BYTES = 64, 8192
-ACKNOWLEDGE, START = "bench_acknowledge", "bench_start"
+ACKNOWLEDGE, START, WITHDRAW = "bench_acknowledge", "bench_start", "bench_withdraw"
 """Directives: the bench obeys them itself, at once, and nothing goes up."""
 _FIRST_DIRECTIVE = 0xFF01
 TIME_TAG = Argument(
@@ -144,6 +144,10 @@ def command_packets(commands: Mapping[str, Command], alarms: Sequence[str]) -> l
             "Acknowledge an alarm to the bench, which a drill scores", (which._replace(default=EVERY_ALARM),)
         ),
         START: Command("Start a flight that began paused"),
+        WITHDRAW: Command(
+            "Take back a command that is waiting on the ground for a contact",
+            (Argument("sequence", "int", "The sequence count of its packet", "", 0, SEQUENCE_COUNTS - 1),),
+        ),
     }
     return [
         *(

@@ -42,7 +42,12 @@ def test_it_is_valid_xtce_and_has_every_command(files, kind):
     offline = re.sub(rb'<import [^>]*/>|<attribute ref="xml:base"/>', b"", schema)
     etree.XMLSchema(etree.fromstring(offline)).assertValid(etree.parse(file := files[kind]))
 
-    assert find(file, "//x:MetaCommand/@name") == [*COMMANDS, "bench_acknowledge", "bench_start"]
+    assert find(file, "//x:MetaCommand/@name") == [
+        *COMMANDS,
+        "bench_acknowledge",
+        "bench_start",
+        "bench_withdraw",
+    ]
     hazardous = find(file, "//x:MetaCommand[x:DefaultSignificance/@consequenceLevel='critical']/@name")
     assert hazardous == ["set_parameter", "override", "power_cycle", "protection", "reset"]
     assert not find(file, "//x:MetaCommand[not(.//x:CompleteVerifier)]")
@@ -85,6 +90,20 @@ def test_the_configuration_stays_on_loopback_and_survives_an_odd_path(files):
     ]
     assert dialled == [("TcpTmDataLink", "127.0.0.1", 10015), ("TcpTcDataLink", "127.0.0.1", 10016)]
     assert instance["mdb"][0]["spec"] == str(files["yamcs"])
+
+
+def test_a_scenario_sets_the_apids_and_a_default_that_it_takes_moves(tmp_path):
+    yamcs_files(tmp_path, "--set=fsw.interface.apids={telemetry=64, log=700, telecommand=0x123}")
+    file = tmp_path / "mdb/sailbench.xml"
+    assert find(file, "//x:Comparison[@parameterRef='PKT_APID']/@value") == [
+        "16",
+        "17",
+        "64",
+        "65",
+        "700",
+        "66",
+    ]
+    assert set(find(file, "//*[@name='identification']/@binaryValue")) == {"1123"}
 
 
 def test_a_scenario_with_a_date_is_dated_from_it(tmp_path):

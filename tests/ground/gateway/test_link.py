@@ -164,12 +164,14 @@ def test_a_bad_packet_is_rejected_counted_and_shown_and_the_next_is_obeyed(tmp_p
                 sender.sendall(data)
             wait_until(lambda words=words: words in bench.down.packets("log_text")[-1]["log_text"])
 
+        bench.uplink.sendall(packet("bench_withdraw", 49, sequence=3))
+        assert bench.down.ending(49) == ("failed", "no command whose packet had the count 3 is waiting")
         for byte in packet("noop", 50) + packet("bench_start", 51):
             bench.uplink.sendall(bytes([byte]))
         assert bench.down.ending(50) == bench.down.ending(51) == ("completed", "")
         printed = bench.process.communicate(timeout=120)[0]
 
-    assert "2 telecommands taken, 14 rejected" in printed
+    assert "3 telecommands taken, 14 rejected" in printed
     assert "The gateway rejected a packet: it has APID 5" in printed and "(and 13 more)" in printed
     assert "14 rejected" in (bench.folder / "report.html").read_text()
     sailbench_here(

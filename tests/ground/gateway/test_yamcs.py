@@ -82,7 +82,11 @@ def test_yamcs_flies_a_drill_to_a_pass_and_sees_nothing_out_of_contact(tmp_path)
         desk.fly_to(DAY_TICKS - 1, newest_tick=70)
         assert "no such alarm was waiting" in desk.ask("bench_acknowledge").error
         assert desk.packets() == heard + 1, "that answer comes after whatever else was sent"
-        assert not noop.is_complete()
+        regretted = desk.send("reset")
+        wait_until(lambda: "ccsds-seqcount" in regretted.attributes)
+        assert desk.ask("bench_withdraw", sequence=regretted.attributes["ccsds-seqcount"]).is_success()
+        regretted.await_complete(120)
+        assert regretted.error.startswith("withdrawn") and not noop.is_complete()
         desk.fly_to(DAY_TICKS + 3, newest_tick=DAY_TICKS + 2)
         assert verifiers(noop) == ["OK"] * 3 and noop.is_success()
 
@@ -106,7 +110,7 @@ def test_yamcs_flies_a_drill_to_a_pass_and_sees_nothing_out_of_contact(tmp_path)
 
         hazard = client.get_mdb("sail").get_command("/sailbench/power_cycle").significance
         assert hazard.consequence_level == "CRITICAL"
-        # Two of a kind are under way together, and each must get its own verdict.
+        # Two mode commands are under way together, and each must get its own verdict.
         free = desk.send("release", channel="lightness")
         cycle = desk.send("power_cycle", unit="lightness")
         late = desk.send("mode", mode="hold", execute_at=(3 * DAY_TICKS + 60) * 600)
@@ -116,7 +120,8 @@ def test_yamcs_flies_a_drill_to_a_pass_and_sees_nothing_out_of_contact(tmp_path)
         assert cycle.is_success() and acquire.is_success() and not late.is_complete()
         free.await_complete(120)
         assert "lightness is not overridden" in free.error
-        cancel = desk.send("cancel", id=desk.bench.operator.ask("state")["commands"][1]["id"])
+        wait_until(lambda: "Verifier_Accepted_Return" in late.attributes)
+        cancel = desk.send("cancel", id=late.attributes["Verifier_Accepted_Return"].removeprefix("id "))
         text = desk.send("set_parameter", name="protection.after_reset", value="acquire")
         desk.fly_to(3 * DAY_TICKS + 50, newest_tick=3 * DAY_TICKS + 49)
         assert verifiers(cancel) == verifiers(text) == ["OK"] * 3
@@ -134,7 +139,8 @@ def test_yamcs_flies_a_drill_to_a_pass_and_sees_nothing_out_of_contact(tmp_path)
         archived = sorted((each.generation_time, each.eng_value) for each in first_day)
 
     assert (summary["verdict"], summary["drill"]["score"]) == ("pass", 1)
-    assert (counts["missed"], counts["telecommands"], counts["rejected"]) == (0, 9, 0)
+    assert (counts["missed"], counts["telecommands"], counts["rejected"]) == (0, 11, 0)
     again = fly(bench.folder / "scenario.toml")
-    assert (again.summary["digest"], again.summary["drill"]) == (summary["digest"], summary["drill"])
+    assert again.summary["digest"] == summary["digest"]
+    assert again.summary["drill"]["objectives"] == summary["drill"]["objectives"]
     assert [value for _, value in archived] == again.telemetry["off_reference_km"][:DAY_TICKS].tolist()

@@ -9,7 +9,7 @@ from sailbench.ground.gateway.downlink import Packer, Stamped
 from sailbench.ground.gateway.packets import GatewayPackets
 from sailbench.ground.operations.telemetry_state import TelemetryState
 from sailbench.icd.exchange import Batch
-from sailbench.icd.gateway import ACKNOWLEDGE, HEAD, NO_SEQUENCE, START, CommandPacket
+from sailbench.icd.gateway import ACKNOWLEDGE, HEAD, NO_SEQUENCE, START, WITHDRAW, CommandPacket
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.alarm import EVERY_ALARM, Acknowledge
 from sailbench.icd.notes.event import EventNote
@@ -58,6 +58,7 @@ class Gateway:
         self._opcodes = {each.name: each.opcode for each in self._packets.commands}
         self._under_way: dict[int, Quoted] = {}
         self._acknowledging: list[tuple[str, Quoted]] = []
+        self._withdrawing: dict[int, Quoted] = {}
         self.taken = self.rejected = 0
 
     def take(self, batch: Batch) -> tuple[dict[str, np.ndarray], list[Stamped]]:
@@ -73,6 +74,9 @@ class Gateway:
                 if note.stage in FINAL_STAGES:
                     self._under_way.pop(note.id, None)
                 yield self.packer.verification(note, *quoted)
+                if (asked := self._withdrawing.pop(note.id, None)) is not None:
+                    late = "" if note.stage == "withdrawn" else f"it was {note.stage} first"
+                    yield self._answer(asked, "failed" if late else "completed", late)
             elif isinstance(note, Acknowledge) and not note.scripted:
                 yield from self._acknowledged(note)
 
@@ -122,11 +126,24 @@ class Gateway:
         elif order.name == ACKNOWLEDGE:
             self._acknowledging.append((order.arguments["alarm"], quoted))
             self._send(telemetry_state.acknowledge(order.arguments["alarm"]))
+        elif order.name == WITHDRAW:
+            return self._withdraw(int(order.arguments["sequence"]), quoted)
         elif order.name == START:
             if telemetry_state.tick > self._header.first_tick:
                 return [self._answer(quoted, "failed", "the flight has already started")]
             self._send(Control(action="resume"))
             return [self._answer(quoted, "completed")]
+        return []
+
+    def _withdraw(self, sequence: int, quoted: Quoted) -> list[Stamped]:
+        ids = [id for id, each in self._under_way.items() if each.sequence == sequence]
+        try:
+            if not ids or ids[-1] in self._withdrawing:
+                raise BadInput(f"no command whose packet had the count {sequence} is waiting")
+            self._send(self._telemetry_state.withdraw(ids[-1]))
+        except BadInput as error:
+            return [self._answer(quoted, "failed", str(error))]
+        self._withdrawing[ids[-1]] = quoted
         return []
 
     def reject(self, reason: str, quoted: Quoted | None = None) -> list[Stamped]:

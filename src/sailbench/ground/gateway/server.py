@@ -108,9 +108,8 @@ class GatewayServer:
         except OSError:
             self._drop(subscriber)
         else:
+            self._events.remove_reader(subscriber.connection)  # it is told once, and still gets telemetry
             self._publish({}, self._gateway.reject("it came on the telemetry port; send it to the next one"))
-            if subscriber in self._subscribers:
-                self._drop(subscriber)
 
     def _write(self, subscriber: _Subscriber) -> None:
         try:
