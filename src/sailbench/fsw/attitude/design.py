@@ -73,7 +73,7 @@ def _instrument(own: Record, model: OnboardModel, role: str, needed: bool = True
     if not names:
         if needed:
             raise KeyProblem(
-                KEY, f"the attitude loop needs a sensor that the craft lacks; add [sensors.{role}]"
+                KEY, f'the attitude loop lacks a sensor; add one with kind = "{role}"'
             )
         return None
     sheet, place, period_s = model.sensors[names[0]], model.sensor(names[0]), model.mission.period_s

@@ -9,17 +9,17 @@ import math
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field, PrivateAttr
+from pydantic import Field, PrivateAttr, model_validator
 
 from sailbench.icd.layout import columns
 from sailbench.mission.design import Mission, Sail
 from sailbench.plant.effects import EffectPart
 from sailbench.plant.part import Fitting, Loads, Own, TrueState
 from sailbench.support.compiled import kernel
-from sailbench.support.settings import Angle, PerSecond, Ratio, typed
+from sailbench.support.settings import Angle, KeyProblem, PerSecond, Ratio, typed
 
 Frequency = Annotated[PerSecond, Field(ge=1e-6, le=100)]
-Share = Annotated[Ratio, Field(gt=0, le=0.99)]
+Share = Annotated[Ratio, Field(ge=0, le=0.99)]
 _MOST_PHASE_RAD = 0.6  # a step; the integrator's own damping ratio is then under 0.0006
 
 
@@ -29,7 +29,7 @@ class Settings(EffectPart):
     damping: Ratio = typed("1 %", ge=0, le=1)
     """The damping ratio of every mode."""
     share: tuple[Share, Share, Share] = typed(["50 %"] * 3)
-    """The part of the inertia about n, p and q that swings in the mode."""
+    """The part of the inertia about n, p and q that swings in the mode; zero leaves that mode out."""
     start_rad: tuple[Angle, Angle, Angle] = typed(["0 deg"] * 3)
     """Each mode's angle at tick 0."""
 
@@ -38,6 +38,12 @@ class Settings(EffectPart):
         *columns("rate_n_rad_s rate_p_rad_s rate_q_rad_s", "rad/s", "Mode's momentum over the inertia"),
     )
     _start_rate_B_rad_s: tuple[float, ...] = PrivateAttr((0.0, 0.0, 0.0))
+
+    @model_validator(mode="after")
+    def _check_start(self) -> "Settings":
+        if any(angle and not share for angle, share in zip(self.start_rad, self.share, strict=True)):
+            raise KeyProblem("start", "deflects a mode whose share is zero; write 0 there, or give it a share")
+        return self
 
     @property
     def natural_rad_s(self) -> np.ndarray:
@@ -51,7 +57,7 @@ class Settings(EffectPart):
     def stable_step_s(self) -> float:
         hub = 1.0 - np.array(self.share)
         fastest_rad_s = self.natural_rad_s * np.maximum(hub**-0.5, 2.0 * self.damping / hub)
-        return float(_MOST_PHASE_RAD / fastest_rad_s.max())
+        return float((_MOST_PHASE_RAD / fastest_rad_s).min(initial=math.inf, where=hub < 1.0))
 
     def fit(self, fitting: Fitting) -> "Settings":
         fitted = self.model_copy()
