@@ -46,8 +46,7 @@ class Chain:
         if model.mission.sail.pointing == "body" and (law.points or (law.safe_attitude and can_point)):
             self.attitude = AttitudeControl(settings.stage_settings("attitude"), model, settings.attitude_key)
             law.warnings = [*law.warnings, *self.attitude.warnings]
-        may_hold = make_law is None and "fsw.law" in settings.plugins
-        self.loop = AttitudeLoop(model, pointing, momentum, may_hold) if is_steered else None
+        self.loop = AttitudeLoop(model, pointing, momentum) if is_steered else None
         commands = model.dictionary.commands
         self.takes_commands = make_law is not None or "fsw.law" in settings.plugins
         """Whether the law is the team's, and so must have a handler for each of the team's telecommands."""

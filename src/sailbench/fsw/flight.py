@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sailbench.fsw.attitude.loop import recall_angles
 from sailbench.fsw.executive.memory import AGAIN, DONE, FAILED, FOR_LAW
 from sailbench.fsw.executive.modes import SAFE, STANDBY
 from sailbench.fsw.executive.sequencer import conclude
@@ -63,6 +64,8 @@ def joined(navigate: Any, steer: Any, point: Any, obey: Any = None, turn: Any = 
                     row[1 + part] = estimate.state_km[part]
                     if own.substitutes and estimate.valid:
                         navigation[POSITION + part] = estimate.state_km[part]
+            if turn is not None:
+                recall_angles(own.attitude, stages.attitude, counts)
         if steer is not None:
             columns = row[own.law_column : own.law_end]
             steer(own.law, stages.law, law_tables, navigation, estimate, counts, columns, outbox)

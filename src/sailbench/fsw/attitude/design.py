@@ -72,9 +72,7 @@ def _instrument(own: Record, model: OnboardModel, role: str, needed: bool = True
         raise KeyProblem(f"sensors.{names[1]}", f"the attitude loop reads one {role}, and has {names[0]}")
     if not names:
         if needed:
-            raise KeyProblem(
-                KEY, f'the attitude loop lacks a sensor; add one with kind = "{role}"'
-            )
+            raise KeyProblem(KEY, f'the attitude loop lacks a sensor; add one with kind = "{role}"')
         return None
     sheet, place, period_s = model.sensors[names[0]], model.sensor(names[0]), model.mission.period_s
     own["place"], own["fresh"], own["count_size"] = place.columns.start, place.fresh, sheet.count_size
@@ -93,8 +91,6 @@ def _readback_places(model: OnboardModel, own: Record) -> np.ndarray:
 
 
 class AttitudeLoop(Stage):
-    """`law_may_hold` is whether the law may leave a tick's command as it finds it."""
-
     kernel = step
 
     def __init__(
@@ -102,7 +98,6 @@ class AttitudeLoop(Stage):
         model: OnboardModel,
         settings: PointingSettings,
         momentum: MomentumSettings,
-        law_may_hold: bool,
     ) -> None:
         super().__init__(PARAMETERS, STATE)
         self._model, self._settings, own, mission = model, settings, self.parameters[0], model.mission
@@ -115,7 +110,6 @@ class AttitudeLoop(Stage):
         own["integral_gain"] = settings.integral * bandwidth**3
         own["inertia_kg_m2"] = settings.model_scale * model.need_inertia_kg_m2()
         own["period_s"], own["blind_limit_s"] = mission.period_s, settings.blind_limit_s
-        own["law_may_hold"] = law_may_hold
         model.describe_channels(own, _ANGLES)
         own["readback_place"] = _readback_places(model, own)
         names = self._design_wheels(own["wheels"])

@@ -21,7 +21,7 @@ from sailbench.fsw.quantise import NO_COUNT, whole
 from sailbench.fsw.records import ABSENT, Record, channel_fields, floats, integers, record
 from sailbench.icd.events import Code
 from sailbench.icd.samples import TICK
-from sailbench.support.compiled import helper
+from sailbench.support.compiled import helper, kernel
 
 ATTITUDE_MODES = ("idle", "inertial", "sun", "slew", "point")
 IDLE, INERTIAL, SUN, SLEW, POINT = range(len(ATTITUDE_MODES))
@@ -30,7 +30,7 @@ PARAMETERS = record(
     guidance=guidance.PARAMETERS,
     wheels=wheels.PARAMETERS,
     momentum=momentum.PARAMETERS,
-    **integers("control_ticks law_may_hold"),  # whether the law may leave the command as it finds it
+    **integers("control_ticks"),
     **floats("period_s blind_limit_s angle_gain rate_gain integral_gain"),  # the gains give accelerations
     inertia_kg_m2=(3,),
     readback_place=(2,),
@@ -67,16 +67,22 @@ _BLIND_SAMPLES = 3.0
 
 @helper
 def _goal_rad(own: Record, state: Record, executive: Record, index: int) -> float:
-    """A law that leaves the command as it finds it still wants its last angles. An override outranks it."""
+    """The law's angle, unless it is overridden."""
     if own.place[index] == ABSENT:
         return 0.0
     place = int(own.place[index])
-    channel, counts = executive.channels[place], float(executive.counts[place])
-    if counts != state.sent[index] or executive.mode == SAFE or not own.law_may_hold:
-        state.goal[index] = counts
+    channel, state.goal[index] = executive.channels[place], executive.counts[place]
     if executive.row[TICK] < channel.override_end_tick:
         state.goal[index] = channel.override_counts
     return min(max(state.goal[index], own.lowest[index]), own.highest[index]) * own.step[index]  # type: ignore[no-any-return]
+
+
+@helper
+def recall_angles(own: Record, state: Record, counts: np.ndarray) -> None:
+    """The estimator has seen the angles that were reached. The law must find those that it asked for."""
+    for index in range(2):
+        if own.place[index] != ABSENT and state.mode != IDLE and abs(state.goal[index]) < 2.0**31:
+            counts[int(own.place[index])] = int(state.goal[index])
 
 
 @helper
@@ -209,7 +215,7 @@ def _tell(own: Record, state: Record, sun_hat_F: Vector, telemetry: np.ndarray) 
         telemetry[FULLEST] = max(telemetry[FULLEST], abs(telemetry[SHARES + wheel]))
 
 
-@helper
+@kernel
 def step(own: Record, state: Record, executive: Record, telemetry: np.ndarray, outbox: Record) -> None:
     """`executive` is its state: the mode, the screened navigation, the Sun line and the law's command."""
     navigation, known, from_sun_km = executive.screened, state.knowledge, executive.from_sun_km

@@ -42,7 +42,9 @@ class Settings(EffectPart):
     @model_validator(mode="after")
     def _check_start(self) -> "Settings":
         if any(angle and not share for angle, share in zip(self.start_rad, self.share, strict=True)):
-            raise KeyProblem("start", "deflects a mode whose share is zero; write 0 there, or give it a share")
+            raise KeyProblem(
+                "start", "deflects a mode whose share is zero; write 0 there, or give it a share"
+            )
         return self
 
     @property
