@@ -1,14 +1,21 @@
 """A real bench with a console, and plain HTTP to it."""
 
+import asyncio
 import http.client
 import json
 import os
 import re
 import shutil
+import threading
 from contextlib import contextmanager
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import pytest
+
+from sailbench.ground.console.access import VIEWS
+from sailbench.ground.console.server import Server, listen
+from sailbench.icd.address import Address
 
 from helpers import started, wait_until
 
@@ -70,6 +77,29 @@ class View:
 
     def state_when(self, condition):
         return wait_until(lambda: condition(state := self.ask("state")) and state)
+
+
+@contextmanager
+def serving(view_model, folder):
+    """A real server with no plant behind it. Its clock is `now_s`, and what it would send is in `sent`."""
+    served, loop, address = SimpleNamespace(now_s=0.0, sent=[]), asyncio.new_event_loop(), Address.parse("0")
+
+    async def start():
+        server = Server(view_model, address, listen(address), served.sent.append, lambda: served.now_s)
+        await server.start()
+        return server
+
+    thread = threading.Thread(target=loop.run_forever)
+    thread.start()
+    server = asyncio.run_coroutine_threadsafe(start(), loop).result()
+    served.operator, served.instructor = (View(server.address_of(view)) for view in VIEWS)
+    try:
+        yield served
+    finally:
+        asyncio.run_coroutine_threadsafe(server.close(folder), loop).result()
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+        loop.close()
 
 
 class LiveBench:

@@ -8,6 +8,7 @@ from typing import Any, Literal, get_args, get_origin
 import numpy as np
 from pydantic.fields import FieldInfo
 
+from sailbench.fsw.chain import Chain
 from sailbench.fsw.laws import Law
 from sailbench.fsw.settings import FswSettings
 from sailbench.icd.menu import Menu, Parameter
@@ -30,9 +31,9 @@ def _marks(marks: Any) -> Iterator[Any]:
 
 
 def _quantity(number: float, unit: str) -> str:
-    if unit.startswith("rad"):
+    if unit.startswith("rad") and "^" not in unit:
         number, unit = math.degrees(number), f"deg{unit[3:]}"
-    return f"{number:.6g} {unit}".strip()
+    return f"{100 * number if unit == '%' else number:.6g} {unit}".strip()
 
 
 def _text(value: Any, unit: str) -> str:
@@ -47,6 +48,8 @@ def _text(value: Any, unit: str) -> str:
 
 def _parameter(name: str, aliases: list[str], field: FieldInfo, value: Any, doc: str) -> Parameter:
     marks, unit = list(_marks([*field.metadata, field.annotation])), unit_of_field(field)
+    if not unit and str(field.default).endswith("%"):
+        unit = "%"
     choices = [str(each) for mark in marks if get_origin(mark) is Literal for each in get_args(mark)]
     choices += ["true", "false"] * any(mark is bool for mark in marks)
     bounds = {
@@ -57,7 +60,7 @@ def _parameter(name: str, aliases: list[str], field: FieldInfo, value: Any, doc:
     }
     in_words = " and ".join(f"{words} {bound}" for words, bound in bounds.items())
     if choices:
-        in_words = " or ".join(choices)
+        in_words = " or ".join(filter(None, (", ".join(choices[:-1]), choices[-1])))
     elif any(mark is int for mark in marks) and not unit:
         in_words = f"a whole number, {in_words}".removesuffix(", ")
     elif not bounds and unit:
@@ -74,22 +77,28 @@ def _parameter(name: str, aliases: list[str], field: FieldInfo, value: Any, doc:
 
 
 def _keys(table: Table) -> Iterator[tuple[str, FieldInfo, Any, str]]:
-    """Each key that holds a value, with its field, that value and its description."""
+    """Each key that holds neither a file nor tables, with its field, that value and its description."""
     values, docs = table.as_typed(), field_docs(type(table))
     for name, field in type(table).model_fields.items():
         key = field.alias or name
-        if key.rpartition("_")[2] != "file" and not isinstance(values.get(key), dict):
+        kinds = [each for each in _marks([field.annotation]) if isinstance(each, type)]
+        if key.rpartition("_")[2] != "file" and not any(issubclass(each, Table) for each in kinds):
             yield key, field, values.get(key), docs.get(name, "")
 
 
-def _parameters(settings: FswSettings, law: Law, is_teams: bool) -> Iterator[Parameter]:
+def _parameters(settings: FswSettings, chain: Chain, is_teams: bool) -> Iterator[Parameter]:
     shared = {} if is_teams else settings.law_settings.shared_keys
     for key, *declared in () if is_teams else _keys(settings.law_settings):
         others = [f"{stage}.{keys[key]}" for stage, keys in shared.items() if key in keys]
         yield _parameter(key, [f"{stage_table(settings.law)}.{key}", *others], *declared)
-    stages = filter(None, ("attitude" if law.points else None, None if is_teams else settings.estimator))
-    tables = {"protection": settings.protection} | {name: settings.stage_settings(name) for name in stages}
-    for stage, table in tables.items():
+    flying = {
+        "attitude": chain.attitude,
+        "pointing": chain.loop,
+        "momentum": chain.loop,
+        settings.estimator: chain.estimator,
+    }
+    tables = {name: settings.stage_settings(name) for name, stage in flying.items() if name and stage}
+    for stage, table in (tables | {"protection": settings.protection}).items():
         for key, *declared in _keys(table):
             if key not in shared.get(stage, {}).values():
                 yield _parameter(f"{stage_table(stage)}.{key}", [], *declared)
@@ -104,7 +113,7 @@ def _refusals(law: Law) -> list[str]:
     return [f"offset.{axis}" for axis in "xyz" if axis not in held] if held else ["offset"]
 
 
-def menu_of(settings: FswSettings, law: Law, is_teams: bool) -> Menu:
+def menu_of(settings: FswSettings, chain: Chain, is_teams: bool) -> Menu:
     """A team's controller flies in place of the scenario's law, and may take any name."""
-    parameters = tuple(_parameters(settings, law, is_teams))
-    return Menu(parameters=parameters, complete=not is_teams, refuses=tuple(_refusals(law)))
+    parameters = tuple(_parameters(settings, chain, is_teams))
+    return Menu(parameters=parameters, complete=not is_teams, refuses=tuple(_refusals(chain.law)))

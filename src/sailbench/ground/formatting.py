@@ -52,7 +52,8 @@ def map_unit(reach_km: float, length_unit: str) -> tuple[str, float]:
     for least_km, unit, scale in ((5e5, "million km", 1e-6), (2e4, "1000 km", 1e-3), (20, "km", 1.0)):
         if reach_km > least_km:
             return unit, scale
-    return length_unit, convert(1.0, "km", length_unit)
+    unit = "m" if 0 < reach_km < 0.02 else length_unit
+    return unit, convert(1.0, "km", unit)
 
 
 def quantity(value: float | None, unit: str, length_unit: str = "km", digits: int = 3) -> str:

@@ -59,8 +59,7 @@ def _wheel(row: Row, channel: ActuatorChannel, failed: bool) -> dict[str, Any]:
 
 
 def wheels_of(header: Header) -> list[ActuatorChannel]:
-    names = header.layouts["truth"].names
-    return [channel for channel in header.actuators if f"{channel.name}_momentum_n_m_s" in names]
+    return [channel for channel in header.actuators if channel.role == "wheel"]
 
 
 def pose_of(row: Row, header: Header, environment: Environment | None) -> dict[str, Any] | None:

@@ -1,15 +1,12 @@
 """The console's limits and query strings, on a real server whose clock moves only when a test moves it."""
 
-import asyncio
 import http.client
-import threading
 from contextlib import closing
 from itertools import accumulate, combinations
-from types import SimpleNamespace
 from urllib.parse import urlencode
 
 import pytest
-from console_support import View, strict_json
+from console_support import serving, strict_json
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from playwright.sync_api import expect
@@ -17,9 +14,7 @@ from rehearsing import bench, short
 from spoiling import pieces
 
 from sailbench.ground.console.rate import MOST_AT_ONCE, MOST_PER_S, RateLimit
-from sailbench.ground.console.server import Server, listen
 from sailbench.ground.console.view_model import ViewModel
-from sailbench.icd.address import Address
 
 from helpers import sailbench_here
 
@@ -28,27 +23,11 @@ from helpers import sailbench_here
 def served(tmp_path_factory):
     """What it would send to the plant is gathered in `sent`."""
     flight, _, _ = bench("l1-hold", *short(100))
-    view_model, address = ViewModel(flight.station.ground, None), Address.parse("0")
+    view_model = ViewModel(flight.station.ground, None)
     flight.observers.append(view_model.take)
     flight.advance(20)
-    served, loop = SimpleNamespace(now_s=0.0, sent=[]), asyncio.new_event_loop()
-
-    async def start():
-        server = Server(view_model, address, listen(address), served.sent.append, lambda: served.now_s)
-        await server.start()
-        return server
-
-    thread = threading.Thread(target=loop.run_forever)
-    thread.start()
-    server = asyncio.run_coroutine_threadsafe(start(), loop).result()
-    served.operator, served.instructor = (
-        View(server.address_of(view)) for view in ("operator", "instructor")
-    )
-    yield served
-    asyncio.run_coroutine_threadsafe(server.close(tmp_path_factory.getbasetemp()), loop).result()
-    loop.call_soon_threadsafe(loop.stop)
-    thread.join()
-    loop.close()
+    with serving(view_model, tmp_path_factory.getbasetemp()) as served:
+        yield served
 
 
 @settings(max_examples=30)

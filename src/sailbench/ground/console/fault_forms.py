@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from sailbench.ground.console.fields import FormField, field, following
+from sailbench.ground.formatting import pretty_unit
 from sailbench.ground.operations.telemetry_state import TelemetryState
 from sailbench.icd.notes.fault import FAULT_KINDS, FaultKind
 from sailbench.icd.session import Header
@@ -33,8 +34,10 @@ _UNUSED_TIMING = {
 
 
 def _size_hint(sheet: SensorSheet, header: Header) -> str:
-    unit = sheet.unit or (header.layouts["navigation"].column(sheet.columns[0]).unit if sheet.columns else "")
-    return f"such as {_SIZES.get(sheet.measures) or f'1 {unit}'.strip()}"
+    if sheet.measures or not sheet.columns:
+        return f"such as {_SIZES[sheet.measures]}" if sheet.measures else "with its unit"
+    unit = header.layouts["navigation"].column(sheet.columns[0]).unit
+    return f"such as 100 {pretty_unit(unit)}".rstrip()
 
 
 def _own_field(name: str, kind: FaultKind, key: str, header: Header) -> FormField:

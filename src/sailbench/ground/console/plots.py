@@ -14,6 +14,7 @@ from sailbench.ground.formatting import NOT_FINITE, map_unit
 from sailbench.ground.pose import has_pose, pose_of, wheels_of
 from sailbench.ground.signals import MOST_LINES, Chart, PlottedSignal, charts_of, signals_of, value_labels
 from sailbench.ground.thinning import Trail
+from sailbench.icd.capabilities import MODE_COLUMN
 from sailbench.icd.layout import Layout, times_s
 from sailbench.icd.samples import TICK
 from sailbench.icd.session import Header
@@ -142,14 +143,18 @@ class Plots:
     def menu(self) -> dict[str, Any]:
         """Every plot and signal, and the plots to start with: of those wanted, the first that there are."""
         best = next(iter(self._tracks), "")
+        pointing = (
+            "truth.pointing_error_rad" if "truth" in self._channels else "telemetry.attitude_error_n_rad"
+        )
         wanted = [
-            "sail" if wheels_of(self._header) else "",
             "orbit-xy" if self._plan and self._plan.moves else "error-xy",
             "distance" if "true" in self._tracks else "telemetry.off_reference_km",
             "distance" if "telemetry.off_reference_km" not in self._plots else "",
             f"{best}.x_km",
             "commands-0",
         ]
+        if wheels := wheels_of(self._header):  # the attitude then takes all but the distance's place
+            wanted[:1] = "sail", self.chart_of(pointing), self.chart_of(f"telemetry.{wheels[0].name}_share")
         first = dict.fromkeys(name for name in (*wanted, *self._plots) if name in self._plots)
         return {
             "plots": [
@@ -159,7 +164,7 @@ class Plots:
             "signals": [self._describe(signal) for signal in self.signals.values()],
         }
 
-    def _describe(self, signal: PlottedSignal) -> dict[str, str]:
+    def _describe(self, signal: PlottedSignal) -> dict[str, Any]:
         label = signal.label
         if signal.channel in self._tracks:
             label = f"{signal.channel} {label}" + ("" if signal.place == RANGE else " error")
@@ -170,6 +175,9 @@ class Plots:
             "unit": signal.unit,
             "doc": signal.column.doc,
             "plot": self.chart_of(signal.id),
+            "is_state": signal.channel == "telemetry"
+            and bool(signal.column.states)
+            and signal.column.name != MODE_COLUMN,
         }
 
     def values(self) -> dict[str, float | str]:

@@ -145,7 +145,7 @@ class ViewModel:
             "commands": command_forms(telemetry_state, header),
             "time_tag": TIME_TAG,
             "parameters": [
-                each.model_dump() | {"value": each.value or "not set"} for each in header.menu.parameters
+                each.model_dump() | {"value": each.value or "default"} for each in header.menu.parameters
             ],
             **({"faults": fault_forms(telemetry_state, header)} if view == "instructor" else {}),
             **self._plots[view].menu(),

@@ -16,6 +16,7 @@ from sailbench.ground.formatting import counted
 
 # Told apart with any colour vision (Okabe and Ito, 2008).
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#6b7280"
+PALETTE = (BLUE, ORANGE, GREEN, PURPLE, RED, GREY)
 Trace = dict[str, Any]
 SAIL_SCRIPT = Path(__file__).with_name("sail.js")
 """The three-dimensional view, which the console serves too."""

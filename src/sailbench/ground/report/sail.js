@@ -79,7 +79,12 @@ globalThis.SailView = class {
     const sun = { stroke: COLOURS.sun, "stroke-width": 2 };
     // Each ray starts at the hub, so it lies wholly before the film or behind it.
     const rays = [
-      [sunward, stroke("sun", sunward, 1.7, sun), spot(sunward, 1.7, 8, { ...sun, fill: shaded ? "#333" : COLOURS.sun })],
+      [
+        sunward,
+        stroke("sun", sunward, 1.6, sun),
+        spot(sunward, 1.6, 8, { ...sun, fill: shaded ? "#333" : COLOURS.sun }),
+        this.label(...at(sunward, 1.6), shaded ? "eclipsed" : "Sun", { "text-anchor": "middle", dy: 22 }),
+      ],
       [sunlight, stroke("shadow", sunlight, 1.75, { stroke: COLOURS.sun, "stroke-dasharray": "1 5", "stroke-width": 1.5 })],
       commanded && [
         commanded,
@@ -132,15 +137,14 @@ globalThis.SailView = class {
     const key = [
       [`━ ${name} normal, ${pose.cone} from the Sun line`, COLOURS.normal],
       pose.commanded && [`╍ commanded normal, ${pose.miss} away`, COLOURS.commanded],
-      [pose.shaded ? "● Sun, eclipsed" : "● Sun", COLOURS.sun],
     ].filter(Boolean);
     const [room, tall] = [width - (pose.wheels.length ? 104 : 0), height - 14 * key.length];
     const wheels = pose.wheels.map(({ name: which, share }) => `${which} at ${Math.round(100 * share)} %`);
     this.svg.setAttribute("aria-label", ["The sail", ...key.map(([text]) => text.slice(2)), ...wheels].join("; "));
     return this.svg.replaceChildren(
-      ...this.scene(pose, room, tall + 14),
+      ...this.scene(pose, room, tall),
       ...this.gauges(pose.wheels, room + 2, tall),
-      ...key.reverse().flatMap(([text, fill], place) => [
+      ...key.flatMap(([text, fill], place) => [
         this.label(4, tall + 10 + 14 * place, text[0], { fill }),
         this.label(18, tall + 10 + 14 * place, text.slice(2)),
       ]),

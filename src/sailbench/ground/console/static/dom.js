@@ -1,5 +1,7 @@
 // Building and refreshing elements. Text only ever enters as text nodes, never as markup.
 
+const AIMING_MS = 3000; // since the pointer last moved
+
 export const byId = (id) => document.getElementById(id);
 
 export function el(tag, attributes = {}, ...children) {
@@ -48,15 +50,17 @@ export const badge = (word, tone = toneOf(word)) =>
 
 /**
  * Makes a list's rows match `items`. A row is built again only when its item has changed, and `refresh` may then
- * update what changes too often to rebuild for. While the pointer is on a row's button, the rows keep their
- * order, and new ones go last. A button that goes leaves the focus to the list, and never to another button.
+ * update what changes too often to rebuild for. While the pointer aims at them, the rows keep their order, and
+ * new ones go last. A button that goes leaves the focus to the list, and never to another button.
  */
 export function syncList(list, items, keyOf, build, { stable = (item) => item, refresh = () => {} } = {}) {
   const focused = list.contains(document.activeElement) ? document.activeElement : null;
   const old = new Map([...list.children].map((row) => [row.dataset.key, row]));
   const places = new Map([...old.keys()].map((key, place) => [key, place]));
   const placeOf = (item) => places.get(String(keyOf(item))) ?? places.size;
-  const aimedAt = list.querySelector("button.act:hover");
+  list.onpointermove ??= () => (list.movedAt = performance.now());
+  const isMoving = list.matches(":hover") && performance.now() - list.movedAt < AIMING_MS;
+  const aimedAt = isMoving || list.querySelector("button.act:hover");
   const rows = (aimedAt ? items.toSorted((a, b) => placeOf(a) - placeOf(b)) : items).map((item) => {
     const [key, shown] = [String(keyOf(item)), JSON.stringify(stable(item))];
     const row = old.get(key)?.shown === shown ? old.get(key) : Object.assign(build(item), { shown });

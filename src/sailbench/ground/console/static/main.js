@@ -10,7 +10,7 @@ import { startKeys } from "./keys.js";
 import { addEvents, showAlarms, startValues } from "./lists.js";
 import { actOnce } from "./once.js";
 import { Plots } from "./plots.js";
-import { showBanner, showLost, showTiles } from "./tiles.js";
+import { showBanner, showLost, showTiles, startStates } from "./tiles.js";
 
 // The ground waits a moment at the end for each page that it knows of.
 const watcher = uniqueName();
@@ -75,11 +75,13 @@ async function main() {
   startKeys();
   const plots = new Plots(setup);
   const showValues = startValues(setup, plots);
+  const showStates = startStates(setup);
   const showInstructor = setup.view === "instructor" ? startInstructor(setup, clock) : () => {};
   let events = 0;
   const show = (state) => {
     events = state.events.at(-1)?.number ?? events;
     showTiles(state, setup, clock);
+    showStates(state);
     showBanner(state, setup);
     showAlarms(state, clock, plots);
     showCommands(state);

@@ -1,6 +1,6 @@
 // The bar of states, and the banner below it.
 
-import { byId, setText, signed, toneOf } from "./dom.js";
+import { byId, el, setText, signed, toneOf } from "./dom.js";
 import { capital, duration, number } from "./format.js";
 
 function tile(id, text, detail = "", tone = "plain") {
@@ -78,6 +78,18 @@ export function showTiles(state, setup, clock) {
   showAlarmCount(state, setup.watched);
   if (state.ending) tile("bench", "Ended");
   else tile("bench", state.paused ? "❚❚ Paused" : "▶ Running", pace(state.speed));
+}
+
+/** Every other enumeration in the telemetry, the team's own included. Returns the function that shows them. */
+export function startStates({ signals }) {
+  const cells = signals
+    .filter((signal) => signal.is_state)
+    .map(({ id, label, doc }) => {
+      const cell = el("dd");
+      byId("states").append(el("div", { title: doc }, el("dt", {}, capital(label)), cell));
+      return [id, cell];
+    });
+  return ({ values, words }) => cells.forEach(([id, cell]) => setText(cell, words[id] ?? number(values[id])));
 }
 
 function banner(tone, word, text) {
