@@ -70,7 +70,7 @@ def test_the_sail_and_the_eclipses_are_drawn_in_the_console_and_the_report(page,
         scene = page.locator(".scene svg").first
         expect(scene).to_contain_text("estimated normal, 15° from the Sun line")
         expect(scene.locator("[data-part=fill]")).to_have_count(4)
-        expect(page.locator("#states")).to_contain_text("Attitude modepointing")
+        expect(page.locator("#states")).to_contain_text("Attitude modepoint")
         assert (
             drawn_angle_deg(scene, "normal", "commanded") < 0.1 < drawn_angle_deg(scene, "normal", "shadow")
         )

@@ -32,7 +32,6 @@ from sailbench.fsw.settings import FswSettings
 from sailbench.fsw.upsets import flip, state_words
 from sailbench.icd.events import FIRST_LAW_CODE, REPORTS, Code, Event, Reason, Verified, Wording
 from sailbench.icd.exchange import Answer
-from sailbench.icd.menu import Menu
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import EventNote, Severity
 from sailbench.icd.notes.fault import ClockDrift, Reset, Upset
@@ -64,6 +63,7 @@ class FlightSoftware:
             program = self.program = Program(model, welcome, chain, self.settings.protection, self.own_law)
             self.computer = computer(program)
             self._first_law_state = state.save(self.law)
+            self.menu = menu_of(self.settings, chain, self.own_law)
         name = f"law {short_kind(self.settings.law)}"
         self.name: str = getattr(self.law, "name", name) if self.own_law else name
         self.telemetry, self.codec, self.clock = (
@@ -100,11 +100,6 @@ class FlightSoftware:
     @property
     def law(self) -> Law:
         return self.program.chain.law
-
-    @property
-    def menu(self) -> Menu:
-        with blaming_design(self.plugins):
-            return menu_of(self._designed, self.law, self.own_law)
 
     @property
     def mode(self) -> str:

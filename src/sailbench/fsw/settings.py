@@ -128,7 +128,8 @@ class FswSettings(Table):
                 if table == law and key in shared:  # the stage's own key would hide the new value
                     tables.get(stage, {}).pop(shared[key], None)
             items = [item.strip(" \"'") for item in text.strip("[]").split(",")]
-            tables.setdefault(table, {})[key] = items if text.startswith("[") else text
+            single = {"true": True, "false": False}.get(text.lower(), text)
+            tables.setdefault(table, {})[key] = items if text.startswith("[") else single
         try:
             classes = {name: type(table) for name, table in (self.model_extra or {}).items()}
             return self.model_validate(tables, context=classes)

@@ -31,7 +31,8 @@ def test_each_listed_parameter_takes_its_listed_value_and_keeps_it(scenario):
             for fsw in (designed, designed.changed({each.name: each.value}))
         )
         (name,) = (name for name, field in type(before).model_fields.items() if field.alias == key)
-        assert getattr(after, name) == pytest.approx(getattr(before, name), rel=1e-5), each
+        old, new = getattr(before, name), getattr(after, name)
+        assert new == old or new == pytest.approx(old, rel=1e-5), each
 
 
 @pytest.mark.parametrize(
