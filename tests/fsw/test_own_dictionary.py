@@ -4,14 +4,15 @@ import re
 
 import pytest
 from rehearsing import onboard, reason, stages, tables
+from translating import compile_c
 
 from sailbench.ground.checkpoint import read_checkpoint
-from sailbench.ground.console.forms import command_forms
-from sailbench.hil.adapters.choice import adapter_maker
+from sailbench.ground.console.command_forms import command_forms
+from sailbench.hil.adapters.choice import adapter_maker, open_adapter
 from sailbench.hil.scenario import load_scenario
 from sailbench.support.errors import BadInput
 
-from helpers import files_of_page, fly
+from helpers import ROOT, files_of_page, fly, sailbench_here
 
 PLAIN_LAW = """
 from sailbench.parts import Column, Law, LawSettings
@@ -64,6 +65,37 @@ def test_a_command_reaches_its_handler_on_its_tick_and_can_fail(team, kind):
     assert told == [(tick, "The lead is now 20 d, at a gentle pace")]
     assert flight.telemetry["pace"][tick - 1 : tick + 1].tolist() == [1, 0]
     assert flight.loop.header.layouts["telemetry"].column("pace").states == ("gentle", "firm")
+
+
+def in_c(team, way, source, *changes):
+    if way == "library":
+        scenario, built = str(team / "team.toml"), source.with_suffix(".so")
+        (team / "sailbench_icd.h").write_text(sailbench_here("icd", scenario, "--format", "c").stdout)
+        headers = f"-I{team}", f"-I{ROOT}/src/sailbench/fsw/firmware/c"
+        compile_c(team, "gcc", "-shared", "-fPIC", *headers, source, "-o", built)
+    board, fsw = (None, f"lib:{built}") if way == "library" else (f"{way}:{source}+executive", None)
+    with open_adapter(None, board, None, 60, fsw=fsw) as make_adapter:
+        return fly(team / "team.toml", *changes, make_adapter=make_adapter)
+
+
+@pytest.mark.parametrize("way", ["library", "host"])
+def test_c_is_commanded_and_heard_as_a_class_is(team, way, tmp_path):
+    orders = tables("telecommand", order(1, "2 d", "gentle"), order(2, "480 h", "gentle", execute_at="100 h"))
+    flight, python = in_c(team, way, team / "team.c", orders), flown(team, "class", orders)
+    assert [stages(flight.notes, id) for id in (1, 2)] == [stages(python.notes, id) for id in (1, 2)]
+    assert onboard(flight, "lead_changed") == onboard(python, "lead_changed") != []
+    assert (flight.telemetry["pace"] == python.telemetry["pace"]).all()
+    assert abs(flight.command["lightness"] - python.command["lightness"]).max() <= 1
+    (source := tmp_path / "team.c").write_text(
+        (team / "team.c").read_text().replace("sb_on_set_lead", "other")
+    )
+    with pytest.raises(BadInput, match="sb_on_set_lead"):
+        in_c(team, way, source)
+
+
+def test_a_library_that_was_built_for_another_dictionary_is_refused(team):
+    with pytest.raises(BadInput, match="built with the header for other"):
+        in_c(team, "library", team / "team.c", "dictionary.telecommand.0.arguments.0.unit=d")
 
 
 def test_a_waiting_command_outlasts_a_checkpoint_and_a_restart_on_its_tick(team, tmp_path):

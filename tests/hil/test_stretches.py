@@ -1,6 +1,9 @@
-"""Stretches of ticks in one compiled call, and recording in the background, change nothing but the speed."""
+"""Stretches of ticks, recording in the background and a controller's own thread change only the speed."""
 
+import contextlib
 import errno
+import re
+import threading
 
 import numpy as np
 import pytest
@@ -8,6 +11,7 @@ from rehearsing import at, command, fault, short
 
 from sailbench import Run
 from sailbench.ground.recording.writer import Recorder
+from sailbench.hil.adapters.choice import adapter_maker
 from sailbench.hil.stretch import LEAST_TICKS, Stretches
 from sailbench.plant.core import Plant
 
@@ -89,3 +93,21 @@ def test_a_batch_that_the_background_writer_loses_is_counted(monkeypatch, tmp_pa
     summary = fly("l1-hold", *short(3 * TICKS), folder=tmp_path).summary
     assert summary["verdict"] == "aborted" and summary["messages"]["lost"] > 0
     assert not Run(tmp_path).complete
+
+
+def test_a_controller_that_comes_back_from_a_hang_flies_no_further():
+    released, threads = threading.Event(), set()
+
+    class Late:
+        def step(self, navigation):
+            threads.add(threading.current_thread())
+            with contextlib.suppress(BaseException):  # as careless code does
+                released.wait(None if navigation.tick == 50 else 0)
+            return {}
+
+    flight = fly("l1-hold", *short(200), make_adapter=adapter_maker(Late, timeout_s=1))
+    assert re.match(r"(?s)at tick 50 .* hung: .*released.wait", flight.summary["reason"])
+    released.set()
+    (thread,) = threads
+    thread.join(60)
+    assert not thread.is_alive() and flight.loop.plant.tick == flight.summary["cycles"] == 50

@@ -44,13 +44,16 @@ class _Lost(Exception):
 def _controller_at_fault(account: list[str], hung: bool) -> bool:
     """The bench flies on a worker's main thread, and a controller on the thread of its watchdog.
 
+    So does the loop around a controller, where the controller's own code is inside the watchdog's `call`.
+
     The account of a crash is of the thread that crashed, and is empty if native code called exit. That of a
     hang is of every thread, and is empty if the worker was stopped from outside.
     """
     frames = _FRAME.findall("".join(account))
     calls = [(Path(path).name, name) for path, _, name in frames]
     if not hung:
-        return ("worker.py", "main") not in calls
+        in_loop = ("runner.py", "_fly_batch") in calls and ("watchdog.py", "call") not in calls
+        return ("worker.py", "main") not in calls and not in_loop
     if ACCOUNT_SIGNAL is None or any(not path.startswith(_NOT_THE_USERS) for path, _, _ in frames):
         return True
     return ("controller.py", "<lambda>") in calls or ("loading.py", "<lambda>") in calls

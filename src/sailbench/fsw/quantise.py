@@ -7,7 +7,7 @@ import numpy as np
 
 from sailbench.fsw.records import ABSENT, Record
 from sailbench.icd.vehicle import ActuatorChannel
-from sailbench.support.compiled import helper, kernel
+from sailbench.support.compiled import direct, helper, kernel
 from sailbench.support.errors import BenchFailure
 
 NO_COUNT = -(2**63)
@@ -83,11 +83,11 @@ class Quantiser:
         self._carry, self._names = carry, [each.name for each in channels]
         self.nominal = np.array([each.nominal for each in channels], np.float64)
         self._steps = np.array([each.step for each in channels], np.float64)
-        self.remainders = np.zeros(len(channels))
+        self.remainders, self._quantise = np.zeros(len(channels)), direct(_quantise)
 
     def write(self, values: np.ndarray, counts: np.ndarray) -> None:
         """Fill `counts` from `values`, which are in each channel's own unit."""
-        place = _quantise(values, self._table, self._carry, self.remainders, counts)
+        place = self._quantise(values, self._table, self._carry, self.remainders, counts)
         if place != ABSENT:
             raise BenchFailure(
                 f"the law asked for {values[place]} on {self._names[place]}; it must be finite"

@@ -2,6 +2,7 @@
 
 import keyword
 import re
+import struct
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -12,7 +13,8 @@ from pydantic import AfterValidator, Field, model_validator
 
 from sailbench.icd.events import MOST_VALUES, REPORTS, Event, Wording
 from sailbench.icd.layout import Column
-from sailbench.icd.notes.event import Severity
+from sailbench.icd.notes import Note
+from sailbench.icd.notes.event import EventNote, Severity
 from sailbench.icd.notes.telecommand import COMMANDS, MOST_ARGUMENTS, Argument, Command, read_value
 from sailbench.support.errors import BadInput, suggest
 from sailbench.support.settings import KeyProblem, Table
@@ -20,6 +22,8 @@ from sailbench.support.units import parse_quantity, parse_unit
 
 MOST_DECLARED = 64
 """Of each of telecommands, events and enumerations."""
+NUMBERS_MARK = "#"
+"""C sends an event's numbers as its text: this, and each number as a big-endian float64 in hexadecimal."""
 _MOST_INT = 2**31 - 1
 _OF_SEND = {"at", "until", "within", "self"}
 _OF_C = (
@@ -37,7 +41,7 @@ def _name(text: str) -> str:
 
 
 def _variable(text: str) -> str:
-    if keyword.iskeyword(_name(text)) or text in _OF_SEND or text in _OF_C.split():
+    if keyword.iskeyword(_name(text)) or text in _OF_SEND or text in _OF_C.split() or text.startswith("sb_"):
         raise BadInput(f'"{text}" is a reserved word of C, C++, Python or Bench.send; choose another')
     return text
 
@@ -172,7 +176,7 @@ class OwnEvent(Table):
             words.index(str(given[name])) if given[name] in words else float(given[name])
             for name, words in self.values.items()
         ]
-        return Wording({}).format(self.event.text, *numbers)
+        return Wording({}).format(self.event.text, *numbers)[:2000]
 
 
 class OwnEnumeration(Table):
@@ -226,6 +230,30 @@ class OwnDictionary(Table):
             hint = suggest(name, events) if events else "add a [[dictionary.event]] table"
             raise BadInput(f'the scenario declares no event "{name}"; {hint}')
         return events[name]
+
+    @property
+    def signatures(self) -> list[str]:
+        """All that C which was built against it depends on."""
+        return [
+            *(
+                repr([name, [(each.type, each.unit, each.choices) for each in command.arguments]])
+                for name, command in self.commands.items()
+            ),
+            *(repr([each.name, each.values]) for each in self.event),
+            *(repr([each.telemetry, each.states]) for each in self.enumeration),
+        ]
+
+    def in_words(self, note: Note) -> Note:
+        """An event that C logged by its numbers, with its declared text. Any other note is left as it is."""
+        if not (isinstance(note, EventNote) and note.text.startswith(NUMBERS_MARK)):
+            return note
+        for each in self.event:
+            digits = note.text.removeprefix(NUMBERS_MARK)
+            if each.name == note.code and re.fullmatch("[0-9a-f]{16}" * len(each.values), digits):
+                numbers = struct.unpack(f">{len(each.values)}d", bytes.fromhex(digits))
+                text = each.worded(dict(zip(each.values, numbers, strict=True)))
+                return note.model_copy(update={"severity": each.severity, "text": text})
+        return note
 
     def labelled(self, columns: Iterable[Column], strict: bool) -> tuple[Column, ...]:
         """The telemetry, with its enumerations. If `strict`, each of those must have its column."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from sailbench.fsw.core import FlightSoftware
 from sailbench.fsw.executive.memory import AGAIN, READY
-from sailbench.fsw.firmware.own_law import ControllerInC, own_law_step
+from sailbench.fsw.firmware.own_law import ControllerInC, own_law_obey, own_law_step
 from sailbench.fsw.firmware.translate import Array, Sources, Table, translate
 from sailbench.fsw.program import Program
 from sailbench.fsw.stage import BLOCK_TICKS
@@ -129,7 +129,7 @@ def _translated(entry: Any, dtypes: tuple[np.dtype, ...], tables: tuple[Any, ...
     return translate(
         {"flight_step": (entry, [*(Array(each, 1) for each in dtypes), tables])},
         dict(zip(names, (*dtypes, TELECOMMAND, REPORT), strict=True)),
-        supplied={"flight_own_law": own_law_step},
+        supplied={"flight_own_law": own_law_step, "flight_own_obey": own_law_obey},
     )
 
 

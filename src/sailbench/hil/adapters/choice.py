@@ -46,7 +46,10 @@ class _Hosted:
 
     remembers = ("core",)
 
-    def __init__(self, make_law: Callable[..., ControllerLaw], welcome: Welcome) -> None:
+    def __init__(
+        self, make_law: Callable[..., ControllerLaw], host: Callable[..., Any], welcome: Welcome
+    ) -> None:
+        self.host = host
         self.core = FlightSoftware(welcome, partial(make_law, welcome))
         self.parameters_read = getattr(self.core.law, "parameters_read", None)
         self.name, self.telemetry, self.step = self.core.name, self.core.telemetry, self.core.step
@@ -75,7 +78,9 @@ def adapter_maker(
             f"the controller must be a class, and {make!r:.80} is not; leave out the brackets after it"
         )
     return partial(
-        _Hosted, partial(ControllerLaw, make, watchdog=watchdog, patience_s=patience_s, set_up_s=set_up_s)
+        _Hosted,
+        partial(ControllerLaw, make, watchdog=watchdog, patience_s=patience_s, set_up_s=set_up_s),
+        watchdog.host,
     )
 
 

@@ -5,8 +5,9 @@ import inspect
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from types import MappingProxyType
-from typing import Any
+from typing import Any, cast
 
 import msgpack
 import numpy as np
@@ -17,7 +18,7 @@ from sailbench.fsw.laws import Law
 from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.quantise import Quantiser
 from sailbench.hil.adapters.conversion import InertialAxes, inertial_axes, turn_states
-from sailbench.hil.adapters.watchdog import Misbehaved, Watchdog
+from sailbench.hil.adapters.watchdog import Watchdog
 from sailbench.icd.layout import Column, times_s
 from sailbench.icd.notes.telecommand import Command, Value
 from sailbench.icd.samples import ATTITUDE, FRESH, POSITION, RATE, TICK
@@ -28,6 +29,10 @@ from sailbench.support.units import format_time
 
 NAME_PREFIX = "controller "
 _REFERENCE_TICKS = 1024
+_STATE, _POSITION, _VELOCITY, _ATTITUDE, _RATE = (
+    slice(first, first + size)
+    for first, size in ((POSITION, 6), (POSITION, 3), (POSITION + 3, 3), (ATTITUDE, 4), (RATE, 3))
+)
 
 
 class _Parameters(Mapping[str, Any]):
@@ -92,16 +97,27 @@ def _describe(model: OnboardModel, law: Law, parameters: Mapping[str, Any], is_t
     )
 
 
+class _Filling:
+    """A `Navigation` before it is frozen. Its own `__init__` would take a fifth of the tick."""
+
+    __slots__ = Navigation.__slots__
+
+
 class _Reader:
     """From a navigation row to what a controller is given."""
 
-    def __init__(self, model: OnboardModel, quantiser: Quantiser, axes: InertialAxes | None) -> None:
-        self._axes = axes
-        self._mission, self._quantiser, layout = model.mission, quantiser, model.navigation
-        self._names = [each.name for each in model.actuators]
-        self._readbacks = [layout.index(f"{name}_readback") for name in self._names]
-        self._rigid = model.mission.sail.pointing == "body"
-        self._origin, self._sensors = model.origin, {name: model.sensor(name) for name in model.sensors}
+    def __init__(self, model: OnboardModel, axes: InertialAxes | None) -> None:
+        self._axes, self._mission, self._origin = axes, model.mission, model.origin
+        self._period_ns, self._rigid = model.mission.clock.period_ns, model.mission.sail.pointing == "body"
+        self._readbacks = [
+            (each.name, model.navigation.index(f"{each.name}_readback"), each.nominal, each.step)
+            for each in model.actuators
+        ]
+        sensors = {name: model.sensor(name) for name in model.sensors}
+        self._columns = [(name, each.columns) for name, each in sensors.items()]
+        self._fresh = lru_cache(
+            lambda bits: frozenset(name for name, each in sensors.items() if int(bits) & each.fresh)
+        )
         self._fetch_reference(0)
 
     def _fetch_reference(self, block: int) -> None:
@@ -113,28 +129,22 @@ class _Reader:
 
     def read(self, navigation: np.ndarray, clock_error_s: float = 0.0) -> Navigation:
         row = navigation.copy() if self._axes is None else self._axes.row(navigation)
-        tick, fresh = int(navigation[TICK]), int(navigation[FRESH])
-        block, place = divmod(tick, _REFERENCE_TICKS)
+        values = row.tolist()
+        block, place = divmod(tick := int(values[TICK]), _REFERENCE_TICKS)
         if block != self._block:
             self._fetch_reference(block)
-        state = row[POSITION : POSITION + 6]
-        origin = row[self._origin : self._origin + 6] if self._origin else 0.0
-        error = state - origin - self._reference[place]
-        return Navigation(
-            tick=tick,
-            time_s=tick * self._mission.clock.period_ns / 10**9 + clock_error_s,
-            position_km=state[:3],
-            velocity_km_s=state[3:],
-            position_error_km=error[:3],
-            velocity_error_km_s=error[3:],
-            attitude=row[ATTITUDE : ATTITUDE + 4] if self._rigid else None,
-            rate_rad_s=row[RATE : RATE + 3] if self._rigid else None,
-            fresh=frozenset([name for name, sensor in self._sensors.items() if fresh & sensor.fresh]),
-            readings={name: row[sensor.columns] for name, sensor in self._sensors.items()},
-            actuators=dict(
-                zip(self._names, self._quantiser.values(row[self._readbacks]).tolist(), strict=True)
-            ),
-        )
+        state = row[_STATE] - row[self._origin : self._origin + 6] if self._origin else row[_STATE]
+        error = state - self._reference[place]
+        reading: Any = _Filling()
+        reading.tick, reading.time_s = tick, tick * self._period_ns / 10**9 + clock_error_s
+        reading.position_km, reading.velocity_km_s = row[_POSITION], row[_VELOCITY]
+        reading.position_error_km, reading.velocity_error_km_s = error[:3], error[3:]
+        reading.attitude, reading.rate_rad_s = (row[_ATTITUDE], row[_RATE]) if self._rigid else (None, None)
+        reading.fresh = self._fresh(values[FRESH])
+        reading.readings = {name: row[columns] for name, columns in self._columns}
+        reading.actuators = {name: nominal + values[at] * step for name, at, nominal, step in self._readbacks}
+        reading.__class__ = Navigation
+        return cast(Navigation, reading)
 
 
 class _Unusable(Exception):
@@ -142,6 +152,8 @@ class _Unusable(Exception):
 
 
 def _number(value: Any) -> float | None:
+    if isinstance(value, float):
+        return value
     if not isinstance(value, str | bytes | complex) and not getattr(value, "ndim", 0):
         with contextlib.suppress(TypeError, ValueError, OverflowError):
             return float(value)
@@ -153,7 +165,7 @@ def _shown(value: Any) -> str:
 
 
 def _values(command: Any, nominal: dict[str, float]) -> list[float]:
-    if isinstance(command, Mapping):
+    if type(command) is dict or isinstance(command, Mapping):
         for name in command:
             if name not in nominal:
                 raise _Unusable(
@@ -210,13 +222,14 @@ class ControllerLaw(Law):
         self._quantiser = Quantiser(model.actuators, carry=False)
         self._quantiser.write(self._quantiser.nominal, np.zeros(len(self._nominal), np.int64))  # compiles
         axes, parameters = inertial_axes(welcome, model.mission), _Parameters(welcome.parameters)
-        self._reader, self._watchdog, self._tick = _Reader(model, self._quantiser, axes), watchdog, 0
+        self._reader, self._watchdog, self._tick = _Reader(model, axes), watchdog, 0
         self.dictionary, spacecraft = model.dictionary, _describe(model, self, parameters, axes is not None)
         self._states = {each.telemetry: each.states for each in model.dictionary.enumeration}
-        try:
-            self.controller = self._watchdog.call(lambda: _build(make, spacecraft), set_up_s)
-        except Misbehaved as cause:
-            raise BadInput(f"the {self.name}, built with one argument (a Spacecraft), {cause}") from None
+        self.controller = watchdog.call(
+            lambda: _build(make, spacecraft),
+            set_up_s,
+            lambda cause: BadInput(f"the {self.name}, built with one argument (a Spacecraft), {cause}"),
+        )
         if not callable(getattr(self.controller, "step", None)):
             raise BadInput(f"the {self.name} has no step method; add: def step(self, navigation)")
         self.telemetry, self.parameters_read = self._declared_telemetry(), tuple(sorted(parameters.read))
@@ -272,12 +285,14 @@ class ControllerLaw(Law):
     def step(self, navigation: np.ndarray, counts: np.ndarray, telemetry: np.ndarray) -> None:
         reading = self._reader.read(navigation, self.clock_error_s)
         self._tick = reading.tick
+        command, reported = self._watchdog.call(
+            lambda: self._step_controller(reading), self._patience_s, self._failure
+        )
         try:
-            command, reported = self._watchdog.call(lambda: self._step_controller(reading), self._patience_s)
             self._quantiser.write(np.array(_values(command, self._nominal), np.float64), counts)
             for place, each in enumerate(reported):
                 telemetry[place] = self._telemetry_value(self.telemetry[place].name, each)
-        except (Misbehaved, _Unusable) as cause:
+        except _Unusable as cause:
             raise self._failure(cause) from None
 
     def set_parameter(self, name: str, value: str) -> None:
@@ -301,10 +316,9 @@ class ControllerLaw(Law):
                 return str(error) or f"{name} was refused"
             return None
 
-        try:
-            reason = self._watchdog.call(refusal, self._patience_s)
-        except Misbehaved as cause:
+        def failure(cause: Exception) -> BenchFailure:
             self._tick += 1  # a telecommand comes before its tick's step
-            raise self._failure(cause) from None
-        if reason is not None:
+            return self._failure(cause)
+
+        if (reason := self._watchdog.call(refusal, self._patience_s, failure)) is not None:
             raise BadInput(reason[:1000])

@@ -6,6 +6,7 @@ import numpy as np
 
 from sailbench.icd import samples
 from sailbench.icd.conventions import MOST_PARAMETERS, reference_record, sheets_record
+from sailbench.icd.documents.c_dictionary import c_dictionary
 from sailbench.icd.line import calls, messages
 from sailbench.icd.packets import HEADER, STAMP, UNSEGMENTED, Field, PacketType
 from sailbench.icd.record import VERSION
@@ -220,6 +221,7 @@ def c_header(welcome: Welcome, more: Iterable[str] = ()) -> str:
             "From sb_reference_now",
             reference_record(welcome.conventions.length if welcome.converted else "km"),
         ),
+        *c_dictionary(welcome.declared),
         *more,
         "#endif\n",
     ]

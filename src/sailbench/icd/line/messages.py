@@ -238,7 +238,7 @@ def codec_for(layout: Layout, welcome: Welcome) -> SampleCodec:
 
 
 def layout_check(welcome: Welcome) -> int:
-    """Differs between vehicles whose navigation or command differ in a column, in their axes or an APID."""
+    """Differs between vehicles whose navigation or command differ, and between dictionaries."""
     layouts, asked = exchanged_layouts(welcome), welcome.conventions
     words = [f"{each.name}.{column.name}:{column.type}" for each in layouts for column in each.columns]
     words += [
@@ -246,6 +246,7 @@ def layout_check(welcome: Welcome) -> int:
         for name in ("navigation", "command", "telemetry")
         if name in asked.apids
     ]
+    words += welcome.declared.signatures
     return _check(words + ["inertial"] * (welcome.converted and asked.axes == "inertial"))
 
 

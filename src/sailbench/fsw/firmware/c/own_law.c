@@ -15,3 +15,10 @@ void flight_own_law(bool starts, double_n_view row, int64_n_view counts, double_
 #endif
     (void)counts;
 }
+
+#ifdef SB_OWN_TELECOMMANDS
+bool flight_own_obey(bool starts, int64_t place, double *numbers) {
+    sb_session_enter_controller(starts);
+    return sb_obey(place, numbers);
+}
+#endif

@@ -198,12 +198,16 @@ static void on_start(void) {
 void sb_session_stamp(int64_t tick, int64_t time_ns) { session.command.tick = tick, session.command.time_ns = time_ns; }
 
 #ifdef SB_OWN_LAW
-void sb_session_step_controller(bool starts, sb_navigation *navigation, sb_command *command, double *telemetry) {
+void sb_session_enter_controller(bool starts) {
     if (starts && session.has_stepped) {
         memset(session.telemetry, 0, sizeof session.telemetry);
         sb_controller_start(&session.craft, NULL);
     }
     session.has_stepped = true;
+}
+
+void sb_session_step_controller(bool starts, sb_navigation *navigation, sb_command *command, double *telemetry) {
+    sb_session_enter_controller(starts);
     command->tick = navigation->tick;
     command->time_ns = navigation->time_ns = session.command.time_ns;
     sb_controller_step(navigation, command, session.telemetry);

@@ -25,6 +25,9 @@ size_t sb_session_listen(const uint8_t **payload);
 /* The tick that is being flown. */
 void sb_session_stamp(int64_t tick, int64_t time_ns);
 
+/* Before any call of the controller: gives it a fresh start if it `starts`. */
+void sb_session_enter_controller(bool starts);
+
 /* One step of the controller, after a fresh start if it `starts`. It fills only its own columns. */
 void sb_session_step_controller(bool starts, sb_navigation *navigation, sb_command *command, double *telemetry);
 

@@ -346,6 +346,8 @@ class BoardAdapter:
             assert self._near.answer is not None
             answer = self._near.answer._replace(target=self._target_row(tick))
             self._counts = answer.counts
+        if answer.notes and self._welcome.dictionary:
+            answer = answer._replace(notes=[*map(self._welcome.declared.in_words, answer.notes)])
         self._note_outages(tick)
         self._note_line_errors(tick)
         events, self._events = self._events, []

@@ -27,16 +27,18 @@ from sailbench.hil.adapters.child import Contained, FlightCodeFailure
 from sailbench.hil.adapters.choice import AdapterMaker
 from sailbench.hil.adapters.conversion import converting
 from sailbench.hil.adapters.identity import file_or_project, file_sha256, identified, joint_sha256
+from sailbench.hil.adapters.library.commands import OwnCommands
 from sailbench.hil.adapters.library.loaded import LoadedLibrary
 from sailbench.hil.adapters.registry import Opening
 from sailbench.icd.capabilities import Capabilities
 from sailbench.icd.exchange import Answer
 from sailbench.icd.layout import Column
 from sailbench.icd.line.messages import craft_upload, layout_check
+from sailbench.icd.menu import Menu
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import EventNote
 from sailbench.icd.notes.fault import Reset
-from sailbench.icd.notes.telecommand import Uplink, Verification
+from sailbench.icd.notes.telecommand import COMMANDS, Uplink, Verification
 from sailbench.icd.samples import TICK
 from sailbench.icd.session import Welcome
 from sailbench.support.cache import cache_folder, cached_bytes, write_whole
@@ -101,7 +103,11 @@ class LibraryAdapter:
             _built(self._source, welcome, opening.supervised) if self._source.is_dir() else self._source
         )
         self._opening, self._briefing, self._period_s = opening, Briefing(welcome), welcome.period_ns / 1e9
-        self._vehicle = _vehicle(welcome, self._briefing)
+        self._declared = welcome.declared
+        self._commands = OwnCommands(self._declared.commands)
+        self._vehicle = _vehicle(welcome, self._briefing) | {"handlers": self._commands.signatures}
+        if self._commands.declared:
+            self.capabilities, self.menu = Capabilities(telecommands=True), Menu(refuses=(*COMMANDS,))
         self._library = f"the library {'built from ' * self._source.is_dir()}{self._source.resolve().name}"
         self._here: LoadedLibrary | None = None
         self._apart: Contained | None = None
@@ -152,7 +158,7 @@ class LibraryAdapter:
 
     def _events(self, tick: int, reported: list[list[str]]) -> list[Note]:
         try:
-            return [
+            events = [
                 EventNote(tick=tick, source="fsw", severity=severity, code=code[:64], text=text[:2000])  # type: ignore[arg-type]
                 for severity, code, text in reported
             ]
@@ -161,6 +167,28 @@ class LibraryAdapter:
                 f"{self._when(tick)} {self._library} gave sb_report the severity "
                 f'"{error.errors()[0]["input"]:.40}"; use "info", "warning" or "critical"'
             ) from None
+        return [*map(self._declared.in_words, events)]
+
+    def _run_commands(self, tick: int) -> list[Note]:
+        notes: list[Note] = []
+
+        def obey(name: str, numbers: list[float]) -> bool:
+            if self._here is not None:
+                succeeded, reported = self._here.obey(name, numbers)
+            else:
+                assert self._apart is not None
+                try:
+                    succeeded, reported = self._apart.call(self._opening.patience_s, "obey", name, numbers)
+                except Misbehaved as cause:
+                    raise FlightCodeFailure(
+                        f"{self._when(tick)}, in sb_on_{name}, {self._library} {cause}"
+                    ) from None
+            notes.extend(self._events(tick, reported))
+            return bool(succeeded)
+
+        for verification in self._commands.run_due(tick, obey):
+            notes.append(verification)
+        return notes
 
     def _call(self, navigation: np.ndarray) -> Answer:
         reference = self._briefing.reference(navigation)
@@ -187,25 +215,31 @@ class LibraryAdapter:
     def _stand_in(self, tick: int, notes: Sequence[Note]) -> Iterator[Note]:
         """controller.h takes no notes, so the bench acts on them."""
         for note in notes:
-            if isinstance(note, Uplink):
-                reason = f"{self._library} has {_LACKS}"
+            if isinstance(note, Uplink) and note.name in self._commands.declared:
+                if tick >= self._down_until_tick:
+                    yield self._commands.accept(tick, note)
+            elif isinstance(note, Uplink):
+                only = "takes only the dictionary's own telecommands"
+                reason = f"{self._library} {only if self._commands.declared else f'has {_LACKS}'}"
                 yield Verification(tick=tick, id=note.id, stage="rejected", reason=reason)
             elif isinstance(note, Reset):
                 if tick >= self._down_until_tick:
                     self._held = self._answer.counts.copy()
                 self._down_until_tick = max(self._down_until_tick, note.tick + note.down_ticks)
+                yield from self._commands.lose(tick)
                 self.close()
                 self._load(f"{self._when(tick)}, after a reset,")
                 text = f"The flight software restarts: {self._library} is loaded afresh"
                 yield EventNote(tick=tick, source="bench", severity="warning", code="reset", text=text)
 
     def step(self, navigation: np.ndarray, notes: Sequence[Note]) -> Answer:
-        if not (notes or self._down_until_tick):
+        if not (notes or self._down_until_tick or self._commands.waiting):
             return self._call(navigation)
         tick = int(navigation[TICK])
         ours = list(self._stand_in(tick, notes))
         if tick < self._down_until_tick:  # the last command stands
             return Answer(self._held, None, ours)
+        ours += self._run_commands(tick)
         self._down_until_tick, answer = 0, self._call(navigation)
         return answer._replace(notes=[*ours, *answer.notes])
 

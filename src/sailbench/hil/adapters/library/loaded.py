@@ -1,7 +1,7 @@
 """A shared library, loaded into this process. It imports no numpy, so that a child process starts at once."""
 
 import ctypes
-from ctypes import POINTER, c_char_p, c_double, c_int64, c_size_t, c_uint32, c_void_p
+from ctypes import POINTER, c_bool, c_char_p, c_double, c_int32, c_int64, c_size_t, c_uint32, c_void_p
 from functools import cache
 from typing import Any
 
@@ -82,8 +82,8 @@ class LoadedLibrary:
             ) from None
         if built_for != self._vehicle["layout_check"]:
             raise BadInput(
-                f"{self._path} was built with the header for other sensors, actuators or [fsw.interface]; "
-                f"{advice}"
+                f"{self._path} was built with the header for other sensors, actuators, [fsw.interface] or "
+                f"[dictionary]; {advice}"
             )
 
     def _report(self, *texts: bytes | None) -> None:
@@ -101,6 +101,7 @@ class LoadedLibrary:
         start, step = map(self._function, ("sb_controller_start", "sb_controller_step"))
         self._check_layout()
         vehicle = self._vehicle
+        self._handlers = {name: self._function(f"sb_on_{name}") for name in vehicle["handlers"]}
         width, channels = len(vehicle["types"]), vehicle["channels"]
         self.row: Any = (c_double * (1 + width))()
         self.counts: Any = (c_int64 * channels)()
@@ -140,6 +141,18 @@ class LoadedLibrary:
             "libraries": sorted(self._loaded),
             "parameters_read": sorted(self._read),
         }
+
+    def obey(self, name: str, numbers: list[float]) -> list[Any]:
+        """Run one of the team's own telecommands. Gives whether it succeeded, and its events."""
+        handler, kinds = self._handlers[name], self._vehicle["handlers"][name]
+        handler.restype, self.events = c_bool, []
+        given = (
+            c_double(each) if kind == "d" else c_int32(int(each))
+            for kind, each in zip(kinds, numbers, strict=False)
+        )
+        succeeded = handler(*given)
+        reported, self.events = self.events, []
+        return [succeeded, reported]
 
     def step(self, row: bytes, reference: bytes) -> list[Any]:
         """A tick for another process: counts, telemetry and events."""
