@@ -57,7 +57,9 @@ def test_a_damaged_telecommand_is_not_obeyed():
     assert stages(flight.notes, 1)[-1][0] == "failed" and flight.telemetry["flight_mode"][-1] == 2
 
 
-@pytest.mark.parametrize("name", ["l1-hold", "halo-flaps", "eight-b", "sunjammer-three-body", "l4-hybrid"])
+@pytest.mark.parametrize(
+    "name", ["l1-hold", "halo-flaps", "eight-b", "sunjammer-three-body", "l4-hybrid", "eight-e-real"]
+)
 def test_no_flipped_word_stops_the_flight_software(name):
     flight = fly(name, f"duration={30 * load_scenario(name).settings.period_s} s")
     rows, software = np.column_stack([*flight.navigation.values()][:-1]), FlightSoftware(flight.loop.welcome)

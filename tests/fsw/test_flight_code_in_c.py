@@ -59,7 +59,9 @@ def assert_same_in_c(folder, scenario, *changes):
     return desk
 
 
-@pytest.mark.parametrize("name", ["l1-hold", "halo-flaps", "eight-b", "sunjammer", "l4-hybrid"])
+@pytest.mark.parametrize(
+    "name", ["l1-hold", "halo-flaps", "eight-b", "sunjammer", "l4-hybrid", "eight-d-real"]
+)
 def test_the_c_repeats_numba_bit_for_bit(name, tmp_path):
     period_s = load_scenario(name).settings.period_s
 

@@ -48,7 +48,7 @@ TELEMETRY = (
 )
 EVENTS = (Event("warning", "demand", "the law's demand is out of range on {0:.0f} of its inputs"),)
 _CHORD_STEPS = 10
-_MOST_MOVED_BIAS = 0.1  # the quartic is not trusted farther
+_MOST_MOVED_BIAS = 0.15  # the quartic is not trusted farther
 _LEAST_SCALE = 0.1  # a sail that seems to have no push left must not divide by zero
 
 

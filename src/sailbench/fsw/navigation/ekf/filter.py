@@ -17,7 +17,15 @@ from sailbench.support.compiled import helper
 # After the position and the velocity: the lightness bias, two pointing biases, the lightness bias's rate, and
 # the errors of a fix's position and velocity.
 LIGHTNESS, ANGLES, RATE, FIX_ERRORS, STATES = 6, 7, 9, 10, 16
-FILTER = record(tick=INTEGER, x=(STATES,), covariance=(STATES, STATES), leader_km=(6,))
+FILTER = record(
+    tick=INTEGER,
+    x=(STATES,),
+    covariance=(STATES, STATES),
+    leader_km=(6,),
+    acceleration_km_s2=(3,),
+    biased_km_s2=(3,),
+)
+"""The last two are means over the last step: the acceleration, and the part of it that the biases give."""
 _COPIES = 1 + RATE  # the estimate, and one for each state before the rate; a leader comes after them
 _NUDGE = 1e-3  # of the lightness and of an angle
 
@@ -50,10 +58,14 @@ def _flow(
     fly_copies(own.dynamics, tables[2], tables[3], time_s, span_s, drives[:copies], states[:copies], work)
     for part in range(6):
         held.leader_km[part] = states[_COPIES, part] if own.has_leader else 0.0
-        x[part] = states[0, part] - held.leader_km[part]
+        before, x[part] = x[part], states[0, part] - held.leader_km[part]
         for by in range(RATE):
             flow[part, by] = (states[1 + by, part] - states[0, part]) / (own.nudges[by] if by < 6 else _NUDGE)
         flow[part, RATE] = flow[part, LIGHTNESS] * span_s / (3.0 if part < 3 else 2.0)
+        if part >= 3:
+            held.acceleration_km_s2[part - 3], held.biased_km_s2[part - 3] = (x[part] - before) / span_s, 0.0
+            for bias in range(LIGHTNESS, RATE):
+                held.biased_km_s2[part - 3] += flow[part, bias] * x[bias] / span_s
 
 
 @helper

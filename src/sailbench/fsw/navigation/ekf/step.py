@@ -16,7 +16,6 @@ from sailbench.astrodyn.quaternion import first_axis
 from sailbench.fsw.navigation.ekf.filter import (
     ANGLES,
     FILTER,
-    FIX_ERRORS,
     LIGHTNESS,
     RATE,
     STATES,
@@ -76,7 +75,7 @@ def _watch_misfit(own: Record, estimate: Record) -> None:
     estimate.suspects = estimate.suspects + 1.0 if estimate.misfit > own.divergence_gate else 0.0
     if estimate.suspects >= _MOST_SUSPECTS:
         estimate.suspects, estimate.reopenings = 0.0, estimate.reopenings + 1.0
-        for row in range(FIX_ERRORS):
+        for row in range(STATES):
             estimate.anchor.covariance[row, row] += own.first_variance[row]
 
 
@@ -220,7 +219,11 @@ def step(
         estimate.error[part], estimate.state[part] = error_km / own.units[part], relative_km / own.units[part]
         estimate.state_km[part] = relative_km + (navigation[own.origin + part] if own.has_leader else 0.0)
     for axis in range(3):
-        telemetry[axis] = estimate.sigma_km[axis] = math.sqrt(max(present.covariance[axis, axis], 0.0))
+        spread = 2.0 * present.covariance[axis, 3 + axis] + since_s * present.covariance[3 + axis, 3 + axis]
+        variance = present.covariance[axis, axis] + since_s * spread
+        telemetry[axis] = estimate.sigma_km[axis] = math.sqrt(max(variance, 0.0))
+        estimate.acceleration_km_s2[axis] = present.acceleration_km_s2[axis]
+        estimate.disturbance_km_s2[axis] = present.biased_km_s2[axis]
     telemetry[3] = estimate.lightness_bias = x[LIGHTNESS] + since_s * x[RATE]
     telemetry[4] = math.sqrt(max(present.covariance[LIGHTNESS, LIGHTNESS], 0.0))
     estimate.lightness_rate_per_s = x[RATE]
