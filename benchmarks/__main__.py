@@ -17,6 +17,8 @@ TIMED = (
     "boards",
     "board_sweep",
     "fuzz_line",
+    "attitude_flights",
+    "basilisk_slew",
     "soak",
 )
 

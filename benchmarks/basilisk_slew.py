@@ -19,7 +19,10 @@ CHANGES = (
     *("duration=3610 s", "check=[]", "sail.pressure=0 Pa", "fsw.momentum.enabled=false"),
     *("effects.modes.share=[0, 0, 0]", "effects.shape.torque=[0 N m, 0 N m, 0 N m]"),
     f"effects.leak={{kind='steady', torque={[f'{each} N m' for each in TORQUE_N_M]}}}",
-    *("actuators.wheel.dry_friction=0 N m", "actuators.wheel.start=[0.3 N m s, 0.1 N m s, 0.2 N m s, 0.3 N m s]"),
+    *(
+        "actuators.wheel.dry_friction=0 N m",
+        "actuators.wheel.start=[0.3 N m s, 0.1 N m s, 0.2 N m s, 0.3 N m s]",
+    ),
     *("fsw.timeline.turn.0.at=0 s", "fsw.pointing.slew_rate=0.005 deg/s"),
 )
 
@@ -34,7 +37,10 @@ def in_basilisk(truth: dict[str, np.ndarray], start: Rotation, spin_share: float
     own, rate_rad_s = settings.actuators["wheel"], [truth[f"rate_{axis}_rad_s"][0] for axis in "npq"]
     craft, outside = spacecraft.Spacecraft(), extForceTorque.ExtForceTorque()
     # Basilisk's hub includes the rotors' inertia about their axes, and its wheel speeds are relative to the hub.
-    inertia = np.diag(settings.body.inertia_kg_m2(settings.sail)) + SPIN_INERTIA_KG_M2 * own.unit_axes.T @ own.unit_axes
+    inertia = (
+        np.diag(settings.body.inertia_kg_m2(settings.sail))
+        + SPIN_INERTIA_KG_M2 * own.unit_axes.T @ own.unit_axes
+    )
     craft.hub.mHub, craft.hub.IHubPntBc_B = settings.sail.mass_kg, inertia.tolist()
     craft.hub.sigma_BNInit, craft.hub.omega_BN_BInit = start.as_mrp().tolist(), rate_rad_s
     outside.extTorquePntB_B = [[each] for each in TORQUE_N_M]
@@ -44,7 +50,13 @@ def in_basilisk(truth: dict[str, np.ndarray], start: Rotation, spin_share: float
         rpm = float(spin_share * stored / SPIN_INERTIA_KG_M2 - axis @ rate_rad_s) / macros.RPM
         viscous = own.viscous_friction_per_s * SPIN_INERTIA_KG_M2
         factory.create(
-            "custom", axis.tolist(), Js=SPIN_INERTIA_KG_M2, Omega=rpm, u_max=1.0, useRWfriction=True, cViscous=viscous
+            "custom",
+            axis.tolist(),
+            Js=SPIN_INERTIA_KG_M2,
+            Omega=rpm,
+            u_max=1.0,
+            useRWfriction=True,
+            cViscous=viscous,
         )
     factory.addToSpacecraft("wheels", wheels, craft)
     motors = messaging.ArrayMotorTorqueMsg()
@@ -74,7 +86,8 @@ def main() -> None:
         np.column_stack([flown.truth[f"q{index}"] for index in (1, 2, 3, 0)])
     )
     apart, unspun = (
-        (inertial[-1].inv() * in_basilisk(flown.truth, inertial[0], share)).magnitude() / ARCSEC for share in (1, 0.99)
+        (inertial[-1].inv() * in_basilisk(flown.truth, inertial[0], share)).magnitude() / ARCSEC
+        for share in (1, 0.99)
     )
     turned_deg = np.degrees((inertial[0].inv() * inertial[-1]).magnitude())
     verdict("The turn in an hour", f"{turned_deg:.2f} deg", turned_deg > 10)

@@ -18,7 +18,21 @@ def _in_words(misses: float, round_trip_us: dict[str, float]) -> str:
     return f"{misses:.3%} missed; round trip {round_trip_us['p50']:.0f} µs, p99 {round_trip_us['p99']:.0f} µs"
 
 
+def cruiser() -> None:
+    """The whole attitude system at 10 Hz, as it starts a slew."""
+    changes = "clock.period=0.1 s", "fsw.timeline.turn.0.at=1 s", "check.0.after=0 s"
+    flight = "cruiser", f"--duration={SECONDS} s", *(f"--set={each}" for each in changes)
+    unpaced, paced = summary_of_run(*flight, "--in-process"), summary_of_run(*flight, "--speed=1")
+    misses, label = paced["timing"]["deadline_misses"], "cruiser at 10 Hz"
+    verdict(
+        f"{label}: misses", f"{misses} in {paced['cycles']} ticks, {paced['wall_seconds']:.3f} s", not misses
+    )
+    verdict(f"{label}: round trip in µs", str(paced["timing"]["round_trip_us"]))
+    verdict(f"{label}: digest as unpaced", paced["digest"][:12], paced["digest"] == unpaced["digest"])
+
+
 def main() -> None:
+    cruiser()
     for rate_hz in [int(each) for each in sys.argv[1:] if each.isdigit()] or (100, 1000, 2000, 5000):
         flight = ("l1-hold", f"--set=clock.period={1 / rate_hz} s", f"--duration={SECONDS} s", *EVERY_TICK)
         unpaced, label = summary_of_run(*flight, "--in-process"), f"{rate_hz} Hz"

@@ -12,6 +12,7 @@ from scipy.linalg import solve_discrete_are
 from sailbench.fsw.attitude.loop import ATTITUDE_MODES
 from sailbench.support.units import AU_KM
 
+import sailbench
 from helpers import ROOT, fly, sailbench_here
 
 ERROR = "pointing_error_{}_rad"
@@ -237,6 +238,52 @@ def test_an_overridden_angle_is_slewed_to_and_a_parameter_takes_effect():
     flight = cruise(*STILL, tables("telecommand", faster, override), "duration=1 h")
     cone_deg = np.degrees(flight.truth["cone_rad"])
     assert cone_deg[-1] == pytest.approx(2, abs=0.01) and np.argmax(cone_deg > 1.97) < 120
+
+
+def test_the_drill_is_lost_by_doing_nothing_or_by_a_restart_while_blind():
+    idle = fly("drill-wheel")
+    assert idle.summary["checks"][0]["status"] == "fail" and onboard(idle, "safe_mode")
+    cycles = [command("3 h", "power_cycle", unit=unit) for unit in ("tracker", "wheel_2")]
+    followed = fly("drill-wheel", tables("telecommand", *cycles))
+    assert followed.summary["checks"][0]["status"] == "pass" and followed.telemetry["failed_wheels"][-1] == 4
+    restarted = fly("drill-wheel", tables("telecommand", command("2.5 h", "mode", mode="acquire"), *cycles))
+    assert restarted.summary["checks"][0]["status"] == "fail"
+    no_spare = fly("drill-wheel", tables("telecommand", cycles[0]))
+    assert no_spare.summary["checks"][0]["status"] == "fail"
+
+
+def test_a_python_controller_gets_the_loop_under_its_angles(tmp_path):
+    (tmp_path / "tilt.py").write_text(
+        "class Tilt:\n    def __init__(self, craft): pass\n"
+        "    def step(self, navigation): return {'elevation': 0.02}\n"
+    )
+    with sailbench.Bench("cruiser", controller=f"{tmp_path}/tilt.py:Tilt", out=tmp_path / "run") as bench:
+        bench.advance("1 h")
+        bench.expect("cone_rad", near="0.02 rad", tolerance="1 arcmin")
+
+
+def test_station_keeping_reaches_the_wheels():
+    flight = fly("cruiser-station", "duration=20 d", "check=[]")
+    assert (flight.navigation["fresh"] % 2).sum() == 20 and not flight.events
+    assert (
+        np.degrees(flight.truth["cone_rad"].max()) > 5 and flight.truth["wheel_momentum_share"].max() < 0.25
+    )
+    assert flight.truth["position_error_km"][-1] < 1200  # left alone, the injection error is 3,000 km by then
+    assert rms_arcsec(flight.truth["pointing_error_rad"]) < 30
+
+
+@pytest.mark.parametrize(
+    ("scenario", "changes"),
+    [
+        ("l1-hold", ["fsw.momentum.enabled=false"]),
+        ("cruiser", ["actuators.pointing.error=1 deg"]),
+        ("cruiser", ["fsw.pointing.enabled=false", "fsw.momentum.deadband=1 %"]),
+    ],
+)
+def test_a_key_that_the_loop_does_not_use_is_a_caveat(scenario, changes):
+    options = [f"--set={each}" for each in changes]
+    done = sailbench_here("validate", scenario, "--strict", *options, status=1)
+    assert changes[-1].partition("=")[0] in done.stdout + done.stderr
 
 
 @pytest.mark.parametrize("name", ["eight-b", "halo-flaps", "l4-sail", "sunjammer"])

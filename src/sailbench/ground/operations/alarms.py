@@ -27,6 +27,9 @@ DEFAULT_SIGNALS = {
     "Sensor gap": "telemetry.sensor_gap_s",
     "Sample rejected": "telemetry.rejected_sensors",
     "Actuator stalled": "telemetry.stalled_actuators",
+    "Tracker blind": "telemetry.tracker_gap_s",
+    "Wheel failed": "telemetry.failed_wheels",
+    "Wheels filling": "telemetry.wheel_momentum_share",
     "Loss of signal": "link.overdue_s",
 }
 """What each default alarm watches."""
@@ -62,7 +65,7 @@ def _limits_the_whole_flight(check: dict[str, Any]) -> bool:
     )
 
 
-def default_alarms(scenario: dict[str, Any], period_ns: int) -> list[AlarmSettings]:
+def default_alarms(scenario: dict[str, Any], period_ns: int, tracker_ticks: int = 1) -> list[AlarmSettings]:
     """The distance warns at the scenario's own limit for the whole flight, if it has one."""
     escape_km = parse_quantity(scenario["plant"]["escape_distance"], "km")
     checks = filter(_limits_the_whole_flight, scenario.get("check", ()))
@@ -78,6 +81,9 @@ def default_alarms(scenario: dict[str, Any], period_ns: int) -> list[AlarmSettin
         "Sensor gap": {"warning": ticks(3)},
         "Sample rejected": {"warning": 1},
         "Actuator stalled": {"critical": 1},
+        "Tracker blind": {"warning": ticks(3 * tracker_ticks)},
+        "Wheel failed": {"critical": 1},
+        "Wheels filling": {"warning": "80 %", "critical": "98 %"},
         "Loss of signal": {"warning": ticks(3), "critical": ticks(100)},
     }
     return [
@@ -185,7 +191,8 @@ def arriving_layouts(layouts: dict[str, Layout]) -> dict[str, Layout]:
 def build_alarms(header: Header) -> list[Alarm]:
     """The defaults whose signals this adapter sends, and the scenario's, which replace them by name."""
     layouts, alarms, known = arriving_layouts(header.layouts), {}, set(DEFAULT_SIGNALS)
-    for settings in default_alarms(header.scenario, header.period_ns):
+    trackers = [each.period_ticks for each in header.sensors.values() if each.role == "star-tracker"]
+    for settings in default_alarms(header.scenario, header.period_ns, max(trackers, default=1)):
         channel, _, column = settings.signal.partition(".")
         if (
             channel in layouts

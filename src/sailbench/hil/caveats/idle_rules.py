@@ -33,6 +33,7 @@ def _law_uses(law: str, keys: Mapping[str, Any], has_area: bool) -> tuple[str, s
     lightness = "" if keys.get("gains") == "attitude-only" else "lightness"
     return {
         "none": ("", ""),
+        "timeline": ("position velocity", _ANGLES),
         "lqr": ("position velocity attitude rate", f"lightness {_ANGLES} torque_n torque_p torque_q"),
         "orbit-lqr": ("position velocity", f"{lightness} {_ANGLES}"),
         "tracking": ("position velocity attitude rate", "torque_n torque_p torque_q"),
@@ -40,6 +41,10 @@ def _law_uses(law: str, keys: Mapping[str, Any], has_area: bool) -> tuple[str, s
         "structure-preserving": ("position", f"flaps cells {_ANGLES}"),
         "sliding-mode": ("position", allocations.get(keys.get("allocation", ""), "")),
     }.get(law)
+
+
+def _flies_attitude_loop(settings: ScenarioSettings) -> bool:
+    return settings.is_steered and settings.fsw.stage_settings("pointing").enabled
 
 
 def _unused_by_law(
@@ -57,8 +62,9 @@ def _unused_by_law(
         driven |= {each.name for each in fitted if any(slot[:6] != "torque" for slot in each.effects)}
     if settings.fsw.navigation:  # an estimator that is not the law's own may read any
         read |= set(settings.sensors)
-    if settings.is_steered:  # the attitude loop has the rest
-        read |= {name for name, each in settings.sensors.items() if each.role}
+    if _flies_attitude_loop(settings):
+        read |= {"position", *(name for name, each in settings.sensors.items() if each.role)}
+        driven |= set(_ANGLES.split())
         driven |= {each.name for group in channels.values() for each in group if each.role}
     # Fault protection judges a faulty sensor by its data sheet, and a check may be on any of them.
     read |= {fault.target or "" for fault in settings.fault}
@@ -189,6 +195,12 @@ def _rules(settings: ScenarioSettings, own_law: bool) -> Iterator[Idle]:
             "it is for flight code of your own, which --controller, --board or --fsw names",
         )
 
+    if not settings.is_steered:
+        yield Idle("fsw.pointing.* fsw.momentum.*", "the attitude loop needs body.attitude_dynamics = true")
+    elif not _flies_attitude_loop(settings):
+        yield Idle("fsw.pointing.* fsw.momentum.*", "the attitude loop is off", but="fsw.pointing.enabled")
+    elif not any(each.role in ("trim", "switch") for group in channels.values() for each in group):
+        yield Idle("fsw.momentum.*", "no translator or roll panels are fitted, so nothing unloads the wheels")
     if settings.is_steered:
         for name in (name for name, each in settings.actuators.items() if each.kind == "pointing"):
             servo = " ".join(f"actuators.{name}.{key}" for key in ("slew_limit", "error", "bias", "lag"))
