@@ -1,4 +1,4 @@
-"""An hour's slew of `cruiser`'s rigid body, and the same wheel torques replayed in Basilisk (pip install bsk).
+"""An hour's slew of `cruiser`'s rigid body, and the same wheel torques in Basilisk (pip install bsk).
 
 Both have a steady outside torque, viscous friction, and wheels that start with momentum. Light is left out.
 """
@@ -36,7 +36,7 @@ def in_basilisk(truth: dict[str, np.ndarray], start: Rotation, spin_share: float
     settings = load_scenario("cruiser", CHANGES).settings
     own, rate_rad_s = settings.actuators["wheel"], [truth[f"rate_{axis}_rad_s"][0] for axis in "npq"]
     craft, outside = spacecraft.Spacecraft(), extForceTorque.ExtForceTorque()
-    # Basilisk's hub includes the rotors' inertia about their axes, and its wheel speeds are relative to the hub.
+    # Basilisk's hub includes the rotors' spin inertia, and its wheel speeds are relative to the hub.
     inertia = (
         np.diag(settings.body.inertia_kg_m2(settings.sail))
         + SPIN_INERTIA_KG_M2 * own.unit_axes.T @ own.unit_axes

@@ -9,10 +9,10 @@ from cruising import ARCSEC, attitudes, in_body, rms_arcsec, tilted
 from rehearsing import onboard, tables
 from scipy.linalg import solve_discrete_are
 
+import sailbench
 from sailbench.fsw.attitude.loop import ATTITUDE_MODES
 from sailbench.support.units import AU_KM
 
-import sailbench
 from helpers import ROOT, fly, sailbench_here
 
 ERROR = "pointing_error_{}_rad"
