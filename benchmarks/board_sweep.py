@@ -22,7 +22,7 @@ from sailbench.icd.silence import DEFAULT_TIMEOUT_S
 
 SANITIZERS = "-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
 STRICT = "-Werror -Wconversion -Wshadow -Wpedantic"
-MOST_TICKS = {"host": 500, "qemu-fast": 100, "qemu": 20} if QUICK else {"qemu-fast": 2000, "qemu": 100}
+MOST_TICKS = {"host": 500, "qemu-fast": 20, "qemu": 5} if QUICK else {"qemu-fast": 200, "qemu": 30}
 TIMEOUT_S = 60
 
 

@@ -8,24 +8,33 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import QUICK
+from sailbench.fsw.firmware.flight import design
 from sailbench.hil.adapters.board import board_adapter
 from sailbench.hil.catalogue import built_in
+from sailbench.hil.flight import Flight
+from sailbench.hil.pacing import Pace
 from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 from sailbench.icd.samples import TARGET
 
-TICKS = 100 if QUICK else 1000
+TICKS = 20 if QUICK else 200
 
 
-def fly_stretch(name: str, board: str) -> tuple[dict[str, Any], np.ndarray, Runner]:
-    """The summary, each tick's instructions, and the runner."""
-    settings, rows = load_scenario(name).settings, []
-    changes = f"duration={min(TICKS, settings.cycles) * settings.period_s} s", "check=[]"
+def fly_stretch(name: str, board: str, ticks: int = TICKS) -> tuple[dict[str, Any], np.ndarray]:
+    """The summary, and each tick's instructions."""
+    changes, rows = (f"duration={ticks * load_scenario(name).settings.period_s} s", "check=[]"), []
     with board_adapter(board, timeout_s=60) as make_adapter:
         loop = Runner(load_scenario(name, changes), make_adapter=make_adapter)
         loop.observers.append(lambda batch: rows.extend(batch.rows.get("target", ())))
         summary = loop.fly()
-    return summary, np.reshape(rows, (-1, TARGET.width))[:, TARGET.index("instructions")], loop
+    return summary, np.reshape(rows, (-1, TARGET.width))[:, TARGET.index("instructions")]
+
+
+def stages_of(name: str) -> tuple[str, str, bool]:
+    """The law, the estimator, and whether there is attitude control."""
+    software = design(Flight(load_scenario(name), Pace()).welcome)
+    estimator = type(software.chain.estimator).__module__.rpartition(".")[2].replace("_", "-")
+    return software.settings.law, estimator, software.chain.attitude is not None
 
 
 def main() -> None:
@@ -37,25 +46,24 @@ def main() -> None:
     )
     seen, repeats = set(), True
     for name in sorted(built_in(), key=lambda name: (name.startswith("drill"), name)):
-        summary, counts, loop = fly_stretch(name, "qemu-fast")
-        software, target = loop.adapter.software, summary["target"]  # type: ignore[attr-defined]
-        estimator = type(software.chain.estimator).__module__.rpartition(".")[2].replace("_", "-")
-        if (key := (software.settings.law, estimator, software.chain.attitude is None)) in seen:
+        if (key := stages_of(name)) in seen:
             continue
         seen.add(key)
+        summary, counts = fly_stretch(name, "qemu-fast")
+        target = summary["target"]
         repeats &= np.array_equal(fly_stretch(name, "qemu-fast")[1], counts)
         figures = (
             np.median(counts),
             counts.max(),
             *(target[f"{each}_bytes"] for each in ("stack", "flash", "ram")),
         )
-        cells = f"`{key[0]}`", f"`{estimator}`", f"`{name}`", *(f"{each:,.0f}" for each in figures)
+        cells = f"`{key[0]}`", f"`{key[1]}`", f"`{name}`", *(f"{each:,.0f}" for each in figures)
         print(f"| {' | '.join(cells)} |", flush=True)
     print(f"\nA second run of each gave {'the same' if repeats else 'OTHER'} counts at every tick.")
 
     rates = {}
     for board in ("host", "qemu-fast", "qemu"):
-        summary = fly_stretch("l1-hold", board)[0]
+        summary = fly_stretch("l1-hold", board, 5 * TICKS)[0]
         rates[board] = summary["cycles"] / summary["wall_seconds"]
         print(f"l1-hold on --board {board}: {rates[board]:,.0f} ticks/s")
     print(
