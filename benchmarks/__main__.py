@@ -11,6 +11,7 @@ TIMED = (
     "scaling",
     "sunjammer_speed",
     "campaign",
+    "adapters",
     "console_load",
     "gateway_load",
     "protection",

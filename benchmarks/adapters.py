@@ -1,16 +1,17 @@
-"""A campaign of a shared library, against the same campaign of the built-in law.
+"""A campaign of a shared library, against that of the built-in law; and the example that needs Basilisk.
 
 python -m benchmarks.adapters [--quick]
 """
 
 import json
+import math
 import os
 import tempfile
 from pathlib import Path
 from statistics import median
 
-from benchmarks.common import QUICK, SAILBENCH, measure, verdict
-from benchmarks.soak_subjects import build_library
+from benchmarks.common import QUICK, SAILBENCH, measure, summary_of_run, verdict
+from benchmarks.soak_subjects import EXAMPLES, build_library
 
 SCENARIO, TICKS = "l1-hold-reflectivity", 17_532
 RUNS, ROUNDS = (10, 1) if QUICK else (100, 3)
@@ -26,7 +27,16 @@ def campaign_s(runs: int, choice: list[str]) -> tuple[float, float]:
     return seconds, sum(row["summary"]["wall_seconds"] for row in rows)
 
 
-def main() -> None:
+def basilisk() -> None:
+    folder = EXAMPLES / "basilisk"
+    summary = summary_of_run(
+        folder / "steer.toml", f"--controller={folder / 'steer.py'}:MrpFeedback", "--strict"
+    )
+    cone_deg = math.degrees(summary["checks"][1]["value"])
+    verdict("Basilisk's mrpFeedback: the largest cone angle once settled", f"{cone_deg:.3f} deg")
+
+
+def library() -> None:
     with tempfile.TemporaryDirectory() as folder:
         choices = {"the built-in law": [], "a shared library": [f"--fsw=lib:{build_library(Path(folder))}"]}
         for choice in choices.values():
@@ -45,4 +55,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    library()
+    basilisk()

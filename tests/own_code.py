@@ -48,7 +48,7 @@ def build_library(folder, source, *changes, scenario=SCENARIO, name="libhold.so"
     where = ["--sources-only", "--controller", HOLD_C, "--out", folder / "include"]
     sailbench_here("firmware", scenario, *where, *(f"--set={each}" for each in changes))
     flags = ["-O2", "-Wall", "-Wextra", "-Werror", "-shared", "-fPIC", f"-I{folder / 'include'}"]
-    subprocess.run([compiler, *flags, source, "-o", folder / name], check=True)
+    subprocess.run([compiler, *flags, source, "-lm", "-o", folder / name], check=True)
     return f"lib:{folder / name}"
 
 

@@ -12,6 +12,10 @@ from own_code import HOLD_C, MISBEHAVING_C, PROGRAM, SCENARIO, build_library, le
 
 import sailbench
 from sailbench import BadInput, Bench, BenchFailure, Scenario
+from sailbench.hil.adapters.library.loaded import LoadedLibrary
+from sailbench.hil.backends.one_process import OneProcess
+from sailbench.hil.request import Request
+from sailbench.hil.scenario import load_scenario
 
 from helpers import COMMAND, ROOT, is_gone, sailbench_here, started, wait_until
 
@@ -151,6 +155,27 @@ def test_a_cmake_project_is_built_as_a_library(by_class, tmp_path):
     (tmp_path / "hold.c").write_text(HOLD_C.read_text().replace("14.0", "fourteen"))
     with pytest.raises(BadInput, match=r"does not build(?s:.*)hold.c:14.*fourteen"):
         Bench(SCENARIO, fsw=f"lib:{tmp_path}", out=tmp_path / "unbuilt")
+
+
+def test_a_library_in_a_worker_flies_as_it_does_apart_whatever_it_does_to_its_process(tmp_path):
+    """It has a name of the C library's, rounds upwards, and draws from rand with no seed."""
+    source = "#include <fenv.h>\ndouble error;\n" + MISBEHAVING_C
+    source = source.replace("    how = ", "    fesetround(FE_UPWARD);\n    how = ")
+    source = source.replace("(void)command;", "command->lightness = (int)(error += 1) + rand() % 50;")
+    library, scenario = build_library(tmp_path, source), load_scenario(SCENARIO, duration="1 d")
+    requests = (Request(scenario, fsw=library, supervised=each) for each in (False, True, True))
+    summaries = [OneProcess(request, None).fly() for request in requests]
+    assert [each["verdict"] for each in summaries] == ["pass"] * 3
+    assert len({each["digest"] for each in summaries}) == 1
+    assert not LoadedLibrary.lingers
+
+
+def test_a_program_that_is_slow_to_start_again_is_not_taken_for_dead(tmp_path):
+    marker = tmp_path / "has started"
+    script = f'test -e "$0" && sleep 7; touch "$0"; exec {PROGRAM.removeprefix("exec:")}'
+    scenario = Scenario(SCENARIO, {"fault": [{"kind": "fsw-reset", "at": "2 h"}]}, duration="6 h")
+    program = "exec:" + shlex.join(["sh", "-c", script, str(marker)])
+    assert sailbench.run(scenario, fsw=program, processes=3, out=tmp_path / "run").passed
 
 
 def test_a_library_in_cpp_flies(tmp_path):

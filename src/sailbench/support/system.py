@@ -216,6 +216,15 @@ def own_libraries() -> set[str]:
     return {name for name in found if "/" in name and not name.startswith(("/lib", "/usr/lib"))}
 
 
+def load_library(path: str) -> ctypes.CDLL:
+    """Its own names come first, as in a program: a global `error` is its own, and not the C library's.
+
+    Not so if something is preloaded, since a sanitizer's runtime forbids that.
+    """
+    own_first = 0 if os.environ.get("LD_PRELOAD") else getattr(os, "RTLD_DEEPBIND", 0)
+    return ctypes.CDLL(path, ctypes.DEFAULT_MODE | own_first)
+
+
 def unload_library(library: ctypes.CDLL) -> None:
     """The loader may keep it even so, as it does for some C++."""
     if sys.platform != "win32":

@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Awaitable, Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from sailbench.hil.roles.peer import PlantLink
 from sailbench.icd.exchange import Adapter, ready_from
 from sailbench.icd.maps import MALFORMED
 from sailbench.icd.notes import Note
+from sailbench.icd.notes.fault import Reset
 from sailbench.icd.packing import answer_map, notes_of
 from sailbench.icd.samples import TICK
 from sailbench.icd.session import Welcome
@@ -62,4 +64,8 @@ async def fly(link: PlantLink, make_adapter: Callable[[Welcome], Adapter], wait_
     link.process.say(f"flying with {adapter.name}")
     while True:
         row, notes = await next_navigation(link, welcome, remember=remember)
-        link.send(answer_map(int(row[TICK]), adapter.step(row, notes)))
+        if notes and not adapter.capabilities.local and any(isinstance(note, Reset) for note in notes):
+            answer = await link.while_alive(partial(adapter.step, row, notes))  # it starts a process again
+        else:
+            answer = adapter.step(row, notes)
+        link.send(answer_map(int(row[TICK]), answer))

@@ -1,12 +1,13 @@
 """A shared library, loaded into this process. It imports no numpy, so that a child process starts at once."""
 
 import ctypes
+from collections.abc import Callable
 from ctypes import POINTER, c_bool, c_char_p, c_double, c_int32, c_int64, c_size_t, c_uint32, c_void_p
 from functools import cache
 from typing import Any
 
 from sailbench.support.errors import BadInput
-from sailbench.support.system import own_libraries, unload_library
+from sailbench.support.system import load_library, own_libraries, unload_library
 
 MOST_TELEMETRY = 64  # SB_MOST_TELEMETRY
 _MOST_EVENTS_A_TICK = 100
@@ -53,14 +54,23 @@ class LoadedLibrary:
         self.events: list[list[str]] = []
         self._read: set[str] = set()
         before = own_libraries()
+        self._services.sb_services_renew()
         try:
-            self._library = ctypes.CDLL(path)
+            self._library = self._inside(load_library, path)
         except OSError as error:
             raise BadInput(
                 f"{path} cannot be loaded ({str(error).removeprefix(f'{path}: ')}); "
                 "build it for this computer, as with: cc -shared -fPIC"
             ) from None
         self._loaded = own_libraries() - before
+
+    def _inside(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Run the library's code, in its own floating-point environment."""
+        self._services.sb_services_enter()
+        try:
+            return function(*arguments)
+        finally:
+            self._services.sb_services_leave()
 
     def _function(self, name: str) -> Any:
         try:
@@ -125,7 +135,7 @@ class LoadedLibrary:
         wiring = Wiring(channels=channels, period_ns=vehicle["period_ns"], **addresses)
         self._services.sb_services_wire(ctypes.byref(wiring))
         start.restype = _About
-        about = start(self._wired["craft"], None)
+        about = self._inside(start, self._wired["craft"], None)
         self.events.clear()  # as on a board, only a step reports
         if about.columns > MOST_TELEMETRY or (about.columns and not about.telemetry):
             raise BadInput(
@@ -150,7 +160,7 @@ class LoadedLibrary:
             c_double(each) if kind == "d" else c_int32(int(each))
             for kind, each in zip(kinds, numbers, strict=False)
         )
-        succeeded = handler(*given)
+        succeeded = self._inside(handler, *given)
         reported, self.events = self.events, []
         return [succeeded, reported]
 
@@ -164,6 +174,6 @@ class LoadedLibrary:
 
     def close(self) -> None:
         self._services.sb_services_wire(ctypes.byref(Wiring()))
-        unload_library(self._library)
+        self._inside(unload_library, self._library)
         if not self._loaded or self._loaded & own_libraries():
             LoadedLibrary.lingers = True

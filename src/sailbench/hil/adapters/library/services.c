@@ -1,8 +1,10 @@
 /* The bench's side of controller.h for a shared library: the functions that the library may call, and one tick.
  * It is built once for every vehicle, so it lays the structs of sailbench_icd.h out by C's own rules. */
+#include <fenv.h>
 #include <math.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <stdlib.h>
 #include <string.h>
 
 typedef struct {
@@ -26,6 +28,25 @@ typedef struct {
 
 static wiring now;
 
+/* A library may change the rounding mode, or flush denormals as -Ofast does. The plant must not feel that. */
+static fenv_t of_bench, of_library;
+
+/* Before a library is loaded: what the C library keeps for it is as in a new process. */
+void sb_services_renew(void) {
+    fegetenv(&of_library);
+    srand(1);
+}
+
+void sb_services_enter(void) {
+    fegetenv(&of_bench);
+    fesetenv(&of_library);
+}
+
+void sb_services_leave(void) {
+    fegetenv(&of_library);
+    fesetenv(&of_bench);
+}
+
 void sb_services_wire(const wiring *given) { now = *given; }
 
 void sb_services_tick(void) {
@@ -46,7 +67,9 @@ void sb_services_tick(void) {
     }
     *now.navigation = *now.command = at;
     now.telemetry[0] = now.row[0];
+    sb_services_enter();
     now.step(now.navigation, now.command, now.telemetry + 1);
+    sb_services_leave();
     const int32_t *counts = (const int32_t *)(now.command + 1);
     for (int64_t channel = 0; channel < now.channels; channel++) now.counts[channel] = counts[channel];
 }
