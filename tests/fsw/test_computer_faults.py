@@ -58,7 +58,8 @@ def test_a_damaged_telecommand_is_not_obeyed():
 
 
 @pytest.mark.parametrize(
-    "name", ["l1-hold", "halo-flaps", "eight-b", "sunjammer-three-body", "l4-hybrid", "eight-e-real"]
+    "name",
+    ["l1-hold", "halo-flaps", "eight-b", "sunjammer-three-body", "l4-hybrid", "eight-e-real", "cruiser"],
 )
 def test_no_flipped_word_stops_the_flight_software(name):
     flight = fly(name, f"duration={30 * load_scenario(name).settings.period_s} s")

@@ -60,7 +60,7 @@ def assert_same_in_c(folder, scenario, *changes):
 
 
 @pytest.mark.parametrize(
-    "name", ["l1-hold", "halo-flaps", "eight-b", "sunjammer", "l4-hybrid", "eight-d-real"]
+    "name", ["l1-hold", "halo-flaps", "eight-b", "sunjammer", "l4-hybrid", "eight-d-real", "cruiser"]
 )
 def test_the_c_repeats_numba_bit_for_bit(name, tmp_path):
     period_s = load_scenario(name).settings.period_s
