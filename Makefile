@@ -3,13 +3,17 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 LOWEST := build/lowest
 
-.PHONY: demo test lint lowest bench clean bytecode
+.PHONY: demo test docs lint lowest bench clean bytecode
 
 demo: bytecode
 	$(BIN)/sailbench run l1-hold
 
 test: $(INSTALLED) bytecode
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -q
+
+docs: .venv/flies
+	$(BIN)/python -m sailbench.hil.key_reference > docs/keys.md
+	$(BIN)/sailbench icd --format markdown l1-hold > docs/interface.md
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

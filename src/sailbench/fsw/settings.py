@@ -22,20 +22,25 @@ ATTITUDE_TABLES = {"attitude": pid.Settings, "pointing": PointingSettings, "mome
 
 class Protection(Table):
     enabled: bool | None = None
-    """By default it is on for the built-in laws, and off for a controller of your own."""
+    """By default on for the built-in laws, and off for a controller of your own. What is not finite never
+    reaches a law either way."""
     outlier_gate: Ratio = typed(7, ge=1)
-    """The standard deviations by which a sample may miss what was expected."""
+    """The standard deviations by which a sample may miss what was expected; one is 2.4 times the sensor's
+    noise. What the sail and the actuators could have done since the last sample is allowed on top."""
     outlier_limit: int = Field(default=5, ge=1)
     """After this many rejected samples in a row, the sensor is switched off."""
     coast_limit_ns: Nanoseconds | None = None
     """The longest gap in a sensor's samples; by default a hundred of them."""
     stall_ticks: int = Field(default=10, ge=1, lt=2**31)
+    """How long a readback may stand still, beyond `plant.command_latency`."""
     stall_tolerance: Ratio = typed("2 %", ge=0)
     """Of a channel's reach: how far it should have moved before it counts as stalled."""
     acquire_samples: int = Field(default=10, ge=1)
+    """Good samples from each sensor before hold."""
     capture_km: Km | None = typed(None, gt=0)
     """Acquire lasts until the craft is this near to its reference."""
     after_reset: Literal["safe", "acquire", "standby"] = "safe"
+    """The mode after a reset."""
 
 
 class FswSettings(Table):
@@ -44,6 +49,7 @@ class FswSettings(Table):
     model_config = ConfigDict(extra="allow")
 
     law: str
+    """The control law, whose own keys are in `[fsw.NAME]`. `none` holds the nominal command."""
     navigation: str | None = None
     """The estimator. By default it is the one that the law asks for, if any."""
     protection: Protection = typed({})

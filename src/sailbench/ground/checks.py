@@ -28,12 +28,18 @@ def find_signal(signal: str, layouts: dict[str, Layout]) -> tuple[Layout, int]:
 
 class CheckSettings(Table):
     name: str = ""
+    """For the verdict. By default it is made from the statistic and the signal."""
     signal: str = "position_error_km"
+    """A column of the truth, or `CHANNEL.COLUMN`, as in the CSV export."""
     statistic: Literal["max", "rms", "mean", "sum", "final", "min"] = "max"
     """Each but "min" is of the signal's size, and may not exceed the limit; "min" may not fall below it."""
     limit: str
+    """With a unit that fits the signal. On an actuator's command or readback, a percentage is of the farther
+    end of its range."""
     after_ns: Nanoseconds = typed("0 s")
+    """The start of its window."""
     before_ns: Nanoseconds | None = None
+    """The end of its window; by default the flight's."""
     requirement: str | tuple[str, ...] | None = None
     """The ID of each requirement that it verifies."""
 

@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Iterator
-from typing import Any, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
@@ -13,7 +13,7 @@ from sailbench.plant.actuators import ActuatorPart
 from sailbench.plant.effects import EffectPart
 from sailbench.plant.sensors import SensorPart
 from sailbench.support.errors import BadInput, suggest
-from sailbench.support.registry import allowing, installed, part_class, part_kinds
+from sailbench.support.registry import Part, allowing, installed, part_class, part_kinds
 from sailbench.support.settings import Table, unit_of_field
 
 Description = dict[str, Any]
@@ -43,9 +43,16 @@ def _first_paragraph(text: str | None) -> str:
 
 
 def _inner_table(annotation: Any) -> type[Table] | None:
-    """Of a field that is a table, or may be one."""
-    options = [annotation, *(get_args(annotation) if type(None) in get_args(annotation) else ())]
-    return next((each for each in options if isinstance(each, type) and issubclass(each, Table)), None)
+    """Of a field that is a table, may be one, or holds several."""
+    if isinstance(annotation, type) and issubclass(annotation, Table):
+        return annotation
+    return next(filter(None, map(_inner_table, get_args(annotation))), None)
+
+
+def _choices(annotation: Any) -> list[Any]:
+    if get_origin(annotation) is Literal:
+        return list(get_args(annotation))
+    return list(dict.fromkeys(each for inner in get_args(annotation) for each in _choices(inner)))
 
 
 def _default(field: FieldInfo) -> Any:
@@ -53,13 +60,16 @@ def _default(field: FieldInfo) -> Any:
     return json.loads(json.dumps(value, default=str), parse_constant=str)
 
 
-def _keys(settings: type[Table], prefix: str = "") -> Iterator[Description]:
+def keys_of(settings: type[Table], prefix: str = "") -> Iterator[Description]:
+    """Under their dotted names, in which N stands for a place in a list and NAME for a table's name."""
     docs = field_docs(settings)
     for name, field in settings.model_fields.items():
         key = prefix + (field.alias or name)
-        if (inner := _inner_table(field.annotation)) and inner is not settings:
-            yield from _keys(inner, f"{key}.")
-        elif key != "kind":
+        inner = _inner_table(field.annotation)
+        if inner and inner is not settings and not issubclass(inner, Part):
+            step = {tuple: ".N", list: ".N", dict: ".NAME"}.get(get_origin(field.annotation), "")
+            yield from keys_of(inner, f"{key}{step}.")
+        elif key != "kind" or not issubclass(settings, Part):
             default, required = _default(field), field.is_required()
             unset = "(required)" if required else "(not set)"
             yield {
@@ -68,6 +78,7 @@ def _keys(settings: type[Table], prefix: str = "") -> Iterator[Description]:
                 "required": required,
                 "default": default,
                 "default_text": unset if default is None else json.dumps(default, ensure_ascii=False),
+                "choices": _choices(field.annotation),
                 "description": _first_paragraph(field.description or docs.get(name)),
             }
 
@@ -76,7 +87,7 @@ def _described(sort: str, name: str, origin: str, settings: type[Table]) -> Desc
     """A built-in part is a module, and its docstring is that module's."""
     module_doc = sys.modules[settings.__module__].__doc__ if settings.__module__ in sys.modules else None
     text = module_doc if origin == "built-in" else settings.__doc__ or module_doc
-    keys = list(_keys(settings))
+    keys = list(keys_of(settings))
     return {"kind": sort, "name": name, "origin": origin, "description": _first_paragraph(text), "keys": keys}
 
 

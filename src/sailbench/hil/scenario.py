@@ -40,8 +40,11 @@ SCENARIO_FORMAT = 1
 
 class ScenarioSettings(PlantSettings):
     format: int = Field(default=SCENARIO_FORMAT, ge=1, strict=True)
+    """The version of the scenario format."""
     name: str = Field(min_length=1, max_length=200)
+    """For reports and folder names. A file that gives none is named after itself."""
     description: str = ""
+    """One line, for `sailbench list` and reports."""
     fsw: FswTable
     check: tuple[CheckSettings, ...] = ()
     alarm: tuple[AlarmSettings, ...] = ()

@@ -108,12 +108,15 @@ class Sail(Part):
     """The sail as designed, with every actuator at its nominal command."""
 
     area_m2: SquareMetres = Field(gt=0)
+    """Of the film, or of the fixed surface."""
     mass_kg: Kg = Field(gt=0)
     """The whole spacecraft's."""
     pointing: Literal["sun", "frame", "sun-local", "body"] = "sun"
     """What the two angles are measured from; with "body", the rigid body carries the normal."""
     azimuth_rad: Rad = typed("0 deg", ge=-np.pi / 2, le=np.pi / 2)
+    """The nominal azimuth of the normal."""
     elevation_rad: Rad = typed("0 deg", ge=-np.pi / 2, le=np.pi / 2)
+    """The nominal elevation of the normal."""
 
     @abstractmethod
     def lightness_parts(self) -> tuple[float, float, float]:
@@ -151,6 +154,7 @@ class RigidBody(Table):
     """A square film with a box-shaped bus on its axis. Axes (n, p, q): the normal, then two edges."""
 
     film_mass_kg: Kg = Field(ge=0)
+    """The film's share of the spacecraft's mass."""
     bus_size_m: tuple[PositiveMetres, PositiveMetres, PositiveMetres]
     """The bus's edges along n, p and q."""
     standoff_m: Metres = typed("0 m", ge=-1e3, le=1e3, exclude_if=lambda standoff_m: not standoff_m)
@@ -193,7 +197,7 @@ class Clock(Table):
 
 class Mission(Table):
     duration_ns: Nanoseconds = Field(gt=0)
-    """Rounded up to whole ticks."""
+    """Of the flight, rounded up to whole ticks."""
     clock: Clock
     environment: Annotated[Environment, FoundIn("sailbench.mission.environments")]
     sail: Annotated[Sail, FoundIn("sailbench.mission.sails", "optical")]

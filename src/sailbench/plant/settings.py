@@ -122,6 +122,7 @@ class Truth(Table):
     """How the real sail differs from the one on board."""
 
     lightness_bias: Ratio = typed("0 %", ge=-1, le=10)
+    """The true push over the designed one, less one."""
     pressure_offset_m: tuple[Offset, Offset] = typed(["0 mm"] * 2)
     """The centre of pressure from the centre of mass, along p and q."""
     ageing_per_s: PerSecond = typed("0 %/yr", ge=0)
@@ -142,10 +143,13 @@ class Start(Table):
     """The injection error: the state at tick 0, less the reference."""
 
     position_error_km: tuple[Distance, Distance, Distance] = typed(["0 km"] * 3)
+    """From the reference."""
     velocity_error_km_s: tuple[Speed, Speed, Speed] = typed(["0 m/s"] * 3)
+    """From the reference's velocity."""
     attitude_error_rad: tuple[Angle, Angle, Angle] = typed(["0 deg"] * 3)
     """A turn about the body axes."""
     rate_error_rad_s: tuple[Spin, Spin, Spin] = typed(["0 rad/s"] * 3)
+    """About the body axes."""
 
 
 class PlantOptions(Table):
@@ -161,6 +165,7 @@ class PlantOptions(Table):
 
 class PlantSettings(Mission):
     seed: int = Field(default=1, ge=0, lt=2**63, strict=True)
+    """Of every noise source."""
     actuators: Annotated[
         dict[str, Annotated[ActuatorPart, FoundIn("sailbench.plant.actuators", base=ActuatorPart)]],
         AfterValidator(named),

@@ -32,9 +32,11 @@ STATE = record(next_attitude_tick=(), integral_rad_s=(3,), counts=(3,), remainde
 
 class Settings(StageSettings):
     period_ns: Nanoseconds = typed("0 s")
-    """Zero is every attitude sample."""
+    """Between steps of the loop. Zero is every attitude sample."""
     bandwidth_rad_s: RadPerS = typed("3e-4 rad/s", gt=0, le=100)
+    """ω, the loop's natural frequency."""
     damping: Ratio = typed(0.9, gt=0, le=100)
+    """ζ, its damping ratio."""
     integral: Ratio = typed(0.2, ge=0, le=100)
     """The integral gain, over the cube of the bandwidth."""
 

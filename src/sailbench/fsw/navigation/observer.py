@@ -36,7 +36,7 @@ _LONGEST_SUBSTEP = 0.02
 
 class Settings(EstimatorSettings):
     bandwidth: Ratio = Field(default=20.0, gt=0, le=1e6)
-    """In the three-body problem's units."""
+    """In the three-body problem's units. It is capped at 0.7 rad between fixes."""
     sampling: Literal["predicted", "plain"] = "predicted"
     """With "plain", each position is taken as it is, and the velocity is not estimated."""
 

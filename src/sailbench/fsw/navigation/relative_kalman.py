@@ -40,7 +40,7 @@ _FACTORIALS = (2.0, 1.0, 1.0)  # of the times that each state integrates the bia
 
 class Settings(EstimatorSettings):
     fix_noise_km: Km | None = typed(None, ge=1e-9, le=1e10)
-    """What the filter expects of a fix. The default is the position sensor's data sheet."""
+    """What the filter expects of a fix. The default is the position sensor's noise, and at least 1 cm."""
     bias_walk_km2_s5: Annotated[float, InUnit("km2/s5")] = typed("1e-23 m2/s5", ge=1e-50, le=1e-10)
     """The density of the random walk that the filter expects of the acceleration bias."""
 

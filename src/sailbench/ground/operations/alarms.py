@@ -39,12 +39,17 @@ Change = tuple[int, str, str]
 
 class AlarmSettings(Table):
     name: str = Field(min_length=1, max_length=200)
+    """One that matches a default alarm's replaces it."""
     signal: str = ""
+    """A column of `telemetry`, `navigation` or `command`, or `link.age_s` or `link.overdue_s`."""
     warning: str | float | None = None
+    """A limit, with its unit. On a command or a readback, "100 %" is the farther end of its range."""
     critical: str | float | None = None
+    """The same for the critical level. One of the two is enough."""
     direction: Literal["above", "below"] = "above"
     """Whether the signal's size may not reach the limits, or the signal may not fall to them."""
     enabled: bool = True
+    """`false` removes a default alarm."""
 
     @model_validator(mode="after")
     def _check_complete(self) -> "AlarmSettings":

@@ -25,10 +25,13 @@ _ORDER = (Verification, EventNote, Stage)  # within a tick, as things happen
 
 class DrillSettings(Table):
     briefing: str = ""
+    """A text for the operator."""
     procedure: tuple[str, ...] = ()
+    """A list of steps for the operator."""
     speed: float | None = Field(default=None, gt=0)
     """Simulated seconds per second, for a console that is given no other."""
     pass_mark: Ratio = typed("80 %", ge=0, le=1)
+    """The share of the points that passes. The scenario's checks must pass too."""
     objective: tuple[ObjectiveSettings, ...] = ()
 
 

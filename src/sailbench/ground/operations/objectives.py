@@ -28,7 +28,9 @@ class ObjectiveSettings(Table):
     """It has one of the keys in `_AIMS`, and what goes with that."""
 
     name: str = Field(min_length=1, max_length=200)
+    """For the debrief."""
     points: int = Field(default=1, ge=1, le=10**6)
+    """What it earns."""
     acknowledge: str | None = None
     """An alarm."""
     command: str | None = None
@@ -40,9 +42,11 @@ class ObjectiveSettings(Table):
     mode: Literal["standby", "acquire", "hold", "safe"] | None = None
     """The mode at the end."""
     arguments: dict[str, str | int | float] | None = None
+    """Those that the telecommand must have."""
     after: str | None = None
     """The alarm from which a command's time counts; by default the first."""
     within_ns: Nanoseconds | None = None
+    """The time allowed, from the alarm."""
 
     @model_validator(mode="after")
     def _check_aim(self) -> "ObjectiveSettings":

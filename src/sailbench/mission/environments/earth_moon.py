@@ -42,14 +42,17 @@ class Settings(Environment):
     leader_velocity_km_s: tuple[Speed, Speed, Speed] = typed(
         ("210.4230723768 m/s", "1.9464646422 m/s", "0 m/s")
     )
+    """A free leader's at the start, in the frame."""
     mass_ratio: Ratio = typed(0.012151, gt=0, le=0.5)
     """The Moon's share of the mass of the Earth and the Moon."""
     length_km: Km = typed("384400 km", ge=1e4, le=1e7)
     """From the Earth to the Moon."""
     moon_rate_rad_s: RadPerS = typed("2.665075637e-6 rad/s", ge=1e-9, le=1e-3)
+    """The Moon's mean motion."""
     sun_mass_ratio: Ratio = typed(328900.48, ge=1, le=1e12)
     """The Sun's mass over that of the Earth and the Moon."""
     sun_rate_rad_s: RadPerS = typed("1.99092e-7 rad/s", ge=1e-12)
+    """The Sun's. With the mass ratios, the two rates set the Sun's distance."""
     sun_phase_rad: Rad = typed("0 deg", ge=-7, le=7)
     """How far the Sun is past its ascending node, which is on +x, at the start."""
     inclination_rad: Rad = typed("5.145 deg", ge=0, le=math.pi / 3)

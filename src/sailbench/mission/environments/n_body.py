@@ -30,7 +30,8 @@ class Settings(Environment):
     epoch: str
     """Of tick 0: an ISO date with its time scale, or a Julian date."""
     file: str | None = Field(default=None, min_length=1)
-    """A JPL planetary ephemeris (.bsp), in place of DE421."""
+    """A JPL planetary ephemeris (.bsp, SPK type 2 or 3, J2000 axes), in place of DE421, which spans
+    1899-07-29 to 2053-10-09."""
     turning_angles: bool = Field(default=False, strict=True, exclude_if=lambda turning: not turning)
     """Whether a sail's `frame` azimuth counts from the line from the Sun to the Earth-Moon barycentre."""
 

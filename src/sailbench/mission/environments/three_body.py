@@ -23,6 +23,7 @@ class Settings(Environment):
     names: tuple[str, str] = ("Sun", "Earth")
     """The larger body, which shines, and the smaller."""
     radii_km: tuple[Radius, Radius] = typed((f"{SUN_RADIUS_KM} km", f"{EARTH_RADIUS_KM} km"))
+    """Of the two bodies. Striking either ends the flight."""
 
     @property
     def frame(self) -> str:

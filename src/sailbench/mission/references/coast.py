@@ -33,6 +33,7 @@ class Settings(ReferenceSettings):
     position_km: tuple[Distance, Distance, Distance]
     """At tick 0, in the environment's frame."""
     velocity_km_s: tuple[Speed, Speed, Speed]
+    """At tick 0, in the environment's frame."""
 
     def build(self, mission: Mission) -> Tabulated:
         environment, model = mission.environment, DesignModel(mission)

@@ -19,6 +19,7 @@ class FixedPoint(Reference):
 
 class Settings(ReferenceSettings):
     point: Literal["L1", "L2", "L3", "L4", "L5"] = "L1"
+    """The Lagrange point that the nominal sail displaces."""
 
     def build(self, mission: Mission) -> FixedPoint:
         system, sail = reference_system(mission), mission.sail

@@ -44,12 +44,15 @@ class Formation(Reference):
 
 class Settings(ReferenceSettings):
     mode: Literal["short-period", "long-period"] = "short-period"
+    """The short period is about a month, and the long one about three."""
     amplitude_km: Km = typed("5 km", ge=0, le=1e4)
     """Along x. The mode sets the motion along y."""
     phase_rad: Rad = typed("0 deg", ge=-7, le=7)
+    """Of the cosine along x."""
     vertical_amplitude_km: Km = typed("1 km", ge=0, le=1e4)
     """Along z, once a month."""
     vertical_phase_rad: Rad = typed("0 deg", ge=-7, le=7)
+    """Of the cosine along z."""
 
     def build(self, mission: Mission) -> Formation:
         system = formation_of(mission, "reference.kind")

@@ -84,7 +84,9 @@ class Constellation(Table):
     """Spacecraft spread evenly round the orbit to watch the smaller body's poles; for the report."""
 
     craft: int = Field(default=3, ge=1, le=100)
+    """How many share the orbit. With this table the report gives their coverage of the poles."""
     obliquity_rad: Rad = typed("23.44 deg", ge=0, le=np.pi / 2)
+    """The tilt of the Earth's axis."""
     least_elevation_rad: Rad = typed("27 deg", ge=0, lt=np.pi / 2)
     """How high a craft must stand to count as seen."""
 
@@ -97,10 +99,15 @@ class CatalogueRow(Table):
     """A catalogue's row as it was read. A run's scenario keeps it, so the run needs the file no more."""
 
     file: str
+    """The catalogue that it came from."""
     id: int | None = None
+    """Its row there."""
     state: State
+    """The row's state."""
     period: float
+    """The row's period."""
     mass_ratio: float | None = None
+    """The catalogue's, if it states one."""
 
 
 class Settings(ReferenceSettings):

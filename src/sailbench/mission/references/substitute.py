@@ -59,10 +59,13 @@ _substitute = lru_cache(maxsize=4)(Substitute)
 
 class Settings(ReferenceSettings):
     point: Literal["L1", "L2"] = "L1"
+    """The Lagrange point that the sail displaces."""
     mass_ratio: Ratio = Field(default=3.00348060100486e-6, gt=0, le=1e-4)
-    """Of the three-body problem whose equilibrium is the first guess, and the orbit's two ends."""
+    """Of the three-body problem whose equilibrium is the first guess, and the orbit's two ends. The paper's
+    value leaves out the Moon."""
     span_s: Seconds = typed("11 yr", gt=0, le=250 * YEAR_S)
-    """Of the orbit, in whole years. It grows to outlast the flight, and shrinks to fit the ephemeris."""
+    """Of the orbit, in whole years. It grows to outlast the flight by half a year, and shrinks to fit the
+    ephemeris."""
 
     def build(self, mission: Mission) -> Substitute:
         environment, sail = n_body.n_body_of(mission, "reference.kind"), mission.sail

@@ -11,12 +11,17 @@ class Film(Sail):
     """The optics alone; a kind of sail adds how large the push is."""
 
     reflectivity: Ratio = Field(default=1.0, ge=0, le=1)
+    """The share of the light that is reflected."""
     specular_fraction: Ratio = Field(default=1.0, ge=0, le=1)
     """Of the reflected light."""
     front_non_lambertian: Ratio = Field(default=2 / 3, ge=0, le=1)
+    """The share of the front's scattered or emitted light that pushes along its normal."""
     back_non_lambertian: Ratio = Field(default=2 / 3, ge=0, le=1)
+    """The same for the back."""
     front_emissivity: Ratio = Field(default=0.5, gt=0, le=1)
+    """How the front sheds absorbed heat."""
     back_emissivity: Ratio = Field(default=0.5, gt=0, le=1)
+    """The same for the back."""
     panels: Panels | None = None
     """The optics of the reflectivity panels. Without them, the panels only scale the push."""
 
@@ -50,7 +55,8 @@ class Film(Sail):
 
 class Settings(Film):
     lightness: Ratio = Field(ge=0, lt=1)
-    """The push when facing the Sun, over the Sun's gravity."""
+    """The push when facing the Sun, over the Sun's gravity. It alone sets the push; area and mass size the
+    panels and the inertia."""
 
     def lightness_parts(self) -> tuple[float, float, float]:
         b1, b2, b3 = self.optical_constants()

@@ -23,8 +23,11 @@ class Stuck(Table):
     cell: int = Field(ge=0)
     """The first, counted from 0."""
     count: int = Field(default=1, ge=1)
+    """How many cells in a row."""
     state: Literal["dark", "bright", "as-is"] = "as-is"
+    """How they stay."""
     at_ns: Nanoseconds = typed("0 s")
+    """From when."""
 
 
 class Settings(ActuatorPart):

@@ -30,7 +30,7 @@ _BITS, _PULSES, _MISFIRES, _OWED = range(4)  # its tally; from _OWED, each axis'
 
 class Settings(ActuatorPart):
     axes: tuple[Literal["x", "y", "z"], ...] = Field(default=("x", "y", "z"), min_length=1)
-    """The frame's axes that have a pair of thrusters."""
+    """The frame's axes that have a pair of thrusters. They share one tank."""
     impulse_bit_n_s: Annotated[float, InUnit("N s")] = typed("40 uN s", ge=1e-12, le=1e3)
     """Of one pulse."""
     rate_limit_hz: Annotated[float, InUnit("Hz")] = typed("1 Hz", gt=0, le=1e6)

@@ -16,16 +16,19 @@ _MOMENTARY = ("sensor-spike", "fsw-reset", "fsw-hang", "bit-flip")
 
 class LinkSettings(Table):
     station: str | None = None
-    """The body that the ground station is on; by default the Earth, or else the second body."""
+    """The body that the ground station is on; by default the Earth, or else the second body. Light time is
+    from its centre to the true position, measured every 256 ticks and for each command."""
     window_ns: Nanoseconds | None = None
     """The length of each contact. With none, contact is continuous."""
     every_ns: Nanoseconds = typed("1 d", gt=0)
+    """How often a contact opens."""
     first_ns: Nanoseconds = typed("0 s")
     """When the first contact opens."""
     store_ns: Nanoseconds | None = None
-    """How much telemetry can wait on board."""
+    """How much telemetry can wait on board; by default 20,000 ticks. Older telemetry is overwritten."""
     command_timeout_ns: Nanoseconds | None = None
-    """How long after an answer is due a command times out."""
+    """How long after an answer is due a command times out; by default 10 ticks, and at least 5 s. A new
+    contact starts it again."""
 
     @model_validator(mode="after")
     def _check_window(self) -> "LinkSettings":
@@ -36,14 +39,22 @@ class LinkSettings(Table):
 
 class FaultSettings(Table):
     kind: str
+    """What goes wrong; see [Faults](operations.md#faults)."""
     name: str | None = Field(default=None, max_length=200)
+    """A label for the timeline."""
     target: str | None = None
+    """The sensor, the actuator or the channel."""
     at_ns: Nanoseconds = typed("0 s")
+    """When it starts. Live, "+2 h" counts from now."""
     when: str | None = Field(default=None, max_length=200)
-    """A condition, such as "position_error_km < 50 km", that it waits for from `at` on."""
+    """A condition, such as "position_error_km < 50 km", that it waits for from `at` on; it starts on the next
+    tick. The signal is a column of the truth, or `navigation.NAME` or `command.NAME`."""
     duration_ns: Nanoseconds | None = typed(None, gt=0)
+    """How long it lasts; by default for ever."""
     until_ns: Nanoseconds | None = None
+    """When it ends, from tick 0."""
     ends_on: Literal["power_cycle"] | None = None
+    """That telecommand to its sensor or channel ends it."""
     ends_when: str | None = Field(default=None, max_length=200)
     """A condition that ends it."""
     every_ns: Nanoseconds | None = typed(None, gt=0)
@@ -51,10 +62,13 @@ class FaultSettings(Table):
     times: int | None = Field(default=None, ge=1, le=10**9)
     """How often it starts in all. By default it repeats until `until`."""
     size: str | float | None = None
+    """How large it is, with a unit that fits."""
     axis: str | None = Field(default=None, max_length=LONGEST_TEXT)
     """One of "x", "y" and "z"; or any of a sensor's columns, by name."""
     chance: Ratio | None = typed(None, ge=0, le=1)
+    """The probability that it strikes each sample, packet or command."""
     counts: int | None = None
+    """Where a stuck actuator goes; by default it stays where it is."""
     shift_m: Metres | None = typed(None, ge=-100, le=100)
     """Of the centre of pressure."""
     watchdog_ns: Nanoseconds | None = typed(None, gt=0)
@@ -97,8 +111,11 @@ class ScriptedTelecommand(Table):
     at_ns: Nanoseconds
     """When the operator gives it."""
     name: str = Field(max_length=LONGEST_TEXT)
+    """Of the telecommand, which counts as confirmed."""
     arguments: dict[str, str | int | float] = Field(default_factory=dict, max_length=16)
+    """Its arguments, by name."""
     execute_at_ns: Nanoseconds | None = None
+    """Its time tag."""
     id: int | None = Field(default=None, ge=1, lt=2**30)
     """By default its place in the list, from 1."""
 
@@ -112,10 +129,13 @@ class ScriptedWithdrawal(Table):
 
 class ScriptedAcknowledgement(Table):
     at_ns: Nanoseconds
+    """When the operator acknowledges."""
     alarm: str = Field(default=EVERY_ALARM, max_length=200)
+    """One alarm's name, or by default all."""
 
 
 class ScriptedClear(Table):
     at_ns: Nanoseconds
     """When the instructor asks; the fault ends at the next tick."""
     number: int = Field(ge=1, lt=2**31)
+    """Of the fault. Faults are numbered from 1, in order."""

@@ -26,13 +26,15 @@ _DAY_NS = int(DAY_S) * 10**9
 
 class Settings(LawSettings):
     rules: Literal["abort-and-chain", "published", "abort", "chain"] = "abort-and-chain"
+    """ "published" has neither added rule; "abort" and "chain" have one each."""
     threshold: Ratio = typed(5e-5, gt=0, le=1)
     """The size of the unstable mode, in the three-body problem's units, that starts a manoeuvre."""
     shortest_ns: Nanoseconds = typed("8 d", gt=0)
     """Of a manoeuvre. None is aborted sooner."""
     longest_ns: Nanoseconds = typed("100 d", gt=0, le=365 * _DAY_NS)
+    """Of a manoeuvre."""
     check_period_ns: Nanoseconds = typed("1 d")
-    """How often the unstable mode is looked at. Zero is every tick."""
+    """How often the unstable mode is looked at, besides when a timer ends. Zero is every tick."""
 
     default_navigation = "dead-reckoning"
 

@@ -25,20 +25,31 @@ _SLOW_GROWTH = 0.01  # in the problem's units; lightness alone leaves modes that
 
 class Settings(LawSettings):
     position_weight: Ratio = typed(2.238e10, gt=0)
-    """The weights are in the three-body problem's own units."""
+    """The weight of the position error, in the three-body problem's units."""
     velocity_weight: Ratio = typed(0.089e10, ge=0)
+    """The weight of the velocity error."""
     lightness_weight: Ratio = typed(9.8e7, gt=0)
+    """The weight of the change in lightness."""
     angle_weight: Ratio = typed(130, gt=0)
+    """The weight of each angle."""
     orbit_period_ns: Nanoseconds = typed("0 s")
-    """Of the orbit loop. Zero is every tick."""
+    """Of the orbit loop. Zero is every tick. `validate` warns of one that is unstable."""
     angle_limit_rad: Rad = typed("15 deg", gt=0, le=math.pi / 3)
+    """Of the wanted azimuth and elevation."""
     attitude_period_ns: Nanoseconds = typed("0 s")
+    """The same as `fsw.attitude.period`."""
     attitude_bandwidth_rad_s: RadPerS = typed("3e-4 rad/s", gt=0, le=100)
+    """The same as `fsw.attitude.bandwidth`."""
     attitude_damping: Ratio = typed(0.9, gt=0, le=100)
+    """The same as `fsw.attitude.damping`."""
     attitude_integral: Ratio = typed(0.2, ge=0, le=100)
+    """The same as `fsw.attitude.integral`."""
     bias_sigma: Ratio = typed("2 %", ge=0, le=1)
+    """The same as `fsw.kalman.bias_sigma`."""
     bias_walk: Ratio = typed("0.04 %", ge=0, le=1)
+    """The same as `fsw.kalman.bias_walk`."""
     velocity_walk_km_s: KmPerS = typed("0.05 mm/s", gt=0, le=1)
+    """The same as `fsw.kalman.velocity_walk`."""
 
     default_navigation = "kalman"
     shared_keys: ClassVar = {

@@ -41,6 +41,7 @@ _DEFAULT_WEIGHTS = {
 
 class Settings(LawSettings):
     gains: Literal["periodic", "frozen", "attitude-only"] = "periodic"
+    """Which Riccati equation gives the gains."""
     velocity_weight: Weight | None = None
     """Against 1 for the position, in the three-body problem's units. By default 1; 0.1 for frozen gains."""
     angle_weight: Weight | None = None
@@ -50,6 +51,7 @@ class Settings(LawSettings):
     tilt_limit_rad: Rad = typed("60 deg", gt=0, le=math.radians(89))
     """Of the normal from the x axis."""
     trim_time_s: Seconds = typed("10 d", ge=0)
+    """The same as `fsw.trimmed-fix.trim_time`."""
     carry_remainder: bool = True
     """Add what rounding left of each command to the next. Without it, low gains leave a dead band."""
 

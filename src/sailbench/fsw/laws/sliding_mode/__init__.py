@@ -36,8 +36,11 @@ class Settings(LawSettings):
     handover: Ratio = typed(0.3, ge=0, le=1)
     """The hybrid hands over to thrusters while the direction that it cannot tilt to has less x than this."""
     largest_elevation_rad: Rad = typed("70 deg", gt=0, le=math.pi / 2)
+    """Keeps the sail from turning edge-on."""
     fix_noise_km: Km | None = typed(None, ge=1e-9, le=1e10)
+    """The same as `fsw.relative-kalman.fix_noise`."""
     bias_walk_km2_s5: Annotated[float, InUnit("km2/s5")] = typed("1e-23 m2/s5", ge=1e-50, le=1e-10)
+    """The same as `fsw.relative-kalman.bias_walk`."""
 
     default_navigation = "relative-kalman"
     shared_keys: ClassVar = {"relative-kalman": {"fix_noise": "fix_noise", "bias_walk": "bias_walk"}}

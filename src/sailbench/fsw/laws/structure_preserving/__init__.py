@@ -36,9 +36,11 @@ class Settings(LawSettings):
     damping: Ratio = Field(default=0.5, ge=0, le=100)
     """The push against the estimated velocity error, in the three-body problem's units."""
     observer_bandwidth: Ratio = Field(default=20.0, gt=0, le=1e6)
+    """The same as `fsw.observer.bandwidth`."""
     sampling: Literal["predicted", "plain"] = "predicted"
     """With "plain", the paper's push for the measured error is held: no observer and no damping."""
     cone_limit_rad: Rad = typed("30 deg", gt=0, le=math.radians(45))
+    """The most that the inversion turns the sail from the Sun."""
     carry_remainder: bool = False
     """Add what rounding left of each command to the next."""
 
