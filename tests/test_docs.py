@@ -13,9 +13,15 @@ from pathlib import Path
 
 import pytest
 
+from sailbench.hil.key_reference import key_reference
+
 from helpers import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *sorted(ROOT.glob("examples/**/*.md"))]
+PAGES = [
+    *sorted(ROOT.glob("*.md")),
+    *sorted(ROOT.glob("docs/**/*.md")),
+    *sorted(ROOT.glob("examples/**/*.md")),
+]
 PLUGIN = "sailbench.testing.pytest_plugin"
 BLOCK = re.compile(r"^```(\w+)([^\n]*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
@@ -50,3 +56,23 @@ def test_links_and_named_tests_exist(path):
     sources = "".join(file.read_text() for file in ROOT.glob("tests/**/*.py")) + text
     for test in re.findall(r"[`:](test_\w+)`", text):
         assert f"def {test}(" in sources, test
+
+
+def test_the_index_lists_every_page():
+    listed = set(re.findall(r"\]\(([^)#]+)", (ROOT / "docs/README.md").read_text()))
+    assert listed == {name_of(page).removeprefix("docs/") for page in ROOT.glob("docs/**/*.md")} - {
+        "README.md"
+    }
+
+
+@pytest.mark.parametrize("path", PAGES, ids=name_of)
+def test_links_name_headings_that_exist(path):
+    for page, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#([^)]+)\)", BLOCK.sub("", path.read_text())):
+        text = BLOCK.sub("", (path.parent / page if page else path).read_text())
+        headings = re.findall(r"^#+ (.+)", text, re.MULTILINE)
+        assert anchor in {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}, page
+
+
+def test_the_page_of_keys_is_current_and_explains_each():
+    assert (ROOT / "docs/keys.md").read_text() == key_reference(), "run make docs"
+    assert not re.findall(r"^\| `.*\|  \|$", key_reference(), re.MULTILINE)
