@@ -82,7 +82,7 @@ class Program:
         end_tick, last_tick = (block + 1) * BLOCK_TICKS, max(tick, mission.cycles - 1)
         if block != self._block:
             self._block, ticks = block, np.minimum(np.arange(end_tick - BLOCK_TICKS, end_tick), last_tick)
-            flown = np.unique(ticks)
+            flown = ticks[: last_tick + 1 - ticks[0]]
             self.design.look_ahead(flown, self.clock.error_s(flown))
             for stage in chain.stages.values():
                 stage.look_ahead(self.clock.time_s(ticks))

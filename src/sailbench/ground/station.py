@@ -56,14 +56,15 @@ class Station:
                 raise error
 
     def take(self, batch: Batch, in_background: bool = False) -> None:
-        """In the background, another thread records it, and the next call waits for that."""
+        """In the background, another thread compresses and writes it, and the next call waits for that.
+
+        That thread starts last, or it would take turns at the interpreter with the ground's own work.
+        """
         if self._recorder is not None:
             try:
                 with writing(self._path):
                     self._await_writer()
-                    if in_background:
-                        self._unwritten = self._writer.submit(self._recorder.write, batch), batch.messages
-                    else:
+                    if not in_background:
                         self._recorder.write(batch)
             except BenchFailure:
                 self._recorder.close()
@@ -73,6 +74,8 @@ class Station:
         self.ground.take(batch)
         if len(self.ground.script.live) > known:
             self._write_scenario()
+        if in_background and self._recorder is not None:
+            self._unwritten = self._writer.submit(self._recorder.write, batch), batch.messages
 
     def _write_scenario(self, end: End | None = None) -> None:
         """Keep scenario.toml enough to repeat the run, whatever was done to it live."""

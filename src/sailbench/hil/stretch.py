@@ -14,7 +14,6 @@ from sailbench.fsw.executive.memory import DONE
 from sailbench.fsw.flight import WHOLE
 from sailbench.icd.exchange import Adapter, Answer
 from sailbench.plant.core import Plant
-from sailbench.plant.log import BATCH_TICKS
 from sailbench.plant.part_table import copy
 from sailbench.plant.quiet import SAMPLED
 from sailbench.support.compiled import entry_point, lean_kernel
@@ -61,7 +60,7 @@ class Stretches:
     def __init__(self, plant: Plant, software: FlightSoftware, desk: Desk) -> None:
         self._plant, self._software, self._most_ticks = plant, software, 16
         program = software.program
-        self._telemetry = np.zeros((BATCH_TICKS, len(program.row)))
+        self._telemetry = np.zeros((plant.log.most_rows, len(program.row)))
         heard = program.mail["navigation"][0]
         self._crossing = plant.navigation, heard, program.counts, plant.counts, program.row, self._telemetry
         self._before = (*desk.addresses(), plant.quiet_address()), desk.records
@@ -83,7 +82,7 @@ class Stretches:
     def answer_after(self, most_ticks: int) -> Answer | None:
         """Fly up to this many quiet ticks, and return the answer at the next, unless the flight has ended."""
         plant, software = self._plant, self._software
-        room = BATCH_TICKS - 1 - plant.log.row
+        room = plant.log.most_rows - 1 - plant.log.row
         ticks = min(most_ticks, room, plant.quiet_ticks(), software.quiet_ticks(plant.tick))
         if ticks > 0 and not plant.delivered:
             ticks, started_s = min(ticks, self._most_ticks), time.perf_counter()

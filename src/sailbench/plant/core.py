@@ -28,7 +28,7 @@ from sailbench.icd.samples import (
 from sailbench.icd.session import Caveat
 from sailbench.plant.faults.fault import FaultTargets
 from sailbench.plant.loads import COMPANIONS
-from sailbench.plant.log import BATCH_TICKS, Log
+from sailbench.plant.log import Log
 from sailbench.plant.motion import CLEAR
 from sailbench.plant.noise import BLOCK_TICKS
 from sailbench.plant.operations.dispatcher import Dispatcher
@@ -74,7 +74,7 @@ class Plant:
             _check_names(layout)
         self.layouts = {layout.name: layout for layout in (*every_tick, TIMING)}
         self.spacecraft = {"sail": "truth"} | {name: f"truth_{name}" for name in companions}
-        self.log = Log(every_tick, self.vehicle.channels)
+        self.log = Log(every_tick, self.vehicle.channels, settings.cycles)
         self._truths, self._navigations = self.log.blocks["truth"], self.log.blocks["navigation"]
         self._commands = self.log.blocks["command"]
         self._others = [self.log.blocks[layout.name] for layout in others]
@@ -208,7 +208,7 @@ class Plant:
             self.take_quiet(
                 1, self._fly_quietly(self.tick, row, self.counts, self.navigation, self.quiet_arguments)
             )
-            return row + 1 == BATCH_TICKS
+            return row + 1 == self.log.most_rows
         vehicle, truth, command = self.vehicle, self._truths[row], self._commands[row]
         self._navigations[row] = self.navigation
         self._open_rows(
@@ -218,7 +218,7 @@ class Plant:
             block[row, TICK] = self.tick
             block[row, POSITION:] = vehicle.state[COMPANIONS + 6 * index : COMPANIONS + 6 * index + 6]
         self._close_tick(vehicle.advance(self.tick, self.counts, truth))
-        return row + 1 == BATCH_TICKS
+        return row + 1 == self.log.most_rows
 
     def _close_tick(self, struck: int) -> None:
         """See whether the tick that has been flown ends the flight, and if not begin the next."""

@@ -12,6 +12,8 @@ from sailbench.icd.vehicle import ActuatorChannel
 from sailbench.plant.saturation import SaturationWatch
 
 BATCH_TICKS = 1024
+_LONG_BATCH_TICKS, _NARROW_COLUMNS = 4096, 128
+"""Much of the ground's work is the same for a batch of any size, so a long flight takes larger ones."""
 
 
 class Log:
@@ -19,8 +21,10 @@ class Log:
 
     remembers = ("sent", "saturation")
 
-    def __init__(self, layouts: list[Layout], channels: Sequence[ActuatorChannel]) -> None:
-        self.blocks = {layout.name: np.zeros((BATCH_TICKS, layout.width)) for layout in layouts}
+    def __init__(self, layouts: list[Layout], channels: Sequence[ActuatorChannel], cycles: int) -> None:
+        is_narrow = sum(layout.width for layout in layouts) <= _NARROW_COLUMNS
+        self.most_rows = _LONG_BATCH_TICKS if is_narrow and cycles > 4 * _LONG_BATCH_TICKS else BATCH_TICKS
+        self.blocks = {layout.name: np.zeros((self.most_rows, layout.width)) for layout in layouts}
         self.row = 0
         self.loose: defaultdict[str, list[np.ndarray | tuple[float, ...]]] = defaultdict(list)
         """Rows of the channels that may skip ticks."""

@@ -135,10 +135,11 @@ def predict(own: Record, estimate: Record, actuation: np.ndarray, body_normal: V
 
 
 @helper
-def correct(estimate: Record, index: int, measured: float, variance: float) -> None:
-    """Take in a measurement of one state."""
+def correct(estimate: Record, index: int, measured: float, variance: float, shared: np.ndarray) -> None:
+    """Take in a measurement of one state. `shared` is room for a row of the covariance."""
     x, covariance = estimate.x, estimate.covariance
-    shared = covariance[index].copy()
+    for column in range(STATES):
+        shared[column] = covariance[index, column]
     weight = 1.0 / (shared[index] + variance)
     innovation = measured - x[index]
     for row in range(STATES):
@@ -185,18 +186,19 @@ def step(
     fresh, x = int(navigation[FRESH]), estimate.x
     normal = _mean_normal(estimate, navigation, fresh)
     if estimate.valid:
-        actuation = _actuation_in_force(own, counts)
+        actuation, room = _actuation_in_force(own, counts), np.empty(STATES)
         for _ in range(int(navigation[TICK] - estimate.last_tick)):
             predict(own, estimate, actuation, normal)
         if fresh & FRESH_POSITION:
             for axis in range(3):
                 position = navigation[POSITION + axis] / own.length_km - own.equilibrium[axis]
-                correct(estimate, axis, position + x[3 + axis] * own.latency[0], own.measurement_variance[0])
+                position += x[3 + axis] * own.latency[0]
+                correct(estimate, axis, position, own.measurement_variance[0], room)
         if fresh & FRESH_VELOCITY:
             pull = acceleration(own, x, actuation, normal)
             for axis in range(3):
                 velocity = navigation[VELOCITY + axis] / own.speed_km_s + pull[axis] * own.latency[1]
-                correct(estimate, 3 + axis, velocity, own.measurement_variance[1])
+                correct(estimate, 3 + axis, velocity, own.measurement_variance[1], room)
     elif fresh & FRESH_POSITION and fresh & FRESH_VELOCITY:
         start(own, estimate, navigation)
         estimate.valid = 1.0

@@ -40,7 +40,7 @@ class Recorder:
         self._file = path.open("xb", buffering=0)
         self._chunk_indexes = tempfile.SpooledTemporaryFile(2**18, dir=str(path.parent))  # noqa: SIM115
         self._period_ns = header.period_ns
-        self._compress = zstandard.ZstdCompressor(level=1).compress
+        self._compress = zstandard.ZstdCompressor(level=-1).compress
         self._pending, self._written = bytearray(MAGIC), 0
         self._schemas: list[records.Schema] = []
         self._channels: dict[str, records.Channel] = {}
