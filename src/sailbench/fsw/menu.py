@@ -1,9 +1,8 @@
 """Lists what telecommands can change in this flight software, from its settings' own declarations."""
 
-import math
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 import numpy as np
 from pydantic.fields import FieldInfo
@@ -15,7 +14,7 @@ from sailbench.icd.menu import Menu, Parameter
 from sailbench.icd.record import field_docs
 from sailbench.support.registry import stage_table
 from sailbench.support.settings import Table, unit_of_field
-from sailbench.support.units import unit_of
+from sailbench.support.units import convert, unit_of
 
 _BOUNDS = {"gt": "more than", "ge": "at least", "lt": "less than", "le": "at most"}
 _WIDEST_RANGE = 2**31  # a bound this far out only keeps a number finite
@@ -30,47 +29,57 @@ def _marks(marks: Any) -> Iterator[Any]:
             yield from _marks(mark.metadata if isinstance(mark, FieldInfo) else get_args(mark))
 
 
-def _quantity(number: float, unit: str) -> str:
-    if unit.startswith("rad") and "^" not in unit:
-        number, unit = math.degrees(number), f"deg{unit[3:]}"
-    return f"{100 * number if unit == '%' else number:.6g} {unit}".strip()
+class _Units(NamedTuple):
+    held: str
+    shown: str
+
+    def text(self, value: Any) -> str:
+        """As it would be typed."""
+        if isinstance(value, list | tuple):
+            return f"[{', '.join(map(self.text, value))}]"
+        if isinstance(value, bool):
+            return str(value).lower()
+        if isinstance(value, float) or (isinstance(value, int) and self.held):
+            return f"{convert(value, self.held, self.shown):.6g} {self.shown}".strip()
+        return "" if value is None else str(value)
 
 
-def _text(value: Any, unit: str) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(_text(item, unit) for item in value)}]"
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, float) or (unit and isinstance(value, str) and unit_of(value) == unit):
-        return _quantity(float(str(value).split()[0]), unit)
-    return "" if value is None else str(value)
+def _units(field: FieldInfo, marks: list[Any]) -> _Units:
+    """It is shown in the unit of its declared default, if that has one."""
+    unit = unit_of_field(field)
+    typed = unit_of(field.default) if isinstance(field.default, str) else None
+    is_count = any(mark is int for mark in marks)
+    return _Units("ns" if unit == "s" and is_count else unit, typed or {"rad": "deg"}.get(unit, unit))
+
+
+def _range(marks: list[Any], units: _Units) -> str:
+    bounds = {
+        key: units.text(bound if not units.shown else float(bound))
+        for mark in marks
+        for key in _BOUNDS
+        if isinstance(bound := getattr(mark, key, None), int | float) and abs(bound) < _WIDEST_RANGE
+    }
+    words = " and ".join(f"{_BOUNDS[key]} {bound}" for key, bound in bounds.items())
+    if bounds.keys() == {"ge", "le"}:
+        words = f"from {bounds['ge']} to {bounds['le']}"
+    if units.held == "ns":
+        return words or "a time, zero or more"
+    if any(mark is int for mark in marks):
+        return f"a whole number, {words}".removesuffix(", ")
+    return words or (f"any number {units.shown and f'of {units.shown}'}".strip() if float in marks else "")
 
 
 def _parameter(name: str, aliases: list[str], field: FieldInfo, value: Any, doc: str) -> Parameter:
-    marks, unit = list(_marks([*field.metadata, field.annotation])), unit_of_field(field)
-    if not unit and str(field.default).endswith("%"):
-        unit = "%"
+    marks = list(_marks([*field.metadata, field.annotation]))
     choices = [str(each) for mark in marks if get_origin(mark) is Literal for each in get_args(mark)]
     choices += ["true", "false"] * any(mark is bool for mark in marks)
-    bounds = {
-        words: _quantity(bound, unit)
-        for mark in marks
-        for key, words in _BOUNDS.items()
-        if isinstance(bound := getattr(mark, key, None), int | float) and abs(bound) < _WIDEST_RANGE
-    }
-    in_words = " and ".join(f"{words} {bound}" for words, bound in bounds.items())
-    if choices:
-        in_words = " or ".join(filter(None, (", ".join(choices[:-1]), choices[-1])))
-    elif any(mark is int for mark in marks) and not unit:
-        in_words = f"a whole number, {in_words}".removesuffix(", ")
-    elif not bounds and unit:
-        in_words = "a time, zero or more" if unit == "s" else f"in {_quantity(0, unit)[2:]}, or a like unit"
+    units = _units(field, marks)
     return Parameter(
         name=name,
         aliases=tuple(aliases),
-        value=_text(value, unit),
-        unit=_quantity(0, unit)[2:],
-        range=in_words or ("any number" if any(mark is float for mark in marks) else ""),
+        value=units.text(value),
+        unit="s" if units.held == "ns" else units.held,
+        range=" or ".join(filter(None, (", ".join(choices[:-1]), *choices[-1:]))) or _range(marks, units),
         choices=tuple(choices),
         doc=" ".join(doc.split()),
     )
@@ -78,12 +87,14 @@ def _parameter(name: str, aliases: list[str], field: FieldInfo, value: Any, doc:
 
 def _keys(table: Table) -> Iterator[tuple[str, FieldInfo, Any, str]]:
     """Each key that holds neither a file nor tables, with its field, that value and its description."""
-    values, docs = table.as_typed(), field_docs(type(table))
+    docs = field_docs(type(table))
     for name, field in type(table).model_fields.items():
-        key = field.alias or name
-        kinds = [each for each in _marks([field.annotation]) if isinstance(each, type)]
+        key, kinds = (
+            field.alias or name,
+            [each for each in _marks([field.annotation]) if isinstance(each, type)],
+        )
         if key.rpartition("_")[2] != "file" and not any(issubclass(each, Table) for each in kinds):
-            yield key, field, values.get(key), docs.get(name, "")
+            yield key, field, getattr(table, name), docs.get(name, "")
 
 
 def _parameters(settings: FswSettings, chain: Chain, is_teams: bool) -> Iterator[Parameter]:
@@ -115,5 +126,6 @@ def _refusals(law: Law) -> list[str]:
 
 def menu_of(settings: FswSettings, chain: Chain, is_teams: bool) -> Menu:
     """A team's controller flies in place of the scenario's law, and may take any name."""
+    unhandled = () if chain.takes_commands else chain.law.dictionary.commands
     parameters = tuple(_parameters(settings, chain, is_teams))
-    return Menu(parameters=parameters, complete=not is_teams, refuses=tuple(_refusals(chain.law)))
+    return Menu(parameters=parameters, complete=not is_teams, refuses=(*_refusals(chain.law), *unhandled))

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from sailbench.ground.formatting import number
 from sailbench.icd.session import Header
@@ -36,7 +35,8 @@ def _vector(row: Row, pattern: str) -> np.ndarray:
 def _axes(row: Row) -> tuple[np.ndarray, np.ndarray] | None:
     """The normal, and a boom. A sail with no rigid body has no roll, so its boom is put level."""
     if (q := _unit(np.array([row.get(name, 0.0) for name in _QUATERNION]))) is not None:
-        normal, boom, _ = Rotation.from_quat([*q[1:], q[0]]).as_matrix().T
+        axes = np.eye(3)[:2]
+        normal, boom = axes + 2.0 * np.cross(q[1:], np.cross(q[1:], axes) + q[0] * axes)
         return normal, boom
     if (normal := _unit(_vector(row, "normal_{}"))) is None:
         return None

@@ -14,6 +14,7 @@ class Parameter(Record):
     value: str = ""
     """As designed, written as it would be typed. Empty if it is not set."""
     unit: str = ""
+    """It may be typed in any that converts to this."""
     range: str = ""
     """In words."""
     choices: tuple[str, ...] = ()

@@ -1,11 +1,13 @@
 """The forms offer what this vehicle accepts, and nothing else."""
 
 import pytest
-from rehearsing import bench, stages
+from rehearsing import bench, stages, tables
 
 from sailbench.ground.console.command_forms import command_forms
 from sailbench.ground.console.fault_forms import fault_forms
 from sailbench.ground.console.replies import MOST_REPLIES, Replies
+from sailbench.ground.console.view_model import ViewModel
+from sailbench.hil.adapters.choice import adapter_maker
 from sailbench.hil.scenario import load_scenario
 from sailbench.icd.capabilities import Capabilities
 from sailbench.icd.notes.fault import Inject
@@ -108,3 +110,37 @@ def test_replies_are_kept_for_the_latest_requests_that_have_a_key():
         {"id": 1},
     ]
     assert replies.recall("key 1", "command", b'{"name": "reset"}') is None
+
+
+class Paced:
+    telemetry = {"pace": ""}  # noqa: RUF012
+
+    def __init__(self, spacecraft):
+        self.pace = 0
+
+    def step(self, navigation):
+        return {"lightness": 0.0}
+
+    def on_set_lead(self, lead, pace):
+        self.pace = ["gentle", "firm"].index(pace)
+
+
+def test_a_teams_commands_and_states_are_shown_like_the_built_in_ones():
+    arguments = [
+        {"name": "lead", "unit": "s", "least": "1 d", "most": "60 d"},
+        {"name": "pace", "choices": ["gentle", "firm"]},
+    ]
+    command = tables("dictionary.telecommand", {"name": "set_lead", "arguments": arguments})
+    states = tables("dictionary.enumeration", {"telemetry": "pace", "states": ["gentle", "firm"]})
+    loop, state, _ = bench("l1-hold-reflectivity", command)
+    assert "set_lead" not in offered(command_forms(state, loop.header)), "a built-in law would reject it"
+
+    loop, state, _ = bench("l1-hold-reflectivity", command, states, make_adapter=adapter_maker(Paced))
+    view_model = ViewModel(loop.station.ground, None)
+    loop.observers.append(view_model.take)
+    setup = view_model.setup("operator")
+    assert offered(setup["commands"])["set_lead"]["pace"]["choices"] == ["gentle", "firm"]
+    assert [signal["id"] for signal in setup["signals"] if signal["is_state"]] == ["telemetry.pace"]
+    loop.plant.receive(state.telecommand("set_lead", {"lead": "8 d 04:10", "pace": "firm"}))
+    loop.advance(4)
+    assert view_model.state("operator", 0)["words"]["telemetry.pace"] == "firm"

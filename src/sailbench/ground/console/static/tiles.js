@@ -31,7 +31,7 @@ function showLink({ link, time_s: now }) {
 /** The instructor is told of eclipses as they happen, and the operator as the reference predicts them. */
 function showSun({ eclipse, time_s: now }, { view }, clock) {
   byId("sun").hidden = false;
-  const source = view === "instructor" ? "in truth" : "none predicted";
+  const source = view === "instructor" ? "in truth" : "no eclipse ahead";
   if (!eclipse) return tile("sun", "☀ Lit", source);
   if (eclipse.start_s > now) return tile("sun", "☀ Lit", `eclipse in ${duration(eclipse.start_s - now)}`);
   const detail = view === "instructor" ? `since ${clock(eclipse.start_s)}` : `predicted to ${clock(eclipse.end_s)}`;
