@@ -25,6 +25,8 @@ def at(tick):
 def _inline(value):
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key} = {_inline(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
     return tomli_w.dumps({"x": value}).partition("= ")[2].strip()
 
 

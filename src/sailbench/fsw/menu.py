@@ -99,9 +99,9 @@ def _keys(table: Table) -> Iterator[tuple[str, FieldInfo, Any, str]]:
 
 def _parameters(settings: FswSettings, chain: Chain, is_teams: bool) -> Iterator[Parameter]:
     shared = {} if is_teams else settings.law_settings.shared_keys
-    for key, *declared in () if is_teams else _keys(settings.law_settings):
+    for key, field, value, doc in () if is_teams else _keys(settings.law_settings):
         others = [f"{stage}.{keys[key]}" for stage, keys in shared.items() if key in keys]
-        yield _parameter(key, [f"{stage_table(settings.law)}.{key}", *others], *declared)
+        yield _parameter(key, [f"{stage_table(settings.law)}.{key}", *others], field, value, doc)
     flying = {
         "attitude": chain.attitude,
         "pointing": chain.loop,
@@ -110,9 +110,9 @@ def _parameters(settings: FswSettings, chain: Chain, is_teams: bool) -> Iterator
     }
     tables = {name: settings.stage_settings(name) for name, stage in flying.items() if name and stage}
     for stage, table in (tables | {"protection": settings.protection}).items():
-        for key, *declared in _keys(table):
+        for key, field, value, doc in _keys(table):
             if key not in shared.get(stage, {}).values():
-                yield _parameter(f"{stage_table(stage)}.{key}", [], *declared)
+                yield _parameter(f"{stage_table(stage)}.{key}", [], field, value, doc)
 
 
 def _refusals(law: Law) -> list[str]:

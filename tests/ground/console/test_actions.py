@@ -9,7 +9,7 @@ import pytest
 from console_support import chromium_page, live_bench
 from playwright.sync_api import expect
 
-from helpers import wait_until
+from helpers import sailbench_here, wait_until
 
 CYCLE = 72  # ticks
 CLOCKS = [f'{{name = "Clock {name}", signal = "command.tick", warning = 1}}' for name in "ABCDE"]
@@ -251,6 +251,19 @@ def test_a_command_is_withdrawn_until_it_has_left_the_ground(desk):
     expect(desk.answer).to_contain_text("is on its way")
     status, text = desk.bench.operator.request("/api/withdraw", {"id": sent})
     assert status == 400 and "has left the ground" in text
+
+
+def test_a_shell_is_warned_of_a_time_tag_and_withdraws_its_command(desk):
+    desk.out_of_contact()
+    at_bench = "--bench", desk.bench.operator.address
+    sent = sailbench_here("command", "noop", "--at", "in 01:00", "--no-wait", *at_bench)
+    assert "will pass before the next contact" in sent.stderr
+    expect(desk.page.locator(f'#commands > [data-key="{int(sent.stdout)}"]')).to_have_count(1)
+    assert "withdrew" in sailbench_here("command", "--withdraw", int(sent.stdout), *at_bench).stderr
+    assert (
+        "already ended"
+        in sailbench_here("command", "--withdraw", int(sent.stdout), *at_bench, status=2).stderr
+    )
 
 
 def test_each_parameter_shows_its_value_unit_and_range_as_last_heard(desk):

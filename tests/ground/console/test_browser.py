@@ -6,7 +6,7 @@ import pytest
 from console_support import live_bench
 from playwright.sync_api import expect
 
-from helpers import summary_of, wait_until
+from helpers import sailbench_here, summary_of, wait_until
 
 DAY = 144  # ticks
 MARKUP = "<img src=x onerror=alert(1)></script><b>bold</b>"
@@ -177,3 +177,8 @@ def test_an_instructor_paces_and_breaks_a_flight_and_text_stays_text(page, tmp_p
         bench.process.wait(200)
     expect(page.locator("#banner")).to_contain_text(summary_of(bench.folder)["verdict"].upper())
     assert summary_of(bench.folder)["cycles"] == 21
+    again, status = tmp_path / "again", summary_of(bench.folder)["exit_status"]
+    sailbench_here(
+        "run", bench.folder / "scenario.toml", *options[:2], "--in-process", "--out", again, status=status
+    )
+    sailbench_here("diff", bench.folder, again)

@@ -79,8 +79,8 @@ class Comparer:
         for name, rows in batch.rows.items():
             if name in self.rows and len(rows):
                 self.rows[name].add(side, rows)
-        if len(truth := batch.rows.get("truth", ())):
-            self._unflown_tick = max(self._unflown_tick, int(truth[-1][TICK]) + 1)
+        if (truth := batch.rows.get("truth")) is not None and len(truth):
+            self._unflown_tick = max(self._unflown_tick, int(truth[-1, TICK]) + 1)
         for note in batch.notes:
             # Within a tick a script withdraws after it has commanded, and an operator in any order.
             withdrawn = isinstance(note, Stage) and note.stage == "withdrawn"

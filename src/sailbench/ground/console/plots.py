@@ -218,7 +218,7 @@ class Plots:
         channel, pose = self._channels[scene.channel], None
         if (latest := channel.history.latest) is not None:
             row = dict(zip(channel.layout.names, latest.tolist(), strict=True))
-            pose = pose_of(row, self._header, self._plan and self._plan.environment)
+            pose = pose_of(row, self._header, self._plan.environment if self._plan else None)
         return {"traces": [], "pose": pose, "of": _POSES[scene.channel]}
 
     def eclipse(self, time_s: float) -> dict[str, Any] | None:
@@ -227,7 +227,8 @@ class Plots:
         return next(({"name": self._eclipse_name, **each._asdict()} for each in coming), None)
 
     def _chart(self, chart: Chart, first_tick: int, now_tick: int) -> dict[str, Any]:
-        period_ns, traces, flagged, reach = self._header.period_ns, [], 0, (0.0, 0.0)
+        traces: list[dict[str, Any]] = []
+        period_ns, flagged, reach = self._header.period_ns, 0, (0.0, 0.0)
         for name, signal in chart.lines.items():
             history = self._channels[signal.channel].history
             ticks, values = history.series(signal.place, first_tick)

@@ -31,12 +31,12 @@ def render(view: RunView) -> Html | None:
     return section(
         "Eclipses",
         lead,
-        facts([("Eclipses", f"{log.count:,}"), ("Ticks in shadow", format_time(log.shaded_s))]),
+        facts([("Eclipses", f"{log.count:,}"), ("In shadow, at most", format_time(log.shaded_s))]),
         grid(
             figure(
                 "The least of the Sun in view, in each tick", [trace], view.time_label, "sunlight (%)", 240
             ),
-            table(["Starts", "Lasts", "Least sunlight"], rows),
+            table(["First tick", "Lasts, at most", "Least sunlight"], rows),
         ),
         data_block(marks, "eclipses"),
     )
