@@ -48,7 +48,8 @@ PARAMETERS = record(
 )
 _LEG = record(ticks=(), drive_sum=(DRIVES,), leader_km=(6,))
 STATE = dict(
-    **floats("started misfit suspects reopenings"),
+    **floats("misfit suspects reopenings"),
+    leg_ticks=(),  # of the log; 0 until it has started
     anchor=FILTER,
     present=FILTER,
     legs=several(_LEG, LEGS),
@@ -62,11 +63,16 @@ STATE = dict(
 
 @helper
 def _is_sound(own: Record, estimate: Record, last_tick: int) -> bool:
-    """Whether it has started, and neither a lost estimate nor damaged memory would stop it for good."""
+    """Whether it has started on these legs, and no lost estimate or damaged memory would stop it for good."""
     present, logged_tick = estimate.present, last_tick - LEGS * own.leg_ticks
     in_order = logged_tick <= estimate.anchor.tick <= present.tick <= last_tick
     is_finite = math.isfinite(present.x[0] + present.covariance[0, 0])
-    return estimate.started != 0.0 and in_order and is_finite and estimate.epoch.sum() <= 2 * last_tick
+    return (
+        estimate.leg_ticks == own.leg_ticks
+        and in_order
+        and is_finite
+        and estimate.epoch.sum() <= 2 * last_tick
+    )
 
 
 @helper
@@ -82,7 +88,7 @@ def _watch_misfit(own: Record, estimate: Record) -> None:
 @helper
 def _start(own: Record, estimate: Record, reference_km: np.ndarray, tick: int) -> None:
     held = estimate.present
-    held.tick, estimate.started, estimate.valid = tick, 1.0, 0.0
+    held.tick, estimate.leg_ticks, estimate.valid = tick, own.leg_ticks, 0.0
     for row in range(STATES):
         held.x[row] = reference_km[row] if row < 6 else 0.0
         for column in range(STATES):
