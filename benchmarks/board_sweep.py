@@ -33,17 +33,20 @@ def outcome(summary: dict[str, Any]) -> Any:
 
 def agrees(name: str, board: str) -> bool:
     """A drill that nobody flies fails, so the verdict to match is the desk's."""
-    settings, changes = load_scenario(name).settings, []
-    if (ticks := MOST_TICKS.get(board, settings.cycles)) < settings.cycles:
-        changes = [f"duration={ticks * settings.period_s} s"]
+    scenario = load_scenario(name)
+
+    def fly(loop: Runner) -> dict[str, Any]:
+        loop.advance(MOST_TICKS.get(board, scenario.settings.cycles))
+        return loop.finish()
+
     with tempfile.TemporaryDirectory() as folder:
-        desk = Runner(load_scenario(name, changes), Path(folder)).fly()
+        desk = fly(Runner(scenario, Path(folder)))
         replayed = replay(folder, board=board, tolerances={"command": 1}, ignore=["*"], timeout_s=TIMEOUT_S)
     # On qemu-fast the timeout is a limit on a step's instructions, and the default must do.
     with board_adapter(
         board, timeout_s=DEFAULT_TIMEOUT_S if board == "qemu-fast" else TIMEOUT_S
     ) as make_adapter:
-        flown = Runner(load_scenario(name, changes), make_adapter=make_adapter).fly()
+        flown = fly(Runner(scenario, make_adapter=make_adapter))
     is_same = outcome(flown) == outcome(desk)
     print(
         f"{name:24}{board:10}{flown['cycles']:9,} ticks: {flown['verdict']}, "

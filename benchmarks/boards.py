@@ -1,4 +1,4 @@
-"""What each law costs on the emulated STM32F405, and how fast each emulated board flies. About two minutes.
+"""What each law costs on the emulated STM32F405, and how fast each emulated board flies. A few minutes.
 
 python -m benchmarks.boards [--quick]
 """
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import QUICK
-from sailbench.fsw.firmware.flight import design
+from sailbench.fsw.firmware.flight import design, flight_code
 from sailbench.hil.adapters.board import board_adapter
 from sailbench.hil.catalogue import built_in
 from sailbench.hil.flight import Flight
@@ -22,19 +22,20 @@ TICKS = 20 if QUICK else 200
 
 def fly_stretch(name: str, board: str, ticks: int = TICKS) -> tuple[dict[str, Any], np.ndarray]:
     """The summary, and each tick's instructions."""
-    changes, rows = (f"duration={ticks * load_scenario(name).settings.period_s} s", "check=[]"), []
+    rows: list[np.ndarray] = []
     with board_adapter(board, timeout_s=60) as make_adapter:
-        loop = Runner(load_scenario(name, changes), make_adapter=make_adapter)
+        loop = Runner(load_scenario(name), make_adapter=make_adapter)
         loop.observers.append(lambda batch: rows.extend(batch.rows.get("target", ())))
-        summary = loop.fly()
+        loop.advance(ticks)
+        summary = loop.finish()
     return summary, np.reshape(rows, (-1, TARGET.width))[:, TARGET.index("instructions")]
 
 
-def stages_of(name: str) -> tuple[str, str, bool]:
-    """The law, the estimator, and whether there is attitude control."""
+def stages_of(name: str) -> tuple[str, str, int]:
+    """The law, the estimator, and a number that differs between any two programs."""
     software = design(Flight(load_scenario(name), Pace()).welcome)
     estimator = type(software.chain.estimator).__module__.rpartition(".")[2].replace("_", "-")
-    return software.settings.law, estimator, software.chain.attitude is not None
+    return software.settings.law, estimator, flight_code(software).check
 
 
 def main() -> None:

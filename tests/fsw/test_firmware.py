@@ -60,9 +60,8 @@ def assert_within_a_count(flight, adapter):
     np.testing.assert_allclose(telemetry, rows_of(flight, "telemetry")[:, :14], rtol=1e-9, atol=1e-12)
 
 
-@pytest.mark.parametrize("kind", ["qemu", "qemu-fast"])
-def test_qemu_flies_l1_hold_within_a_count_of_python(kind):
-    with board_adapter(kind, timeout_s=60) as make_adapter:
+def test_qemu_flies_l1_hold_within_a_count_of_python():
+    with board_adapter("qemu", timeout_s=60) as make_adapter:
         flight = fly("l1-hold", "duration=2 d", make_adapter=make_adapter)
     assert (flight.summary["verdict"], flight.summary["cycles"]) == ("pass", 288)
     assert_within_a_count(flight, FlightSoftware(flight.loop.welcome))

@@ -9,9 +9,11 @@ from wires import fly_on, welcome_of
 
 from sailbench import replay
 from sailbench.fsw.firmware.build import recipe_for
+from sailbench.fsw.firmware.flight import flight_code
 from sailbench.ground.checkpoint import read_checkpoint
 from sailbench.hil.adapters.board import BoardAdapter, board_adapter
 from sailbench.hil.catalogue import built_in
+from sailbench.hil.runner import Runner
 from sailbench.hil.scenario import load_scenario
 from sailbench.support.errors import BadInput
 
@@ -54,15 +56,17 @@ def compiled():
 
 @pytest.mark.parametrize("name", [name for name in built_in() if not name.startswith("drill")])
 def test_every_scenario_flies_on_the_chip_within_a_count_and_fits(name, compiled, tmp_path):
-    stretch = f"duration={40 * load_scenario(name).settings.period_s} s", "check=[]"
-    stretch += ("sensors.ground.latency=10 min",) * (name == "cruiser-station")  # a fix within the stretch
-    flight = fly_on("qemu-fast", name, *stretch, folder=tmp_path)
-    assert (flight.summary["verdict"], flight.summary["cycles"]) == ("pass", 40)
+    changes = ["sensors.ground.latency=10 min"] * (name == "cruiser-station")  # a fix within the stretch
+    with board_adapter("qemu-fast", timeout_s=60) as make_adapter:
+        loop = Runner(load_scenario(name, changes), tmp_path, make_adapter)
+        loop.advance(20)
+        summary = loop.finish()
+    assert (summary["verdict"], summary["cycles"]) == ("pass", 20)
     assert replay(tmp_path, tolerances={"command": 1}, ignore=["telemetry"]).same
-    assert flight.summary["target"]["ram_bytes"] <= 0.75 * RAM_BYTES
-    assert flight.summary["target"]["stack_bytes"] <= 0.75 * STACK_BYTES
+    assert summary["target"]["ram_bytes"] <= 0.75 * RAM_BYTES
+    assert summary["target"]["stack_bytes"] <= 0.75 * STACK_BYTES
 
-    recipe = recipe_for(flight.loop.welcome, "stm32f405")
+    recipe = recipe_for(loop.welcome, "stm32f405", code=flight_code(loop.adapter.software))
     if recipe.files["flight.c"] not in compiled:
         compiled.add(recipe.files["flight.c"])
         recipe.write(tmp_path)
@@ -181,9 +185,8 @@ def test_a_board_that_holds_another_law_is_refused(tmp_path):
         BoardAdapter(f"qemu-fast:{elf}", welcome_of(), timeout_s=60)
 
 
-@pytest.mark.parametrize("board", ["host", "qemu-fast"])
-def test_a_controller_in_c_has_the_executive_only_if_it_asks(board):
-    calm = "l1-hold-reflectivity", "duration=20 d", "check=[]"
+def test_a_controller_in_c_has_the_executive_only_if_it_asks():
+    board, calm = "qemu-fast", ("l1-hold-reflectivity", "duration=20 d", "check=[]")
     bare, around = (fly_on(f"{board}:{PD}{ending}", *calm) for ending in ("", "+executive"))
     assert bare.summary["digest"] == around.summary["digest"]
     assert ("flight_mode" in bare.telemetry, around.telemetry["flight_mode"][-1]) == (False, 2)

@@ -177,6 +177,8 @@ class BoardAdapter:
         self.tick_bytes = tick_bytes(self._welcome, self.telemetry, counts, schedules, has_reference)
         if self._baud:
             check_budget(self._welcome, self.tick_bytes, self._baud)
+        if self.software is not None:
+            self._computer.load_ahead()
 
     def _take_flight_code(self, identity: Identity, ready: Ready) -> None:
         is_ours = identity.wants is Wants.CALLS
@@ -188,7 +190,8 @@ class BoardAdapter:
                 "build it for this scenario with `sailbench firmware SCENARIO`, and flash it again"
             )
         assert isinstance(software.computer, BoardComputer)
-        software.computer.connect(self, self._near, code, software.telemetry)
+        self._computer = software.computer
+        self._computer.connect(self, self._near, code, software.telemetry)
         self.name = f"{software.name}, on {self._board}"[:150]
         self.telemetry, self.plugins, self.menu = software.telemetry, software.plugins, software.menu
         self.capabilities = Capabilities(
@@ -205,6 +208,7 @@ class BoardAdapter:
     def restore(self, state: dict[str, Any]) -> None:
         assert self.software is not None
         self.software.restore(state)
+        self._computer.load_ahead()
 
     def _take_other_code(self, identity: Identity, ready: Ready) -> None:
         self._takes_notes, self.telemetry = identity.takes_notes, ready.telemetry

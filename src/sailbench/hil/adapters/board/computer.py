@@ -58,6 +58,13 @@ class BoardComputer:
         near.expect_telemetry(telemetry)
         self._columns = bytes(column.type != "f64" for column in telemetry)
 
+    def load_ahead(self) -> None:
+        """Before the flight, so that its first tick does not wait seconds for a slow line."""
+        try:
+            self._load()
+        except _LostMemory:
+            self._stale = set(Area)
+
     def load_parameters(self) -> None:
         self._stale.add(Area.PARAMETERS)
 
