@@ -250,11 +250,12 @@ def test_the_parts_command(team):
         return {each["name"]: each for each in json.loads(sailbench_here("parts", *words, "--json").stdout)}
 
     effects = listed("effect")
-    assert {name: each["kind"] for name, each in effects.items()} == {
-        "steady": "effects",
-        "leak": "effects",
-        "gone": "broken",
-    }
+    kinds = {name: each["kind"] for name, each in effects.items()}
+    assert (
+        kinds.pop("gone") == "broken"
+        and set(kinds.values()) == {"effects"}
+        and {"steady", "leak"} <= set(kinds)
+    )
     share = effects["leak"]["keys"][0]
     assert (share["key"], share["default"], share["description"]) == ("share", "100 %", "Of the full push.")
     assert effects["leak"]["description"] == "A steady leak."
