@@ -173,6 +173,7 @@ NUMBER = {"name": "size", "least": 0, "most": 1}
         ),
         (declaring(name="size"), "least: missing"),
         (declaring(**NUMBER | {"name": "double"}), "reserved word"),
+        (declaring(**NUMBER | {"name": "execute_at"}), "reserved word"),
         (declaring(**NUMBER | {"least": 2}), "most: is less than least"),
         (declaring(**NUMBER | {"unit": "km"}), "least: "),
         (declaring(**NUMBER | {"unit": "furlong"}), "unit: "),

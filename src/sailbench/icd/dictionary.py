@@ -25,7 +25,7 @@ MOST_DECLARED = 64
 NUMBERS_MARK = "#"
 """C sends an event's numbers as its text: this, and each number as a big-endian float64 in hexadecimal."""
 _MOST_INT = 2**31 - 1
-_OF_SEND = {"at", "until", "within", "self"}
+_OF_SEND = {"at", "until", "within", "self", "execute_at"}
 _OF_C = (
     "auto bool case char const default delete do double enum explicit export extern false float friend goto "
     "inline int long namespace new operator private protected public register restrict short signed sizeof "
@@ -42,7 +42,7 @@ def _name(text: str) -> str:
 
 def _variable(text: str) -> str:
     if keyword.iskeyword(_name(text)) or text in _OF_SEND or text in _OF_C.split() or text.startswith("sb_"):
-        raise BadInput(f'"{text}" is a reserved word of C, C++, Python or Bench.send; choose another')
+        raise BadInput(f'"{text}" is a reserved word of C, C++, Python or the bench; choose another')
     return text
 
 
@@ -128,6 +128,8 @@ class OwnTelecommand(Table):
     @model_validator(mode="after")
     def _check(self) -> "OwnTelecommand":
         _distinct("arguments", (each.name for each in self.arguments))
+        if self.name.startswith("bench_"):
+            raise KeyProblem("name", "bench_ starts the names of the gateway's directives; choose another")
         return self
 
 

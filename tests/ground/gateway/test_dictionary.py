@@ -134,6 +134,10 @@ def test_another_configuration_is_left_alone_and_our_own_is_replaced(tmp_path):
         (["--format=yamcs", "--out=x", "--gateway=0"], "must know the gateway's port"),
         (["--format=yamcs", "--out=x", "--gateway=65535"], "and the next"),
         (["--format=yamcs", "--out=x", "--gateway=8089"], "not one of the gateway's"),
+        (
+            ["--format=xtce", "--set=dictionary.telecommand=[{name='bench_start'}]"],
+            "the gateway's directives",
+        ),
         (["--format=c", "--out=x"], "are for --format yamcs"),
     ],
 )

@@ -16,6 +16,8 @@ from yamcs_support import free_pair
 from sailbench.ground.gateway import server as serving
 from sailbench.ground.gateway.address import gateway_address, listen
 from sailbench.ground.gateway.core import MOST_LOGGED_REJECTIONS, Gateway
+from sailbench.hil.backends.three_processes import commands_for
+from sailbench.hil.request import Request
 from sailbench.icd.address import Address
 from sailbench.icd.packets import split_packets
 
@@ -299,6 +301,19 @@ def test_any_bytes_in_a_command_are_taken_or_rejected_and_few_rejections_are_log
 def test_options_that_cannot_work_are_refused_before_anything_starts(options, words, tmp_path):
     assert words in sailbench_here("run", "l1-hold", *options, status=2, cwd=tmp_path).stderr
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("scenario", "paused", "speed"),
+    [
+        ("drill-actuator", False, ["--speed=10800.0"]),
+        ("l1-hold", True, ["--speed=8600.0"]),
+        ("l1-hold", False, []),
+    ],
+)
+def test_a_gateway_paces_the_flight_only_if_someone_is_to_operate_it(scenario, paused, speed):
+    with commands_for(Request(scenario, duration="30 d", gateway="0", paused=paused)) as commands:
+        assert [word for word in commands.plant if word.startswith("--speed")] == speed
 
 
 def test_off_loopback_is_allowed_when_asked_for_and_a_port_in_use_is_named():

@@ -26,11 +26,16 @@ _WATCHED_FLIGHT_S = 300
 
 
 def _speed(request: Request) -> float | None:
-    """With an operator and no --speed, it is a drill's own, or else the whole flight in five minutes."""
+    """With an operator and no --speed, it is a drill's own, or else the whole flight in five minutes.
+
+    A gateway alone does not show that there is an operator, since a program may be all that listens.
+    """
     if not (request.console or request.gateway) or request.speed is not None:
         return request.pace.speed
     scenario = request.loaded[0]
     suggested = scenario.resolved.get("drill", {}).get("speed")
+    if not (suggested or request.console or request.paused):
+        return None
     return float(suggested or f"{max(scenario.settings.duration_s / _WATCHED_FLIGHT_S, 1):.2g}")
 
 
