@@ -14,17 +14,18 @@ from benchmarks.common import QUICK, SAILBENCH, measure, summary_of_run, verdict
 from benchmarks.soak_subjects import EXAMPLES, build_library
 
 SCENARIO, TICKS = "l1-hold-reflectivity", 17_532
-RUNS, ROUNDS = (10, 1) if QUICK else (100, 3)
+RUNS, ROUNDS = (40, 1) if QUICK else (100, 3)
 
 
-def campaign_s(runs: int, choice: list[str]) -> tuple[float, float]:
-    """The whole command's wall time, and that of its flights alone."""
+def campaign_s(runs: int, choice: list[str]) -> tuple[float, float, float]:
+    """The whole command's wall time, that of its flights alone, and its CPU time."""
+    before_s = sum(os.times()[2:4])
     with tempfile.TemporaryDirectory() as folder:
         flags = [f"--runs={runs}", "--workers=1", "--out", folder, *choice]
         seconds = measure([*SAILBENCH, "campaign", SCENARIO, *flags]).seconds
         rows = [json.loads(line) for line in Path(folder, "journal.jsonl").read_text().splitlines()]
     assert [row["summary"]["cycles"] for row in rows] == [TICKS] * runs
-    return seconds, sum(row["summary"]["wall_seconds"] for row in rows)
+    return seconds, sum(row["summary"]["wall_seconds"] for row in rows), sum(os.times()[2:4]) - before_s
 
 
 def basilisk() -> None:
@@ -32,7 +33,7 @@ def basilisk() -> None:
     summary = summary_of_run(
         folder / "steer.toml", f"--controller={folder / 'steer.py'}:MrpFeedback", "--strict"
     )
-    cone_deg = math.degrees(summary["checks"][1]["value"])
+    cone_deg = math.degrees(summary["checks"][1]["worst"])
     verdict("Basilisk's mrpFeedback: the largest cone angle once settled", f"{cone_deg:.3f} deg")
 
 
@@ -50,8 +51,11 @@ def library() -> None:
             name,
             f"{RUNS / whole_s:.2f} runs a second; {RUNS * TICKS / flying_s:,.0f} ticks a second in flight",
         )
-    ratio = median(ours[0] / theirs[0] for ours, theirs in rounds)
-    verdict("the library's rate over the law's (at least 0.5)", f"{ratio:.2f}", ratio >= 0.5)
+    for part, clock in ((0, "wall"), (2, "CPU")):
+        ratio = median(ours[part] / theirs[part] for ours, theirs in rounds)
+        verdict(
+            f"the library's rate over the law's, in {clock} time (0.5 or more)", f"{ratio:.2f}", ratio >= 0.5
+        )
 
 
 if __name__ == "__main__":

@@ -215,7 +215,7 @@ class ProgramAdapter:
         self.telemetry, self.plugins = ready.telemetry, ready.plugins
         self.capabilities = ready.can.model_copy(update={"local": False})
         self.code, self.parameters_read = ready.code or self.code, ready.parameters_read
-        self.computer_faults = ready.computer_faults
+        self.computer_faults, self.menu = ready.computer_faults, ready.menu
         self._feed.wants_reference = ready.wants_reference
 
     @property

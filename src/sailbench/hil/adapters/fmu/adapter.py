@@ -284,7 +284,8 @@ class FmuAdapter:
             raise file.failure("while it was starting", error) from None
         self.name, self.code = f"FMU {file.model_name}"[:200], file.code
         self.telemetry, self.plugins = self._hosted.telemetry, getattr(self._hosted, "plugins", {})
-        self.computer_faults = getattr(self._hosted, "computer_faults", None)
+        for name in ("computer_faults", "menu", "host"):
+            setattr(self, name, getattr(self._hosted, name))
         self.parameters_read = tuple(sorted(file.parameters_read))
         self.capabilities = self._hosted.capabilities.model_copy(update={"local": False})
 
