@@ -37,7 +37,7 @@ BUGS = {
     "a wrong Runge-Kutta weight": (FILTER, "take_step(own.substep,", "take_step(own.substep * 5 / 6,"),
     "a sigma for a variance": (FILTER, "settings.bias_sigma**2", "settings.bias_sigma"),
     "a counter that wraps": (
-        "fsw/chain.py",
+        "fsw/flight.py",
         "last_tick = navigation[TICK]",
         "last_tick = navigation[TICK] - navigation[TICK] // 2048",
     ),
