@@ -5,6 +5,7 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 import pytest
+from own_code import HOLD_C, build_library
 
 import sailbench
 from sailbench import Scenario, run
@@ -202,3 +203,35 @@ def test_a_bench_of_three_processes_knows_which_keys_were_set(tmp_path):
 )
 def test_a_key_of_the_real_world_that_cannot_act(scenario, changes, key):
     assert idle_in(scenario, *changes) == [key]
+
+
+ESTIMATOR, OTHER_LAW = "fsw.ekf.lightness_sigma", "fsw.tracking.bandwidth"
+FSW_KEYS = {ESTIMATOR: "5 %", OTHER_LAW: 5, "fsw.protection.outlier_gate": 9, "fsw.attitude.damping": 0.5}
+
+
+@pytest.mark.parametrize(
+    ("flies", "expected"),
+    [
+        ("law", {ESTIMATOR, OTHER_LAW, "fsw.attitude.damping"}),
+        ("class", {ESTIMATOR, OTHER_LAW}),
+        ("library", set(FSW_KEYS)),
+    ],
+)
+def test_an_option_for_a_stage_that_does_not_fly_changes_nothing_and_has_a_caveat(flies, expected, tmp_path):
+    controller = f"{ROOT}/examples/python/pd.py:PD" if flies == "class" else None
+    fsw = build_library(tmp_path, HOLD_C) if flies == "library" else None
+
+    def summary(*changes, source=R, **options):
+        with open_adapter(controller, None, None, 60, fsw=fsw) as make_adapter:
+            return fly(source, "duration=1 d", *changes, make_adapter=make_adapter, **options).summary
+
+    changed = summary(*(f"{key}={value}" for key, value in FSW_KEYS.items()), folder=tmp_path)
+    assert changed["digest"] == summary()["digest"]
+    assert set(idle(changed["caveats"])) == expected
+    assert set(idle(summary(source=tmp_path / "scenario.toml")["caveats"])) == expected
+
+
+def test_a_file_may_keep_the_tables_of_other_laws_and_a_chosen_estimator_is_not_idle(tmp_path):
+    (file := tmp_path / "mine.toml").write_text(f'extends = "{R}"\n[fsw.tracking]\nbandwidth = 5\n')
+    flight = fly(file, "duration=1 d", "fsw.navigation=ekf", f"{ESTIMATOR}=5 %")
+    assert not idle(flight.summary["caveats"])

@@ -4,6 +4,7 @@ from sailbench import __version__
 from sailbench.ground.core import Ground
 from sailbench.hil.caveats.contradictions import environment_caveats
 from sailbench.hil.caveats.idle_keys import IdleKeys, parameter_caveats
+from sailbench.hil.caveats.idle_stages import idle_stages
 from sailbench.hil.pacing import Pace
 from sailbench.hil.scenario import LoadedScenario
 from sailbench.icd.capabilities import MODE_COLUMN
@@ -63,7 +64,7 @@ def header_for(scenario: LoadedScenario, plant: Plant | None, ready: Ready, pace
     document, caveats = scenario.resolved, []
     if plant is not None:
         slots = [slot for each in plant.vehicle.channels for slot, gain in each.effects.items() if gain]
-        idle = IdleKeys(scenario, own_law=ready.can.own_law)
+        idle = IdleKeys(scenario, ready.can.own_law, idle_stages(settings, ready))
         lit = (settings.truth.sail or settings.sail).feels_light(slots)
         caveats = [
             *environment_caveats(environment, lit),

@@ -5,14 +5,14 @@ scenario that this one was copied from, or extends.
 """
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fnmatch import fnmatchcase
 from functools import cache
 from typing import Any
 
 from sailbench.hil.bases import read_layers
 from sailbench.hil.catalogue import built_in
-from sailbench.hil.caveats.idle_rules import idle_rules, unused_plugins
+from sailbench.hil.caveats.idle_rules import Idle, idle_rules, unused_plugins
 from sailbench.hil.document import Document
 from sailbench.hil.plugins import joined
 from sailbench.hil.scenario import LoadedScenario, load_scenario, read_settings
@@ -78,9 +78,9 @@ def _is_default(scenario: LoadedScenario, key: str) -> bool:
 
 
 class IdleKeys:
-    def __init__(self, scenario: LoadedScenario, own_law: bool) -> None:
+    def __init__(self, scenario: LoadedScenario, own_law: bool, more: Iterable[Idle] = ()) -> None:
         values, original = dict(_values(scenario.settings.as_typed())), _original(scenario)
-        rules, optioned = list(idle_rules(scenario, own_law)), scenario.overridden
+        rules, optioned = [*idle_rules(scenario, own_law), *more], scenario.overridden
         # A copy with another lightness is another spacecraft, whose author has to fill in its [sail].
         same_sail = bool(original) and original.get("sail.lightness") == values.get("sail.lightness")
         self._unused = unused_plugins(scenario.settings, own_law)
@@ -88,16 +88,17 @@ class IdleKeys:
         self.overridden: list[str] = []
         """Those that are the user's only because an option set them, which a scenario file must be told."""
         for key, value in values.items():
-            why = next((each.why for each in rules if _fits(key, each.keys) and not _fits(key, each.but)), "")
-            if not why:
+            rule = next((each for each in rules if _fits(key, each.keys) and not _fits(key, each.but)), None)
+            if rule is None:
                 continue
             inherited = (
                 values.get(key.removeprefix("truth.")) if key.startswith("truth.sail.") else original.get(key)
             )
-            if value != inherited and (same_sail or key not in _REQUIRED) and not _is_default(scenario, key):
-                self._reasons[key] = why
+            is_edited = not rule.only_options and value != inherited and (same_sail or key not in _REQUIRED)
+            if is_edited and not _is_default(scenario, key):
+                self._reasons[key] = rule.why
             elif any(f"{each}.".startswith(f"{key}.") for each in optioned):
-                self._reasons[key] = why
+                self._reasons[key] = rule.why
                 self.overridden.append(key)
 
     def caveats(self) -> list[Caveat]:

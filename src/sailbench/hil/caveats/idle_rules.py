@@ -20,6 +20,8 @@ class Idle(NamedTuple):
     """It holds no value of a key, so that every run of a campaign says the same."""
     but: str = ""
     """Patterns of keys that do have an effect."""
+    only_options: bool = False
+    """Whether a file may set these keys with no caveat."""
 
 
 _ANGLES, _THRUSTS = "azimuth elevation", "thrust_x thrust_y thrust_z"
@@ -132,6 +134,8 @@ def _light_rules(settings: ScenarioSettings) -> Iterator[Idle]:
             yield Idle("truth.irradiance.cycle_*", "truth.irradiance.cycle is zero")
         if not irradiance.noise:
             yield Idle("truth.irradiance.correlation_time", "truth.irradiance.noise is zero")
+    if not (settings.truth.lightness_bias or settings.truth.ageing_per_s):
+        yield Idle("truth.moves_reference", "it needs truth.lightness_bias or truth.ageing")
     if settings.sail.pointing not in ("frame", "body"):
         yield Idle("environment.turning_angles", "this sail's angles count from its own Sun line")
 

@@ -218,7 +218,8 @@ class BoardAdapter:
             self._events.append(("info", "board_lacks", f"The firmware on {self._board} has {LACKS}"))
         self.plugins = ready.plugins
         can = ready.capabilities or undeclared(self.name, [column.name for column in self.telemetry])
-        self.capabilities = can.model_copy(update={"checkpoints": False})
+        own_law = can.own_law or identity.wants is Wants.LAW
+        self.capabilities = can.model_copy(update={"checkpoints": False, "own_law": own_law})
 
     def call(self, kind: PacketType, *values: int, before: bytes = b"", tail: bytes = b"") -> Returned | None:
         self._near.call(kind, *values, before=before, tail=tail)
