@@ -28,6 +28,7 @@ ON_HOST = " | on "
 FLIGHT_CODE = "the flight code"
 """A library, an FMU, a program or a board's sources. Only flying a run gives its fingerprint."""
 _SOURCE = "sailbench's own source"
+_SOURCE_SUFFIXES = (".py", ".c", ".h", ".ld", ".cmake")
 _BESIDE = "<the controller's folder>"
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite")
 _PACKAGE = Path(__file__).parents[1]
@@ -38,7 +39,8 @@ _NOT_STORAGE = ("/proc/", "/sys/", "/dev/")
 def source_fingerprint() -> str:
     """The same wherever sailbench is installed, and whatever its line endings."""
     digest = hashlib.sha256()
-    for name in sorted(path.relative_to(_PACKAGE).as_posix() for path in _PACKAGE.rglob("*.py")):
+    paths = (path for path in _PACKAGE.rglob("*.*") if path.suffix in _SOURCE_SUFFIXES)
+    for name in sorted(path.relative_to(_PACKAGE).as_posix() for path in paths):
         with contextlib.suppress(FileNotFoundError):  # an editor's lock is a link to nowhere
             digest.update(b"%s\0%s\0" % (name.encode(), (_PACKAGE / name).read_bytes().replace(b"\r", b"")))
     return digest.hexdigest()
