@@ -27,6 +27,13 @@ export function duration(seconds) {
   return `${number(seconds / size, 3).replaceAll(",", "")} ${name}`; // a time field would find a comma ambiguous
 }
 
+/** A time gets the unit that suits its size. */
+export function quantity(value, unit) {
+  if (typeof value !== "number") return number(value);
+  const size = UNITS.find(([name]) => name === unit)?.[1];
+  return size && value >= 0 ? duration(value * size) : `${number(value)} ${unit}`.trim();
+}
+
 /** Returns a function that writes a mission time as finely as the run's tick calls for. */
 export function clockFor({ period_s: period, duration_s: span }) {
   const decimals = Math.min(Math.max(Math.ceil(-Math.log10(period) - 1e-9), 0), 3);

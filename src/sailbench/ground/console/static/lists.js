@@ -2,12 +2,10 @@
 
 import { post } from "./api.js";
 import { answering, badge, byId, el, groupBy, row, setText, signed, syncList, toneOf } from "./dom.js";
-import { capital, number } from "./format.js";
+import { capital, number, quantity } from "./format.js";
 
 const MOST_EVENTS = 500;
 
-const quantity = (value, unit) =>
-  typeof value === "number" ? `${number(value)} ${unit}`.trim() : number(value);
 
 const acknowledge = (alarm) => answering(byId("alarm-answer"), () => post("acknowledge", { alarm }));
 
