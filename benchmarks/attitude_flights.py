@@ -5,6 +5,7 @@ python -m benchmarks.attitude_flights [ticks] [faults] [safe] [bodies] [station]
 
 import math
 import sys
+import tomllib
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -156,6 +157,16 @@ def _whole(label: str, flown: Flown) -> None:
 def bodies() -> None:
     for path in sorted((Path(__file__).parents[1] / "examples/bodies").glob("*.toml"))[-1 if QUICK else 0 :]:
         _whole(path.stem, Flown(str(path), stride=10))
+        own = tomllib.loads(path.read_text("utf-8"))
+        orbit_check = ", ".join(f"{key}={value!r}" for key, value in own["check"][0].items())
+        changes = [
+            f"check=[{{{orbit_check}}}]",
+            *([f"duration={own['duration']}"] if "duration" in own else []),
+        ]
+        changes += ["actuators.pointing.error=0 deg"] * (path.stem == "sunjammer")
+        ticking = f"clock.period={own['clock']['period']}"
+        (check,) = Runner(load_scenario(own["extends"], [*changes, ticking])).fly()["checks"]
+        verdict(f"{path.stem} as built in, at that tick", f"{check['worst']:.3g} {check['unit']}")
 
 
 def station() -> None:

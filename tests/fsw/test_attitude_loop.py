@@ -125,6 +125,27 @@ def test_the_loop_runs_at_its_own_rate_among_slow_and_late_sensors():
     assert tilt_arcsec(flight).max() < 150 and not flight.events
 
 
+def test_the_longest_tick_that_is_allowed_holds_the_sail():
+    flight = cruise(RIGID, "clock.period=600 s", "check=[]")
+    assert flight.summary["verdict"] == "pass" and flight.truth["wheel_momentum_share"].max() < 0.25
+    assert rms_arcsec(in_body(flight.truth, ERROR)[-720:, 1:].ravel()) < 1.3 * 103
+
+
+def test_the_modes_ring_under_a_bandwidth_that_a_rigid_body_bears():
+    flights = (
+        cruise(*EARLY, "duration=2 d", "fsw.pointing.bandwidth=0.01 rad/s", *rigid)
+        for rigid in ((), (RIGID,))
+    )
+    flexing, rigid = (rms_arcsec(in_body(each.truth, ERROR)[-1000:, 1:].ravel()) for each in flights)
+    assert rigid < 5 and flexing == pytest.approx(218, rel=0.3)
+
+
+def test_the_others_are_relieved_of_what_a_runaway_wheel_holds():
+    flight = slewing([fault("actuator-stuck", "wheel_1", counts=-60)], hours=16)
+    assert flight.telemetry["failed_wheels"][-1] == 1 and flight.telemetry["wheel_1_share"][-1] > 0.99
+    assert tilt_arcsec(flight, 14 * 3600).max() < 30
+
+
 def test_late_commands_lower_the_bandwidth_and_fail_no_wheel():
     flight = slewing((), (), "clock.period=60 s", "plant.command_latency=60 s", hours=16)
     assert rms_arcsec(in_body(flight.truth, ERROR)[-400:, 1:].ravel()) < 10 and not flight.events
@@ -150,6 +171,15 @@ def test_a_power_cycle_brings_a_wheel_back_and_the_last_three_are_never_left_out
     two = slewing([*faults, fault("actuator-dead", "wheel_2", "2.5 h")])
     assert "the others cannot do without it" in onboard(two, "wheel_failed")[1].text
     assert two.command["wheel_2"][-1] != 0
+
+
+@pytest.mark.parametrize(
+    ("kind", "events"),
+    [("sensor-freeze", ["tachometers_frozen"]), ("sensor-dropout", ["sensor_gap", "recovered"])],
+)
+def test_no_wheel_is_blamed_for_its_tachometer(kind, events):
+    flight = slewing([fault(kind, "tachometer", duration="2 h" if kind == "sensor-freeze" else "900 s")])
+    assert codes(flight) == events and tilt_arcsec(flight).max() < 300 and tilt_arcsec(flight)[-1] < 20
 
 
 def test_it_slews_on_the_gyro_while_the_tracker_is_blind():

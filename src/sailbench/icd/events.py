@@ -75,6 +75,9 @@ REPORTS: dict[str, Event | Reason | Verified | Request] = {
         "{0:channel} does not follow its command, and the others cannot do without it",
     ),
     "WHEEL_FULL": Event("critical", "wheel_full", "{0:channel} can take no more momentum"),
+    "TACHOMETERS_FROZEN": Event(
+        "critical", "tachometers_frozen", "No tachometer moves with the wheels' commands; flying without them"
+    ),
     "TRACKER_BLIND": Event("warning", "tracker_blind", "No fix from the star tracker for {0:time}"),
     "TRACKER_BACK": Event("info", "recovered", "The star tracker has a fix again"),
     "BLIND_TOO_LONG": Reason("the star tracker has been blind for longer than fsw.pointing.blind_limit"),

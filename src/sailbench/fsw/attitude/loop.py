@@ -44,6 +44,8 @@ STATE = record(
     **integers("started mode last_tick control_tick is_blind"),
     goal=(2,),  # the law's angles, in counts
     sent=(2,),
+    stored_B_n_m_s=(3,),
+    written_off_n_m_s=(wheels.MOST_WHEELS,),
     error_rad=(3,),
     last_error_rad=(3,),
     integral_rad_s=(3,),
@@ -148,17 +150,26 @@ def _watch_tracker(own: Record, state: Record, executive: Record, outbox: Record
 
 
 @helper
-def _gather_momentum(own: Record, state: Record, span_s: float) -> None:
+def _gather_momentum(own: Record, state: Record, span_s: float, is_starting: bool) -> None:
+    """What a wheel that is left out holds is slowly written off, or the others would have to balance it."""
+    closing = min(span_s * own.momentum.bandwidth_rad_s, 1.0)
+    for wheel in range(own.wheels.count):
+        stranded_n_m_s = state.wheels.left_out[wheel] * state.wheels.measured_n_m_s[wheel]
+        state.written_off_n_m_s[wheel] += closing * (stranded_n_m_s - state.written_off_n_m_s[wheel])
     known, total = state.knowledge, state.momentum.sum_n_m_s2
     by_estimate = state.mode >= SLEW or known.gyro_lost != 0.0
     for axis in range(3):
         total[axis] += own.inertia_kg_m2[axis] * (
             known.turned_rad[axis] if by_estimate else known.measured_rad[axis]
         )
+        stored_n_m_s = 0.0
         for wheel in range(own.wheels.count):
-            total[axis] += (
-                span_s * own.wheels.axes_B[wheel, axis] * momentum_n_m_s(own.wheels, state.wheels, wheel)
-            )
+            held_n_m_s = momentum_n_m_s(own.wheels, state.wheels, wheel) - state.written_off_n_m_s[wheel]
+            stored_n_m_s += own.wheels.axes_B[wheel, axis] * held_n_m_s
+        # The wheels' part is a mean over the tick, as the body's is. Otherwise a 400 s tick is unstable.
+        before_n_m_s = stored_n_m_s if is_starting else state.stored_B_n_m_s[axis]
+        total[axis] += 0.5 * span_s * (before_n_m_s + stored_n_m_s)
+        state.stored_B_n_m_s[axis] = stored_n_m_s
     state.momentum.elapsed_s += span_s
 
 
@@ -225,7 +236,7 @@ def step(own: Record, state: Record, executive: Record, telemetry: np.ndarray, o
     sun_km = math.sqrt(from_sun_km[0] ** 2 + from_sun_km[1] ** 2 + from_sun_km[2] ** 2)
     sun_hat_F = from_sun_km[0] / sun_km, from_sun_km[1] / sun_km, from_sun_km[2] / sun_km
     estimate(own.knowledge, known, navigation, span_s)
-    read_tachometers(own.wheels, state.wheels, navigation, span_s)
+    read_tachometers(own.wheels, state.wheels, navigation, span_s, outbox)
     has_sun_sensors = look_for_sun(own.guidance, state.guidance, navigation, span_s)
     _watch_tracker(own, state, executive, outbox)
     for wheel in range(own.wheels.count):
@@ -235,7 +246,10 @@ def step(own: Record, state: Record, executive: Record, telemetry: np.ndarray, o
             trust_again(own.wheels, state.wheels, wheel, outbox)
 
     # It takes over once it has read the wheels, or has waited long enough for that.
-    can_start = state.wheels.has_news or state.wheels.age_s > own.wheels.tachometers.period_s
+    wheel_state = state.wheels
+    can_start = (
+        wheel_state.has_news or wheel_state.is_frozen or wheel_state.age_s > own.wheels.tachometers.period_s
+    )
     if executive.mode == STANDBY or (state.mode == IDLE and not can_start):
         state.mode = IDLE
         _tell(own, state, sun_hat_F, telemetry)
@@ -261,7 +275,7 @@ def step(own: Record, state: Record, executive: Record, telemetry: np.ndarray, o
         _follow_sun(own, state, span_s)
         facing = seen_B[0]
     light = max(facing, 0.0) ** 2
-    _gather_momentum(own, state, span_s)
+    _gather_momentum(own, state, span_s, is_starting)
     unload(own.momentum, state.momentum, light)
     if is_starting or tick // own.control_ticks > state.control_tick // own.control_ticks:
         _control(own, state, tick, light, outbox)

@@ -27,7 +27,8 @@ PARAMETERS = record(
 STATE = record(
     **dict.fromkeys(("measured_n_m_s", "wanted_n_m_s", "shortfall_n_m_s", "change_n_m_s"), (MOST_WHEELS,)),
     **dict.fromkeys(("strikes", "left_out", "counts", "remainder"), (MOST_WHEELS,)),
-    **floats("age_s has_news is_full"),
+    anchor_n_m_s=(MOST_WHEELS,),  # what was wanted when a reading last changed
+    **floats("age_s has_news is_frozen is_full"),
     **integers("failed"),  # a bit for each wheel
 )
 LEAST_SPAN = 1e-3
@@ -38,21 +39,44 @@ _NO_LONGER_FULL = 0.9
 
 
 @helper
-def read_tachometers(own: Record, state: Record, navigation: np.ndarray, span_s: float) -> None:
-    state.age_s += span_s
-    if int(navigation[FRESH]) & own.tachometers.fresh:
-        state.age_s, state.has_news = 0.0, 1.0
-        for wheel in range(own.count):
-            state.measured_n_m_s[wheel] = (
-                navigation[own.tachometers.place + wheel] * own.tachometers.count_size
-            )
+def take_over(state: Record, wheel: int) -> None:
+    """Hold a wheel at the momentum that it has now."""
+    state.wanted_n_m_s[wheel] = state.anchor_n_m_s[wheel] = state.measured_n_m_s[wheel]
+    state.shortfall_n_m_s[wheel] = state.change_n_m_s[wheel] = state.strikes[wheel] = 0.0
 
 
 @helper
-def take_over(state: Record, wheel: int) -> None:
-    """Hold a wheel at the momentum that it has now."""
-    state.wanted_n_m_s[wheel] = state.measured_n_m_s[wheel]
-    state.shortfall_n_m_s[wheel] = state.change_n_m_s[wheel] = state.strikes[wheel] = 0.0
+def _is_stale(own: Record, state: Record) -> bool:
+    return bool(state.is_frozen or state.age_s > 2.0 * own.tachometers.period_s)
+
+
+@helper
+def read_tachometers(
+    own: Record, state: Record, navigation: np.ndarray, span_s: float, outbox: Record
+) -> None:
+    """They have no noise, so they are frozen only if all stand still while two wheels should have moved."""
+    was_stale = _is_stale(own, state)
+    state.age_s += span_s
+    if not int(navigation[FRESH]) & own.tachometers.fresh:
+        return
+    state.age_s, has_changed, unanswered = 0.0, False, 0
+    for wheel in range(own.count):
+        reading_n_m_s = navigation[own.tachometers.place + wheel] * own.tachometers.count_size
+        has_changed = has_changed or reading_n_m_s != state.measured_n_m_s[wheel]
+        state.measured_n_m_s[wheel] = reading_n_m_s
+        if abs(state.wanted_n_m_s[wheel] - state.anchor_n_m_s[wheel]) > 0.5 * own.most_shortfall_n_m_s:
+            unanswered += 1
+    if has_changed:
+        state.is_frozen = 0.0
+    elif unanswered >= 2 and not state.is_frozen:
+        state.is_frozen = 1.0
+        report(outbox, Code.TACHOMETERS_FROZEN)
+    state.has_news = 1.0 - state.is_frozen
+    for wheel in range(own.count):
+        if was_stale and not state.is_frozen:  # the wheels have drifted meanwhile, which is no failure
+            take_over(state, wheel)
+        elif has_changed:
+            state.anchor_n_m_s[wheel] = state.wanted_n_m_s[wheel]
 
 
 @helper
@@ -134,8 +158,7 @@ def _share(own: Record, state: Record, torque_B_n_m: Vector) -> bool:
 @helper
 def momentum_n_m_s(own: Record, state: Record, wheel: int) -> float:
     """As measured, or with no tachometers, as commanded."""
-    is_stale = state.age_s > 2.0 * own.tachometers.period_s
-    return state.wanted_n_m_s[wheel] if is_stale else state.measured_n_m_s[wheel]  # type: ignore[no-any-return]
+    return state.wanted_n_m_s[wheel] if _is_stale(own, state) else state.measured_n_m_s[wheel]  # type: ignore[no-any-return]
 
 
 @helper
@@ -146,7 +169,7 @@ def drive(own: Record, state: Record, torque_B_n_m: Vector, outbox: Record) -> b
             take_over(state, wheel)
         elif state.has_news:
             _review(own, state, wheel, outbox)
-        elif state.age_s > 2.0 * own.tachometers.period_s:
+        elif _is_stale(own, state):
             state.shortfall_n_m_s[wheel] = 0.0
     state.has_news, is_cut, fullest = 0.0, _share(own, state, torque_B_n_m), 0.0
     for wheel in range(own.count):
