@@ -82,7 +82,41 @@ def test_the_c_repeats_numba_bit_for_bit(name, tmp_path):
     assert {"reset", "mode"} <= {each.code for each in assert_same_in_c(tmp_path, name, *changes).events}
 
 
+MORE_HANDLERS = """
+    @helper
+    def on_ping(law, state, outbox):
+        state.pace = GENTLE
+        return True
+
+    @helper
+    def on_sum(law, state, outbox, a, b, c, d, e, f, g, h):
+        log_event(outbox, LEAD_CHANGED, a + 2 * b + 3 * c + 4 * d + 5 * e + 6 * f + 7 * g + 8 * h, FIRM)
+        return True
+
+
+class Hold("""
+NUMBERS = ", ".join(f'{{name = "{name}", type = "int", least = 0, most = 9}}' for name in "abcdefgh")
+MORE_TABLES = f"""
+[[dictionary.telecommand]]
+name = "ping"
+
+[[dictionary.telecommand]]
+name = "sum"
+arguments = [{NUMBERS}]
+"""
+
+
 def test_a_plug_in_law_and_its_handlers_do_too(tmp_path):
-    law = files_of_page("docs/dictionary.md", tmp_path) / "team_law.py"
-    flight = assert_same_in_c(tmp_path, tmp_path / "team.toml", f"fsw.law={law}:Hold")
-    assert "lead_changed" in [each.code for each in flight.events]
+    law, scenario = files_of_page("docs/dictionary.md", tmp_path) / "team_law.py", tmp_path / "team.toml"
+    law.write_text(law.read_text().replace("\n\nclass Hold(", MORE_HANDLERS))
+    scenario.write_text(scenario.read_text() + MORE_TABLES)
+    orders = tables(
+        "telecommand",
+        {"at": "1 h", "name": "sum", "arguments": dict.fromkeys("abcdefg", 1) | {"h": 2}},
+        {"at": "9 h", "name": "ping"},
+        {"at": "19 h", "name": "set_lead", "arguments": {"lead": "20 d"}},
+    )
+    flight = assert_same_in_c(tmp_path, scenario, f"fsw.law={law}:Hold", orders)
+    told = [each.text for each in flight.events if each.code == "lead_changed"]
+    assert told == [f"The lead is now {lead}, at a firm pace" for lead in ("44 s", "20 d")]
+    assert flight.telemetry["pace"][[9, 10, 19, 20]].tolist() == [1, 0, 0, 1]

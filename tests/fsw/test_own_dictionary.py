@@ -1,6 +1,7 @@
 """A team's own telecommands, events and enumerations, on the examples of docs/dictionary.md."""
 
 import re
+from xml.etree import ElementTree
 
 import pytest
 from rehearsing import onboard, reason, stages, tables
@@ -149,6 +150,14 @@ def test_a_built_in_law_rejects_it_and_the_verdict_says_so(team):
     )
     with pytest.raises(BadInput, match="61 d is out of range; it must be from 86,400 to 5,184,000 s"):
         state.telecommand("set_lead", {"lead": "61 d"}, confirmed=True)
+
+
+def test_the_xtce_has_the_command_and_the_states(team):
+    controller = f"{team}/team.py:Hold"
+    xtce = sailbench_here("icd", team / "team.toml", "--format", "xtce", "--controller", controller).stdout
+    elements = list(ElementTree.fromstring(xtce).iter())
+    assert any(each.tag.endswith("}MetaCommand") and each.get("name") == "set_lead" for each in elements)
+    assert sum(each.get("label") == "gentle" for each in elements) == 2  # the argument's, and the telemetry's
 
 
 def declaring(**argument):

@@ -3,11 +3,12 @@
 import contextlib
 import errno
 import re
+import signal
 import threading
 
 import numpy as np
 import pytest
-from rehearsing import at, command, fault, short
+from rehearsing import at, bench, command, fault, short
 
 from sailbench import Run
 from sailbench.ground.recording.writer import Recorder
@@ -111,3 +112,24 @@ def test_a_controller_that_comes_back_from_a_hang_flies_no_further():
     (thread,) = threads
     thread.join(60)
     assert not thread.is_alive() and flight.loop.plant.tick == flight.summary["cycles"] == 50
+
+
+def test_ctrl_c_stops_the_loop_on_the_controllers_thread():
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    main, stopped, threads = threading.get_ident(), threading.Event(), set()
+
+    class Interrupting:
+        def step(self, navigation):
+            threads.add(threading.current_thread())
+            if navigation.tick == 50:
+                signal.pthread_kill(main, signal.SIGINT)
+                stopped.wait(60)
+            return {}
+
+    loop, _, _ = bench("l1-hold", *short(200), make_adapter=adapter_maker(Interrupting, timeout_s=100))
+    with pytest.raises(KeyboardInterrupt):
+        loop.advance(200)
+    signal.signal(signal.SIGINT, usual)
+    stopped.set()
+    threads.pop().join(60)
+    assert loop.plant.tick == 50
