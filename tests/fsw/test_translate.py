@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from translating import ARM, build_library, compile_c, write
 
-from sailbench.fsw.firmware.translate import Array, Sources, Table, translate
+from sailbench.fsw.firmware.translate import Array, PagedTable, Sources, translate
 from sailbench.support.compiled import kernel
 
 CASES = runpy.run_path(str(Path(__file__).with_name("translate_cases.py")), run_name="cases")
@@ -24,7 +24,7 @@ TRIAL = np.dtype(
     align=True,
 )
 ARGUMENTS = (
-    *(Array(float, 8), Array(int, 8), CASES["STATE"], Table(float, (2, 3))),
+    *(Array(float, 8), Array(int, 8), CASES["STATE"], PagedTable(float, (2, 3))),
     *(Array(float, None), Array(float, 32), Array(int, 32)),
 )
 FLOATS = [0.0, -0.0, 1.0, -1.0, 0.5, 2.5, -3.5, 0.1, 1e-310, 1e308, 2.0**63, math.inf, -math.inf, math.nan]
@@ -210,7 +210,7 @@ def test_translating_needs_no_numba_and_repeats_exactly():
 import runpy, sys
 from sailbench.fsw.firmware.translate import *
 cases = runpy.run_path({CASES["__file__"]!r})
-arguments = Array(float, 8), Array(int, 8), cases["STATE"], Table(float, (2, 3))
+arguments = Array(float, 8), Array(int, 8), cases["STATE"], PagedTable(float, (2, 3))
 arguments += Array(float, None), Array(float, 32), Array(int, 32)
 print(*translate({{each.__name__: (each, arguments) for each in cases["ORDINARY"]}}))
 assert "numba" not in sys.modules

@@ -7,7 +7,7 @@ from collections import namedtuple
 import numpy as np
 import pytest
 
-from sailbench.fsw.firmware.translate import Array, Table, translate
+from sailbench.fsw.firmware.translate import Array, PagedTable, translate
 from sailbench.support.errors import BadInput
 
 STATE = np.dtype([("bias", "f8"), ("mode", "u1"), ("gain", "f8", (3, 3))], align=True)
@@ -52,7 +52,7 @@ REFUSED = [
     ("min(x)", "two or more"),
     ("y = missing", "define or import it"),
     ("y = NAMES", "use a number"),
-    ("y = LARGE[n]", "as a Table"),
+    ("y = LARGE[n]", "as a PagedTable"),
     ("y = 99999999999999999999", "as a float"),
     ("y = state.bais", 'did you mean "bias"'),
     ("y = x.T", "docs/flight-code.md"),
@@ -114,7 +114,7 @@ def refusal(path, body):
         str(path), {"state_type": STATE, "Pair": namedtuple("Pair", "a b", defaults=[0.0])}
     )["step"]
     with pytest.raises(BadInput) as caught:
-        translate({"step": (step, (Array(float, 3), int, STATE, Table(float, 3), Array(float, None)))})
+        translate({"step": (step, (Array(float, 3), int, STATE, PagedTable(float, 3), Array(float, None)))})
     return str(caught.value)
 
 

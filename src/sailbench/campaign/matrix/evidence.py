@@ -64,7 +64,7 @@ class Evidence:
         return next(status for status, count in self.counts.items() if count)
 
 
-class Source:
+class EvidenceSource:
     """One run, campaign or JUnit file."""
 
     def __init__(self, path: Path, link: Path) -> None:
@@ -110,8 +110,8 @@ def _page_in(folder: Path) -> Path:
     return folder / REPORT if (folder / REPORT).is_file() else folder
 
 
-def _read_run(folder: Path) -> Source:
-    source, path = Source(folder, _page_in(folder)), folder / SCENARIO
+def _read_run(folder: Path) -> EvidenceSource:
+    source, path = EvidenceSource(folder, _page_in(folder)), folder / SCENARIO
     scenario = parse_document(read_typed_file(path), str(path)) if path.is_file() else {}
     if not (folder / SUMMARY).is_file():
         source.add_unflown(scenario, "the run has no summary: it is still flying, or it was killed")
@@ -127,8 +127,12 @@ def _read_run(folder: Path) -> Source:
     return source
 
 
-def _read_campaign(folder: Path) -> Source:
-    source, store, tally = Source(folder, _page_in(folder)), Store(folder, read_plan(folder)), CaveatTally()
+def _read_campaign(folder: Path) -> EvidenceSource:
+    source, store, tally = (
+        EvidenceSource(folder, _page_in(folder)),
+        Store(folder, read_plan(folder)),
+        CaveatTally(),
+    )
     for row in store.rows():
         source.add_run(row.summary, store.plan.scenario, f"run {row.run}: ")
         tally.take(row)
@@ -170,8 +174,8 @@ def _case_margin(named: dict[str, str]) -> Margin | None:
     return None
 
 
-def _read_junit(path: Path) -> Source:
-    source, root = Source(path, path), ElementTree.parse(path).getroot()
+def _read_junit(path: Path) -> EvidenceSource:
+    source, root = EvidenceSource(path, path), ElementTree.parse(path).getroot()
     if root.tag not in ("testsuites", "testsuite"):
         raise ValueError("it has no test suite")
     for suite in root.iter("testsuite"):
@@ -202,7 +206,7 @@ def _is_run(folder: Path) -> bool:
     return (folder / SUMMARY).is_file() or (folder / RECORDING).is_file()
 
 
-def read_sources(path: Path) -> Iterator[Source]:
+def read_sources(path: Path) -> Iterator[EvidenceSource]:
     """Of a run, a campaign, a JUnit file, or a folder that holds some."""
     if path.name in (SUMMARY, RECORDING, PLAN) and path.is_file():
         path = path.parent

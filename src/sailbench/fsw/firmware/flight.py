@@ -12,7 +12,7 @@ import numpy as np
 from sailbench.fsw.core import FlightSoftware
 from sailbench.fsw.executive.memory import AGAIN, READY
 from sailbench.fsw.firmware.own_law import ControllerInC, own_law_obey, own_law_step
-from sailbench.fsw.firmware.translate import Array, Sources, Table, translate
+from sailbench.fsw.firmware.translate import Array, PagedTable, Sources, translate
 from sailbench.fsw.program import Program
 from sailbench.fsw.stage import BLOCK_TICKS
 from sailbench.icd.documents.c_header import defines
@@ -138,7 +138,7 @@ def flight_code(software: FlightSoftware) -> FlightCode:
 
     def kinds(tables: Any) -> Any:
         is_one = isinstance(tables, np.ndarray)
-        return Table(tables.dtype, tables.shape[1:]) if is_one else tuple(map(kinds, tables))
+        return PagedTable(tables.dtype, tables.shape[1:]) if is_one else tuple(map(kinds, tables))
 
     program = software.program
     if program.entry is None:

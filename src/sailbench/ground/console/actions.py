@@ -27,7 +27,7 @@ class Unconfirmed(BadInput):
         self.question = {"confirm": text, "hazardous": hazardous, "warnings": warnings}
 
 
-class Order(NamedTuple):
+class Dispatch(NamedTuple):
     message: Note | Control
     """For the plant."""
     reply: Mapping[str, Any] = {}
@@ -39,7 +39,7 @@ class Action(Record, ABC):
     views: ClassVar[tuple[View, ...]] = ("instructor",)
 
     @abstractmethod
-    def order(self, view_model: ViewModel) -> Order: ...
+    def order(self, view_model: ViewModel) -> Dispatch: ...
 
 
 class TimedAction(Action, ABC):
@@ -60,7 +60,7 @@ class SendCommand(TimedAction):
     arguments: dict[str, str] = Field(default_factory=dict)
     at: str | None = None
 
-    def order(self, view_model: ViewModel) -> Order:
+    def order(self, view_model: ViewModel) -> Dispatch:
         state = view_model.telemetry_state
         draft = state.draft(self.name, self.arguments, self.at)
         when = f", at {state.clock.text(draft.execute_tick)}" if draft.execute_tick else ""
@@ -70,23 +70,23 @@ class SendCommand(TimedAction):
             list(command_warnings(state, draft.execute_tick)),
         )
         command = state.telecommand(self.name, self.arguments, self.at, self.confirmed)
-        return Order(command, {"id": command.id, **reply})
+        return Dispatch(command, {"id": command.id, **reply})
 
 
 class WithdrawCommand(Action):
     views = VIEWS
     id: Id
 
-    def order(self, view_model: ViewModel) -> Order:
-        return Order(view_model.telemetry_state.withdraw(self.id))
+    def order(self, view_model: ViewModel) -> Dispatch:
+        return Dispatch(view_model.telemetry_state.withdraw(self.id))
 
 
 class AcknowledgeAlarm(Action):
     views = VIEWS
     alarm: str = EVERY_ALARM
 
-    def order(self, view_model: ViewModel) -> Order:
-        return Order(view_model.telemetry_state.acknowledge(self.alarm))
+    def order(self, view_model: ViewModel) -> Dispatch:
+        return Dispatch(view_model.telemetry_state.acknowledge(self.alarm))
 
 
 class StartRequest(Action):
@@ -94,10 +94,10 @@ class StartRequest(Action):
 
     views = VIEWS
 
-    def order(self, view_model: ViewModel) -> Order:
+    def order(self, view_model: ViewModel) -> Dispatch:
         if not view_model.waiting:
             raise BenchFailure("the flight has already started")
-        return Order(Control(action="resume"))
+        return Dispatch(Control(action="resume"))
 
 
 class PaceRequest(Action):
@@ -105,30 +105,30 @@ class PaceRequest(Action):
     ticks: int = Field(default=1, ge=1, le=10**10)
     speed: float | None = Field(default=None, ge=1e-9)
 
-    def order(self, view_model: ViewModel) -> Order:
+    def order(self, view_model: ViewModel) -> Dispatch:
         if self.action == "speed" and self.speed is None and view_model.header.free_run:
             raise BadInput("a free-running bench needs a clock to keep to; give a speed")
-        return Order(Control(action=self.action, ticks=self.ticks, speed=self.speed))
+        return Dispatch(Control(action=self.action, ticks=self.ticks, speed=self.speed))
 
 
 class InjectFault(TimedAction):
     kind: str
     keys: dict[str, str] = Field(default_factory=dict)
 
-    def order(self, view_model: ViewModel) -> Order:
+    def order(self, view_model: ViewModel) -> Dispatch:
         if self.kind not in FAULT_KINDS:
             raise BadInput(f'there is no fault "{self.kind}"; {suggest(self.kind, FAULT_KINDS)}')
         keys, warnings = fault_times(view_model.telemetry_state, self.keys)
         fault = Inject(tick=0, table=keys | {"kind": self.kind})
         reply = self.vet(command_text(self.kind, self.keys), False, warnings)
-        return Order(fault, {"request": view_model.faults.expect(), **reply})
+        return Dispatch(fault, {"request": view_model.faults.expect(), **reply})
 
 
 class ClearFault(Action):
     number: Id
 
-    def order(self, view_model: ViewModel) -> Order:
-        return Order(Clear(tick=0, number=self.number), {"request": view_model.faults.expect()})
+    def order(self, view_model: ViewModel) -> Dispatch:
+        return Dispatch(Clear(tick=0, number=self.number), {"request": view_model.faults.expect()})
 
 
 ACTIONS: dict[str, type[Action]] = {
@@ -142,7 +142,7 @@ ACTIONS: dict[str, type[Action]] = {
 }
 
 
-def order_for(view_model: ViewModel, action: type[Action], body: bytes) -> Order:
+def order_for(view_model: ViewModel, action: type[Action], body: bytes) -> Dispatch:
     if view_model.ended:
         raise BenchFailure("the flight has ended")
     try:

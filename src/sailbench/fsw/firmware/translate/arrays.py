@@ -14,9 +14,9 @@ from sailbench.fsw.firmware.translate.kinds import (
     FLOAT,
     INT,
     Array,
-    Record,
+    PagedTable,
     Refusal,
-    Table,
+    Struct,
     Tuple,
     describe,
 )
@@ -58,7 +58,7 @@ def _inside(owner: Value, code: str, dtype: np.dtype, shape: tuple[int, ...]) ->
     if shape:
         return Value(code, Array(dtype, shape), sites=owner.sites)
     return (
-        Value(f"&{code}", Record(dtype), UNARY, sites=owner.sites)
+        Value(f"&{code}", Struct(dtype), UNARY, sites=owner.sites)
         if dtype.names
         else Cell(code, dtype, owner)
     )
@@ -66,7 +66,7 @@ def _inside(owner: Value, code: str, dtype: np.dtype, shape: tuple[int, ...]) ->
 
 class ArrayFrame(Frame):
     def field(self, record: Value, name: str) -> Value | Cell:
-        assert isinstance(record.kind, Record)
+        assert isinstance(record.kind, Struct)
         if name not in (names := record.kind.dtype.names or ()):
             raise Refusal(f"the record has no field {name}; {suggest(name, names)}")
         self.unit.declare(record.kind)
@@ -80,15 +80,15 @@ class ArrayFrame(Frame):
         return _inside(record, code, dtype.base, dtype.shape)
 
     def length(self, value: Value) -> Value:
-        if isinstance(value.kind, Table) or is_view(value.kind):
-            code = f"{value.at(ATOM)}{'->' if isinstance(value.kind, Table) else '.'}length"
+        if isinstance(value.kind, PagedTable) or is_view(value.kind):
+            code = f"{value.at(ATOM)}{'->' if isinstance(value.kind, PagedTable) else '.'}length"
             return Value(code, INT, bounds=(0, INT32[1]))
         if isinstance(value.kind, Array | Tuple):
             return literal(value.kind.shape[0] if isinstance(value.kind, Array) else len(value.kind.items))
         raise Refusal(f"{describe(value.kind)} has no items; use an array, a table or a tuple")
 
     def shape(self, value: Value) -> list[Value]:
-        kind = value.kind.rows if isinstance(value.kind, Table) else value.kind
+        kind = value.kind.rows if isinstance(value.kind, PagedTable) else value.kind
         assert isinstance(kind, Array)
         return [self.length(value), *map(literal, kind.shape[1:])]
 
@@ -119,7 +119,7 @@ class ArrayFrame(Frame):
             if not kind.is_uniform:
                 raise Refusal("only a plain tuple of one type can take a varying index; use a constant one")
             return self.part(whole, f"{whole.at(ATOM)}.v[{first.code}]", kind.items[0])
-        if not isinstance(kind, Array | Table) or len(indices) > len(shape := self.shape(whole)):
+        if not isinstance(kind, Array | PagedTable) or len(indices) > len(shape := self.shape(whole)):
             raise Refusal(f"{describe(kind)} cannot take {len(indices)} here; write fewer indices")
         if isinstance(kind, Array):
             whole = self.keep(whole) if is_view(kind) else whole
@@ -238,7 +238,7 @@ class ArrayFrame(Frame):
         self.write(target.owner if isinstance(target, Cell) else target)
         if isinstance(target, Cell):
             self.lines.append(f"{target.code} = {stored(value, target.dtype)};")
-        elif isinstance(target.kind, Record):
+        elif isinstance(target.kind, Struct):
             if value.kind != target.kind:
                 raise Refusal(
                     f"a record cannot be set to {describe(value.kind)} of another type; set its fields"

@@ -13,10 +13,10 @@ from sailbench.fsw.firmware.translate.kinds import (
     INT,
     NONE,
     Array,
-    Record,
+    PagedTable,
     Refusal,
     Static,
-    Table,
+    Struct,
     Tuple,
     describe,
     is_static,
@@ -235,15 +235,15 @@ class ExpressionFrame(ArrayFrame):
 
     def attribute(self, owner: Value, name: str) -> Value | Cell:
         match owner.kind:
-            case Record():
+            case Struct():
                 return self.field(owner, name)
             case Tuple(_, fields) if name in fields:
                 return self.items(owner)[fields.index(name)]
             case Static(value) if hasattr(value, name):
                 return self.unit.constant(getattr(value, name), name)
-            case Array() | Table() if name == "shape":
+            case Array() | PagedTable() if name == "shape":
                 return self.unit.tuple_of(self.shape(owner))
-            case Array() | Table() if name == "size":
+            case Array() | PagedTable() if name == "size":
                 return reduce(partial(binary, "*"), self.shape(owner))
             case Array(dtype) if name == "dtype":
                 return Value("", Static(dtype))

@@ -13,7 +13,7 @@ from typing import Any
 
 from sailbench.fsw.firmware.translate.kinds import Array, Kind, Refusal, Scalar, Tuple, is_static, join
 from sailbench.fsw.firmware.translate.scalars import ANY, READ_ONLY, UNARY, Value, cast
-from sailbench.fsw.firmware.translate.unit import Unit, unique
+from sailbench.fsw.firmware.translate.unit import TranslationUnit, unique
 from sailbench.support.errors import BadInput
 
 Names = dict[str, Value | Refusal]
@@ -75,7 +75,7 @@ def render(lines: list[Any], indent: str = "    ") -> Iterator[str]:
 
 
 class Frame:
-    def __init__(self, unit: Unit, function: FunctionType) -> None:
+    def __init__(self, unit: TranslationUnit, function: FunctionType) -> None:
         self.unit, self.function = unit, function
         self.lines: list[Any] = []
         self.names: Names = {}

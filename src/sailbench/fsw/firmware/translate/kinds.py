@@ -40,7 +40,7 @@ class Array:
 
 
 @dataclass(frozen=True)
-class Table:
+class PagedTable:
     """A read-only array whose rows the firmware pages in. On the desk it is a plain array of rows."""
 
     dtype: Any
@@ -53,7 +53,7 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Record:
+class Struct:
     dtype: np.dtype
 
 
@@ -81,7 +81,7 @@ class Static:
     value: Any
 
 
-Kind = Scalar | Array | Table | Record | Tuple | Boxed | Static
+Kind = Scalar | Array | PagedTable | Struct | Tuple | Boxed | Static
 NONE = Static(None)
 
 
@@ -103,7 +103,7 @@ def scalar_of(dtype: np.dtype) -> Scalar:
 
 def kind_of(given: Any) -> Kind:
     """Of an argument of an entry point, which is given as a type or as an example."""
-    if isinstance(given, Array | Table):
+    if isinstance(given, Array | PagedTable):
         return given
     if isinstance(given, np.ndarray):
         if not given.flags.c_contiguous:
@@ -116,7 +116,7 @@ def kind_of(given: Any) -> Kind:
     if isinstance(given, np.dtype) or (
         isinstance(given, type) and issubclass(given, int | float | np.generic)
     ):
-        return Record(np.dtype(given)) if np.dtype(given).names else scalar_of(np.dtype(given))
+        return Struct(np.dtype(given)) if np.dtype(given).names else scalar_of(np.dtype(given))
     if given is None or python_function(given):
         return Static(given)
     raise Refusal(
@@ -135,7 +135,7 @@ def describe(kind: Kind) -> str:
         case Static():
             value = python_function(kind.value) or kind.value
             return getattr(value, "__name__", str(value))
-    return "a new array" if isinstance(kind, Boxed) else f"a {type(kind).__name__.lower()}"
+    return {Boxed: "a new array", PagedTable: "a table", Struct: "a record"}[type(kind)]
 
 
 def join(first: Kind, second: Kind) -> Kind:

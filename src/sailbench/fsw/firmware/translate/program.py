@@ -16,15 +16,15 @@ from sailbench.fsw.firmware.translate.frame import render, wrap
 from sailbench.fsw.firmware.translate.kinds import (
     Array,
     Kind,
-    Record,
     Refusal,
+    Struct,
     is_static,
     kind_of,
     python_function,
 )
 from sailbench.fsw.firmware.translate.scalars import Value
 from sailbench.fsw.firmware.translate.statements import StatementFrame
-from sailbench.fsw.firmware.translate.unit import Unit, unique, words
+from sailbench.fsw.firmware.translate.unit import TranslationUnit, unique, words
 from sailbench.support.errors import BadInput
 
 _DEEPEST = 40
@@ -48,7 +48,7 @@ class Sources(NamedTuple):
 
 class _Program:
     def __init__(self, supplied: Mapping[str, Any]) -> None:
-        self.unit = Unit()
+        self.unit = TranslationUnit()
         self._supplied = {python_function(function): name for name, function in supplied.items()}
         self.prototypes: dict[str, str] = {}
         """Of the entry points."""
@@ -176,7 +176,7 @@ def translate(
             if unique(title, unit.names.values()) != title:
                 raise Refusal(f"{title} cannot be a name in C, or is given twice; choose another")
             unit.name(
-                title if title in entries or Record(records[title]) in unit.names else Record(records[title]),
+                title if title in entries or Struct(records[title]) in unit.names else Struct(records[title]),
                 title,
             )
         for title, dtype in records.items():

@@ -21,9 +21,9 @@ from sailbench.fsw.firmware.translate.kinds import (
     UNSIGNED,
     Array,
     Kind,
-    Record,
     Refusal,
     Scalar,
+    Struct,
     describe,
     join,
     scalar_of,
@@ -59,7 +59,7 @@ class Value:
     @property
     def is_stable(self) -> bool:
         """Whether it is cheap to repeat, and no write to an array or a record can change it."""
-        path = r"&?(\w|\.|->)*" if isinstance(self.kind, Array | Record) else r"-?(\w|\.v\[\d+\]|\.)*"
+        path = r"&?(\w|\.|->)*" if isinstance(self.kind, Array | Struct) else r"-?(\w|\.v\[\d+\]|\.)*"
         return bool(re.fullmatch(path, self.code))
 
 

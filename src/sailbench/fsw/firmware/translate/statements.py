@@ -18,9 +18,9 @@ from sailbench.fsw.firmware.translate.kinds import (
     Array,
     Boxed,
     Kind,
-    Record,
     Refusal,
     Static,
+    Struct,
     Tuple,
     describe,
     is_static,
@@ -39,7 +39,7 @@ from sailbench.fsw.firmware.translate.scalars import (
     literal,
     unary,
 )
-from sailbench.fsw.firmware.translate.unit import Unit, is_view, words
+from sailbench.fsw.firmware.translate.unit import TranslationUnit, is_view, words
 
 
 def _uses(name_context: type, *nodes: ast.AST) -> list[ast.Name]:
@@ -56,7 +56,7 @@ def _assigned(*nodes: ast.AST) -> list[str]:
 
 
 class StatementFrame(CallFrame):
-    def __init__(self, unit: Unit, function: FunctionType, tree: ast.FunctionDef) -> None:
+    def __init__(self, unit: TranslationUnit, function: FunctionType, tree: ast.FunctionDef) -> None:
         super().__init__(unit, function)
         self.tree, self.is_reachable = tree, True
         self.bindings = _assigned(tree) + [
@@ -355,7 +355,7 @@ class StatementFrame(CallFrame):
                 [self._boxed(each, seen) for each in self.items(value)], value.kind.fields
             )
         if (
-            isinstance(value.kind, Record)
+            isinstance(value.kind, Struct)
             or is_view(value.kind)
             or own & seen
             or value.sites & set(self.bindings)

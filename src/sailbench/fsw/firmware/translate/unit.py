@@ -16,11 +16,11 @@ from sailbench.fsw.firmware.translate.kinds import (
     Array,
     Boxed,
     Kind,
-    Record,
+    PagedTable,
     Refusal,
     Scalar,
     Static,
-    Table,
+    Struct,
     Tuple,
     is_static,
     kind_of,
@@ -77,7 +77,7 @@ def _is_numbers(value: Any) -> bool:
     return isinstance(value, int | float | np.integer | np.bool_)
 
 
-class Unit:
+class TranslationUnit:
     def __init__(self) -> None:
         self.definitions: dict[str, str] = {}
         """The text of each name at file scope, after all that it uses."""
@@ -105,7 +105,7 @@ class Unit:
 
     def element(self, dtype: np.dtype, hint: str = "") -> str:
         if dtype.names:
-            return self.define(Record(dtype), f"{hint or 'a'}_record", lambda name: self._struct(dtype, name))
+            return self.define(Struct(dtype), f"{hint or 'a'}_record", lambda name: self._struct(dtype, name))
         return {FLOAT: "double", BOOL: "uint8_t"}.get(scalar_of(dtype), f"{dtype}_t")
 
     def storage(self, dtype: np.dtype, shape: tuple[int, ...], name: str) -> str:
@@ -133,10 +133,10 @@ class Unit:
         match kind:
             case Scalar():
                 return f"{ {FLOAT: 'double', BOOL: 'bool'}.get(kind, 'int64_t') } {name}"
-            case Table():
+            case PagedTable():
                 self.element(kind.rows.dtype, name)
                 return f"sb_table *{name}"
-            case Record():
+            case Struct():
                 return f"{self.element(kind.dtype, name)} *{name}"
             case Array(dtype, (None, *rest)):
                 self.element(dtype, name)
@@ -178,7 +178,7 @@ class Unit:
     def pointer(self, value: Value) -> str:
         """Constants lie in flash. The translator refuses writes to them, so pointers need no `const`."""
         is_cast = (
-            READ_ONLY in value.sites and isinstance(value.kind, Array | Record) and not is_view(value.kind)
+            READ_ONLY in value.sites and isinstance(value.kind, Array | Struct) and not is_view(value.kind)
         )
         return f"({self.declare(value.kind).strip()}){value.at(UNARY)}" if is_cast else value.code
 
@@ -194,7 +194,7 @@ class Unit:
         title = (f"{type(value).__name__}_{value.name}" if isinstance(value, IntEnum) else name).upper()
         if isinstance(value, np.ndarray):
             if not 0 < value.nbytes <= MOST_CONSTANT_BYTES:
-                raise Refusal(f"the constant {name} has {value.nbytes} bytes; pass it as a Table argument")
+                raise Refusal(f"the constant {name} has {value.nbytes} bytes; pass it as a PagedTable")
             kind, key = Array(value.dtype, value.shape), (title, value.dtype, value.shape, value.tobytes())
             code = self.define(key, title or "CONSTANT", lambda name: (
                 f"static const {self.storage(kind.dtype, kind.shape, name)} = {_initialiser(value)};"
