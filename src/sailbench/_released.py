@@ -6,6 +6,8 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 _MOVED = {
+    "sailbench.astrodyn.compiled": "sailbench.support.compiled",
+    "sailbench.astrodyn.drive": "sailbench.astrodyn.actuation",
     "sailbench.astrodyn.settings": "sailbench.support.settings",
     "sailbench.errors": "sailbench.support.errors",
     "sailbench.fsw.craft": "sailbench.fsw.model",

@@ -91,7 +91,7 @@ def test_it_is_green_only_if_everything_asked_for_was_tested(tmp_path):
 def test_a_flight_that_was_cut_short_tests_only_the_windows_that_it_flew(tmp_path):
     early = {"limit": "2000 km", "before": "1 h", "requirement": "EARLY"}
     with Bench(Scenario("l1-hold", {"check": [CHECKS[0], early]}), out=tmp_path / "short") as bench:
-        bench.step(10)
+        bench.advance(ticks=10)
     assert statuses(matrix(tmp_path, "short")) == {
         "EARLY": "passed",
         "R-1": "never tested",
