@@ -15,6 +15,7 @@ from sailbench.icd.conventions import (
 )
 from sailbench.support.errors import BadInput
 from sailbench.support.settings import KeyProblem, Table
+from sailbench.support.text import plain_text
 from sailbench.support.units import parse_quantity, parse_unit, split_quantity
 
 Parameter = bool | float | str
@@ -25,7 +26,7 @@ def in_si(value: Parameter) -> float | str:
     """A number, or a quantity in SI units. Text that does not start as a number does stays text."""
     if isinstance(value, bool | float):
         return float(value)
-    if isinstance(value, str) and not re.match(r"\s*[+\-−]?\.?[0-9]", value):
+    if isinstance(value, str) and not re.match(r"\s*[+\-−]?\.?[0-9]", plain_text(value)):
         return value
     _, unit = split_quantity(str(value))
     return parse_quantity(value, unit) * float(parse_unit(unit).size)

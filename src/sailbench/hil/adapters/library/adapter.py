@@ -6,11 +6,13 @@ there it is loaded in place, for as long as unloading it clears its statics.
 
 import contextlib
 import hashlib
+import math
 import os
 import platform
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from pathlib import Path
@@ -120,7 +122,9 @@ class LibraryAdapter:
         return self._here is not None
 
     def start(self) -> None:
-        about = self._load("while it was starting")
+        started_s = time.monotonic()
+        about = self._load("while it was starting", self._opening.set_up_s)
+        self._restart_s = math.ceil(2 * (time.monotonic() - started_s + self._opening.timeout_s))
         self.name = f"library {about['name'] or self._source.name}"[:200]
         self.parameters_read = tuple(about["parameters_read"])
         others = [each for each in map(Path, about["libraries"]) if not each.samefile(self._path)]
@@ -133,8 +137,8 @@ class LibraryAdapter:
             name = error.errors()[0]["input"]
             raise BadInput(f'{self._library}: write the telemetry name "{name}" in a-z, 0-9 and _') from None
 
-    def _load(self, when: str) -> dict[str, Any]:
-        arguments, set_up_s = (str(self._path), _services(), self._vehicle), self._opening.set_up_s
+    def _load(self, when: str, set_up_s: float) -> dict[str, Any]:
+        arguments = str(self._path), _services(), self._vehicle
         if self._opening.supervised and not LoadedLibrary.lingers:
             here = self._here = LoadedLibrary(*arguments)
             about = here.start()
@@ -228,7 +232,7 @@ class LibraryAdapter:
                 self._down_until_tick = max(self._down_until_tick, note.tick + note.down_ticks)
                 yield from self._commands.lose(tick)
                 self.close()
-                self._load(f"{self._when(tick)}, after a reset,")
+                self._load(f"{self._when(tick)}, after a reset,", self._restart_s)
                 text = f"The flight software restarts: {self._library} is loaded afresh"
                 yield EventNote(tick=tick, source="bench", severity="warning", code="reset", text=text)
 
