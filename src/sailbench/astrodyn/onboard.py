@@ -26,6 +26,7 @@ DYNAMICS = np.dtype(
     [
         ("frame_rate_rad_s", np.float64),
         ("light_km3_s2", np.float64),  # over the distance squared, the push of a lightness of one
+        ("step_share", np.float64),  # the longest step, over `orbit_time_s`
         ("origin_falls", np.int64),  # whether the frame's origin falls towards the Sun
         ("last_shading", np.int64),  # the bodies after the Sun, up to this one, cast shadows
         ("pointing", np.int64),
@@ -36,7 +37,6 @@ THRUST, DRIVES = SAIL_SLOTS, SAIL_SLOTS + 3
 """A drive is the actuation's slots that move the orbit: the sail's, and then the thrust's three."""
 MOST_BODIES = 11
 _NEAR_BODIES = 3  # the rest are so far away that they pull all copies alike
-_STEP_SHARE = 0.005  # of `orbit_time_s`
 _SHADOW_STEP_S = 300.0
 _MOST_STEPS = 4000
 
@@ -103,20 +103,22 @@ def fly_copies(
     drives: np.ndarray,
     states: np.ndarray,
     work: np.ndarray,
-) -> None:
+) -> float:
     """Fly each row of `states` under its row of `drives`, by Runge-Kutta steps that jump into no shadow.
 
     `work` has a row of twelve finite numbers for each: a slope, and the sum of the slopes.
+    Gives the mean share of the Sun that the first had in view.
     """
     places_km, drive, rate = np.empty((MOST_BODIES, 3)), np.empty(DRIVES), model.frame_rate_rad_s
     sun, near, left_s = np.int64(SUN), min(_NEAR_BODIES, len(bodies)), span_s
+    shaded_s = 0.0
     place_bodies(start_s, bodies, coefficients_km, places_km)
     for _ in range(_MOST_STEPS):
         if not left_s > 0.0:
             break
         x, y, z = states[0, 0], states[0, 1], states[0, 2]
         clear_s = shadow_step_s(_shadows(model, bodies, places_km, x, y, z)[1], _SHADOW_STEP_S, 0.0)
-        step_s = min(clear_s, _STEP_SHARE * orbit_time_s(bodies, places_km, x, y, z)[0])
+        step_s = min(clear_s, model.step_share * orbit_time_s(bodies, places_km, x, y, z)[0])
         step_s = min(left_s, max(span_s / (_MOST_STEPS - 1), step_s))
         shared = 0.0, 0.0, 0.0
         for stage in range(4):
@@ -127,13 +129,14 @@ def fly_copies(
                 x, vx = states[copy, 0] + ahead_s * work[copy, 0], states[copy, 3] + ahead_s * work[copy, 3]
                 y, vy = states[copy, 1] + ahead_s * work[copy, 1], states[copy, 4] + ahead_s * work[copy, 4]
                 z, vz = states[copy, 2] + ahead_s * work[copy, 2], states[copy, 5] + ahead_s * work[copy, 5]
+                sunlight = 1.0
+                if clear_s <= _SHADOW_STEP_S:
+                    sunlight = _shadows(model, bodies, places_km, x, y, z)[0]
                 if copy == 0:
+                    shaded_s += step_s / 6.0 * weight * (1.0 - sunlight)
                     far = _pull_km_s2(bodies, places_km, near, len(bodies), x, y, z)
                     fall = _pull_km_s2(bodies, places_km, sun, model.origin_falls, 0.0, 0.0, 0.0)
                     shared = far[0] - fall[0], far[1] - fall[1], far[2] - fall[2]
-                sunlight = (
-                    _shadows(model, bodies, places_km, x, y, z)[0] if clear_s <= _SHADOW_STEP_S else 1.0
-                )
                 for slot in range(DRIVES):
                     drive[slot] = drives[copy, slot]
                 push = driven_km_s2(model.pointing, drive, light_at(model, places_km, x, y, z), sunlight)
@@ -143,13 +146,13 @@ def fly_copies(
                 work[copy, 4] = pull[1] + rate * (rate * y - 2.0 * vx) + shared[1] + push[1]
                 work[copy, 5] = pull[2] + shared[2] + push[2]
                 for part in range(6):
-                    work[copy, 6 + part] = (work[copy, 6 + part] if stage else 0.0) + weight * work[
-                        copy, part
-                    ]
+                    so_far = work[copy, 6 + part] if stage else 0.0
+                    work[copy, 6 + part] = so_far + weight * work[copy, part]
         for copy in range(len(states)):
             for part in range(6):
                 states[copy, part] += step_s / 6.0 * work[copy, 6 + part]
         left_s -= step_s
+    return 1.0 - shaded_s / span_s
 
 
 @kernel

@@ -33,6 +33,7 @@ SUN_EARTH_MASS_RATIO = 3.0404e-6
 DRIVE_SLOTS = [*range(SAIL_SLOTS), *range(THRUST_X, THRUST_X + 3)]
 """The actuation's slots that make up a drive."""
 _NUDGE = 1e-7  # of a state, in the problem's units: between its rounding and the curvature of the flow
+_STEP_SHARE = 0.005  # a quarter of a day, near the Earth's orbit
 _SUN_TERMS = 14  # for a radian of the month, to a part in 1e15
 
 
@@ -87,6 +88,7 @@ class DesignModel:
         """How often orbit work need be done."""
         self.dynamics = np.zeros(1, DYNAMICS)
         own = self.dynamics[0]
+        own["step_share"] = _STEP_SHARE
         if isinstance(environment, earth_moon.Settings):
             span_s = max(end_s, mission.duration_s + self.look_ahead_s) + self.radian_s
             self.gravity = _earth_moon_gravity(environment, span_s)

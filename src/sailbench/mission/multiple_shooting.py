@@ -73,7 +73,7 @@ def shoot(
             return Shot(np.vstack([*flown.rows_km, flown.ends_km[-1]]), drives)
         if not (largest < 1.0 and np.isfinite(flown.by_state).all()):
             break
-        progress(f"pass {count} over {arcs} arcs, with gaps of up to {largest * model.length_km:,.3f} km")
+        progress(f"pass {count} over {arcs} arcs leaves a gap of {largest:.1e}; the aim is {_TOLERANCE:g}")
         by_input = metric @ flown.by_input * per_size[:, None]
         step = _least_step(metric @ flown.by_state @ unmetric, by_input, gaps, len(nodes_km))
         moves, inputs = step[: nodes_km.size].reshape(-1, 6), step[nodes_km.size :].reshape(arcs, len(nudges))

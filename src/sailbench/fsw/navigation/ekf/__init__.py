@@ -24,6 +24,7 @@ from sailbench.support.units import DAY_S, format_time
 
 _LEAST_NOISE = 1e-5, 1e-9  # km and km/s: no sensor is trusted beyond the onboard integration
 _NUDGE = 1e-8  # of a state, in the problem's units
+_ROUGH_STEP_SHARE = 0.1
 _MOST_CHANNELS = 32
 
 
@@ -78,6 +79,8 @@ class OrbitFilter(Estimator):
         own["dynamics"], own["nominal_drive"], own["units"] = design.dynamics[0], design.drive, model.units
         if own["has_body"]:  # its angles are measured, in the environment's own axes
             own["dynamics"]["turning_body"] = NO_BODY
+        own["rough_dynamics"] = own["dynamics"]
+        own["rough_dynamics"]["last_shading"], own["rough_dynamics"]["step_share"] = 0, _ROUGH_STEP_SHARE
         own["period_s"], own["first_readback"] = mission.period_s, model.first_readback
         own["origin"], own["has_leader"], own["nudges"] = (
             model.origin,
@@ -97,7 +100,7 @@ class OrbitFilter(Estimator):
         own["station"], own["correlation_s"] = NO_BODY, math.inf
         for kind, name in enumerate(("position", "velocity")):
             sheet, parts = model.sensors[name], slice(3 * kind, 3 * kind + 3)
-            own[f"{name}_late_ticks"] = sheet.latency_ticks
+            own[f"{name}_late_ticks"], own["fix_ticks"][kind] = sheet.latency_ticks, sheet.period_ticks
             slow, white = np.full(3, kind * sheet.noise), np.full(3, sheet.noise)
             if (errors := sheet.correlated) is not None:
                 own["station"], own["correlation_s"] = errors.station, errors.correlation_s

@@ -26,7 +26,8 @@ FILTER = record(
     biased_km_s2=(3,),
 )
 """The last two are means over the last step: the acceleration, and the part of it that the biases give."""
-_COPIES = 1 + RATE  # the estimate, and one for each state before the rate; a leader comes after them
+# What flies: the estimate, a leader, and for the derivatives a base and a copy for each state but the rate.
+_LEADER, _BASE, _ROWS = 1, 2, 3 + RATE
 _NUDGE = 1e-3  # of the lightness and of an angle
 
 
@@ -40,11 +41,13 @@ def _flow(
     span_s: float,
     flow: np.ndarray,
 ) -> None:
-    """Move the position and the velocity on, and fill `flow` with their derivatives by the states."""
-    x, copies = held.x, _COPIES + own.has_leader
-    states, drives = np.empty((_COPIES + 1, 6)), np.empty((_COPIES + 1, DRIVES))
-    for copy in range(copies):
-        is_leader, nudged = copy == _COPIES, copy - 1
+    """Move the position and the velocity on, and fill `flow` with their derivatives by the states.
+
+    Those need far less accuracy, so their copies take long steps in the span's mean sunlight.
+    """
+    x, states, drives = held.x, np.empty((_ROWS, 6)), np.empty((_ROWS, DRIVES))
+    for copy in range(_ROWS):
+        is_leader, nudged = copy == _LEADER, copy - _BASE - 1
         for part in range(6):
             offset = 0.0 if is_leader else x[part] + (own.nudges[part] if part == nudged else 0.0)
             states[copy, part] = held.leader_km[part] + offset
@@ -54,13 +57,18 @@ def _flow(
             if AZIMUTH <= slot < THRUST:
                 value += x[ANGLES + slot - AZIMUTH] + (_NUDGE if nudged == ANGLES + slot - AZIMUTH else 0.0)
             drives[copy, slot] = own.nominal_drive[slot] if is_leader else value
-    work = np.zeros((_COPIES + 1, 12))
-    fly_copies(own.dynamics, tables[2], tables[3], time_s, span_s, drives[:copies], states[:copies], work)
+    work, bodies, series_km, flown = np.zeros((_ROWS, 12)), tables[2], tables[3], 1 + own.has_leader
+    lit = fly_copies(own.dynamics, bodies, series_km, time_s, span_s, drives[:flown], states[:flown], work)
+    for copy in range(_BASE, _ROWS):
+        for slot in range(AZIMUTH):
+            drives[copy, slot] *= lit
+    fly_copies(own.rough_dynamics, bodies, series_km, time_s, span_s, drives[_BASE:], states[_BASE:], work)
     for part in range(6):
-        held.leader_km[part] = states[_COPIES, part] if own.has_leader else 0.0
+        held.leader_km[part] = states[_LEADER, part] if own.has_leader else 0.0
         before, x[part] = x[part], states[0, part] - held.leader_km[part]
         for by in range(RATE):
-            flow[part, by] = (states[1 + by, part] - states[0, part]) / (own.nudges[by] if by < 6 else _NUDGE)
+            nudge = own.nudges[by] if by < 6 else _NUDGE
+            flow[part, by] = (states[_BASE + 1 + by, part] - states[_BASE, part]) / nudge
         flow[part, RATE] = flow[part, LIGHTNESS] * span_s / (3.0 if part < 3 else 2.0)
         if part >= 3:
             held.acceleration_km_s2[part - 3], held.biased_km_s2[part - 3] = (x[part] - before) / span_s, 0.0

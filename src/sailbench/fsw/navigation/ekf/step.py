@@ -1,7 +1,7 @@
 """One tick of the filter, whose fixes may be old.
 
 Time is cut into legs of a few ticks, and a log keeps what the actuators delivered in the last ones. The
-`anchor` waits at the last fix's epoch. It is flown on to take in a new fix, and a copy to the `present`.
+`anchor` waits before the next fix's epoch. It is flown on to take that in, and a copy to the `present`.
 
 The tables are the reference's schedule, what a count of each channel adds to the drive, and the bodies' two.
 """
@@ -33,6 +33,8 @@ LAG_S, RATE_PER_S = DRIVES, DRIVES + 1
 """The last columns of the channels' table."""
 PARAMETERS = record(
     dynamics=DYNAMICS,
+    rough_dynamics=DYNAMICS,
+    fix_ticks=(2,),  # the periods of the position and of the velocity
     **integers("leg_ticks position_late_ticks velocity_late_ticks first_readback origin"),
     **integers("has_leader has_body station"),  # the station is the body that fixes are seen from
     **floats("period_s command_s command_latency_s correlation_s velocity_density thrust_share"),
@@ -170,7 +172,7 @@ def _take_fixes(own: Record, estimate: Record, tables: Tables, navigation: np.nd
         if epoch < estimate.anchor.tick:  # ticks were missed, and it has been overtaken
             estimate.waiting[kind] = 0.0
         if estimate.waiting[kind] and epoch <= oldest:
-            if not taken and estimate.present.tick <= epoch:
+            if not taken and estimate.anchor.tick < estimate.present.tick <= epoch:
                 estimate.anchor = estimate.present
             _catch_up(own, estimate, estimate.anchor, tables, epoch)
             time_s = epoch * own.period_s + estimate.clock_error_s
@@ -179,6 +181,18 @@ def _take_fixes(own: Record, estimate: Record, tables: Tables, navigation: np.nd
             estimate.waiting[kind], taken = 0.0, True
             estimate.valid = 1.0 if kind == 0 else estimate.valid
     return taken
+
+
+@helper
+def _next_epoch(own: Record, estimate: Record) -> float:
+    """The earliest that a fix which has yet to be taken in can be of."""
+    earliest = math.inf
+    for kind in range(2):
+        epoch, period = estimate.epoch[kind], own.fix_ticks[kind]
+        earliest = min(
+            earliest, epoch if estimate.waiting[kind] else (np.floor(epoch / period) + 1.0) * period
+        )
+    return earliest
 
 
 @helper
@@ -205,15 +219,17 @@ def step(
         for slot in range(DRIVES):
             leg.drive_sum[slot] += drive[slot]
         if (flown + 1) % own.leg_ticks == 0:
-            _catch_up(own, estimate, present, tables, flown + 1)
             _catch_up(own, estimate, estimate.anchor, tables, flown + 1 - (LEGS - 1) * own.leg_ticks)
             _open_leg(own, estimate.legs[(flown + 1) // own.leg_ticks % LEGS], navigation)
-    if _take_fixes(own, estimate, tables, navigation, tick):
+    has_fix = _take_fixes(own, estimate, tables, navigation, tick)
+    if has_fix:
         _watch_misfit(own, estimate)
+    if has_fix or estimate.anchor.tick > present.tick:
         estimate.present = estimate.anchor
+    if has_fix or tick - last_tick > 1 or tick % own.leg_ticks == 0:
         _catch_up(own, estimate, present, tables, tick)
-    elif tick - last_tick > 1:
-        _catch_up(own, estimate, present, tables, tick)
+        if estimate.valid and tick <= _next_epoch(own, estimate):
+            estimate.anchor = present  # which spares flying these legs again
 
     # Within a leg, the offset from the reference coasts.
     since_s, x = (tick - present.tick) * own.period_s, present.x
