@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from sailbench import Run, replay
-from sailbench.ground.checkpoint import read_checkpoint
+from sailbench.ground.checkpoint import CHECKPOINT_FORMAT, read_checkpoint
 from sailbench.ground.report import write_report
 
 from helpers import ROOT, fly, summary_of
@@ -16,6 +16,7 @@ each_run = pytest.mark.parametrize("stored", RUNS, ids=lambda path: f"{path.pare
 
 def test_there_are_fixtures():
     assert len(RUNS) >= 5
+    assert ROOT / f"tests/fixtures/format-{CHECKPOINT_FORMAT}" in {path.parent for path in RUNS}
 
 
 @each_run
