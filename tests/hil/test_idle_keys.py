@@ -205,15 +205,21 @@ def test_a_key_of_the_real_world_that_cannot_act(scenario, changes, key):
     assert idle_in(scenario, *changes) == [key]
 
 
-ESTIMATOR, OTHER_LAW = "fsw.ekf.lightness_sigma", "fsw.tracking.bandwidth"
-FSW_KEYS = {ESTIMATOR: "5 %", OTHER_LAW: 5, "fsw.protection.outlier_gate": 9, "fsw.attitude.damping": 0.5}
+ESTIMATOR, OTHER_LAW, FMU = "fsw.ekf.lightness_sigma", "fsw.tracking.bandwidth", "fsw.fmu.variables.miss"
+FSW_KEYS = {
+    ESTIMATOR: "5 %",
+    OTHER_LAW: 5,
+    FMU: "x_km",
+    "fsw.protection.outlier_gate": 9,
+    "fsw.attitude.damping": 0.5,
+}
 
 
 @pytest.mark.parametrize(
     ("flies", "expected"),
     [
-        ("law", {ESTIMATOR, OTHER_LAW, "fsw.attitude.damping"}),
-        ("class", {ESTIMATOR, OTHER_LAW}),
+        ("law", {ESTIMATOR, OTHER_LAW, FMU, "fsw.attitude.damping"}),
+        ("class", {ESTIMATOR, OTHER_LAW, FMU}),
         ("library", set(FSW_KEYS)),
     ],
 )

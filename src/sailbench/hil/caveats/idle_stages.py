@@ -34,8 +34,10 @@ def _rules(settings: ScenarioSettings, ready: Ready) -> Iterator[Idle]:
             stages = _tables([*estimators, *ATTITUDE_TABLES, "protection"])
             why = "this flight code flies bare, with no estimator, attitude loop or fault protection of ours"
             yield Idle(f"fsw.navigation {stages}", why)
+        if can.local or not can.modes:
+            yield Idle("fsw.fmu.*", "it is for an FMU, which --fsw fmu:FILE names")
         if can.local:
-            yield Idle("fsw.fmu.* fsw.interface.length", "it is not for a Python class")
+            yield Idle("fsw.interface.length", "a Python class is given both units in any case")
 
 
 def idle_stages(settings: ScenarioSettings, ready: Ready) -> list[Idle]:
