@@ -281,3 +281,12 @@ def test_memory_does_not_grow_with_the_run(tmp_path):
         return peak
 
     assert peak_bytes(1000) < 1.5 * peak_bytes(200)
+
+
+def test_a_change_that_cannot_reach_the_flight_software_is_remarked_on(tmp_path):
+    fly("l1-hold", "duration=2 h", folder=tmp_path)
+    idle = sailbench.replay(tmp_path, changes={"fsw.tracking.bandwidth": 5})
+    assert idle.same and [each.split(":")[0] for each in idle.remarks] == [
+        "fsw.tracking.bandwidth cannot affect this flight"
+    ]
+    assert not sailbench.replay(tmp_path, changes={"fsw.lqr.angle_weight": 131}).remarks

@@ -18,6 +18,8 @@ from sailbench.ground.comparison.streams import ACTUAL, EXPECTED, MOST_WAITING
 from sailbench.ground.folder import recording_path
 from sailbench.ground.recording.reader import Recording
 from sailbench.hil.adapters.choice import ControllerSource, open_adapter
+from sailbench.hil.caveats.idle_keys import IdleKeys, parameter_caveats
+from sailbench.hil.caveats.idle_stages import idle_stages
 from sailbench.hil.flight import Flight
 from sailbench.hil.pacing import Pace
 from sailbench.hil.plugins import check_plugins, own_plugins, plugins_in, refuse_unused, without_unnamed_law
@@ -198,6 +200,20 @@ def _adapter_remarks(header: Header, adapter: Adapter, comparer: Comparer) -> li
     return remarks
 
 
+def _idle_changes(header: Header, scenario: LoadedScenario, adapter: Adapter) -> list[str]:
+    """A replay agrees with any value of a key that this flight software has no use for."""
+    if not scenario.changes:
+        return []
+    ready = ready_from(adapter)
+    idle = IdleKeys(scenario, ready.can.own_law, idle_stages(scenario.settings, ready))
+    found = (*idle.caveats(), *parameter_caveats(scenario, ready))
+    return [
+        each.text.removesuffix(".")
+        for each in found
+        if each.text.startswith("fsw.") and each not in header.caveats
+    ]
+
+
 def _restore(header: Header, adapter: Adapter) -> None:
     memory = first_memory(header, "fsw")
     if memory is not None and not (adapter.name == header.pilot and ready_from(adapter, memory).saves):
@@ -243,6 +259,7 @@ def replay_run(
     if adapter.name == header.pilot and not remarks:
         remarks += code_changes(header.code, getattr(adapter, "code", None))
     remarks += _adapter_remarks(header, adapter, comparer)
+    remarks += _idle_changes(header, scenario, adapter)
     remarks += playback.remarks()
     if playback.failure is None:
         remarks += ending_remarks("the recording", recording)
