@@ -14,7 +14,7 @@ from sailbench.cli.command import _arguments
 from sailbench.ground.checkpoint import MOST_CHECKPOINT_BYTES, read_checkpoint
 from sailbench.ground.comparison.rules import Rules
 from sailbench.ground.console.access import AccessCheck
-from sailbench.ground.console.actions import ACTIONS, message_for
+from sailbench.ground.console.actions import ACTIONS, order_for
 from sailbench.ground.console.client import Client
 from sailbench.ground.console.view_model import ViewModel
 from sailbench.icd.address import Address
@@ -65,7 +65,7 @@ def test_a_request_becomes_a_message_that_can_be_sent_or_is_refused(view_model, 
     fields = st.fixed_dictionaries({}, optional=dict.fromkeys(ACTIONS[name].model_fields, VALUES))
     body = data.draw(fields.map(lambda each: json.dumps(each).encode()) | st.binary(max_size=12))
     with suppress(BadInput, BenchFailure):
-        message = message_for(view_model, ACTIONS[name], body)
+        message = order_for(view_model, ACTIONS[name], body).message
         assert (
             type(message).model_validate(json.loads(json.dumps(message.to_map(), allow_nan=False))) == message
         )

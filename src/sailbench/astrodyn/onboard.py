@@ -82,7 +82,7 @@ def _shadows(
 
 @helper
 def _pull_km_s2(
-    bodies: np.ndarray, places_km: np.ndarray, first: int, end: int, x: float, y: float, z: float
+    bodies: np.ndarray, places_km: np.ndarray, first: int | np.int64, end: int, x: float, y: float, z: float
 ) -> Vector:
     ax = ay = az = 0.0
     for body in range(first, end):

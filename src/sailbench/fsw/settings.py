@@ -17,7 +17,11 @@ STAGES = {
     "navigation": ("sailbench.fsw.navigation", EstimatorSettings),
 }
 """For each key that picks a part: the package of the built-in ones, and the class that all subclass."""
-ATTITUDE_TABLES = {"attitude": pid.Settings, "pointing": PointingSettings, "momentum": MomentumSettings}
+ATTITUDE_TABLES: dict[str, type[Table]] = {
+    "attitude": pid.Settings,
+    "pointing": PointingSettings,
+    "momentum": MomentumSettings,
+}
 
 
 class Protection(Table):

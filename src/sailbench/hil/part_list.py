@@ -17,6 +17,7 @@ from sailbench.support.registry import Part, allowing, installed, part_class, pa
 from sailbench.support.settings import Table, unit_of_field
 
 Description = dict[str, Any]
+_STEPS: dict[Any, str] = {tuple: ".N", list: ".N", dict: ".NAME"}
 
 
 class Sort(NamedTuple):
@@ -67,7 +68,7 @@ def keys_of(settings: type[Table], prefix: str = "") -> Iterator[Description]:
         key = prefix + (field.alias or name)
         inner = _inner_table(field.annotation)
         if inner and inner is not settings and not issubclass(inner, Part):
-            step = {tuple: ".N", list: ".N", dict: ".NAME"}.get(get_origin(field.annotation), "")
+            step = _STEPS.get(get_origin(field.annotation), "")
             yield from keys_of(inner, f"{key}{step}.")
         elif key != "kind" or not issubclass(settings, Part):
             default, required = _default(field), field.is_required()

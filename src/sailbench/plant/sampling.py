@@ -2,13 +2,13 @@
 
 import math
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from sailbench.icd.layout import Column, Layout
 from sailbench.icd.samples import FRESH, POSITION, STANDARD_COLUMNS, TICK, navigation_layout
-from sailbench.icd.vehicle import MOST_SENSOR_COLUMNS, MOST_SENSORS, SensorSheet
+from sailbench.icd.vehicle import MOST_SENSOR_COLUMNS, MOST_SENSORS, Quantity, SensorSheet
 from sailbench.plant.loads import COMPANIONS, show
 from sailbench.plant.noise import BLOCK_TICKS
 from sailbench.plant.part_errors import blaming
@@ -160,7 +160,7 @@ class SensorSuite:
         self.sheets: dict[str, SensorSheet] = {}
         for name, sensor in sensors.items():
             row = assembly.table[assembly.keys.index(f"sensors.{name}")]
-            measures = name if name in STANDARD_COLUMNS else sensor.measures
+            measures = cast(Quantity, name) if name in STANDARD_COLUMNS else sensor.measures
             with blaming(f"sensors.{name}"):
                 sheet = self.sheets[name] = SensorSheet(
                     noise=sensor.sigma,

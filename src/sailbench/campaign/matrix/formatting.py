@@ -70,7 +70,9 @@ def write_matrix_page(path: Path, matrix: dict[str, Any]) -> None:
             tag("div", tag("strong", row["id"]), tag("p", row["text"], css="lead")),
             _badge(row["status"]),
             _margin(row["margin"]).replace(" ", "\N{NO-BREAK SPACE}") or "–",
-            tag("div", *([_evidence(each, path) for each in row["evidence"]] or [_NO_EVIDENCE.capitalize()])),
+            tag("div", *(_evidence(each, path) for each in row["evidence"]))
+            if row["evidence"]
+            else _NO_EVIDENCE.capitalize(),
         )
         for row in matrix["requirements"]
     ]

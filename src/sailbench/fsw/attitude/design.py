@@ -87,7 +87,7 @@ def _needed(own: Record, model: OnboardModel, role: str) -> SensorSheet:
 
 
 def _readback_places(model: OnboardModel, own: Record) -> np.ndarray:
-    return model.first_readback + np.maximum(own["place"], 0)  # type: ignore[no-any-return]
+    return model.first_readback + np.maximum(own["place"], 0)
 
 
 class AttitudeLoop(Stage):

@@ -76,7 +76,7 @@ def _goal_rad(own: Record, state: Record, executive: Record, index: int) -> floa
     channel, state.goal[index] = executive.channels[place], executive.counts[place]
     if executive.row[TICK] < channel.override_end_tick:
         state.goal[index] = channel.override_counts
-    return min(max(state.goal[index], own.lowest[index]), own.highest[index]) * own.step[index]  # type: ignore[no-any-return]
+    return min(max(state.goal[index], own.lowest[index]), own.highest[index]) * own.step[index]
 
 
 @helper

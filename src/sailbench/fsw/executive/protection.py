@@ -1,4 +1,4 @@
-"""Fault protection: it reports each change in a sensor's or a channel's health once, and calls for safe mode."""
+"""Fault protection: it reports each change in a sensor's or channel's health, and calls for safe mode."""
 
 import math
 

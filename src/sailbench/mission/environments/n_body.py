@@ -78,7 +78,7 @@ class Settings(Environment):
     def azimuth_origins_rad(self, time_s: np.ndarray) -> np.ndarray:
         places_km = positions_km(self.ephemeris.gravity, np.array(time_s, np.float64))
         x, y, _ = (places_km[:, EARTH_MOON] - places_km[:, SUN]).T
-        return np.arctan2(y, x) * self.turning_angles  # type: ignore[no-any-return]
+        return np.arctan2(y, x) * self.turning_angles
 
     def check_span(self, duration_s: float, what: str = "a flight") -> None:
         end_s = self.ephemeris.end_s

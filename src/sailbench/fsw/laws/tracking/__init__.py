@@ -141,7 +141,7 @@ class Tracking(KernelLaw):
         if not values[0] > _LEAST_REACH * values[-1]:
             weak = np.square(vectors[:, values <= _LEAST_REACH * values[-1]]).sum(axis=1)
             axis = STATE_NAMES[int(np.argmax(weak[:3] + weak[3:]))]
-            inputs = ", ".join([*self.channels, *["the attitude"] * self.points])
+            inputs = ", ".join([*(self.channels or ()), *["the attitude"] * self.points])
             raise KeyProblem(
                 "fsw.law",
                 f"this reference is not controllable by {inputs}: nothing "
