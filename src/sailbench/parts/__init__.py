@@ -8,7 +8,7 @@ __getattr__, __dir__, __all__ = exports(
         "sailbench.plant.sensors": "SensorPart",
         "sailbench.plant.actuators": "ActuatorPart Mechanism Mount symmetric_channel",
         "sailbench.plant.effects": "EffectPart",
-        "sailbench.plant.part": "Loads Own TrueState",
+        "sailbench.plant.part": "Fitting Loads Own TrueState",
         "sailbench.icd.layout": "Column",
         "sailbench.icd.vehicle": "ActuatorChannel",
         "sailbench.mission.design": "Mission Sail",

@@ -24,6 +24,7 @@ from sailbench.plant.actuators import Mechanism as Mechanism
 from sailbench.plant.actuators import Mount as Mount
 from sailbench.plant.actuators import symmetric_channel as symmetric_channel
 from sailbench.plant.effects import EffectPart as EffectPart
+from sailbench.plant.part import Fitting as Fitting
 from sailbench.plant.part import Loads as Loads
 from sailbench.plant.part import Own as Own
 from sailbench.plant.part import TrueState as TrueState

@@ -158,7 +158,7 @@ def _share(own: Record, state: Record, torque_B_n_m: Vector) -> bool:
 @helper
 def momentum_n_m_s(own: Record, state: Record, wheel: int) -> float:
     """As measured, or with no tachometers, as commanded."""
-    return state.wanted_n_m_s[wheel] if _is_stale(own, state) else state.measured_n_m_s[wheel]  # type: ignore[no-any-return]
+    return state.wanted_n_m_s[wheel] if _is_stale(own, state) else state.measured_n_m_s[wheel]
 
 
 @helper

@@ -68,7 +68,7 @@ class Settings(ActuatorPart):
 
     @property
     def unit_axes(self) -> np.ndarray:
-        return np.array(self.axes) / np.linalg.norm(self.axes, axis=1, keepdims=True)  # type: ignore[no-any-return]
+        return np.array(self.axes) / np.linalg.norm(self.axes, axis=1, keepdims=True)
 
     @property
     def stable_step_s(self) -> float:

@@ -48,7 +48,7 @@ class Settings(CountingSensor):
 
     @property
     def normals_B(self) -> np.ndarray:
-        return np.array(self.normals) / np.linalg.norm(self.normals, axis=1, keepdims=True)  # type: ignore[no-any-return]
+        return np.array(self.normals) / np.linalg.norm(self.normals, axis=1, keepdims=True)
 
     @property
     def sigma(self) -> float:
