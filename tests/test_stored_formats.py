@@ -1,5 +1,6 @@
 """What earlier releases stored still opens, whole."""
 
+import re
 import shutil
 
 import pytest
@@ -8,7 +9,7 @@ from sailbench import Run, replay
 from sailbench.ground.checkpoint import CHECKPOINT_FORMAT, read_checkpoint
 from sailbench.ground.report import write_report
 
-from helpers import ROOT, fly, summary_of
+from helpers import ROOT, fly, sailbench_here, summary_of
 
 RUNS = sorted(path.parent for path in ROOT.glob("tests/fixtures/format-*/*/run.mcap"))
 each_run = pytest.mark.parametrize("stored", RUNS, ids=lambda path: f"{path.parent.name}/{path.name}")
@@ -42,3 +43,11 @@ def test_a_scenario_and_its_checkpoint_fly_to_the_same_place(stored):
     for flight in (fly(stored / "scenario.toml"), fly(stored / "scenario.toml", resume=checkpoint)):
         assert flight.summary["position_error_km"]["final"] == pytest.approx(final_km, rel=1e-4)
         assert any(getattr(note, "stage", "") == "completed" for note in flight.notes)
+
+
+def test_the_c_header_keeps_every_name_of_the_first_release():
+    def names(text):
+        return set(re.findall(r"\b(?:SB|sb)_\w+", text))
+
+    released = (ROOT / "tests/fixtures/released-firmware/sailbench_icd.h").read_text()
+    assert names(released) <= names(sailbench_here("icd", "--format=c", "l1-hold").stdout)

@@ -14,7 +14,7 @@ from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.navigation import Estimator
 from sailbench.fsw.records import integers, record
 from sailbench.fsw.settings import FswSettings
-from sailbench.fsw.stage import Stage
+from sailbench.fsw.stage import FlightStage
 from sailbench.icd.samples import ESTIMATE
 from sailbench.support.compiled import direct
 from sailbench.support.settings import KeyProblem
@@ -56,10 +56,10 @@ class Chain:
             self.obey,
             self.loop and direct(self.loop.kernel),
         )
-        self.stages: dict[str, Stage] = {
+        self.stages: dict[str, FlightStage] = {
             "estimator": self.estimator or Estimator(_NOTHING),
-            "law": compiled or Stage(_NOTHING, record(angles_rad=(2,))),
-            "attitude": self.attitude or self.loop or Stage(_NOTHING, _NOTHING),
+            "law": compiled or FlightStage(_NOTHING, record(angles_rad=(2,))),
+            "attitude": self.attitude or self.loop or FlightStage(_NOTHING, _NOTHING),
         }
         own = self._gather()
         self._lay_out_telemetry(own)

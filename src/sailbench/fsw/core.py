@@ -30,7 +30,7 @@ from sailbench.fsw.program import Program
 from sailbench.fsw.records import as_plain, fill
 from sailbench.fsw.settings import FswSettings
 from sailbench.fsw.upsets import flip, state_words
-from sailbench.icd.events import FIRST_LAW_CODE, REPORTS, Code, Event, Reason, Verified, Wording
+from sailbench.icd.events import FIRST_LAW_CODE, REPORTS, Code, EventType, Reason, Verified, Wording
 from sailbench.icd.exchange import Answer
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import EventNote, Severity
@@ -251,7 +251,7 @@ class FlightSoftware:
             match declared := REPORTS[Code(code).name]:
                 case Reason():
                     self._reasons.append(wording.format(declared.text, *values, refusal=self._refusal))
-                case Event(severity, name, text):
+                case EventType(severity, name, text):
                     self.report(severity, name, wording.format(text, *values, reasons=reasons))
                     self._reasons = [] if "{reasons}" in text else self._reasons
                 case Verified(stage):

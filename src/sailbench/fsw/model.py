@@ -7,7 +7,7 @@ import numpy as np
 
 from sailbench.astrodyn.actuation import DIFFUSE, SLOTS
 from sailbench.fsw.records import ABSENT, Record
-from sailbench.icd.events import Event
+from sailbench.icd.events import EventType
 from sailbench.icd.samples import FRESH, complete_sheets
 from sailbench.icd.session import Welcome
 from sailbench.mission.design import Mission
@@ -79,7 +79,7 @@ class OnboardModel:
         first = self.navigation.index(sheet.columns[0])
         return SensorPlace(slice(first, first + len(sheet.columns)), 1 << sheet.bit)
 
-    def event(self, name: str) -> Event:
+    def event(self, name: str) -> EventType:
         """One that the scenario's dictionary declares, for a law's `event_types`."""
         return self.dictionary.find_event(name).event
 

@@ -15,7 +15,7 @@ BLOCK_TICKS = 1024
 """A schedule is a table with a row for each tick of a block. The row of a tick is `tick % BLOCK_TICKS`."""
 
 
-class Stage:
+class FlightStage:
     kernel: Callable[..., Any]
 
     def __init__(self, parameters: np.dtype, state: np.dtype) -> None:

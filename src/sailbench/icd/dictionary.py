@@ -11,7 +11,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, model_validator
 
-from sailbench.icd.events import MOST_VALUES, REPORTS, Event, Wording
+from sailbench.icd.events import MOST_VALUES, REPORTS, EventType, Wording
 from sailbench.icd.layout import Column
 from sailbench.icd.notes import Note
 from sailbench.icd.notes.event import EventNote, Severity
@@ -162,13 +162,13 @@ class OwnEvent(Table):
         return found
 
     @property
-    def event(self) -> Event:
+    def event(self) -> EventType:
         """With its numbers by place, as flight code reports them."""
         places, text = list(self.values), ""
         for words, name, form, _ in Formatter().parse(self.text):
             text += words.replace("{", "{{").replace("}", "}}")
             text += "" if name is None else f"{{{places.index(name)}:{form}}}"
-        return Event(self.severity, self.name, text)
+        return EventType(self.severity, self.name, text)
 
     def worded(self, given: Mapping[str, float | str]) -> str:
         """A number that picks a word may be given as that word."""
@@ -205,7 +205,7 @@ class OwnDictionary(Table):
 
     @model_validator(mode="after")
     def _check(self) -> "OwnDictionary":
-        built_in = [each.code for each in REPORTS.values() if isinstance(each, Event)]
+        built_in = [each.code for each in REPORTS.values() if isinstance(each, EventType)]
         _distinct("telecommand", (each.name for each in self.telecommand), COMMANDS)
         _distinct("event", (each.name for each in self.event), built_in)
         _distinct("enumeration", (each.telemetry for each in self.enumeration))

@@ -23,7 +23,7 @@ REPORT_PACKET = PacketType(
 )
 
 
-class Event(NamedTuple):
+class EventType(NamedTuple):
     """In `text`, "{0:.3g}" is the first number. "{0:time}" words seconds, and "{0:a|b}" picks a word."""
 
     severity: Severity
@@ -43,7 +43,7 @@ class Verified(NamedTuple):
     stage: Literal["accepted", "completed", "rejected", "failed"]
 
 
-class Request(NamedTuple):
+class ShellRequest(NamedTuple):
     """For the shell around the flight code, which acts on it before the next run."""
 
     doc: str
@@ -52,34 +52,34 @@ class Request(NamedTuple):
 RESET_CAUSES = ("an unexpected reset", "a commanded reset", "a fault in its memory")
 _CAUSE, _MODE = (f"{{0:{'|'.join(words)}}}" for words in (RESET_CAUSES, MODES))
 _SENSOR, _TROUBLE = "the {0:sensor} sensor", "{1:jumped|is frozen|is not finite}"
-REPORTS: dict[str, Event | Reason | Verified | Request] = {
-    "MODE": Event("info", "mode", f"Mode {_MODE}: {{reasons}}"),
-    "SAFE_MODE": Event("critical", "safe_mode", "Safe mode: {reasons}"),
-    "RESET": Event("warning", "reset", f"Started again after {_CAUSE}; commanded settings are lost"),
-    "PARAMETER": Event("info", "parameter", "{0:text} is now {1:text}"),
-    "OVERRIDE_ENDED": Event("info", "override_ended", "The override of {0:channel} has ended"),
-    "SAMPLE_REJECTED": Event("warning", "outlier", f"Sample rejected: {_SENSOR} {_TROUBLE}"),
-    "READBACK_REJECTED": Event("warning", "outlier", "Readback rejected: {0:channel} is not finite"),
-    "SENSOR_GAP": Event("warning", "sensor_gap", f"Coasting: {_SENSOR} is silent"),
-    "STALLED": Event(
+REPORTS: dict[str, EventType | Reason | Verified | ShellRequest] = {
+    "MODE": EventType("info", "mode", f"Mode {_MODE}: {{reasons}}"),
+    "SAFE_MODE": EventType("critical", "safe_mode", "Safe mode: {reasons}"),
+    "RESET": EventType("warning", "reset", f"Started again after {_CAUSE}; commanded settings are lost"),
+    "PARAMETER": EventType("info", "parameter", "{0:text} is now {1:text}"),
+    "OVERRIDE_ENDED": EventType("info", "override_ended", "The override of {0:channel} has ended"),
+    "SAMPLE_REJECTED": EventType("warning", "outlier", f"Sample rejected: {_SENSOR} {_TROUBLE}"),
+    "READBACK_REJECTED": EventType("warning", "outlier", "Readback rejected: {0:channel} is not finite"),
+    "SENSOR_GAP": EventType("warning", "sensor_gap", f"Coasting: {_SENSOR} is silent"),
+    "STALLED": EventType(
         "critical", "actuator_stalled", "{0:channel} stays at {1:.0f} counts, and is commanded to {2:.0f}"
     ),
-    "SENSOR_RECOVERED": Event("info", "recovered", f"In use again: {_SENSOR}"),
-    "CHANNEL_RECOVERED": Event("info", "recovered", "In use again: {0:channel}"),
-    "WHEEL_FAILED": Event(
+    "SENSOR_RECOVERED": EventType("info", "recovered", f"In use again: {_SENSOR}"),
+    "CHANNEL_RECOVERED": EventType("info", "recovered", "In use again: {0:channel}"),
+    "WHEEL_FAILED": EventType(
         "critical", "wheel_failed", "{0:channel} does not follow its command; flying without it"
     ),
-    "NO_SPARE_WHEEL": Event(
+    "NO_SPARE_WHEEL": EventType(
         "critical",
         "wheel_failed",
         "{0:channel} does not follow its command, and the others cannot do without it",
     ),
-    "WHEEL_FULL": Event("critical", "wheel_full", "{0:channel} can take no more momentum"),
-    "TACHOMETERS_FROZEN": Event(
+    "WHEEL_FULL": EventType("critical", "wheel_full", "{0:channel} can take no more momentum"),
+    "TACHOMETERS_FROZEN": EventType(
         "critical", "tachometers_frozen", "No tachometer moves with the wheels' commands; flying without them"
     ),
-    "TRACKER_BLIND": Event("warning", "tracker_blind", "No fix from the star tracker for {0:time}"),
-    "TRACKER_BACK": Event("info", "recovered", "The star tracker has a fix again"),
+    "TRACKER_BLIND": EventType("warning", "tracker_blind", "No fix from the star tracker for {0:time}"),
+    "TRACKER_BACK": EventType("info", "recovered", "The star tracker has a fix again"),
     "BLIND_TOO_LONG": Reason("the star tracker has been blind for longer than fsw.pointing.blind_limit"),
     "ACQUIRED": Reason("acquired"),
     "COMMANDED": Reason("commanded"),
@@ -101,11 +101,11 @@ REPORTS: dict[str, Event | Reason | Verified | Request] = {
     "COMPLETED": Verified("completed"),
     "REJECTED": Verified("rejected"),
     "FAILED": Verified("failed"),
-    "DESIGN_PARAMETER": Request("Design for this name and value, load the result, and give a verdict"),
-    "CHECK_OFFSET": Request("Give a verdict on whether the law can hold this offset"),
-    "OFFSET_MOVED": Request("Tabulate what the new offset adds to the law's outputs"),
-    "OBEY": Request("Run the team's own telecommand at the head of the queue, and give a verdict"),
-    "RESTART_LAW": Request("Start a law that is not flight code afresh"),
+    "DESIGN_PARAMETER": ShellRequest("Design for this name and value, load the result, and give a verdict"),
+    "CHECK_OFFSET": ShellRequest("Give a verdict on whether the law can hold this offset"),
+    "OFFSET_MOVED": ShellRequest("Tabulate what the new offset adds to the law's outputs"),
+    "OBEY": ShellRequest("Run the team's own telecommand at the head of the queue, and give a verdict"),
+    "RESTART_LAW": ShellRequest("Start a law that is not flight code afresh"),
 }
 Code = cast(Any, IntEnum)("Code", list(REPORTS), module=__name__)
 FIRST_LAW_CODE = 256

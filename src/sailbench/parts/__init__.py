@@ -23,7 +23,7 @@ __getattr__, __dir__, __all__ = exports(
         "sailbench.fsw.records": "INTEGER channel_fields record",
         "sailbench.fsw.outbox": "log_event",
         "sailbench.fsw.stage": "BLOCK_TICKS",
-        "sailbench.icd.events": "Event",
+        "sailbench.icd.events": "EventType",
         "sailbench.fsw.model": "OnboardModel",
         "sailbench.fsw.navigation": "Estimator EstimatorSettings",
         "sailbench.fsw.quantise": "Quantiser place_counts quantise",

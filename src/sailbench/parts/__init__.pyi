@@ -14,7 +14,7 @@ from sailbench.fsw.records import INTEGER as INTEGER
 from sailbench.fsw.records import channel_fields as channel_fields
 from sailbench.fsw.records import record as record
 from sailbench.fsw.stage import BLOCK_TICKS as BLOCK_TICKS
-from sailbench.icd.events import Event as Event
+from sailbench.icd.events import EventType as EventType
 from sailbench.icd.layout import Column as Column
 from sailbench.icd.vehicle import ActuatorChannel as ActuatorChannel
 from sailbench.mission.design import Mission as Mission

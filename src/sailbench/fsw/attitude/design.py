@@ -11,7 +11,7 @@ from sailbench.fsw.attitude.settings import MomentumSettings, PointingSettings
 from sailbench.fsw.attitude.wheels import LEAST_SPAN
 from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.records import Record
-from sailbench.fsw.stage import Stage
+from sailbench.fsw.stage import FlightStage
 from sailbench.icd.layout import Column, columns
 from sailbench.icd.vehicle import SensorSheet
 from sailbench.support.settings import KeyProblem
@@ -90,7 +90,7 @@ def _readback_places(model: OnboardModel, own: Record) -> np.ndarray:
     return model.first_readback + np.maximum(own["place"], 0)
 
 
-class AttitudeLoop(Stage):
+class AttitudeLoop(FlightStage):
     kernel = step
 
     def __init__(

@@ -9,7 +9,7 @@ from sailbench.astrodyn.quaternion import conjugate, from_pointing, multiply, to
 from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.quantise import quantise, whole
 from sailbench.fsw.records import Record, channel_fields, record
-from sailbench.fsw.stage import Stage, StageSettings
+from sailbench.fsw.stage import FlightStage, StageSettings
 from sailbench.icd.samples import ATTITUDE, FRESH, FRESH_ATTITUDE, FRESH_RATE, RATE, TICK
 from sailbench.support.compiled import helper
 from sailbench.support.settings import Nanoseconds, RadPerS, Ratio, typed
@@ -77,7 +77,7 @@ def step(
         counts[int(own.place[axis])] = whole(state.counts[axis])
 
 
-class AttitudeControl(Stage):
+class AttitudeControl(FlightStage):
     """`key` is how the user's keys start, for a warning."""
 
     kernel = step

@@ -1,14 +1,19 @@
 """The upload for boards that hold the firmware of release 0.1, which has one law, written in C."""
 
+import json
+
 import numpy as np
 
+from sailbench.astrodyn import actuation
 from sailbench.fsw.attitude import pid
 from sailbench.fsw.firmware.flight import design
 from sailbench.fsw.laws.lqr import EquilibriumHold
+from sailbench.fsw.laws.lqr.step import TELEMETRY as LQR_TELEMETRY
 from sailbench.fsw.navigation import kalman
-from sailbench.fsw.records import channel_fields, record
+from sailbench.fsw.records import ABSENT, channel_fields, record
 from sailbench.icd.documents.c_header import c_header, defines, record_struct
 from sailbench.icd.line.messages import record_bytes, record_check
+from sailbench.icd.samples import ESTIMATE
 from sailbench.icd.session import Welcome
 from sailbench.support.errors import BadInput
 
@@ -49,6 +54,20 @@ LAW = record(
     integral_gain=(3,),
     **channel_fields(len(CHANNELS)),
 )
+MEMORY = record(
+    started=(),
+    last_tick=(),
+    next_orbit_tick=(),
+    next_attitude_tick=(),
+    estimate=(STATES,),
+    covariance=(STATES, STATES),
+    normal=(3,),  # from the latest attitude sample
+    angles_rad=(2,),  # wanted, from nominal
+    integral_rad_s=(3,),
+    counts=(6,),
+    remainder=(6,),
+)
+TELEMETRY = (*ESTIMATE, *kalman.KalmanFilter.telemetry, *LQR_TELEMETRY)
 LAW_CHECK = record_check(LAW)
 _REFLASH = "build it with `sailbench firmware SCENARIO`, and flash it again"
 
@@ -80,11 +99,32 @@ def law_upload(welcome: Welcome) -> tuple[bytes, list[str]]:
 
 
 def firmware_header(welcome: Welcome) -> str:
-    """The interface's header. Every controller's `sb_controller_start` names the law's record."""
+    """The interface's header, with that law's records and names, which a team's controller may use."""
+    columns = [", ".join(map(json.dumps, (each.name, each.unit, each.doc))) for each in TELEMETRY]
+    numbers = {
+        **{f"law_{name}": kind for kind, name in enumerate(LAWS)},
+        **{f"pointing_{name.replace('-', '_')}": number for name, number in actuation.POINTINGS.items()},
+        **{f"drive_{name}": slot for slot, name in enumerate(actuation.SLOTS[: actuation.ELEVATION + 1])},
+        **{
+            "lqr_STATES": STATES,
+            "lqr_BIAS": kalman.BIAS,
+            "lqr_LIGHTNESS": 0,
+            "lqr_ANGLES": 1,
+            "lqr_TORQUES": 3,
+        },
+        "lqr_channels": len(CHANNELS),
+        "lqr_absent": f"({ABSENT})",
+        **{f"lqr_at_{column.name}": place for place, column in enumerate(TELEMETRY)},
+        "lqr_telemetry": ",".join(f" \\\n    {{{column}}}" for column in columns).lstrip(),
+    }
     return c_header(
         welcome,
         [
-            defines("For sb_identity.law_check, with SB_WANTS_LAW", {"law_check": f"0x{LAW_CHECK:08X}u"}),
+            defines(
+                "For controllers that take the law of release 0.1",
+                {"law_check": f"0x{LAW_CHECK:08X}u", **numbers},
+            ),
             record_struct("law", "With SB_WANTS_LAW, this follows sb_craft in the upload", LAW),
+            record_struct("lqr_memory", "What the lqr law keeps between ticks", MEMORY),
         ],
     )

@@ -9,7 +9,7 @@ import numpy as np
 from sailbench.fsw.handlers import Obey, need_handler
 from sailbench.fsw.model import OnboardModel
 from sailbench.icd.dictionary import OwnDictionary
-from sailbench.icd.events import Event
+from sailbench.icd.events import EventType
 from sailbench.icd.layout import Column
 from sailbench.icd.notes.event import Severity
 from sailbench.icd.notes.telecommand import Command, Value
@@ -30,7 +30,7 @@ class Law(ABC):
     warnings: Sequence[str] = ()
     """Doubts about its settings, shown by `validate` and logged at the start of a run."""
     events: Sequence[tuple[Severity, str, str]] = ()
-    event_types: Sequence[Event] = ()
+    event_types: Sequence[EventType] = ()
     """For flight code, which logs an event by its place here."""
     dictionary: OwnDictionary
     """The scenario's, once the law has been built."""

@@ -9,8 +9,8 @@ import numpy as np
 from sailbench.fsw.handlers import Obey, joined_handlers
 from sailbench.fsw.laws import Law
 from sailbench.fsw.records import record
-from sailbench.fsw.stage import BLOCK_TICKS, Stage
-from sailbench.icd.events import Event
+from sailbench.fsw.stage import BLOCK_TICKS, FlightStage
+from sailbench.icd.events import EventType
 from sailbench.icd.layout import Column
 from sailbench.icd.notes.telecommand import Command
 from sailbench.support.compiled import Compiled
@@ -23,7 +23,7 @@ def _checked(function: Callable[..., Any]) -> Any:
     return Compiled(function, boundscheck=not function.__module__.startswith("sailbench."))
 
 
-class KernelLaw(Stage, Law):
+class KernelLaw(FlightStage, Law):
     """`step` takes (parameters, state, tables, navigation, estimate, counts, telemetry, outbox).
 
     A law that `points` has `angles_rad` in its state. One that `aims` has `feeds` among its tables.
@@ -38,7 +38,7 @@ class KernelLaw(Stage, Law):
         parameters: np.dtype,
         state: np.dtype,
         telemetry: Sequence[Column] = (),
-        event_types: Sequence[Event] = (),
+        event_types: Sequence[EventType] = (),
     ) -> None:
         if not isinstance(step, Compiled):
             raise BadInput(f"the step of a KernelLaw is a function marked @helper, and not {step!r:.60}")

@@ -8,7 +8,7 @@ import numpy as np
 from sailbench.astrodyn.orbits.inversion import TOO_LITTLE, TOO_MUCH, TOO_SIDEWAYS
 from sailbench.fsw.laws._kernel_law import KernelLaw
 from sailbench.fsw.model import OnboardModel
-from sailbench.icd.events import Event
+from sailbench.icd.events import EventType
 from sailbench.mission.environments.three_body import three_body_of
 from sailbench.mission.references.periodic import periodic_path_of
 from sailbench.support.settings import KeyProblem
@@ -45,7 +45,7 @@ class OrbitFollower(KernelLaw):
             TOO_SIDEWAYS: "more sideways push than the sail's largest angle gives",
         }
         self.event_types = [
-            Event("warning", "demand", f"the law wants {causes[bit]}") for bit in sorted(causes)
+            EventType("warning", "demand", f"the law wants {causes[bit]}") for bit in sorted(causes)
         ]
 
     @abstractmethod

@@ -8,7 +8,7 @@ import numpy as np
 from sailbench.astrodyn.actuation import ELEVATION, THRUST_X
 from sailbench.fsw.model import OnboardModel
 from sailbench.fsw.records import record
-from sailbench.fsw.stage import Stage, StageSettings
+from sailbench.fsw.stage import FlightStage, StageSettings
 from sailbench.icd.layout import Column
 from sailbench.support.settings import KeyProblem
 
@@ -34,7 +34,7 @@ SAIL_SLOTS = ELEVATION + 1
 """The actuation's slots that describe the sail: three of lightness, and two angles."""
 
 
-class Estimator(Stage):
+class Estimator(FlightStage):
     """Its kernel takes (parameters, estimate, tables, navigation, counts in force, telemetry)."""
 
     telemetry: tuple[Column, ...] = ()

@@ -10,7 +10,7 @@ from sailbench.fsw.navigation import SAIL_SLOTS
 from sailbench.fsw.outbox import log_event
 from sailbench.fsw.quantise import place_counts, quantise
 from sailbench.fsw.records import Record, Tables, channel_fields, record
-from sailbench.icd.events import Event
+from sailbench.icd.events import EventType
 from sailbench.icd.layout import Column, columns
 from sailbench.icd.samples import FRESH, FRESH_POSITION, FRESH_VELOCITY, TICK
 from sailbench.mission.solar_system.frames import IN_PLANE, UNSTABLE, VERTICAL, project
@@ -56,10 +56,10 @@ TELEMETRY = (
 )
 _TURN = "at s1 = {0:.2e}: azimuth {1:+.3f}°, elevation {2:+.3f}°, for {3:time}"
 EVENTS = (
-    Event("info", "coast", "Back to the nominal angles at s1 = {0:.2e}"),
-    Event("info", "manoeuvre", f"Manoeuvre {_TURN}"),
-    Event("info", "manoeuvre", f"Chained manoeuvre {_TURN}"),
-    Event("info", "manoeuvre", f"Aborted for a new manoeuvre {_TURN}"),
+    EventType("info", "coast", "Back to the nominal angles at s1 = {0:.2e}"),
+    EventType("info", "manoeuvre", f"Manoeuvre {_TURN}"),
+    EventType("info", "manoeuvre", f"Chained manoeuvre {_TURN}"),
+    EventType("info", "manoeuvre", f"Aborted for a new manoeuvre {_TURN}"),
 )
 NO_EVENT, COAST, MANOEUVRE, CHAINED, ABORTED = range(-1, len(EVENTS))
 NUDGE_RAD = 1e-5

@@ -17,7 +17,7 @@ from sailbench.fsw.navigation._relative_motion import (
 from sailbench.fsw.outbox import log_event
 from sailbench.fsw.quantise import place_counts, quantise
 from sailbench.fsw.records import Record, Tables, record
-from sailbench.icd.events import Event
+from sailbench.icd.events import EventType
 from sailbench.icd.layout import Column, columns
 from sailbench.icd.samples import TICK
 from sailbench.mission.references.formation import place_on_axis
@@ -26,9 +26,9 @@ from sailbench.support.compiled import helper
 RULES = 27
 QUIET_TICKS = 100  # between events about the elevation limit
 EVENTS = (
-    Event("info", "handover", "The hybrid allocation is nearly singular; three thrusters take over"),
-    Event("info", "handover", "The sail angles take over again from the y and z thrusters"),
-    Event("warning", "saturated", "elevation is saturated at fsw.sliding-mode.largest_elevation"),
+    EventType("info", "handover", "The hybrid allocation is nearly singular; three thrusters take over"),
+    EventType("info", "handover", "The sail angles take over again from the y and z thrusters"),
+    EventType("warning", "saturated", "elevation is saturated at fsw.sliding-mode.largest_elevation"),
 )
 TO_THRUSTERS, TO_SAIL, AT_LIMIT = range(len(EVENTS))
 PARAMETERS = record(

@@ -15,7 +15,7 @@ from sailbench.fsw.outbox import log_event
 from sailbench.fsw.quantise import place_counts, quantise
 from sailbench.fsw.records import Record, Tables, channel_fields, floats, integers, record
 from sailbench.fsw.stage import BLOCK_TICKS
-from sailbench.icd.events import Event
+from sailbench.icd.events import EventType
 from sailbench.icd.layout import Column
 from sailbench.icd.samples import TICK
 from sailbench.support.compiled import helper
@@ -46,7 +46,7 @@ TELEMETRY = (
     Column(name="tracking_error_km", unit="km", doc="From the estimate to the path that the law steers for"),
     Column(name="saturated_inputs", type="i32", doc="How many of the law's demands are out of range"),
 )
-EVENTS = (Event("warning", "demand", "the law's demand is out of range on {0:.0f} of its inputs"),)
+EVENTS = (EventType("warning", "demand", "the law's demand is out of range on {0:.0f} of its inputs"),)
 _CHORD_STEPS = 10
 _MOST_MOVED_BIAS = 0.15  # the quartic is not trusted farther
 _LEAST_SCALE = 0.1  # a sail that seems to have no push left must not divide by zero
