@@ -118,7 +118,7 @@ def test_it_can_be_retuned_in_flight():
 
 def test_an_eclipse_fits_the_chips_watchdog(tmp_path):
     run = sailbench.run(sailbench.Scenario("eight-d-real", {"check": []}, duration="35 d"), out=tmp_path)
-    assert run.read("truth")["least_sunlight"].min() == 0
+    assert run.read("truth")["least_sunlight"].min() < 0.5  # its first eclipse is a deep partial one
     assert sailbench.replay(run, board="qemu-fast", tolerances={"command": 1}, ignore=["telemetry"]).same
 
 

@@ -125,7 +125,7 @@ def test_two_folders_may_hold_files_of_one_name(team):
         ("team/own_parts.py:PUSH_N", "is not a class"),
         ("team/own_parts.py:Unfinished", "lacks measure()"),
         ("no_such_module:Gauge", 'there is no module "no_such_module"'),
-        ("tracker", "or write FILE.py:CLASS"),
+        ("lidar", "or write FILE.py:CLASS"),
         ("broken.py:Gauge", 'broken.py", line 2, in <module>'),
     ],
 )

@@ -199,7 +199,7 @@ def test_a_port_in_use_is_named_and_a_restart_works_at_once(tmp_path, digest):
 
 def test_a_full_disk_stops_the_run_and_keeps_the_recording(tmp_path, digest):
     def small_disk():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (1_500_000, 1_500_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (5_000_000, 5_000_000))
 
     for mode in ("--in-process", PATIENT):
         folder = tmp_path / mode.strip("-")

@@ -184,6 +184,7 @@ TYPED = {
     "counts": ["5", "1.5", "9" * 30],
     "shift": ["1 mm", "-100 m"],
     "watchdog": ["25 min", "0 s", "1e9 d", "5 km"],
+    "bit": ["0", "63", "64", "-1", "1.5"],
     "ends_on": ["power_cycle"],
 }
 

@@ -25,8 +25,8 @@ class Station:
         self.folder = folder
         self._recorder: Recorder | None = None
         self._writer = ThreadPoolExecutor(1, "sailbench recorder")
-        self._unwritten: tuple[Future[None], int] | None = None
-        """The batch that is being written in the background, and its count of messages."""
+        self._unwritten: Future[None] | None = None
+        """The writing of a batch in the background."""
         if folder is None:
             return
         self._path = folder / RECORDING
@@ -49,11 +49,17 @@ class Station:
 
     def _await_writer(self) -> None:
         if self._unwritten is not None:
-            written, messages = self._unwritten
-            error, self._unwritten = written.exception(), None
+            error, self._unwritten = self._unwritten.exception(), None
             if error is not None:
-                self.ground.recorded -= messages
+                self._return_to_the_file()
                 raise error
+
+    def _return_to_the_file(self) -> None:
+        """The ground has taken a batch that was never written, and the summary must be the recording's."""
+        recording = Recording(self._path)
+        self.ground = ground_of(recording)
+        for batch in recording.batches():
+            self.ground.take(batch)
 
     def take(self, batch: Batch, in_background: bool = False) -> None:
         """In the background, another thread compresses and writes it, and the next call waits for that.
@@ -75,7 +81,7 @@ class Station:
         if len(self.ground.script.live) > known:
             self._write_scenario()
         if in_background and self._recorder is not None:
-            self._unwritten = self._writer.submit(self._recorder.write, batch), batch.messages
+            self._unwritten = self._writer.submit(self._recorder.write, batch)
 
     def _write_scenario(self, end: End | None = None) -> None:
         """Keep scenario.toml enough to repeat the run, whatever was done to it live."""
