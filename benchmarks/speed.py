@@ -27,10 +27,12 @@ def our_rate(scenario: str, tick_s: int, *options: str, cycles: int = CYCLES) ->
 def main() -> None:
     here = partial(our_rate, "l1-hold", 600, "--in-process")
     example = f"--controller={_ROOT}/examples/python/pd.py:PD"
+    # Like Basilisk's, this law holds the attitude alone, so the orbit's check cannot apply to it.
+    attitude_law = f"--controller={_ROOT}/benchmarks/attitude_law.py:AttitudeLaw"
     trials: dict[str, Callable[[], float]] = {
         "compiled law": here,
         "Basilisk, C law": partial(peer_rate, "basilisk-c"),
-        "Python attitude law": partial(here, f"--controller={_ROOT}/benchmarks/attitude_law.py:AttitudeLaw"),
+        "Python attitude law": partial(here, attitude_law, "--set=check.0.limit=100000 km"),
         "examples/python/pd.py": partial(
             our_rate, "l1-hold-reflectivity", 600, "--set=clock.period=600 s", "--in-process", example
         ),

@@ -280,7 +280,7 @@ def test_memory_does_not_grow_with_the_run(tmp_path):
         tracemalloc.stop()
         return peak
 
-    assert peak_bytes(1000) < 1.5 * peak_bytes(200)
+    assert peak_bytes(3500) < 1.5 * peak_bytes(700)  # both long enough to be recorded in the larger batches
 
 
 def test_a_change_that_cannot_reach_the_flight_software_is_remarked_on(tmp_path):
