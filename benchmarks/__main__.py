@@ -1,4 +1,4 @@
-"""Runs the timed benchmarks in turn. It takes about 70 minutes, and needs an otherwise idle machine."""
+"""Runs the timed benchmarks in turn. It takes some hours, and needs an otherwise idle machine."""
 
 import subprocess
 import sys

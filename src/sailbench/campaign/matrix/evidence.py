@@ -27,6 +27,7 @@ from sailbench.hil.document import Document, parse_document
 from sailbench.support.errors import BadInput
 from sailbench.support.text import read_typed_file
 
+MOST_JUNIT_BYTES = 2**28
 _MOST_CAVEATS = 20  # of one test
 
 
@@ -175,6 +176,8 @@ def _case_margin(named: dict[str, str]) -> Margin | None:
 
 
 def _read_junit(path: Path) -> EvidenceSource:
+    if path.stat().st_size > MOST_JUNIT_BYTES:
+        raise BadInput(f"{path} is larger than 256 MiB; split the tests among several JUnit files")
     source, root = EvidenceSource(path, path), ElementTree.parse(path).getroot()
     if root.tag not in ("testsuites", "testsuite"):
         raise ValueError("it has no test suite")

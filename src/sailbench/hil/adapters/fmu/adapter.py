@@ -27,6 +27,7 @@ from sailbench.icd.session import Welcome
 from sailbench.support.errors import BadInput, Misbehaved, SailbenchError, import_extra, suggest
 from sailbench.support.units import format_time, parse_unit
 
+MOST_UNPACKED_BYTES = 2**31
 _TAKEN = {"step", "telemetry", "set_parameter", "remembers", "tick", "time_s", "time_ns"}
 _TAKEN |= {each.name for each in HEALTH}
 
@@ -41,6 +42,8 @@ class FmuFile:
         try:
             content = path.read_bytes()
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                if sum(each.file_size for each in archive.infolist()) > MOST_UNPACKED_BYTES:
+                    raise ValueError("it unpacks to more than 2 GiB")
                 archive.extractall(folder)
             description = fmpy.read_model_description(folder, validate=False)
             self.variables = {each.name: each for each in variables_of(description)}
